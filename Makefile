@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: demo test lint chaos bench install pins
+
+demo: $(INSTALLED)
+	$(BIN)/linepack demo
+
+test: lint
+	$(BIN)/pytest
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+chaos: $(INSTALLED)
+	$(BIN)/pytest tests/servers/test_chaos.py --faults 50 --timeout 3600 -s
+
+bench: $(INSTALLED)
+	$(BIN)/linepack bench
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml requirements.txt requirements-dev.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Linepack needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --require-hashes -r requirements-dev.txt
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+# Run after a change to the dependencies in pyproject.toml.
+pins:
+	$(BIN)/uv export --quiet --no-emit-project --no-header --no-dev -o requirements.txt
+	$(BIN)/uv export --quiet --no-emit-project --no-header -o requirements-dev.txt
+	rm uv.lock

@@ -1,0 +1,3 @@
+from linepack_cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Real Apache Kafka and PostgreSQL, and the services, as child processes on loopback."""

@@ -1,0 +1,1 @@
+"""Files of messages and tables, as people really save them."""

@@ -1,0 +1,76 @@
+"""What an administrator sets up once for a market: topics, and a role and schema for each service."""
+
+import asyncio
+import hmac
+import time
+from collections.abc import Mapping
+from urllib.parse import urlsplit
+
+import asyncpg
+from pydantic import SecretStr
+
+from linepack_cli import services
+from linepack_cli.problem import BadInput, Problem
+from linepack_machine.machine import Unavailable
+from linepack_runtime.kafka import KafkaLog
+from linepack_runtime.schema import connection_options, quoted
+from linepack_runtime.settings import Settings
+from linepack_runtime.topics import create_topics
+
+KAFKA_START_SECONDS = 60
+
+
+def postgres_url(settings: Settings) -> str:
+    if not settings.postgres:
+        raise BadInput("Set LINEPACK_POSTGRES to a database, such as postgresql://role:password@host/name.")
+    return settings.postgres.get_secret_value()
+
+
+def create_market_topics(settings: Settings) -> None:
+    """Waits for a broker that is still starting."""
+    deadline = time.monotonic() + KAFKA_START_SECONDS
+    while True:
+        try:
+            with KafkaLog(settings, "provision") as log:
+                return create_topics(log, settings, services.TELLERS)
+        except Unavailable:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.3)
+
+
+def derived_password(admin: Settings, service: str) -> str:
+    """For the embedded stack, which then has one secret to keep. A service cannot work back to another's."""
+    return hmac.new(
+        postgres_url(admin).rpartition("@")[0].encode(), admin.schema_of(service).encode(), "sha256"
+    ).hexdigest()
+
+
+def as_service(admin: Settings, service: str) -> Settings:
+    url = urlsplit(postgres_url(admin))
+    login = f"{admin.schema_of(service)}:{derived_password(admin, service)}@{url.netloc.rpartition('@')[2]}"
+    return admin.model_copy(update={"postgres": SecretStr(url._replace(netloc=login).geturl())})
+
+
+async def _create_roles(admin: Settings, passwords: Mapping[str, str]) -> None:
+    connection = await asyncpg.connect(**connection_options(admin, "admin"))
+    try:
+        database = quoted(await connection.fetchval("SELECT current_database()"))
+        for service, password in passwords.items():
+            name = admin.schema_of(service)
+            verb = "ALTER" if await connection.fetchval("SELECT 1 FROM pg_roles WHERE rolname = $1", name) else "CREATE"
+            literal = await connection.fetchval("SELECT quote_literal($1::text)", password)
+            await connection.execute(f"{verb} ROLE {quoted(name)} LOGIN PASSWORD {literal}")
+            # CREATE lets a service whose schema is lost make it again.
+            await connection.execute(f"GRANT CONNECT, CREATE ON DATABASE {database} TO {quoted(name)}")
+            await connection.execute(f"CREATE SCHEMA IF NOT EXISTS {quoted(name)} AUTHORIZATION {quoted(name)}")
+    finally:
+        await connection.close()
+
+
+def create_roles(admin: Settings, passwords: Mapping[str, str]) -> None:
+    postgres_url(admin)
+    try:
+        asyncio.run(_create_roles(admin, passwords))
+    except (OSError, asyncpg.PostgresError, asyncpg.InterfaceError) as error:
+        raise Problem(f"Postgres: the roles could not be created: {error}") from None

@@ -1,0 +1,55 @@
+"""Running a file of messages on a fresh market."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
+
+from linepack_cli import services
+from linepack_contracts.envelope import Event
+from linepack_machine.records import Entry
+from linepack_machine.state import State
+from linepack_runtime.memory import MemoryMarket
+from linepack_sequencer.sequencing import Marks, Sequencer, is_repeat
+from linepack_sequencer.tables import TABLES
+
+
+def timetable_end(events: Sequence[Event], until: datetime | None) -> datetime:
+    """The timetable runs up to and including `until`, or else the time of the last message."""
+    times = [time for time in (events[-1].time if events else None, until) if time]
+    return max(times, default=datetime.fromisoformat("2000-01-01T00:00Z")) + timedelta.resolution
+
+
+def sequence(events: Sequence[Event], *, timetable: bool = False, until: datetime | None = None) -> Iterator[Entry]:
+    """The journal that the sequencer would write."""
+    sequencer, seen = Sequencer(State(TABLES), timetable_on=timetable), dict[str, str]()
+    for event in events:
+        assert event.time
+        if not is_repeat(Marks.of(event), seen):
+            yield from sequencer.admit(event, event.time)
+            sequencer.save()
+    yield from sequencer.advance(timetable_end(events, until))
+
+
+def fresh_market() -> MemoryMarket:
+    return MemoryMarket(services.RULE_SERVICES.values())
+
+
+def results_of(entries: Iterable[Entry], market: MemoryMarket | None = None) -> Iterator[bytes]:
+    market = market or fresh_market()
+    for entry in entries:
+        for record in market.apply(entry):
+            yield record.value
+
+
+def via_memory(events: Sequence[Event], *, timetable: bool = False, until: datetime | None = None) -> Iterator[bytes]:
+    return results_of(sequence(events, timetable=timetable, until=until))
+
+
+def via_kafka(events: Sequence[Event], *, timetable: bool = False, until: datetime | None = None) -> list[bytes]:
+    # Imported here, so that a replay in memory does not wait for the clients to load.
+    from linepack_cli.client import Client
+    from linepack_cli.embedded.stack import throwaway_stack
+    from linepack_cli.results import in_order
+
+    with throwaway_stack(replay=True, timetable=timetable) as stack, Client(stack.settings, "replay") as client:
+        client.settle(client.send_file(events, timetable_end(events, until)), stack.require_well)
+        return in_order(client.values())

@@ -1,0 +1,38 @@
+"""Running one service."""
+
+from functools import partial
+
+from linepack_cli import services
+from linepack_cli.embedded.ports import require_free
+from linepack_cli.problem import BadInput
+from linepack_runtime import logs
+from linepack_runtime.host import Host
+from linepack_runtime.service_node import ServiceNode
+from linepack_runtime.settings import Settings
+from linepack_sequencer.node import FileSequencer, LiveSequencer
+
+
+def _host(name: str, settings: Settings) -> Host:
+    package = f"linepack_{name}"
+    if name == services.SEQUENCER:
+        sequencer = partial(FileSequencer if settings.replay else LiveSequencer, timetable_on=settings.timetable)
+        return Host(name, package, [], services.TELLERS, sequencer, settings)
+    service = services.RULE_SERVICES[name]
+    return Host(name, package, service.peers, services.TELLERS, partial(ServiceNode, service=service), settings)
+
+
+def serve(name: str, settings: Settings) -> None:
+    if name not in services.ALL:
+        raise BadInput(f"There is no service {name!r}. The services are: {', '.join(services.ALL)}.")
+    if not settings.postgres:
+        raise BadInput("Set LINEPACK_POSTGRES to the service's database, such as postgresql://role:password@host/name.")
+    if name == services.CONSOLE and (fault := settings.exposure_fault()):
+        raise BadInput(fault)
+    require_free(settings.http_host, settings.http_port, name, "LINEPACK_HTTP_PORT")
+    logs.configure(name, settings.log_level)
+    if name == services.CONSOLE:
+        from linepack_console.server import run
+
+        run(settings, services.ENGINE)
+    else:
+        _host(name, settings).run()

@@ -1,0 +1,48 @@
+"""Writing to a terminal. Users' text is never read as markup, and its control characters are shown, not obeyed."""
+
+import csv
+import io
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+stdout = Console(markup=False, highlight=False, emoji=False)
+stderr = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
+if not stdout.is_terminal:
+    stdout.width = max(stdout.width, 160)
+
+
+def plain(value: object) -> str:
+    text = "" if value is None else str(value)
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A column whose heading starts with `>` is aligned to the right."""
+    table = Table(
+        title=Text(plain(title), style="bold"), title_justify="left", box=box.SIMPLE_HEAD, min_width=len(title)
+    )
+    for column in columns:
+        table.add_column(column.lstrip(">"), justify="right" if column[0] == ">" else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    stdout.print(table)
+
+
+def print_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it. Numbers stay numbers."""
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(columns)
+    writer.writerows([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    sys.stdout.buffer.write(text.getvalue().encode())
+
+
+def _as_text(cell: str) -> str:
+    start = unicodedata.normalize("NFKC", cell).lstrip()[:1]
+    return f"'{cell}" if start in ("=", "+", "-", "@") or not cell[:1].isprintable() else cell

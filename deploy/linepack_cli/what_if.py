@@ -1,0 +1,72 @@
+"""What a change of parameter would have cost."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from linepack_cli.choices import Format
+from linepack_cli.problem import BadInput
+from linepack_cli.terminal import print_csv, print_table
+from linepack_code.basis import show_gbp
+from linepack_code.money import NO_GBP
+from linepack_contracts.envelope import ContractError, Event, read_data
+from linepack_contracts.parameters import ParametersSet
+from linepack_machine.records import SOURCE_PREFIX
+from linepack_sequencer.sequencing import CALENDAR
+
+COLUMNS = ("user", "kind", "before_gbp", "after_gbp", "change_gbp")
+
+
+def _value(name: str, text: str) -> object:
+    if name == "bank_holidays":
+        return [day for day in text.split(",") if day]
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 30 else text
+
+
+def with_parameters(events: Sequence[Event], settings: Iterable[str]) -> list[Event]:
+    """The parameters are set from the start, and the file's own `parameters.set` cannot change them back."""
+    fields = {}
+    for setting in settings:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise BadInput(f"--set {setting}: give it as NAME=VALUE, such as deviation=population.")
+        fields[name] = _value(name, text)
+    try:
+        change = read_data(ParametersSet, fields)
+    except ContractError as error:
+        raise BadInput(f"--set {error.field}: {error.problem}") from None
+    held = {name: getattr(change, name) for name in fields}
+    changed = [
+        event._replace(data=event.data.model_copy(update=held)) if isinstance(event.data, ParametersSet) else event
+        for event in events
+    ]
+    if changed and changed[0].source != CALENDAR:
+        changed.insert(0, Event(f"{SOURCE_PREFIX}what-if", "parameters", change, changed[0].time))
+    return changed
+
+
+def _totals(results: Iterable[bytes]) -> dict[tuple[str, str], Decimal]:
+    totals: dict[tuple[str, str], Decimal] = defaultdict(lambda: NO_GBP)
+    for result in results:
+        if b'"type":"charge.raised"' in result:
+            charge = json.loads(result)["data"]
+            totals[charge["user"], charge["kind"]] += Decimal(charge["amount_gbp"])
+    return totals
+
+
+def compare(before_results: Iterable[bytes], after_results: Iterable[bytes], output: Format) -> None:
+    before, after = _totals(before_results), _totals(after_results)
+    rows = [(*key, before[key], after[key], after[key] - before[key]) for key in sorted(before.keys() | after.keys())]
+    if output is Format.csv:
+        print_csv(COLUMNS, rows)
+    elif output is Format.json:
+        print(json.dumps([dict(zip(COLUMNS, row, strict=True)) for row in rows], default=str, indent=2))
+    else:
+        changed = [row for row in rows if row[4]]
+        total = ("All Users", "all kinds", *(sum((Decimal(row[n]) for row in rows), NO_GBP) for n in (2, 3, 4)))
+        print_table(
+            f"{len(changed)} of {len(rows)} totals change (positive is payable by the User)",
+            ("User", "Kind of charge", ">As run", ">With the change", ">Difference"),
+            [(user, kind, *map(show_gbp, amounts)) for user, kind, *amounts in (*changed, total)],
+        )

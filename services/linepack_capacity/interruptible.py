@@ -1,0 +1,129 @@
+"""Interruptible capacity (B2.6): one auction, the day before."""
+
+from datetime import date
+
+from linepack_capacity import pools
+from linepack_capacity.pools import Position
+from linepack_capacity.tables import INTERRUPTIBLE, INTERRUPTIBLE_RUNS, InterruptibleHolding, InterruptibleRun
+from linepack_code.basis import Rejected, step
+from linepack_code.calendar import Window
+from linepack_code.gates import interruptible_gate
+from linepack_code.ladder import ladder
+from linepack_code.periods import bidding_window
+from linepack_contracts.base import Step
+from linepack_contracts.market import AllocationRequested
+from linepack_contracts.parameters import Parameters
+from linepack_machine.book import NO_ROUND, Bid, Book, meets_minimum, meets_reserve
+from linepack_machine.registry import known_asep
+from linepack_machine.runs import Run
+from linepack_machine.service import Context
+from linepack_machine.windows import within
+
+PARAGRAPH = "assumed: interruptible auction"
+
+
+def _require_not_run(ctx: Context, day: date) -> None:
+    if ctx.rows(INTERRUPTIBLE_RUNS, day).get():
+        raise Rejected("outside_window", PARAGRAPH, "The auction for {gas_day} has been run.", gas_day=day)
+
+
+class InterruptibleBook(Book):
+    product = "interruptible_capacity"
+    bid_paragraph = "B2.6.2"
+    change_paragraph = limit_paragraph = run_paragraph = statistics_paragraph = PARAGRAPH
+    charge_paragraph = "B2.9.3(iv)"
+
+    def open_round(self, ctx: Context, first_day: date) -> int:
+        opens = bidding_window(first_day, ctx.parameters, ctx.calendar).opens
+        closes = interruptible_gate(first_day, ctx.parameters, ctx.calendar)
+        within(ctx, Window(opens, closes), PARAGRAPH, "For this Day, interruptible bids are taken")
+        _require_not_run(ctx, first_day)
+        return NO_ROUND
+
+    def limit(self, ctx: Context) -> int:
+        return ctx.parameters.capacity_bid_limit
+
+    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+        """B2.6.2."""
+        meets_reserve(bid, known_asep(ctx, bid.place).interruptible_reserve_price, PARAGRAPH)
+        meets_minimum(ctx, bid, "assumed: minimum eligible amount")
+
+
+BOOK = InterruptibleBook()
+
+
+def _unused_firm_kwh(position: Position) -> int:
+    return max(0, position.firm_kwh - position.estimate_kwh)
+
+
+def available_interruptible_capacity(position: Position) -> tuple[int, Step]:
+    """B2.6.10(b): unused firm capacity, plus any possible increase in capability beyond firm holdings."""
+    pool, unused_kwh = position.pool, _unused_firm_kwh(position)
+    ceiling_kwh = pool.capability_kwh + pool.possible_increase_kwh
+    increase_kwh = max(0, ceiling_kwh - max(pool.capability_kwh, position.firm_kwh))
+    return unused_kwh + increase_kwh, step(
+        "B2.6.10(b)",
+        "{unused_kwh} of the {firm_kwh} held firm is not expected to flow, and capability may rise by {increase_kwh} "
+        "beyond it, so {available_kwh} was available.",
+        unused_kwh=unused_kwh,
+        firm_kwh=position.firm_kwh,
+        increase_kwh=increase_kwh,
+        available_kwh=unused_kwh + increase_kwh,
+    )
+
+
+def transitional_capacity(position: Position, everywhere: list[Position], parameters: Parameters) -> tuple[int, Step]:
+    """TD8.1.2(3): unused firm capacity, plus 10% of Determined capacity unless under 90% is sold here and overall."""
+
+    def undersold(positions: list[Position]) -> bool:
+        determined_kwh = sum(one.pool.determined_kwh for one in positions)
+        return sum(one.firm_kwh for one in positions) < parameters.transition_threshold * determined_kwh
+
+    unused_kwh, determined_kwh = _unused_firm_kwh(position), position.pool.determined_kwh
+    extra_kwh = (
+        0 if undersold([position]) and undersold(everywhere) else int(parameters.transition_share * determined_kwh)
+    )
+    return unused_kwh + extra_kwh, step(
+        "TD8.1.2(3)",
+        "{unused_kwh} of the {firm_kwh} held firm is not expected to flow, and the transitional rule adds {extra_kwh} "
+        "on Determined capacity of {determined_kwh}, so {available_kwh} was available.",
+        unused_kwh=unused_kwh,
+        firm_kwh=position.firm_kwh,
+        extra_kwh=extra_kwh,
+        determined_kwh=determined_kwh,
+        available_kwh=unused_kwh + extra_kwh,
+    )
+
+
+def _hold(ctx: Context, bid: Bid, kwh: int) -> None:
+    held = ctx.rows(INTERRUPTIBLE, bid.first_day).get(bid.place, bid.user)
+    total_kwh = kwh + (held.quantity_kwh if held else 0)
+    ctx.put(INTERRUPTIBLE, InterruptibleHolding(bid.first_day, bid.place, bid.user, total_kwh))
+
+
+def run_auction(ctx: Context, request: AllocationRequested) -> None:
+    day, parameters = request.first_day, ctx.parameters
+    window = Window(interruptible_gate(day, parameters, ctx.calendar), ctx.calendar.start(day))
+    within(ctx, window, PARAGRAPH, "For this Day, the interruptible auction can be run")
+    _require_not_run(ctx, day)
+    positions = pools.measure_all(ctx, day)
+    ctx.put(INTERRUPTIBLE_RUNS, InterruptibleRun(day))
+    run = Run(ctx, BOOK, day, deadline=None)
+    unpooled = run.bids_by_place()
+    for position in positions:
+        if parameters.transition_first_day <= day <= parameters.transition_last_day:
+            available_kwh, availability = transitional_capacity(position, positions, parameters)
+        else:
+            available_kwh, availability = available_interruptible_capacity(position)
+        bids = [bid for asep in position.pool.aseps for bid in unpooled.pop(asep, [])]
+        clearing = ladder(available_kwh, [bid.claim for bid in bids], highest_first=True)
+        for bid in bids:
+            if kwh := clearing.got.get(bid.position):
+                run.allocate(bid, kwh, [availability, clearing.success(PARAGRAPH, bid.claim)])
+                _hold(ctx, bid, kwh)
+            else:
+                miss = clearing.miss(PARAGRAPH, bid.claim)
+                run.pass_over(bid, miss, [availability, miss.step])
+        run.complete(position.pool.aseps, [availability], available_kwh=available_kwh)
+        pools.report(ctx, position.pool)
+    run.pass_over_unpooled(unpooled, lapses=True)

@@ -1,0 +1,32 @@
+"""Monthly holdings, which are bought elsewhere or traded, and count as firm on every Day of their month."""
+
+from linepack_code.basis import step
+from linepack_contracts.market import AllocationRequested, HoldingRegistered
+from linepack_contracts.results import HoldingChanged
+from linepack_machine import holdings
+from linepack_machine.exchanges import TradedHolding
+from linepack_machine.service import Context
+
+
+def _report(ctx: Context, month: str, asep: str, user: str) -> None:
+    held = holdings.monthly(ctx, month, asep, user)
+    told = step(
+        "IIC1.1.7(n)" if held.traded_kwh else "assumed: registration",
+        "{registered_kwh} registered and a net {traded_kwh} from trade make {quantity_kwh}.",
+        registered_kwh=held.registered_kwh,
+        traded_kwh=held.traded_kwh,
+        quantity_kwh=held.firm_kwh,
+    )
+    ctx.emit(HoldingChanged(user=user, asep=asep, month=month, quantity_kwh=held.firm_kwh, basis=[told]))
+
+
+def register(ctx: Context, message: HoldingRegistered) -> None:
+    holdings.register(ctx, message)
+    _report(ctx, message.month, message.asep, message.user)
+
+
+def follow_trade(ctx: Context, _: AllocationRequested) -> None:
+    changes = ctx.heard(TradedHolding)
+    holdings.apply_trade(ctx, changes)
+    for change in changes:
+        _report(ctx, change.month, change.asep, change.user)

@@ -1,0 +1,129 @@
+"""Daily capacity (B2.5): the bids, and the allocation period in which they meet spare capacity and then offers."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date
+
+from linepack_capacity import pools
+from linepack_capacity.curtailment import curtail
+from linepack_code.basis import Rejected, step
+from linepack_code.ladder import Miss
+from linepack_code.periods import Period, first_period
+from linepack_contracts.market import AllocationRequested
+from linepack_machine import holdings
+from linepack_machine.book import Bid, meets_minimum, meets_reserve
+from linepack_machine.daily_book import Contender, DailyBook
+from linepack_machine.exchanges import DailyChange, MatchedBid, PoolNeed, UnfilledBid
+from linepack_machine.registry import known_asep
+from linepack_machine.runs import Run
+from linepack_machine.service import Context
+from linepack_machine.windows import not_before
+
+
+class DailyCapacityBook(DailyBook):
+    product = "daily_capacity"
+    bid_paragraph = "B2.5.2"
+    change_paragraph = "B2.5.2(d)"
+    period_paragraph = "B2.5.3"
+    limit_paragraph = "B2.5.4"
+    run_paragraph = "B2.5.7"
+    statistics_paragraph = "B2.5.12"
+    reducing_paragraph = "B2.5.14(h)"
+    rate_paragraph = "B2.5.15(b)"
+    charge_paragraph = "B2.9.3(iii)"
+
+    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+        """B2.5.2, B2.5.14(a): the reserve price is the within-day one once the Day has started."""
+        asep = known_asep(ctx, bid.place)
+        started = ctx.now >= ctx.calendar.start(bid.first_day)
+        meets_reserve(bid, asep.within_day_reserve_price if started else asep.reserve_price, "B2.5.14(a)")
+        meets_minimum(ctx, bid, "assumed: minimum eligible amount")
+
+
+BOOK = DailyCapacityBook()
+_NO_CHEAPER_OFFER = step("B2.5.11(b)", "No offer to surrender was left below its price.")
+
+
+class PoolAllocation:
+    """B2.5.7: one pool's Available Daily Capacity, shared among the bids there."""
+
+    def __init__(self, period: Period, position: pools.Position, bids: list[Bid]) -> None:
+        self.position = position
+        self.available_kwh, self.availability = pools.available_daily_capacity(position)
+        self.contenders = [BOOK.contender(period, bid) for bid in bids]
+        self.clearing, self._failed = BOOK.clear(period, self.available_kwh, self.contenders)
+
+    def changes(self) -> list[DailyChange]:
+        bought: Counter[tuple[str, str]] = Counter()
+        for bid, *_ in self.contenders:
+            bought[bid.place, bid.user] += self.clearing.got.get(bid.position, 0)
+        return [DailyChange(asep, user, kwh, 0) for (asep, user), kwh in bought.items() if kwh]
+
+    def for_surrender(self, eligible_kwh: int) -> Iterator[object]:
+        """B2.5.11: a part-filled bid goes on with its remainder, the least minimum and no rate test."""
+        yield PoolNeed(self.position.pool.aseps, *pools.firm_capacity_shortfall(self.position))
+        yield from self.changes()
+        for bid, claim, rate, *_ in self.contenders:
+            got_kwh = self.clearing.got.get(claim.order, 0)
+            wanted_kwh, minimum_kwh = claim.quantity_kwh - got_kwh, eligible_kwh if got_kwh else claim.minimum_kwh
+            if wanted_kwh >= minimum_kwh:
+                hours = rate.hours if rate and not got_kwh else 0
+                yield UnfilledBid(
+                    claim.order, bid.user, bid.place, bid.price, wanted_kwh, minimum_kwh, bid.quantity_kwh, hours
+                )
+
+    def report(self, run: Run, period: Period, one: Contender, match: MatchedBid | None) -> None:
+        """B2.5.12: accepts what the bid got from spare capacity and from matching, together."""
+        basis = [*one.basis, self.availability]
+        if got_kwh := self.clearing.got.get(one.claim.order, 0):
+            basis.append(self.clearing.success(BOOK.run_paragraph, one.claim))
+        else:
+            miss = self._failed.get(one.claim.order) or self.clearing.miss(BOOK.run_paragraph, one.claim)
+            basis.append(miss.step)
+        if match:
+            basis.append(match.step)
+            got_kwh += match.matched_kwh
+        if got_kwh:
+            run.allocate(one.bid, got_kwh, basis, period.effective)
+            return
+        if match and match.why and miss.why == "nothing_available":
+            miss = Miss(match.why, match.step)
+        elif not match and one.claim.quantity_kwh >= one.claim.minimum_kwh:
+            basis.append(_NO_CHEAPER_OFFER)
+        run.pass_over(one.bid, miss, basis, lapses=False)
+
+
+def open_period(ctx: Context, day: date) -> Period:
+    """B2.5.6: a period starts no earlier than 13:00 on the Preceding Day, and must take effect within the Day."""
+    not_before(ctx, first_period(day, ctx.parameters, ctx.calendar), "B2.5.6", "For this Day, periods can be run")
+    BOOK.require_no_period(ctx, day)
+    period = BOOK.start_period(ctx, day)
+    if period.too_late:
+        text = "A period now would take effect at {effective}, but the Day ends at {day_end}."
+        effective = max(period.effective, period.allocation_effective)
+        raise Rejected("outside_window", "B2.5.16(b)", text, effective=effective, day_end=period.day_end)
+    return period
+
+
+def run_period(ctx: Context, request: AllocationRequested) -> None:
+    day = request.first_day
+    period = open_period(ctx, day)
+    positions = pools.measure_all(ctx, day)
+    run = Run(ctx, BOOK, day, period.results_due)
+    unpooled = run.bids_by_place()
+    allocations = [
+        PoolAllocation(period, position, [bid for asep in position.pool.aseps for bid in unpooled.pop(asep, [])])
+        for position in positions
+    ]
+    ctx.ask(part for pool in allocations for part in pool.for_surrender(ctx.parameters.minimum_eligible_kwh))
+
+    matches = {match.order: match for match in ctx.heard(MatchedBid)}
+    holdings.apply_period(ctx, day, ctx.heard(DailyChange))
+    for pool in allocations:
+        holdings.apply_period(ctx, day, pool.changes())
+        for contender in pool.contenders:
+            pool.report(run, period, contender, matches.get(contender.claim.order))
+        curtail(ctx, period, pool.position, pool.clearing.given_kwh)
+        run.complete(pool.position.pool.aseps, [pool.availability], available_kwh=pool.available_kwh)
+        pools.report(ctx, pool.position.pool)
+    run.pass_over_unpooled(unpooled, lapses=False)

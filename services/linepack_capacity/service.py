@@ -1,0 +1,24 @@
+from linepack_capacity import interruptible, monthly, periods, pools, tables
+from linepack_contracts.market import AllocationRequested, CapabilityDeclared, HoldingRegistered
+from linepack_contracts.quantities import NominationSubmitted
+from linepack_machine import holdings, registry
+from linepack_machine.book import BIDS
+from linepack_machine.daily_book import PERIODS
+from linepack_machine.service import Service, on
+
+SERVICE = Service(
+    name="capacity",
+    tables=(*registry.TABLES, registry.ASEPS, holdings.MONTHLY, holdings.DAILY, BIDS, PERIODS, *tables.TABLES),
+    handlers=(
+        *registry.HANDLERS,
+        registry.ASEP_HANDLER,
+        on(HoldingRegistered, monthly.register),
+        on(NominationSubmitted, pools.nominate),
+        on(CapabilityDeclared, pools.declare),
+        *periods.BOOK.handlers(),
+        *interruptible.BOOK.handlers(),
+        on(AllocationRequested, periods.run_period, "daily_capacity", asks="surrender"),
+        on(AllocationRequested, interruptible.run_auction, "interruptible_capacity"),
+        on(AllocationRequested, monthly.follow_trade, "capacity_trade", after="trade"),
+    ),
+)

@@ -1,0 +1,1 @@
+"""Energy balancing credit: indebtedness and cash calls (Mod 0474, X2.5)."""

@@ -1,0 +1,89 @@
+"""Anticipated Balancing Indebtedness (X2.5.2(c))."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Context as DecimalContext
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from linepack_code.basis import Rejected, step
+from linepack_code.calendar import DAY, days
+from linepack_code.money import pounds
+from linepack_contracts.base import Step
+from linepack_contracts.market import PricesPublished
+from linepack_contracts.parameters import Parameters
+from linepack_credit.tables import SAPS, USER_DAYS, Sap
+from linepack_machine.service import Context
+
+# A square root is the one figure that cannot be exact.
+_ROOTS = DecimalContext(prec=50)
+
+
+class AdjustedSap(NamedTuple):
+    sap: Decimal
+    lower: Fraction
+    upper: Fraction
+    adjusted: Fraction
+
+
+def publish_sap(ctx: Context, message: PricesPublished) -> None:
+    ctx.put(SAPS, Sap(message.gas_day, message.sap))
+
+
+def adjusted_sap(sap: Decimal, previous: Sequence[Decimal], parameters: Parameters) -> AdjustedSap:
+    """X2.5.2(c)(i), X2.5.2(c)(ii): SAP, kept within 1.96 standard deviations of the mean of the previous SAPs."""
+    mean = sum(map(Fraction, previous), Fraction()) / len(previous)
+    freedom = len(previous) - 1 if parameters.deviation == "sample" else len(previous)
+    variance = sum(((Fraction(price) - mean) ** 2 for price in previous), Fraction()) / freedom
+    deviation = _ROOTS.sqrt(_ROOTS.divide(variance.numerator, variance.denominator))
+    margin = Fraction(parameters.sap_deviations) * Fraction(deviation)
+    lower, upper = mean - margin, mean + margin
+    return AdjustedSap(sap, lower, upper, min(max(Fraction(sap), lower), upper))
+
+
+def relevant_period(ctx: Context, day: date) -> list[date]:
+    """X2.5.2(c): from the 7th Business Day before the relevant Day until the Day before it."""
+    return list(days(ctx.calendar.business_day(day, -ctx.parameters.relevant_period_days), day - DAY))
+
+
+class Anticipation:
+    """The prices and imbalances of one relevant Day, read once for all Users."""
+
+    def __init__(self, ctx: Context, day: date) -> None:
+        period, history = relevant_period(ctx, day), ctx.parameters.sap_history_days
+        published = {one: ctx.rows(SAPS, one).get() for one in days(period[0] - history * DAY, period[-1])}
+        if missing := [one for one, row in published.items() if row is None]:
+            raise Rejected("missing_data", "X2.5.2(c)", "No SAP has been published for: {days}.", days=missing)
+        saps = [row.sap for row in published.values() if row]
+        self._prices = {
+            one: adjusted_sap(saps[history + index], saps[index : history + index], ctx.parameters)
+            for index, one in enumerate(period)
+        }
+        self._span = ctx.parameters.imbalance_period_days
+        lag = len(period) * DAY
+        first = period[0] - lag - (self._span - 1) * DAY
+        self._imbalances = [ctx.rows(USER_DAYS, one) for one in days(first, period[-1] - lag)]
+
+    def indebtedness(self, user: str) -> tuple[Decimal, list[Step]]:
+        """X2.5.2(c): the printed formula negated, so that going short adds to the debt, as X2.5.2(h) requires."""
+        imbalances = [row.imbalance_kwh if (row := rows.get(user)) else 0 for rows in self._imbalances]
+        pence, basis = Fraction(), []
+        for index, (day, price) in enumerate(self._prices.items()):
+            mean_kwh = Fraction(sum(imbalances[index : index + self._span]), self._span)
+            pence -= price.adjusted * mean_kwh
+            basis.append(
+                step(
+                    "X2.5.2(c)",
+                    "{gas_day}: SAP of {sap_price}, kept between {lower_price} and {upper_price}, is "
+                    "{adjusted_price}, on a mean imbalance of {mean_imbalance_kwh}.",
+                    gas_day=day,
+                    sap_price=price.sap,
+                    lower_price=price.lower,
+                    upper_price=price.upper,
+                    adjusted_price=price.adjusted,
+                    mean_imbalance_kwh=mean_kwh,
+                )
+            )
+        text = "Over those {days} Days, with a deficit counted as debt, {anticipated_gbp} is anticipated."
+        return pounds(pence), [*basis, step("X2.5.2(c)", text, days=len(basis), anticipated_gbp=pounds(pence))]

@@ -1,0 +1,66 @@
+"""Outstanding Relevant Balancing Indebtedness (X2.5.2(d) to (h))."""
+
+from decimal import Decimal
+
+from linepack_code.basis import step
+from linepack_code.money import NO_GBP
+from linepack_contracts.base import Step
+from linepack_contracts.market import AssessmentRequested
+from linepack_contracts.results import CreditAssessed
+from linepack_credit import cash_calls, ledger
+from linepack_credit.anticipation import Anticipation
+from linepack_machine.registry import USERS
+from linepack_machine.service import Context
+
+
+def outstanding_indebtedness(
+    *,
+    uninvoiced_gbp: Decimal,
+    unpaid_invoices_gbp: Decimal,
+    anticipated_gbp: Decimal,
+    cash_held_gbp: Decimal,
+    allowance_gbp: Decimal,
+) -> tuple[Decimal, Step]:
+    """X2.5.2(d), X2.5.2(g), X2.5.2(h): what is owed and anticipated, less cash and allowance, and never negative."""
+    total_gbp = max(NO_GBP, uninvoiced_gbp + unpaid_invoices_gbp + anticipated_gbp - cash_held_gbp - allowance_gbp)
+    return total_gbp, step(
+        "X2.5.2(d)",
+        "{uninvoiced_gbp} uninvoiced, {unpaid_invoices_gbp} in unpaid invoices and {anticipated_gbp} anticipated, "
+        "less {cash_held_gbp} in cash and an allowance of {allowance_gbp}, give indebtedness of {indebtedness_gbp}.",
+        uninvoiced_gbp=uninvoiced_gbp,
+        unpaid_invoices_gbp=unpaid_invoices_gbp,
+        anticipated_gbp=anticipated_gbp,
+        cash_held_gbp=cash_held_gbp,
+        allowance_gbp=allowance_gbp,
+        indebtedness_gbp=total_gbp,
+    )
+
+
+def assess(ctx: Context, request: AssessmentRequested) -> None:
+    """X2.5.2(e), X2.5.3: assesses every registered User, and calls for cash where it is over its limit."""
+    day = request.gas_day
+    anticipation, later = Anticipation(ctx, day), ledger.uninvoiced_after(ctx, day)
+    for user, *_ in ctx.rows(USERS).all():
+        account = ledger.account(ctx, user)
+        anticipated_gbp, anticipated = anticipation.indebtedness(user)
+        parts = {
+            "uninvoiced_gbp": account.uninvoiced_gbp - later[user],
+            "unpaid_invoices_gbp": account.unpaid_invoices_gbp,
+            "anticipated_gbp": anticipated_gbp,
+            "cash_held_gbp": account.cash_held_gbp,
+            "allowance_gbp": account.allowance_gbp,
+        }
+        indebtedness_gbp, outstanding = outstanding_indebtedness(**parts)
+        limit_gbp, limit = cash_calls.cash_call_limit(account.secured_limit_gbp, ctx.parameters.cash_call_limit_share)
+        ctx.emit(
+            CreditAssessed(
+                user=user,
+                gas_day=day,
+                indebtedness_gbp=indebtedness_gbp,
+                cash_call_limit_gbp=limit_gbp,
+                basis=[*anticipated, outstanding, limit],
+                **parts,
+            )
+        )
+        cash_calls.report_overdue(ctx, user)
+        cash_calls.call_if_over_limit(ctx, account, day, indebtedness_gbp, limit_gbp)

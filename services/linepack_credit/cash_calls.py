@@ -1,0 +1,80 @@
+"""Cash calls. The notice amends only the measure of indebtedness, so all of this is assumed."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from linepack_code.basis import step
+from linepack_code.calendar import on_date
+from linepack_code.money import NO_GBP, rounded
+from linepack_contracts.base import Step
+from linepack_contracts.payments import CashCallWithdrawn
+from linepack_contracts.results import CashCallIssued, CashCallOverdue
+from linepack_credit.tables import ACCOUNTS, CASH_CALLS, Account, CashCall
+from linepack_machine.registry import known_user
+from linepack_machine.service import Context
+
+PARAGRAPH = "assumed: cash calls"
+
+
+def cash_call_limit(secured_limit_gbp: Decimal, share: Decimal) -> tuple[Decimal, Step]:
+    limit_gbp = rounded(secured_limit_gbp * share, 2)
+    text = "The Cash Call Limit is {share} x the secured limit of {secured_gbp}, which is {limit_gbp}."
+    return limit_gbp, step(PARAGRAPH, text, share=share, secured_gbp=secured_limit_gbp, limit_gbp=limit_gbp)
+
+
+def report_overdue(ctx: Context, user: str) -> None:
+    """Once, at the first assessment after a call's due time."""
+    for call in ctx.rows(CASH_CALLS).group(user):
+        if ctx.now > call.due and not call.reported_overdue:
+            ctx.put(CASH_CALLS, call._replace(reported_overdue=True))
+            told = step(
+                PARAGRAPH, "{unpaid_gbp} was due at {due} and is unpaid.", unpaid_gbp=call.unpaid_gbp, due=call.due
+            )
+            ctx.emit(CashCallOverdue(amount_gbp=call.unpaid_gbp, basis=[told], **_about(call)))
+
+
+def call_if_over_limit(
+    ctx: Context, account: Account, day: date, indebtedness_gbp: Decimal, limit_gbp: Decimal
+) -> None:
+    """Calls for enough to bring indebtedness, less unpaid calls, down to 90% of the limit."""
+    called_gbp = sum((call.unpaid_gbp for call in ctx.rows(CASH_CALLS).group(account.user)), NO_GBP)
+    if indebtedness_gbp - called_gbp <= limit_gbp:
+        return
+    share = ctx.parameters.cash_call_target_share
+    amount_gbp = rounded(indebtedness_gbp - called_gbp - share * limit_gbp, 2)
+    due = on_date(ctx.calendar.business_day(day, 1), ctx.parameters.cash_call_due)
+    call = CashCall(account.user, account.calls_issued + 1, day, due, amount_gbp)
+    ctx.put(CASH_CALLS, call)
+    ctx.put(ACCOUNTS, account._replace(calls_issued=call.number))
+    told = step(
+        PARAGRAPH,
+        "Indebtedness of {indebtedness_gbp}, less {called_gbp} in unpaid calls, is over the limit of {limit_gbp}. "
+        "{amount_gbp} brings it down to {share} of the limit, and is due at {due}.",
+        indebtedness_gbp=indebtedness_gbp,
+        called_gbp=called_gbp,
+        limit_gbp=limit_gbp,
+        amount_gbp=amount_gbp,
+        share=share,
+        due=due,
+    )
+    ctx.emit(CashCallIssued(amount_gbp=amount_gbp, basis=[told], **_about(call)))
+
+
+def _about(call: CashCall) -> dict[str, Any]:
+    return {"user": call.user, "number": call.number, "gas_day": call.gas_day, "due": call.due}
+
+
+def pay(ctx: Context, user: str, amount_gbp: Decimal) -> None:
+    """The oldest call is met first."""
+    for call in ctx.rows(CASH_CALLS).group(user):
+        if amount_gbp < call.unpaid_gbp:
+            ctx.put(CASH_CALLS, call._replace(unpaid_gbp=call.unpaid_gbp - amount_gbp))
+            return
+        ctx.delete(CASH_CALLS, call)
+        amount_gbp -= call.unpaid_gbp
+
+
+def withdraw(ctx: Context, message: CashCallWithdrawn) -> None:
+    for call in ctx.rows(CASH_CALLS).group(known_user(ctx, message.user).user):
+        ctx.delete(CASH_CALLS, call)

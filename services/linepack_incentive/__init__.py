@@ -1,0 +1,1 @@
+"""The transporter's balancing incentive, shared among Users (Mod 0373: D3)."""

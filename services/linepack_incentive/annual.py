@@ -1,0 +1,107 @@
+"""The annual cap on the incentive: adjustment (D3.5) and interest (D3.6)."""
+
+from bisect import bisect_right
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+from linepack_code.basis import Rejected, step
+from linepack_code.calendar import DAY, days, gas_year_days
+from linepack_code.money import NO_GBP, rounded
+from linepack_contracts.market import BaseRatePublished, IncentiveYearClosed
+from linepack_incentive.daily import PERFORMANCES, share_by_throughput, throughput
+from linepack_incentive.tables import BASE_RATES, CLOSED_YEARS, DAILY_AMOUNTS, USER_TOTALS, BaseRate, ClosedYear
+from linepack_machine.charges import charge
+from linepack_machine.service import Context
+from linepack_machine.windows import not_before
+
+
+def publish_base_rate(ctx: Context, message: BaseRatePublished) -> None:
+    ctx.put(BASE_RATES, BaseRate(message.from_day, message.percent))
+
+
+def closing_balances(ctx: Context, year: int, performance: str) -> dict[date, Decimal]:
+    """D3.1.5(c), D3.1.5(d), D3.6.2(b): what the running total exceeds the cap by, from the trigger Day on."""
+    amounts, balance_gbp = ctx.rows(DAILY_AMOUNTS, year, performance), -ctx.parameters.incentive_cap_gbp
+    balances = {}
+    for day in days(*gas_year_days(year)):
+        if amount := amounts.get(day):
+            balance_gbp += amount.amount_gbp
+        if balance_gbp > 0:
+            balances[day] = balance_gbp
+    return balances
+
+
+def _adjust(ctx: Context, year: int, performance: str) -> None:
+    """D3.5.2 to D3.5.4: gives back what a User's daily amounts exceed its share of the cap by."""
+    throughputs, cap_gbp = throughput(ctx, days(*gas_year_days(year))), ctx.parameters.incentive_cap_gbp
+    if not (total_kwh := throughputs.total()):
+        raise Rejected("missing_data", "D3.5.2(c)", "Gas Year {gas_year} has no settled throughput.", gas_year=year)
+    for _, _, user, daily_gbp in ctx.rows(USER_TOTALS, year, performance).all():
+        maximum_gbp = Fraction(cap_gbp) * throughputs[user] / total_kwh
+        adjustment_gbp = rounded(max(Fraction(), Fraction(daily_gbp) - maximum_gbp), 2)
+        told = step(
+            "D3.5.2(b)",
+            "Its daily amounts for {performance} performance came to {daily_gbp}. The cap of {cap_gbp} x its "
+            "{throughput_kwh} of {total_kwh} is {maximum_gbp}, so {adjustment_gbp} is reversed.",
+            performance=performance,
+            daily_gbp=daily_gbp,
+            cap_gbp=cap_gbp,
+            throughput_kwh=throughputs[user],
+            total_kwh=total_kwh,
+            maximum_gbp=rounded(maximum_gbp, 2),
+            adjustment_gbp=adjustment_gbp,
+        )
+        amount_gbp = -PERFORMANCES[performance] * adjustment_gbp
+        charge(ctx, user, "incentive_adjustment", amount_gbp, performance, [told], gas_year=year)
+
+
+def annual_interest(balances: dict[date, Decimal], rates: list[BaseRate], year_days: int) -> Decimal:
+    """D3.6.2(a), D3.6.2(d): (CB x IR) / GYD for each Day after the trigger Day, not compounded."""
+    interest = Fraction()
+    for day, balance_gbp in sorted(balances.items())[1:]:
+        known = bisect_right(rates, day, key=lambda rate: rate.from_day)
+        if not known:
+            raise Rejected("missing_data", "D3.6.2(a)", "No base rate is in force on {gas_day}.", gas_day=day)
+        interest += Fraction(balance_gbp * rates[known - 1].percent) / (100 * year_days)
+    return rounded(interest, 2)
+
+
+def _pay_interest(ctx: Context, year: int, performance: str, balances: dict[date, Decimal]) -> None:
+    """D3.6.1, D3.6.3, D3.6.4: shared by throughput after the trigger Day, and paid the same way as the adjustment."""
+    (first, last), trigger = gas_year_days(year), min(balances)
+    interest_gbp = annual_interest(balances, ctx.rows(BASE_RATES).all(), (last - first).days + 1)
+    if interest_gbp == NO_GBP:
+        return
+    throughputs = throughput(ctx, days(trigger + DAY, last))
+    if not (total_kwh := throughputs.total()):
+        text = "There is no settled throughput after the trigger Day, {trigger_day}, to share interest by."
+        raise Rejected("missing_data", "D3.6.2(e)", text, trigger_day=trigger)
+    accrual = step(
+        "D3.6.2(d)",
+        "The running total for {performance} performance passed the cap on {trigger_day}, and ended {excess_gbp} "
+        "above it. Interest at the base rate on each of the {days} later Days' excess is {interest_gbp}.",
+        performance=performance,
+        trigger_day=trigger,
+        excess_gbp=balances[last],
+        days=len(balances) - 1,
+        interest_gbp=interest_gbp,
+    )
+    for user, share_gbp in share_by_throughput(interest_gbp, throughputs).items():
+        text = "This User's {throughput_kwh} of the {total_kwh} after that Day gives it {share_gbp}."
+        told = step("D3.6.2(e)", text, throughput_kwh=throughputs[user], total_kwh=total_kwh, share_gbp=share_gbp)
+        amount_gbp = -PERFORMANCES[performance] * share_gbp
+        charge(ctx, user, "incentive_interest", amount_gbp, performance, [accrual, told], gas_year=year)
+
+
+def close_year(ctx: Context, message: IncentiveYearClosed) -> None:
+    """D3.5.1: once, after the Gas Year, for each performance whose total exceeds the cap."""
+    year = message.gas_year
+    not_before(ctx, ctx.calendar.end(gas_year_days(year)[1]), "D3.5.1", "This Gas Year can be closed")
+    if ctx.rows(CLOSED_YEARS, year).get():
+        raise Rejected("already_done", "D3.5.1", "Gas Year {gas_year} is already closed.", gas_year=year)
+    ctx.put(CLOSED_YEARS, ClosedYear(year))
+    for performance in PERFORMANCES:
+        if balances := closing_balances(ctx, year, performance):
+            _adjust(ctx, year, performance)
+            _pay_interest(ctx, year, performance, balances)

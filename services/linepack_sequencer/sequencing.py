@@ -1,0 +1,98 @@
+"""Putting messages and commands into the journal, once each and in order."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from hashlib import blake2b
+from typing import NamedTuple
+
+from linepack_contracts.envelope import ContractError, Event, encode_data
+from linepack_contracts.parameters import ParametersSet
+from linepack_contracts.values import LAST_YEAR
+from linepack_machine.records import SOURCE_PREFIX, Entry, fingerprint
+from linepack_machine.state import State
+from linepack_sequencer.tables import HEAD, Head
+from linepack_sequencer.timetable import SOURCE as TIMETABLE
+from linepack_sequencer.timetable import Timetable, command
+
+CALENDAR = f"{SOURCE_PREFIX}calendar"
+FIRST_HOLIDAY_YEAR = 1975
+_DAWN = Head(0, datetime.min.replace(tzinfo=UTC), is_command=False)
+
+
+class Marks(NamedTuple):
+    """What tells a repeat of a message from a new one, and from another message under the same id."""
+
+    identity: str
+    digest: str
+
+    @classmethod
+    def of(cls, event: Event | Entry) -> "Marks":
+        digest = blake2b(event.data.type.encode() + encode_data(event.data), digest_size=16).hexdigest()
+        return cls(fingerprint(event.data.topic, event.source, event.id), digest)
+
+
+def is_repeat(marks: Marks, seen: dict[str, str]) -> bool:
+    """Also notes the message as seen. The same id with another body breaks the contract."""
+    if marks.identity not in seen:
+        seen[marks.identity] = marks.digest
+        return False
+    if seen[marks.identity] != marks.digest:
+        raise ContractError("id_reused", "id: this source has already sent a different message with this id")
+    return True
+
+
+@cache
+def bank_holidays() -> Event:
+    """The journal's first entry, so that a replay uses the holidays that were in force and not a later list."""
+    import holidays  # slow to load, and needed once in a market's life
+
+    known = holidays.country_holidays("GB", subdiv="ENG", years=range(FIRST_HOLIDAY_YEAR, LAST_YEAR + 1))
+    weekdays = tuple(sorted(day for day in known if day.weekday() < 5))
+    return Event(CALENDAR, "bank-holidays", ParametersSet(bank_holidays=weekdays))
+
+
+class Sequencer:
+    def __init__(self, state: State, *, timetable_on: bool) -> None:
+        self._state, self._timetable, self._timetable_on = state, Timetable(state), timetable_on
+        self._head = state.rows(HEAD).get() or _DAWN
+
+    @property
+    def position(self) -> int:
+        return self._head.position
+
+    @property
+    def next_due(self) -> datetime | None:
+        job = self._timetable.next_job() if self._timetable_on else None
+        return job.due if job else None
+
+    def admit(self, event: Event, received: datetime) -> Iterator[Entry]:
+        """The commands that were due before a message was received, and then the message."""
+        if not self.position and event.source != CALENDAR:
+            yield self._append(bank_holidays(), received)
+        yield from self.advance(received)
+        yield self._append(event, received)
+
+    def advance(self, until: datetime) -> Iterator[Entry]:
+        """The commands due before a time. The caller must have admitted all that was received before it."""
+        while self._timetable_on and (job := self._timetable.next_job()) and job.due < until:
+            yield self._append(command(job), job.due)
+
+    def adopt(self, entry: Entry) -> None:
+        """Takes an entry as the journal's next."""
+        self._head = Head(entry.position, entry.time, entry.source == TIMETABLE)
+        self._timetable.observe(entry)
+
+    def save(self) -> None:
+        if self.position:
+            self._state.put(HEAD, self._head)
+        self._state.keep()
+
+    def _append(self, event: Event, time: datetime) -> Entry:
+        # Time runs backwards only if a broker's clock is set back. A message must then still come after the last
+        # command's time, or the timetable could issue that command's id again.
+        after_command = self._head.is_command and event.source != TIMETABLE
+        earliest = self._head.received_at + timedelta.resolution if after_command else self._head.received_at
+        entry = Entry(self.position + 1, max(time, earliest), event.source, event.id, event.data)
+        self.adopt(entry)
+        return entry

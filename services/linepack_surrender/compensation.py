@@ -1,0 +1,148 @@
+"""Compensation for gas that the system could not take (I3.7)."""
+
+from collections import Counter, defaultdict
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from math import ceil
+from typing import NamedTuple
+
+from linepack_code.basis import Rejected, step
+from linepack_code.calendar import month_of
+from linepack_code.ladder import ladder
+from linepack_code.money import pounds, rounded
+from linepack_contracts.base import Step
+from linepack_contracts.market import ConstraintDeclared, MonthlyRatePublished
+from linepack_machine.book import Bid
+from linepack_machine.charges import charge
+from linepack_machine.registry import known_asep, known_user, terminated_users
+from linepack_machine.service import Context
+from linepack_surrender.matching import remainder
+from linepack_surrender.offers import BOOK
+from linepack_surrender.tables import MONTHLY_RATES, NOTIONAL_USES, MonthlyRate, NotionalUse
+
+MAX_OFFERS_LISTED = 100
+
+
+class NotionalCost(NamedTuple):
+    asep: str
+    amount_kwh: int
+    used: list[tuple[Bid, int]]
+    unmet_kwh: int
+    unmet_price: Decimal
+
+    @property
+    def pence(self) -> Decimal:
+        return sum((kwh * offer.price for offer, kwh in self.used), self.unmet_kwh * self.unmet_price)
+
+
+def publish_rate(ctx: Context, message: MonthlyRatePublished) -> None:
+    known_asep(ctx, message.asep)
+    ctx.put(MONTHLY_RATES, MonthlyRate(message.month, message.asep, message.price))
+
+
+def r1(ctx: Context, rate: MonthlyRate) -> Decimal:
+    """I3.7.2: F1 times the Applicable Daily Rate."""
+    return ctx.parameters.constraint_rate_factor * rate.price
+
+
+def r2(ctx: Context, m: NotionalCost, n: NotionalCost, constrained_kwh: int) -> Fraction:
+    """I3.7.2: F2 x (M + N) / Q."""
+    return Fraction(ctx.parameters.constraint_cost_factor * (m.pence + n.pence)) / constrained_kwh
+
+
+def _used_kwh(ctx: Context, offer: Bid) -> int:
+    use = ctx.rows(NOTIONAL_USES, offer.first_day).get(offer.user, offer.bid_id)
+    return use.used_kwh if use else 0
+
+
+def notional_surrender_cost(ctx: Context, rate: MonthlyRate, offers: list[Bid], amount_kwh: int) -> NotionalCost:
+    """I3.7.7(a) and (b): what the remaining offers at an ASEP would cost, with anything unmet priced at its R1."""
+    eligible_kwh = ctx.parameters.minimum_eligible_kwh
+    rests = [remainder(offer.claim, _used_kwh(ctx, offer), eligible_kwh) for offer in offers]
+    clearing = ladder(amount_kwh, [rest for rest in rests if rest], highest_first=False)
+    used = [(offer, clearing.got[offer.position]) for offer in offers if offer.position in clearing.got]
+    return NotionalCost(rate.asep, amount_kwh, used, clearing.left_kwh, r1(ctx, rate))
+
+
+def _use_up(ctx: Context, cost: NotionalCost) -> None:
+    """I3.7.7(a)(ii) and (iii): no part of an offer counts twice in a Day."""
+    for offer, kwh in cost.used:
+        ctx.put(NOTIONAL_USES, NotionalUse(offer.first_day, offer.user, offer.bid_id, _used_kwh(ctx, offer) + kwh))
+
+
+def _m_and_n(ctx: Context, day: date, rate: MonthlyRate, constrained_kwh: int) -> tuple[NotionalCost, NotionalCost]:
+    """I3.7.7(d): M is half of the amount at the constrained ASEP, and N the rest wherever that costs most."""
+    terminated = terminated_users(ctx)
+    offers: dict[str, list[Bid]] = defaultdict(list)
+    for offer in BOOK.live(ctx, day):
+        if offer.user not in terminated:
+            offers[offer.place].append(offer)
+    local_kwh = ceil(ctx.parameters.constraint_local_share * constrained_kwh)
+    m = notional_surrender_cost(ctx, rate, offers[rate.asep], local_kwh)
+    _use_up(ctx, m)
+    everywhere = [
+        notional_surrender_cost(ctx, other, offers[other.asep], constrained_kwh - local_kwh)
+        for other in ctx.rows(MONTHLY_RATES, rate.month).all()
+    ]
+    n = max(everywhere, key=lambda cost: cost.pence)
+    _use_up(ctx, n)
+    return m, n
+
+
+def _account_for(term: str, cost: NotionalCost) -> list[Step]:
+    dearest = sorted(cost.used, key=lambda use: -use[0].price)[:MAX_OFFERS_LISTED]
+    summary = step(
+        "I3.7.7(a)",
+        "{term} is {cost_gbp}, the notional cost of {amount_kwh} at {asep}: {offers} offer(s), of which the dearest "
+        "{listed} follow, and {unmet_kwh} unmet at {unmet_price}.",
+        term=term,
+        cost_gbp=pounds(cost.pence),
+        amount_kwh=cost.amount_kwh,
+        asep=cost.asep,
+        offers=len(cost.used),
+        listed=len(dearest),
+        unmet_kwh=cost.unmet_kwh,
+        unmet_price=cost.unmet_price,
+    )
+    text = "{term} counts {quantity_kwh} of offer {bid_id} from {user}, at {price}."
+    return [summary] + [
+        step("I3.7.7(a)", text, term=term, quantity_kwh=kwh, bid_id=offer.bid_id, user=offer.user, price=offer.price)
+        for offer, kwh in dearest
+    ]
+
+
+def compensate(ctx: Context, message: ConstraintDeclared) -> None:
+    """I3.7.2: each User is paid its constrained quantity at the greater of R1 and R2."""
+    known_asep(ctx, message.asep)
+    constrained: Counter[str] = Counter()
+    for line in message.users:
+        constrained[known_user(ctx, line.user).user] += line.quantity_kwh
+    month = month_of(message.gas_day)
+    rate = ctx.rows(MONTHLY_RATES, month).get(message.asep)
+    if rate is None:
+        text = "No monthly rate has been published for {asep} in {month}."
+        raise Rejected("missing_data", "I3.7.2", text, asep=message.asep, month=month)
+    if not (total_kwh := constrained.total()):
+        return
+    m, n = _m_and_n(ctx, message.gas_day, rate, total_kwh)
+    rate_one, rate_two = r1(ctx, rate), r2(ctx, m, n, total_kwh)
+    price = max(Fraction(rate_one), rate_two)
+    rates = step(
+        "I3.7.2",
+        "R1 = {f1} x the monthly rate of {monthly_price} = {r1_price}. R2 = {f2} x (M + N) / {constrained_kwh} = "
+        "{r2_price}.",
+        f1=ctx.parameters.constraint_rate_factor,
+        monthly_price=rate.price,
+        r1_price=rate_one,
+        f2=ctx.parameters.constraint_cost_factor,
+        constrained_kwh=total_kwh,
+        r2_price=rate_two,
+    )
+    basis = [*_account_for("M", m), *_account_for("N", n), rates]
+    for user, kwh in sorted(constrained.items()):
+        amount_gbp = pounds(-kwh * price)
+        text = "{quantity_kwh} x the greater rate, {price}, = {amount_gbp}, paid to the User."
+        told = step("I3.7.2", text, quantity_kwh=kwh, price=price, amount_gbp=abs(amount_gbp))
+        figures = {"gas_day": message.gas_day, "quantity_kwh": kwh, "price": rounded(price, 4), "days": 1}
+        charge(ctx, user, "constraint_compensation", amount_gbp, message.asep, [*basis, told], **figures)

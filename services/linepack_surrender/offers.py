@@ -1,0 +1,62 @@
+"""Offers to surrender firm capacity (B2.7.2 to B2.7.5)."""
+
+from datetime import date
+
+from linepack_code.basis import Rejected, step
+from linepack_code.periods import Period
+from linepack_machine import holdings
+from linepack_machine.book import Bid, meets_minimum
+from linepack_machine.daily_book import Contender, DailyBook
+from linepack_machine.registry import known_asep
+from linepack_machine.service import Context
+
+
+class OfferBook(DailyBook):
+    product = "daily_surrender"
+    of_offers = True
+    bid_paragraph = "B2.7.2"
+    change_paragraph = "B2.7.2(d)"
+    period_paragraph = "B2.7.3"
+    limit_paragraph = "B2.7.4"
+    run_paragraph = "B2.7.8"
+    statistics_paragraph = "B2.7.12"
+    reducing_paragraph = "B2.7.14(d)"
+    rate_paragraph = "B2.7.15(b)"
+    charge_paragraph = "B2.9.4"
+
+    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+        """B2.7.5: a User's live offers at an ASEP may not exceed its firm holding there."""
+        known_asep(ctx, bid.place)
+        meets_minimum(ctx, bid, "assumed: minimum eligible amount")
+        held_kwh = holdings.firm_kwh(ctx, bid.first_day, bid.place, bid.user)
+        others_kwh = sum(other.quantity_kwh for other in others)
+        if bid.quantity_kwh + others_kwh > held_kwh:
+            raise Rejected(
+                "exceeds_holding",
+                "B2.7.5",
+                "{quantity_kwh}, with {others_kwh} already on offer, is more than the {held_kwh} held firm at {asep}.",
+                quantity_kwh=bid.quantity_kwh,
+                others_kwh=others_kwh,
+                held_kwh=held_kwh,
+                asep=bid.place,
+            )
+
+
+BOOK = OfferBook()
+
+
+def covered(ctx: Context, day: date, period: Period, offers: list[Bid]) -> list[Contender]:
+    """B2.7.5: a holding covers its User's offers cheapest first, and what it does not cover is cut off."""
+    cover: dict[tuple[str, str], int] = {}
+    contenders = []
+    for offer in sorted(offers, key=lambda offer: (offer.price, offer.position)):
+        holder, one = (offer.place, offer.user), BOOK.contender(period, offer)
+        if holder not in cover:
+            cover[holder] = max(0, holdings.firm_kwh(ctx, day, *holder))
+        if one.claim.quantity_kwh > cover[holder]:
+            text = "After the User's cheaper offers, its firm holding covered only {covered_kwh} of it."
+            told = step("B2.7.5", text, covered_kwh=cover[holder])
+            one = one._replace(claim=one.claim._replace(quantity_kwh=cover[holder]), basis=(*one.basis, told), cut=True)
+        cover[holder] -= one.claim.quantity_kwh
+        contenders.append(one)
+    return contenders

@@ -1,0 +1,111 @@
+"""The selection period (B2.7.6 to B2.7.13): offers meet the Shortfall, and then the bids that are still unfilled."""
+
+from collections import Counter, defaultdict
+from datetime import date
+
+from linepack_code.basis import step
+from linepack_code.ladder import Miss
+from linepack_code.periods import Period
+from linepack_contracts.market import AllocationRequested
+from linepack_contracts.notices import ShortfallUnmet
+from linepack_machine import holdings
+from linepack_machine.daily_book import Contender
+from linepack_machine.exchanges import DailyChange, PoolNeed, TradedHolding, UnfilledBid
+from linepack_machine.runs import Run
+from linepack_machine.service import Context
+from linepack_surrender.matching import OfferStack, match, remainder
+from linepack_surrender.offers import BOOK, covered
+
+_NO_DEARER_BID = step("B2.7.11", "No unfilled bid above its price took any of it.")
+
+
+class PoolSelection:
+    """B2.7.8 and B2.7.11 in one pool."""
+
+    def __init__(
+        self, ctx: Context, period: Period, need: PoolNeed, offers: list[Contender], bids: list[UnfilledBid]
+    ) -> None:
+        self._period, self._need, self._offers, self._bids = period, need, offers, bids
+        self._clearing, self._failed = BOOK.clear(period, need.shortfall_kwh, offers)
+        eligible_kwh = ctx.parameters.minimum_eligible_kwh
+        rests = [remainder(one.claim, self._clearing.got.get(one.claim.order, 0), eligible_kwh) for one in offers]
+        self._stack = OfferStack([rest for rest in rests if rest], eligible_kwh)
+        self.matches = match(period, bids, self._stack)
+
+    def changes(self) -> list[DailyChange]:
+        """B2.5.12, B2.7.12: both sides of every match, and the surrenders that met the Shortfall."""
+        bought: Counter[tuple[str, str]] = Counter()
+        sold: Counter[tuple[str, str]] = Counter()
+        matched = {match.order: match.matched_kwh for match in self.matches}
+        for bid in self._bids:
+            bought[bid.asep, bid.user] += matched.get(bid.order, 0)
+        for offer, *_ in self._offers:
+            sold[offer.place, offer.user] += (
+                self._clearing.got.get(offer.position, 0) + self._stack.taken[offer.position]
+            )
+        return [DailyChange(*holder, bought[holder], sold[holder]) for holder in sorted(bought + sold)]
+
+    def report(self, ctx: Context, run: Run, day: date) -> None:
+        need = self._need
+        for offer in self._offers:
+            self._report_offer(run, offer)
+        if need.shortfall_kwh or self._stack.taken:
+            run.complete(need.aseps, [need.step], available_kwh=need.shortfall_kwh)
+        if unmet_kwh := self._clearing.left_kwh:
+            text = "Offers met {met_kwh} of it, which leaves {unmet_kwh}."
+            told = step("B2.7.8(f)", text, met_kwh=self._clearing.given_kwh, unmet_kwh=unmet_kwh)
+            ctx.emit(
+                ShortfallUnmet(
+                    gas_day=day,
+                    aseps=list(need.aseps),
+                    shortfall_kwh=need.shortfall_kwh,
+                    unmet_kwh=unmet_kwh,
+                    effective_from=self._period.effective,
+                    basis=[need.step, told],
+                )
+            )
+
+    def _report_offer(self, run: Run, one: Contender) -> None:
+        claim, basis = one.claim, [*one.basis, self._need.step]
+        if got_kwh := self._clearing.got.get(claim.order, 0):
+            basis.append(self._clearing.success(BOOK.run_paragraph, claim))
+        else:
+            miss = self._failed.get(claim.order) or self._clearing.miss(BOOK.run_paragraph, claim)
+            basis.append(miss.step)
+        if matched_kwh := self._stack.taken[claim.order]:
+            basis.append(step("B2.7.11", "{matched_kwh} was matched with dearer bids.", matched_kwh=matched_kwh))
+        if got_kwh + matched_kwh:
+            run.allocate(one.bid, got_kwh + matched_kwh, basis, self._period.effective)
+            return
+        if claim.quantity_kwh >= claim.minimum_kwh:
+            basis.append(_NO_DEARER_BID)
+        elif one.cut:
+            miss = Miss("not_covered", one.basis[-1])
+        run.pass_over(one.bid, miss, basis, lapses=False)
+
+
+def run_period(ctx: Context, request: AllocationRequested) -> None:
+    day = request.first_day
+    period = BOOK.start_period(ctx, day)
+    run = Run(ctx, BOOK, day, period.results_due)
+    unpooled = run.bids_by_place()
+    bids_at: dict[str, list[UnfilledBid]] = defaultdict(list)
+    for bid in ctx.heard(UnfilledBid):
+        bids_at[bid.asep].append(bid)
+    changes = []
+    for need in ctx.heard(PoolNeed):
+        offers = covered(ctx, day, period, [offer for asep in need.aseps for offer in unpooled.pop(asep, [])])
+        selection = PoolSelection(ctx, period, need, offers, [bid for asep in need.aseps for bid in bids_at[asep]])
+        selection.report(ctx, run, day)
+        changes += selection.changes()
+        for matched in selection.matches:
+            ctx.tell(matched)
+    run.pass_over_unpooled(unpooled, lapses=False)
+    # Only now, since offers are covered by what was held when the period began.
+    holdings.apply_period(ctx, day, [*ctx.heard(DailyChange), *changes])
+    for change in changes:
+        ctx.tell(change)
+
+
+def follow_trade(ctx: Context, _: AllocationRequested) -> None:
+    holdings.apply_trade(ctx, ctx.heard(TradedHolding))

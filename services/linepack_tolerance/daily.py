@@ -1,0 +1,111 @@
+"""Daily Imbalance Tolerance (E9.4)."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from linepack_code.basis import Rejected, step
+from linepack_code.calendar import DAY, Window, month_of
+from linepack_code.gates import daily_tolerance_gate
+from linepack_contracts.base import Step
+from linepack_contracts.market import AllocationRequested, DemandPublished
+from linepack_contracts.notices import ToleranceOffered
+from linepack_contracts.values import DIRECTIONS
+from linepack_machine.book import NO_ROUND, Bid
+from linepack_machine.runs import Run
+from linepack_machine.service import Context
+from linepack_machine.windows import by, within
+from linepack_tolerance.auction import ToleranceBook, require_storable
+from linepack_tolerance.monthly import ROUNDS, sale
+from linepack_tolerance.tables import DAILY_AMOUNTS, DAILY_RUNS, INVITATIONS, DailyAmount, DailyRun
+
+
+def available_daily_tolerance(system_factor: Decimal, forecast_kwh: int, monthly_kwh: int) -> tuple[int, Step]:
+    """E9.4.8: (SMTF x FTSD) - AMIT, or zero."""
+    available_kwh = max(0, int(system_factor * forecast_kwh) - monthly_kwh)
+    return available_kwh, step(
+        "E9.4.8",
+        "{system_factor} x the forecast of {forecast_kwh}, less {monthly_kwh} sold by the month, leaves {available_kwh}.",
+        system_factor=system_factor,
+        forecast_kwh=forecast_kwh,
+        monthly_kwh=monthly_kwh,
+        available_kwh=available_kwh,
+    )
+
+
+def _amount_known_at(ctx: Context, day: date) -> datetime:
+    return ctx.calendar.at(day - DAY, ctx.parameters.daily_tolerance_notice)
+
+
+def publish_demand(ctx: Context, message: DemandPublished) -> None:
+    day, month = message.gas_day, month_of(message.gas_day)
+    deadline = _amount_known_at(ctx, day)
+    by(ctx, deadline, "E9.4.8", "For this Day, the forecast is taken")
+    invitation = ctx.rows(INVITATIONS, month).get()
+    if invitation is None or invitation.rounds_run < ROUNDS:
+        text = "Both rounds of monthly tolerance for {month} must be run first, and {run} have been."
+        raise Rejected("missing_data", "E9.4.8", text, month=month, run=invitation.rounds_run if invitation else 0)
+    for direction in DIRECTIONS:
+        monthly_kwh = sale(ctx, month, direction).allocated_kwh
+        available_kwh, told = available_daily_tolerance(invitation.system_factor, message.forecast_kwh, monthly_kwh)
+        require_storable(available_kwh, "E9.4.8")
+        ctx.put(DAILY_AMOUNTS, DailyAmount(day, direction, message.forecast_kwh, available_kwh))
+        ctx.emit(
+            ToleranceOffered(
+                product=BOOK.product,
+                gas_day=day,
+                direction=direction,
+                available_kwh=available_kwh,
+                deadline=deadline,
+                basis=[told],
+            )
+        )
+
+
+def _require_not_run(ctx: Context, day: date) -> None:
+    if ctx.rows(DAILY_RUNS, day).get():
+        raise Rejected("outside_window", "E9.4.5", "The auction for {gas_day} has been run.", gas_day=day)
+
+
+class DailyToleranceBook(ToleranceBook):
+    product = "daily_tolerance"
+    bid_paragraph = charge_paragraph = "E9.4.2(a)"
+    change_paragraph = "E9.4.2(c)"
+    limit_paragraph = "E9.4.3"
+    run_paragraph = "E9.4.5"
+    statistics_paragraph = "E9.4.9"
+
+    def open_round(self, ctx: Context, first_day: date) -> int:
+        """E9.4.1, E9.4.2(b): from the 7th Day before until 15:00 on the Preceding Day."""
+        opens = ctx.calendar.start(first_day - ctx.parameters.daily_tolerance_window_days * DAY)
+        closes = daily_tolerance_gate(first_day, ctx.parameters, ctx.calendar)
+        within(ctx, Window(opens, closes), "E9.4.2(b)", "For this Day, tolerance bids are taken")
+        _require_not_run(ctx, first_day)
+        return NO_ROUND
+
+    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+        """E9.4.2(d), E9.4.4: from 14:00, a bid may not exceed the amount."""
+        self.require_whole_lots(ctx, bid)
+        if ctx.now >= _amount_known_at(ctx, bid.first_day):
+            amount = ctx.rows(DAILY_AMOUNTS, bid.first_day).get(bid.place)
+            self.require_at_most(bid, amount.available_kwh if amount else 0, "E9.4.2(d)")
+
+
+BOOK = DailyToleranceBook()
+
+
+def run_auction(ctx: Context, request: AllocationRequested) -> None:
+    """E9.4.5, E9.4.7: one run, with results due by 15:30."""
+    day = request.first_day
+    window = Window(daily_tolerance_gate(day, ctx.parameters, ctx.calendar), ctx.calendar.start(day))
+    within(ctx, window, "E9.4.5", "For this Day, the tolerance auction can be run")
+    _require_not_run(ctx, day)
+    amounts = ctx.rows(DAILY_AMOUNTS, day).all()
+    if not amounts:
+        raise Rejected("missing_data", "E9.4.8", "No demand forecast has been published for {gas_day}.", gas_day=day)
+    ctx.put(DAILY_RUNS, DailyRun(day))
+    run = Run(ctx, BOOK, day, ctx.calendar.at(day - DAY, ctx.parameters.daily_tolerance_results))
+    bids = run.bids_by_place()
+    for _, direction, forecast_kwh, available_kwh in amounts:
+        text = "On a forecast of {forecast_kwh}, {available_kwh} was on offer."
+        offer = step("E9.4.8", text, forecast_kwh=forecast_kwh, available_kwh=available_kwh)
+        BOOK.sell(ctx, run, direction, bids[direction], available_kwh, offer)

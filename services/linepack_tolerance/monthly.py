@@ -1,0 +1,169 @@
+"""Monthly Imbalance Tolerance (E9.2, E9.3)."""
+
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+from linepack_code.basis import Rejected, step
+from linepack_code.calendar import Window, end_of_date, first_of, gas_year_of, month_of, on_date
+from linepack_code.gates import monthly_tolerance_gate
+from linepack_code.money import rounded
+from linepack_contracts.base import Step
+from linepack_contracts.market import AllocationRequested, ToleranceInvited
+from linepack_contracts.notices import ToleranceClosed, ToleranceOffered
+from linepack_contracts.parameters import Parameters
+from linepack_contracts.values import DIRECTIONS
+from linepack_machine.book import Bid
+from linepack_machine.runs import Run
+from linepack_machine.service import Context
+from linepack_machine.windows import round_due, round_in
+from linepack_tolerance.auction import ToleranceBook, require_storable
+from linepack_tolerance.tables import INVITATIONS, MONTHLY_SALES, Invitation, MonthlySale
+
+ROUNDS = 2
+
+
+def total_imbalance_tolerance(message: ToleranceInvited, parameters: Parameters) -> tuple[Decimal, Step]:
+    """E9.2.2(b): SMTF x SND, but not less than (A + B + C) x RF."""
+    factored_kwh = message.system_factor * message.normal_demand_kwh
+    floor_kwh = parameters.floor_reduction_factor * (
+        parameters.floor_demand_share * message.normal_demand_kwh
+        + parameters.floor_vldmc_share * message.vldmc_forecast_kwh
+        + parameters.floor_dm_share * message.dm_forecast_kwh
+    )
+    return max(factored_kwh, floor_kwh), step(
+        "E9.2.2(b)",
+        "The Total Imbalance Tolerance is the greater of {system_factor} x {demand_kwh} = {factored_kwh}, and the "
+        "floor of {floor_kwh}.",
+        system_factor=message.system_factor,
+        demand_kwh=message.normal_demand_kwh,
+        factored_kwh=Fraction(factored_kwh),
+        floor_kwh=Fraction(floor_kwh),
+    )
+
+
+def available_monthly_tolerance(total_kwh: Decimal, available_factor: Decimal) -> tuple[int, Step]:
+    """E9.2.2(a), E9.2.3, E9.3.4, E9.3.12: each date offers an equal part of TIT x AMTF, in each direction."""
+    offered_kwh = int(total_kwh * available_factor) // ROUNDS
+    text = "Each date offers half of {total_kwh} x {available_factor}, which is {offered_kwh}."
+    figures = {"total_kwh": Fraction(total_kwh), "available_factor": available_factor, "offered_kwh": offered_kwh}
+    return offered_kwh, step("E9.3.4", text, **figures)
+
+
+def invitation_month_start(month: str) -> date:
+    """E9.3.1: October to March are sold in the September before, and April to September in the March before."""
+    first_day = first_of(month)
+    return date(first_day.year, 3, 1) if 4 <= first_day.month <= 9 else date(gas_year_of(first_day), 9, 1)
+
+
+def invite(ctx: Context, message: ToleranceInvited) -> None:
+    """E9.2.1, E9.3.2: announces the amount and two invitation dates."""
+    month, (first, second) = message.month, message.invitation_dates
+    if ctx.rows(INVITATIONS, month).get():
+        raise Rejected("already_done", "E9.3.1", "Bids for {month} have already been invited.", month=month)
+    earliest = invitation_month_start(month)
+    latest = earliest.replace(day=ctx.parameters.tolerance_last_date)
+    if not (earliest <= first < second <= latest and all(map(ctx.calendar.is_business_day, (first, second)))):
+        text = "{first} and {second} must be two Business Days, in order, from {earliest} to {latest}."
+        raise Rejected("bad_dates", "E9.3.2", text, first=first, second=second, earliest=earliest, latest=latest)
+    total_kwh, total = total_imbalance_tolerance(message, ctx.parameters)
+    offered_kwh, offer = available_monthly_tolerance(total_kwh, message.available_factor)
+    require_storable(offered_kwh, "E9.2.2")
+    ctx.put(INVITATIONS, Invitation(month, first, second, message.system_factor, offered_kwh))
+    for direction in DIRECTIONS:
+        ctx.emit(
+            ToleranceOffered(
+                product=BOOK.product,
+                month=month,
+                direction=direction,
+                available_kwh=offered_kwh,
+                invitation_dates=[first, second],
+                deadline=end_of_date(latest),
+                basis=[total, offer],
+            )
+        )
+
+
+def sale(ctx: Context, month: str, direction: str) -> MonthlySale:
+    return ctx.rows(MONTHLY_SALES, month).get(direction) or MonthlySale(month, direction)
+
+
+def weighted_average_price(ctx: Context, month: str, direction: str) -> Decimal:
+    """E9.3.13(d), over both rounds. It is zero if nothing was sold."""
+    sold = sale(ctx, month, direction)
+    return rounded(Fraction(sold.daily_pence) / sold.allocated_kwh if sold.allocated_kwh else 0, 4)
+
+
+def _invitation(ctx: Context, month: str) -> Invitation:
+    invitation = ctx.rows(INVITATIONS, month).get()
+    if invitation is None:
+        raise Rejected("not_invited", "E9.3.1", "No bids have been invited for {month}.", month=month)
+    return invitation
+
+
+class MonthlyToleranceBook(ToleranceBook):
+    product = "monthly_tolerance"
+    bid_paragraph = "E9.3.5"
+    change_paragraph = "E9.3.5(c)"
+    limit_paragraph = "E9.3.6(a)"
+    run_paragraph = "E9.3.8"
+    charge_paragraph = "E9.3.11"
+    statistics_paragraph = "E9.3.13"
+
+    def open_round(self, ctx: Context, first_day: date) -> int:
+        """E9.3.3, E9.3.5(b): from the 1st, or the Business Day after the first date, until 17:00 on the round's."""
+        invitation, parameters = _invitation(ctx, month_of(first_day)), ctx.parameters
+        first, second = invitation.first_date, invitation.second_date
+        windows = [
+            Window(on_date(opens, parameters.monthly_tolerance_open), monthly_tolerance_gate(closes, parameters))
+            for opens, closes in ((first.replace(day=1), first), (ctx.calendar.business_day(first, 1), second))
+        ]
+        return round_in(ctx, windows, invitation.rounds_run, "E9.3.5(b)")
+
+    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+        """E9.3.6(b), E9.3.7, E9.3.14."""
+        month = month_of(bid.first_day)
+        if sale(ctx, month, bid.place).closed:
+            text = "Round one of {direction} tolerance for {month} was undersubscribed, so no more is on offer."
+            raise Rejected("auction_closed", "E9.3.14", text, direction=bid.place, month=month)
+        self.require_whole_lots(ctx, bid)
+        self.require_at_most(bid, _invitation(ctx, month).offered_kwh, "E9.3.7")
+        for other in others:
+            if other.price == bid.price:
+                text = "The User's bid {bid_id} is already at {price}."
+                raise Rejected("duplicate_price", "E9.3.6(b)", text, bid_id=other.bid_id, price=bid.price)
+
+
+BOOK = MonthlyToleranceBook()
+
+
+def run_round(ctx: Context, request: AllocationRequested) -> None:
+    """E9.3.8, E9.3.10, E9.3.14: surplus and deficit are sold apart, and an undersubscribed one is closed."""
+    month, parameters = month_of(request.first_day), ctx.parameters
+    invitation = ctx.rows(INVITATIONS, month).get()
+    dates, rounds_run = (
+        ([invitation.first_date, invitation.second_date], invitation.rounds_run) if invitation else ([], 0)
+    )
+    number = round_due(ctx, [monthly_tolerance_gate(day, parameters) for day in dates], rounds_run, "E9.3.8")
+    assert invitation
+    ctx.put(INVITATIONS, invitation._replace(rounds_run=number))
+    deadline = on_date(ctx.calendar.business_day(dates[number - 1], 1), parameters.monthly_tolerance_results)
+    run = Run(ctx, BOOK, request.first_day, deadline, number)
+    bids = run.bids_by_place()
+    for direction in DIRECTIONS:
+        before = sale(ctx, month, direction)
+        amount_kwh = 0 if before.closed else invitation.offered_kwh
+        paragraph = "E9.3.14" if before.closed else "E9.3.12"
+        offer = step(paragraph, "Round {round} offered {offered_kwh}.", round=number, offered_kwh=amount_kwh)
+        clearing = BOOK.sell(ctx, run, direction, bids[direction], amount_kwh, offer)
+        pence = sum(clearing.got.get(bid.position, 0) * bid.price for bid in bids[direction])
+        closes = number < ROUNDS and clearing.given_kwh < amount_kwh
+        allocated_kwh = before.allocated_kwh + clearing.given_kwh
+        ctx.put(
+            MONTHLY_SALES,
+            MonthlySale(month, direction, allocated_kwh, before.daily_pence + pence, before.closed or closes),
+        )
+        if closes:
+            text = "Only {allocated_kwh} of {offered_kwh} was taken, so round two takes no bids."
+            told = step("E9.3.14", text, allocated_kwh=clearing.given_kwh, offered_kwh=amount_kwh)
+            ctx.emit(ToleranceClosed(month=month, direction=direction, basis=[told]))

@@ -1,0 +1,120 @@
+"""What a User's termination does to its transfers, and the transferee's election (E10.5)."""
+
+from datetime import datetime
+from typing import Any
+
+from linepack_code.basis import Rejected, step
+from linepack_code.calendar import date_of, first_of, last_of, months
+from linepack_code.money import pounds
+from linepack_contracts.base import Step
+from linepack_contracts.instructions import TransferElected
+from linepack_contracts.market import UserTerminated
+from linepack_contracts.notices import TransferLapsed
+from linepack_machine.charges import charge
+from linepack_machine.registry import USERS, active_user, known_user, terminate_user
+from linepack_machine.service import Context
+from linepack_machine.windows import by
+from linepack_tolerance.monthly import weighted_average_price
+from linepack_tolerance.tables import TRANSFERS, Transfer
+from linepack_tolerance.transfers import record_movement, unknown_transfer
+
+
+def election_deadline(ctx: Context, terminated_at: datetime) -> datetime:
+    """E10.5.2(a): the end of the 5th Business Day after the notice, which goes out on termination."""
+    return ctx.calendar.business_deadline(date_of(terminated_at), ctx.parameters.election_days)
+
+
+def terminate(ctx: Context, message: UserTerminated) -> None:
+    """E10.5.1(a), E10.5.3(a): the other party to each transfer that lapses is told."""
+    terminate_user(ctx, message)
+    for user in ctx.rows(USERS).all():
+        for transfer in ctx.rows(TRANSFERS, user.user).all():
+            involved = message.user in (transfer.transferor, transfer.transferee)
+            if involved and transfer.confirmed and transfer.last_day >= message.discontinuance_day:
+                _tell_other_party(ctx, transfer, message)
+
+
+def _tell_other_party(ctx: Context, transfer: Transfer, message: UserTerminated) -> None:
+    reverts = transfer.transferee == message.user
+    other = known_user(ctx, transfer.transferor if reverts else transfer.transferee)
+    from_day = max(transfer.first_day, message.discontinuance_day)
+    if other.discontinued_by(from_day):
+        return
+    may_elect = not reverts and transfer.first_day <= message.discontinuance_day
+    told = step(
+        "E10.5.3(b)" if reverts else "E10.5.1(b)",
+        "{terminated} ceases to be a User, so from {from_day} the {quantity_kwh} "
+        + ("reverts to the transferor." if reverts else "is no longer held by the transferee."),
+        terminated=message.user,
+        from_day=from_day,
+        quantity_kwh=transfer.quantity_kwh,
+    )
+    ctx.emit(
+        TransferLapsed(
+            user=other.user,
+            transfer_id=transfer.transfer_id,
+            transferor=transfer.transferor,
+            transferee=transfer.transferee,
+            direction=transfer.direction,
+            quantity_kwh=transfer.quantity_kwh,
+            from_day=from_day,
+            last_day=transfer.last_day,
+            elect_until=election_deadline(ctx, ctx.now) if may_elect else None,
+            deadline=ctx.calendar.business_deadline(date_of(ctx.now), ctx.parameters.lapse_notice_days),
+            basis=[told],
+        )
+    )
+
+
+def _require_electable(ctx: Context, transfer: Transfer, message: TransferElected) -> None:
+    """E10.5.1(c): once, in time, for no more than was transferred, and for Days of the transfer that have lapsed."""
+    transferor = known_user(ctx, transfer.transferor)
+    gone = transferor.discontinuance_day
+    if not (transferor.terminated_at and gone and transfer.first_day <= gone <= transfer.last_day):
+        text = "{transferor} does not cease to be a User from {first_day} to {last_day}, the Days of the transfer."
+        figures = {"transferor": transferor.user, "first_day": transfer.first_day, "last_day": transfer.last_day}
+        raise Rejected("outside_window", "E10.5.1", text, **figures)
+    by(ctx, election_deadline(ctx, transferor.terminated_at), "E10.5.2(a)", "Elections were taken")
+    if transfer.elected:
+        text = "An election has already been made on {transfer_id}."
+        raise Rejected("already_done", "E10.5.2(a)", text, transfer_id=transfer.transfer_id)
+    kwh, lot_kwh = message.quantity_kwh, ctx.parameters.tolerance_lot_kwh
+    if kwh < lot_kwh:
+        text = "{quantity_kwh} is below the minimum imbalance tolerance of {lot_kwh}."
+        raise Rejected("below_minimum", "E9.1.2", text, quantity_kwh=kwh, lot_kwh=lot_kwh)
+    if kwh > transfer.quantity_kwh:
+        text = "{quantity_kwh} is more than the {transferred_kwh} transferred."
+        raise Rejected("exceeds_holding", "E10.5.1(c)", text, quantity_kwh=kwh, transferred_kwh=transfer.quantity_kwh)
+    if not gone <= message.first_day <= message.last_day <= transfer.last_day:
+        text = "The Days elected must be in order, and from {earliest} to {latest}."
+        raise Rejected("bad_dates", "E10.5.1(c)", text, earliest=gone, latest=transfer.last_day)
+
+
+def elect(ctx: Context, message: TransferElected) -> Step:
+    """E10.5.2, E10.5.4: the transferee is registered as holder, and pays each month's average price."""
+    active_user(ctx, message.transferee)
+    transfer = ctx.rows(TRANSFERS, known_user(ctx, message.transferor).user).get(message.transfer_id)
+    if transfer is None or not transfer.confirmed or transfer.transferee != message.transferee:
+        raise unknown_transfer(message, "E10.5.1", "confirmed transfer to this User with the id")
+    _require_electable(ctx, transfer, message)
+    ctx.put(TRANSFERS, transfer._replace(elected=True))
+    record_movement(ctx, message, transfer.direction, elected=True)
+    for month in months(message.first_day, message.last_day):
+        figures: dict[str, Any] = {
+            "month": month,
+            "quantity_kwh": message.quantity_kwh,
+            "price": weighted_average_price(ctx, month, transfer.direction),
+            "days": (min(message.last_day, last_of(month)) - max(message.first_day, first_of(month))).days + 1,
+        }
+        amount_gbp = pounds(message.quantity_kwh * figures["price"] * figures["days"])
+        text = "{quantity_kwh} x {price}, the average price for {month}, x {days} Day(s) = {amount_gbp}."
+        told = step("E10.5.4", text, amount_gbp=amount_gbp, **figures)
+        charge(ctx, message.transferee, "elected_tolerance", amount_gbp, message.transfer_id, [told], **figures)
+    return step(
+        "E10.5.2(b)",
+        "{transferee} holds {quantity_kwh} from {first_day} to {last_day}.",
+        transferee=message.transferee,
+        quantity_kwh=message.quantity_kwh,
+        first_day=message.first_day,
+        last_day=message.last_day,
+    )

@@ -1,0 +1,122 @@
+"""The invitation to bid, and the bids (IIC1.1.7(b)(v) to (h))."""
+
+from datetime import date
+
+from linepack_code.basis import Rejected, step
+from linepack_code.calendar import Window, date_of, first_of, month_of, on_date
+from linepack_code.gates import trade_gate
+from linepack_contracts.base import Step
+from linepack_contracts.market import TradeInvited
+from linepack_contracts.notices import TradeOffered
+from linepack_machine import holdings
+from linepack_machine.book import Bid, Book, meets_minimum, meets_reserve
+from linepack_machine.registry import known_asep, terminated_users
+from linepack_machine.service import Context
+from linepack_machine.windows import not_before, round_in
+from linepack_trade.announcement import zone_terms
+from linepack_trade.notices import announced, relevant_asep
+from linepack_trade.tables import AUCTIONS, NODES, NOTICES, ZONES
+
+
+def _require_good_dates(ctx: Context, month: str, first: date, second: date) -> None:
+    """IIC1.1.7(c)(i), IIC1.1.7(a)(iii)(1)."""
+    calendar, parameters, today = ctx.calendar, ctx.parameters, date_of(ctx.now)
+    for day in (first, second):
+        if not calendar.is_business_day(day):
+            raise Rejected("bad_dates", "IIC1.1.7(c)(i)", "{day} is not a Business Day.", day=day)
+    for day, earliest, latest in (
+        (first, today, calendar.business_day(today, parameters.trade_first_date_days)),
+        (second, calendar.business_day(first, 1), calendar.business_day(first, parameters.trade_second_date_days)),
+    ):
+        if not earliest <= day <= latest:
+            text = "The invitation date {day} must be from {earliest} to {latest}."
+            raise Rejected("bad_dates", "IIC1.1.7(c)(i)", text, day=day, earliest=earliest, latest=latest)
+    if (first_of(month) - second).days <= parameters.trade_clear_days:
+        text = "{day} must be more than {days} days before {month} starts."
+        raise Rejected("bad_dates", "IIC1.1.7(a)(iii)", text, day=second, days=parameters.trade_clear_days, month=month)
+
+
+def available_monthly_capacity(maximum_kwh: int, held_kwh: int, surrender_kwh: int) -> tuple[int, Step]:
+    """IIC1.1.7(a)(i): (A - B) + C, where that is positive."""
+    available_kwh = max(0, maximum_kwh - held_kwh + surrender_kwh)
+    return available_kwh, step(
+        "IIC1.1.7(a)(i)",
+        "The zonal maximum of {maximum_kwh}, less {held_kwh} held, plus {surrender_kwh} notified for surrender, "
+        "makes {available_kwh} available.",
+        maximum_kwh=maximum_kwh,
+        held_kwh=held_kwh,
+        surrender_kwh=surrender_kwh,
+        available_kwh=available_kwh,
+    )
+
+
+def invite(ctx: Context, message: TradeInvited) -> None:
+    """IIC1.1.7(b)(v), IIC1.1.7(c): fixes holdings and notices, and tells Users all that they need to bid."""
+    month, (first, second) = message.month, message.invitation_dates
+    auction = announced(ctx, month)
+    if auction.invitation_dates:
+        raise Rejected("already_done", "IIC1.1.7(b)(v)", "Bids for {month} have already been invited.", month=month)
+    notices_close = ctx.calendar.business_deadline(auction.effective_date, ctx.parameters.trade_surrender_days)
+    not_before(ctx, notices_close, "IIC1.1.7(b)(iv)", "Surrender notices come first, so bids can be invited")
+    _require_good_dates(ctx, month, first, second)
+    ctx.put(AUCTIONS, auction._replace(first_date=first, second_date=second))
+
+    terminated = terminated_users(ctx)
+    for notice in ctx.rows(NOTICES, month).all():
+        if notice.user in terminated:
+            ctx.delete(NOTICES, notice)
+    deadline = ctx.calendar.business_deadline(auction.effective_date, ctx.parameters.trade_invitation_days)
+    for zone in ctx.rows(ZONES, month).all():
+        held_kwh, surrenders = 0, {}
+        for node in ctx.rows(NODES, month).group(zone.zone):
+            fixed = node._replace(held_kwh=holdings.monthly_total_kwh(ctx, month, node.asep))
+            ctx.put(NODES, fixed)
+            held_kwh += fixed.held_kwh
+            surrenders[node.asep] = sum(notice.remaining_kwh for notice in ctx.rows(NOTICES, month).group(node.asep))
+        available_kwh, told = available_monthly_capacity(zone.maximum_kwh, held_kwh, sum(surrenders.values()))
+        ctx.put(ZONES, zone._replace(unused_kwh=available_kwh))
+        ctx.emit(
+            TradeOffered(
+                available_kwh=available_kwh,
+                invitation_dates=[first, second],
+                deadline=deadline,
+                basis=[told],
+                **zone_terms(ctx, zone, surrenders),
+            )
+        )
+
+
+class TradeBook(Book):
+    product = "capacity_trade"
+    bid_paragraph = "IIC1.1.7(e)"
+    limit_paragraph = "IIC1.1.7(f)"
+    change_paragraph = "IIC1.1.7(g)(ii)"
+    run_paragraph = "IIC1.1.7(j)"
+    charge_paragraph = "IIC1.1.7(o)"
+    statistics_paragraph = "IIC1.1.7(r)"
+
+    def open_round(self, ctx: Context, first_day: date) -> int:
+        """IIC1.1.7(g): from 08:00 until 17:00 on an invitation date."""
+        auction = announced(ctx, month_of(first_day))
+        if not auction.invitation_dates:
+            raise Rejected(
+                "not_invited", "IIC1.1.7(b)(v)", "Bids for {month} are not yet invited.", month=auction.month
+            )
+        windows = [
+            Window(on_date(day, ctx.parameters.trade_bids_open), trade_gate(day, ctx.parameters))
+            for day in auction.invitation_dates
+        ]
+        return round_in(ctx, windows, auction.rounds_run, "IIC1.1.7(g)(i)")
+
+    def limit(self, ctx: Context) -> int:
+        """IIC1.1.7(f)."""
+        return ctx.parameters.trade_bid_limit
+
+    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+        """IIC1.1.7(e), IIC1.1.7(h)."""
+        relevant_asep(ctx, month_of(bid.first_day), bid.place)
+        meets_minimum(ctx, bid, "IIC1.1.7(e)(v)")
+        meets_reserve(bid, known_asep(ctx, bid.place).reserve_price, "IIC1.1.7(e)(vi)")
+
+
+BOOK = TradeBook()

@@ -1,0 +1,20 @@
+from linepack_contracts.instructions import TradeInterestNotified, TradeSurrenderNotified
+from linepack_contracts.market import AllocationRequested, HoldingRegistered, TradeAnnounced, TradeInvited
+from linepack_machine import holdings, registry
+from linepack_machine.book import BIDS
+from linepack_machine.service import Service, following, on
+from linepack_trade import announcement, invitation, notices, rounds, tables
+
+SERVICE = Service(
+    name="trade",
+    tables=(*registry.TABLES, registry.ASEPS, holdings.MONTHLY, BIDS, *tables.TABLES),
+    handlers=(
+        *following(*registry.HANDLERS, registry.ASEP_HANDLER, on(HoldingRegistered, holdings.register)),
+        on(TradeAnnounced, announcement.announce),
+        on(TradeInterestNotified, notices.notify_interest),
+        on(TradeSurrenderNotified, notices.notify_surrender),
+        on(TradeInvited, invitation.invite),
+        *invitation.BOOK.handlers(),
+        on(AllocationRequested, rounds.run_round, "capacity_trade", tells=True),
+    ),
+)

@@ -1,0 +1,92 @@
+"""How a rule says what it did. One call gives the words and the figures, so the two cannot disagree."""
+
+from collections.abc import Callable
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache, lru_cache
+from typing import Any
+
+from linepack_code.calendar import UK
+from linepack_code.money import rounded
+from linepack_contracts.base import Step
+from linepack_contracts.results import Reason
+from linepack_contracts.values import write_instant
+
+SHOWN_PLACES = 8
+MAX_LISTED = 50
+
+
+def show_kwh(kwh: int | str) -> str:
+    return f"{Decimal(kwh):,f} kWh" if isinstance(kwh, str) else f"{kwh:,} kWh"
+
+
+def show_gbp(gbp: Decimal | str) -> str:
+    amount = Decimal(gbp)
+    return f"-£{amount.copy_abs():,f}" if amount < 0 else f"£{amount:,f}"
+
+
+def show_price(price: Decimal | str) -> str:
+    return f"{price} p/kWh"
+
+
+@lru_cache(maxsize=1024)
+def show_time(instant: datetime) -> str:
+    local = instant.astimezone(UK)
+    clock = f"{local:%H:%M:%S}" if local.second or local.microsecond else f"{local:%H:%M}"
+    return f"{clock} {local:%Z} on {local.day} {local:%b %Y}"
+
+
+def _fraction(value: Fraction) -> str:
+    return format(rounded(value, SHOWN_PLACES), "f").rstrip("0").rstrip(".")
+
+
+def _listed(items: list[Any] | tuple[Any, ...]) -> list[str]:
+    shown = [str(item) for item in items[:MAX_LISTED]]
+    return shown if len(items) <= MAX_LISTED else [*shown, f"and {len(items) - MAX_LISTED:,} more"]
+
+
+_AS_JSON: dict[type, Callable[[Any], object]] = {
+    Decimal: lambda number: format(number, "f"),
+    Fraction: _fraction,
+    date: date.isoformat,
+    datetime: lru_cache(maxsize=1024)(write_instant),
+    list: _listed,
+    tuple: _listed,
+}
+
+
+@cache
+def _unit(name: str) -> Callable[[Any], str] | None:
+    units: dict[str, Callable[[Any], str]] = {"kwh": show_kwh, "gbp": show_gbp, "price": show_price}
+    return units.get(name.rpartition("_")[2])
+
+
+def step(paragraph: str, template: str, /, **figures: Any) -> Step:
+    """A step of a basis. A figure's name gives its unit: it ends in `kwh`, `gbp` or `price`.
+
+    A fraction is shown to 8 places; the calculation itself keeps it whole.
+    """
+    words = {}
+    for name, value in figures.items():
+        kind = type(value)
+        if kind in _AS_JSON:
+            figures[name] = _AS_JSON[kind](value)
+        if unit := _unit(name):
+            words[name] = unit(figures[name])
+        elif kind is datetime:
+            words[name] = show_time(value)
+        elif kind is list or kind is tuple:
+            words[name] = ", ".join(figures[name])
+        else:
+            words[name] = figures[name]
+    return {"paragraph": paragraph, "text": template.format_map(words), "figures": figures}
+
+
+class Rejected(Exception):
+    """A rule turns a message down. Whatever its handler had changed is undone."""
+
+    def __init__(self, reason: Reason, paragraph: str, template: str, /, **figures: Any) -> None:
+        self.reason = reason
+        self.step = step(paragraph, template, **figures)
+        super().__init__(self.step["text"])

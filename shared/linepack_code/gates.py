@@ -1,0 +1,26 @@
+"""Gate closures that both an auction and the timetable must know."""
+
+from datetime import date, datetime
+
+from linepack_code.calendar import DAY, Calendar, on_date
+from linepack_contracts.parameters import Parameters
+
+
+def interruptible_gate(day: date, parameters: Parameters, calendar: Calendar) -> datetime:
+    """Assumed: 13:00 on the Preceding Day."""
+    return calendar.at(day - DAY, parameters.interruptible_close)
+
+
+def daily_tolerance_gate(day: date, parameters: Parameters, calendar: Calendar) -> datetime:
+    """E9.4.2(b): 15:00 on the Preceding Day."""
+    return calendar.at(day - DAY, parameters.daily_tolerance_close)
+
+
+def monthly_tolerance_gate(invitation_date: date, parameters: Parameters) -> datetime:
+    """E9.3.5(b)(iii): 17:00 on an invitation date."""
+    return on_date(invitation_date, parameters.monthly_tolerance_close)
+
+
+def trade_gate(invitation_date: date, parameters: Parameters) -> datetime:
+    """IIC1.1.7(g)(i): 17:00 on an invitation date."""
+    return on_date(invitation_date, parameters.trade_bids_close)

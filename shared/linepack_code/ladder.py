@@ -1,0 +1,145 @@
+"""The ladder: how an amount is shared among bids or offers, best price first (B2.5.7, B2.7.8).
+
+The notice gives the ranking. The sharing within one price stands in for base text that it does not print.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+from linepack_code.basis import step
+from linepack_code.money import pro_rata
+from linepack_contracts.base import Step
+from linepack_contracts.results import Why
+
+_PRICE = attrgetter("price")
+
+
+class Claim(NamedTuple):
+    """A bid or offer as the ladder sees it. `order` is its place in the order of receipt, and identifies it."""
+
+    order: int
+    price: Decimal
+    quantity_kwh: int
+    minimum_kwh: int
+
+
+class Miss(NamedTuple):
+    """Why a bid or offer got nothing."""
+
+    why: Why
+    step: Step
+
+
+@dataclass
+class Clearing:
+    amount_kwh: int
+    left_kwh: int
+    got: dict[int, int] = field(default_factory=dict)
+    # For each claim that the ladder came to: what was left then, and what the claims at its price asked for.
+    reached: dict[int, tuple[int, int]] = field(default_factory=dict)
+    cut_off_price: Decimal | None = None
+
+    @property
+    def given_kwh(self) -> int:
+        return self.amount_kwh - self.left_kwh
+
+    def success(self, paragraph: str, claim: Claim) -> Step:
+        left_kwh, asked_kwh = self.reached[claim.order]
+        if asked_kwh <= left_kwh:
+            how = "so it was met in full: {got_kwh}."
+        else:
+            paragraph = "assumed: ladder"
+            how = "so that was shared pro rata among those whose minimum it met, giving this one {got_kwh}."
+        return step(
+            paragraph,
+            "At {price}, {left_kwh} was left after better prices and {asked_kwh} was put forward, " + how,
+            price=claim.price,
+            left_kwh=left_kwh,
+            asked_kwh=asked_kwh,
+            got_kwh=self.got[claim.order],
+        )
+
+    def miss(self, paragraph: str, claim: Claim) -> Miss:
+        if claim.quantity_kwh < claim.minimum_kwh:
+            text = "Its quantity now stands at {quantity_kwh}, which is below its minimum of {minimum_kwh}."
+            told = step("assumed: ladder", text, quantity_kwh=claim.quantity_kwh, minimum_kwh=claim.minimum_kwh)
+            return Miss("below_minimum", told)
+        if not self.amount_kwh:
+            return Miss("nothing_available", step(paragraph, "There was nothing to allocate."))
+        if claim.order not in self.reached:
+            text = "At {price} it was outbid: better prices took all {amount_kwh}, the last of it at {cut_off_price}."
+            told = step(
+                paragraph, text, price=claim.price, amount_kwh=self.amount_kwh, cut_off_price=self.cut_off_price
+            )
+            return Miss("outbid", told)
+        left_kwh, asked_kwh = self.reached[claim.order]
+        told = step(
+            "assumed: ladder",
+            "At {price}, {left_kwh} was left and {asked_kwh} was put forward. Its share would have been below its "
+            "minimum of {minimum_kwh}.",
+            price=claim.price,
+            left_kwh=left_kwh,
+            asked_kwh=asked_kwh,
+            minimum_kwh=claim.minimum_kwh,
+        )
+        return Miss("below_minimum", told)
+
+
+def rank(claims: Iterable[Claim], *, highest_first: bool) -> list[list[Claim]]:
+    """B2.5.7(a), B2.7.8(a): the claims at each price, best price first, each price in order of receipt."""
+    ranked = sorted(sorted(claims), key=_PRICE, reverse=highest_first)
+    return [list(rung) for _, rung in groupby(ranked, _PRICE)]
+
+
+def _share(left_kwh: int, waiting: list[Claim], got: dict[int, int]) -> int:
+    """Shares what is left among the claims at one price, and returns the rest."""
+    while waiting := [claim for claim in waiting if claim.minimum_kwh <= min(claim.quantity_kwh, left_kwh)]:
+        asked_kwh = sum(claim.quantity_kwh for claim in waiting)
+        kept: list[Claim] = []
+        dropped: list[Claim] = []
+        # One at a time from the latest: dropping them together would let a copy knock out its original.
+        for claim in reversed(waiting):
+            if left_kwh * claim.quantity_kwh < claim.minimum_kwh * asked_kwh:
+                dropped.append(claim)
+                asked_kwh -= claim.quantity_kwh
+            else:
+                kept.append(claim)
+        kept.reverse()
+        quantities = [claim.quantity_kwh for claim in kept]
+        shares = quantities if asked_kwh <= left_kwh else pro_rata(left_kwh, quantities)
+        got.update(zip([claim.order for claim in kept], shares, strict=True))
+        left_kwh -= min(asked_kwh, left_kwh)
+        waiting = dropped[::-1]
+    return left_kwh
+
+
+def climb(amount_kwh: int, rungs: Iterable[list[Claim]], *, least_kwh: int = 1) -> Clearing:
+    """Shares an amount among claims that are already ranked, and stops when less than `least_kwh` is left."""
+    clearing = Clearing(amount_kwh, amount_kwh)
+    got, reached, left_kwh = clearing.got, clearing.reached, amount_kwh
+    for rung in rungs:
+        if left_kwh < least_kwh:
+            break
+        before_kwh = left_kwh
+        if len(rung) == 1:
+            order, _, quantity_kwh, minimum_kwh = rung[0]
+            reached[order] = (left_kwh, quantity_kwh)
+            if minimum_kwh <= (kwh := min(quantity_kwh, left_kwh)):
+                got[order] = kwh
+                left_kwh -= kwh
+        else:
+            standing = (left_kwh, sum(claim.quantity_kwh for claim in rung))
+            reached.update(dict.fromkeys([claim.order for claim in rung], standing))
+            left_kwh = _share(left_kwh, rung, got)
+        if left_kwh < before_kwh:
+            clearing.cut_off_price = rung[0].price
+    clearing.left_kwh = left_kwh
+    return clearing
+
+
+def ladder(amount_kwh: int, claims: Iterable[Claim], *, highest_first: bool) -> Clearing:
+    return climb(amount_kwh, rank(claims, highest_first=highest_first))

@@ -1,0 +1,46 @@
+"""Exact arithmetic. A sum is carried as a fraction and rounded once."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Context, Decimal, DivisionByZero, Inexact, InvalidOperation, Overflow
+from fractions import Fraction
+
+Exact = int | Decimal | Fraction
+
+# Rules run under this context, so a Decimal operation that would round raises instead.
+EXACT = Context(prec=120, traps=[Inexact, InvalidOperation, DivisionByZero, Overflow])
+NO_GBP = Decimal("0.00")
+
+
+def _nearest(numerator: int, denominator: int) -> int:
+    whole = (2 * abs(numerator) + denominator) // (2 * denominator)
+    return whole if numerator >= 0 else -whole
+
+
+def rounded(value: Exact, places: int) -> Decimal:
+    """Half away from zero."""
+    numerator, denominator = value.as_integer_ratio()
+    return Decimal(_nearest(numerator * 10**places, denominator)).scaleb(-places, EXACT)
+
+
+def pounds(pence: Exact) -> Decimal:
+    """Pence as pounds, to the penny, half away from zero."""
+    return Decimal(_nearest(*pence.as_integer_ratio())).scaleb(-2, EXACT)
+
+
+def average_price(lots: Iterable[tuple[int, Decimal]]) -> Decimal | None:
+    """E9.3.13(d), IIC1.1.7(r)(2): the price of (kWh, price) lots weighted by quantity, to 4 places."""
+    total_kwh, pence = 0, Decimal(0)
+    for kwh, price in lots:
+        total_kwh += kwh
+        pence = EXACT.fma(price, kwh, pence)
+    return rounded(Fraction(pence) / total_kwh, 4) if total_kwh else None
+
+
+def pro_rata(amount: int, weights: Sequence[int]) -> list[int]:
+    """Whole shares that add up to `amount`. Spare units go to the largest remainders, the earlier on a tie."""
+    total = sum(weights)
+    shares = [amount * weight // total for weight in weights]
+    remainders = [-(amount * weight % total) for weight in weights]
+    for index in sorted(range(len(weights)), key=remainders.__getitem__)[: amount - sum(shares)]:
+        shares[index] += 1
+    return shares

@@ -1,0 +1,1 @@
+"""Linepack's messages, as pydantic models. This package needs pydantic and nothing else."""

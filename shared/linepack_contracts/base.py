@@ -1,0 +1,51 @@
+"""What all messages have in common."""
+
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict
+from typing_extensions import TypedDict
+
+
+class Strict(BaseModel):
+    """An unknown field is an error, so that a misspelt one cannot pass silently."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class Inbound(Strict):
+    """The `data` of a message sent to Linepack."""
+
+    type: ClassVar[str]
+    topic: ClassVar[str]
+
+    @property
+    def route(self) -> str:
+        """What a service needs to know to tell whether the message concerns it."""
+        return self.type
+
+
+class Step(TypedDict):
+    """One step of a result's basis: the paragraph applied, what it did, and the figures that went in."""
+
+    paragraph: str
+    text: str
+    figures: dict[str, Any]
+
+
+class Open(BaseModel):
+    """Unknown fields are ignored, so that a reader survives a later release that adds some."""
+
+    model_config = ConfigDict(extra="ignore", frozen=True, defer_build=True)
+
+
+class Outbound(Open):
+    """The `data` of a message that Linepack publishes."""
+
+    type: ClassVar[str]
+    topic: ClassVar[str]
+    # The fields that tell apart the results of one type from one cause. They go into the id, so never change them.
+    identity: ClassVar[tuple[str, ...]] = ()
+
+
+class Result(Outbound):
+    basis: list[Step]

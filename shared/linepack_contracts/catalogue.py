@@ -1,0 +1,22 @@
+"""Every message, by its type."""
+
+from types import ModuleType
+from typing import TypeVar
+
+from linepack_contracts import instructions, market, notices, parameters, payments, quantities, results
+from linepack_contracts.base import Inbound, Outbound
+
+_Message = TypeVar("_Message", Inbound, Outbound)
+
+
+def _typed(base: type[_Message], *modules: ModuleType) -> dict[str, type[_Message]]:
+    return {
+        model.type: model
+        for module in modules
+        for model in vars(module).values()
+        if isinstance(model, type) and issubclass(model, base) and "type" in vars(model)
+    }
+
+
+INBOUND = _typed(Inbound, instructions, quantities, parameters, market, payments)
+OUTBOUND = _typed(Outbound, results, notices)

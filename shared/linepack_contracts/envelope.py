@@ -1,0 +1,187 @@
+"""CloudEvents 1.0: reading inbound messages exactly, and writing them."""
+
+import json
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from decimal import Decimal
+from difflib import get_close_matches
+from json.encoder import encode_basestring
+from typing import Any, Literal, NamedTuple, NoReturn
+
+from pydantic import ValidationError
+
+from linepack_contracts.base import Inbound
+from linepack_contracts.catalogue import INBOUND
+from linepack_contracts.values import read_instant, write_instant
+
+MAX_BYTES = 256 * 1024
+MAX_DEPTH = 16
+MAX_ATTRIBUTE_LENGTH = 500
+CONTENT_TYPE = ("content-type", b"application/cloudevents+json")
+
+Fault = Literal[
+    "too_large",
+    "too_deep",
+    "not_utf8",
+    "not_json",
+    "bad_header",
+    "bad_envelope",
+    "unknown_type",
+    "wrong_topic",
+    "bad_data",
+    "id_reused",
+]
+
+
+class ContractError(ValueError):
+    """A message breaks the contract. `field` names the place in `data`, where there is one."""
+
+    def __init__(self, reason: Fault, cause: str, field: str | None = None) -> None:
+        self.reason = reason
+        self.field = field
+        self.problem = cause
+        whole = f"data.{field}: {cause}" if field else cause
+        # The cause may quote anything that a sender wrote, and must itself be storable.
+        super().__init__(whole[:600].encode(errors="backslashreplace").decode().replace("\0", "\\0"))
+
+
+class Event(NamedTuple):
+    """An inbound message. In the journal, `time` is its time of receipt."""
+
+    source: str
+    id: str
+    data: Inbound
+    time: datetime | None = None
+
+    def encode(self) -> bytes:
+        """Structured JSON, to send to `data.topic`."""
+        time = f'"time":"{write_instant(self.time)}",' if self.time else ""
+        head = (
+            f'{{"specversion":"1.0","id":{encode_basestring(self.id)},"source":{encode_basestring(self.source)},'
+            f'"type":"{self.data.type}",{time}"data":'
+        )
+        return b"".join((head.encode(), encode_data(self.data), b"}"))
+
+
+def encode_data(data: Inbound) -> bytes:
+    return data.__pydantic_serializer__.to_json(data, exclude_unset=True, exclude_none=True)
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        seen: set[str] = set()
+        for name, _ in pairs:
+            if name in seen:
+                raise ValueError(f"the key {name!r} appears twice")
+            seen.add(name)
+    return fields
+
+
+def _not_a_number(word: str) -> NoReturn:
+    raise ValueError(f"{word} is not a number")
+
+
+_DECODER = json.JSONDecoder(parse_float=Decimal, parse_constant=_not_a_number, object_pairs_hook=_unique)
+
+
+def _deeper_than(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_deeper_than(item, levels - 1) for item in inner)
+
+
+def read_json(raw: bytes, max_bytes: int | None = MAX_BYTES) -> dict[str, Any]:
+    """One JSON object within the limits of size and nesting. No number passes through a float."""
+    if max_bytes and len(raw) > max_bytes:
+        raise ContractError("too_large", f"the message has {len(raw):,} bytes, and the limit is {max_bytes:,}")
+    try:
+        value = _DECODER.decode(raw.decode().removeprefix("\ufeff"))
+        too_deep = raw.count(b"{") + raw.count(b"[") > MAX_DEPTH and _deeper_than(value, MAX_DEPTH)
+    except UnicodeDecodeError as error:
+        raise ContractError("not_utf8", f"byte {error.start} is not UTF-8") from None
+    except RecursionError:
+        too_deep = True
+    except json.JSONDecodeError as error:
+        raise ContractError("not_json", f"not JSON: {error.msg} at character {error.pos + 1}") from None
+    except ValueError as error:
+        raise ContractError("not_json", f"not JSON that can be read exactly: {error}") from None
+    except ArithmeticError:
+        raise ContractError("not_json", "not JSON that can be read exactly: a number is out of range") from None
+    if too_deep:
+        raise ContractError("too_deep", f"the message is nested more than {MAX_DEPTH} levels deep")
+    if not isinstance(value, dict):
+        raise ContractError("bad_envelope", "the message must be a JSON object")
+    return value
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    close = get_close_matches(word[:100], list(known), n=1)
+    return f" (did you mean {close[0]}?)" if close else ""
+
+
+def model_for(message_type: object) -> type[Inbound]:
+    if not isinstance(message_type, str):
+        raise ContractError("bad_envelope", "type: is required, as text")
+    if message_type not in INBOUND:
+        hint = suggest(message_type, INBOUND)
+        raise ContractError("unknown_type", f"type: {message_type[:100]!r} is not an inbound message type{hint}")
+    return INBOUND[message_type]
+
+
+def read_data(model: type[Inbound], fields: object) -> Inbound:
+    if not isinstance(fields, dict):
+        raise ContractError("bad_data", "data: is required, as a JSON object")
+    try:
+        data: Inbound = model.__pydantic_validator__.validate_python(fields)
+    except ValidationError as failure:
+        # A misspelt field is also a missing one, and the misspelling is the cause.
+        error = min(failure.errors(include_url=False), key=lambda error: error["type"] != "extra_forbidden")
+        place = ".".join(str(part)[:100] for part in error["loc"])
+        problem = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        if error["type"] == "extra_forbidden":
+            problem = f"is not a field of {model.type}{suggest(place, model.model_fields)}"
+        elif error["type"] == "missing":
+            problem = "is required"
+        elif place:
+            got = error["input"]
+            problem += f" (got {(repr(got) if isinstance(got, str) else str(got))[:60]})"
+        raise ContractError("bad_data", problem if place else f"data: {problem}", place) from None
+    return data
+
+
+def _attribute(envelope: Mapping[str, Any], name: str) -> str:
+    value = envelope.get(name)
+    if not isinstance(value, str) or not 0 < len(value) <= MAX_ATTRIBUTE_LENGTH or not value.isprintable():
+        raise ContractError("bad_envelope", f"{name}: is required, as 1 to {MAX_ATTRIBUTE_LENGTH} printable characters")
+    return value
+
+
+def read_event(envelope: Mapping[str, Any]) -> Event:
+    if envelope.get("specversion") != "1.0":
+        raise ContractError("bad_envelope", 'specversion: must be "1.0"')
+    source, event_id = _attribute(envelope, "source"), _attribute(envelope, "id")
+    model = model_for(envelope.get("type"))
+    try:
+        time = None if envelope.get("time") is None else read_instant(envelope["time"])
+    except ValueError as error:
+        raise ContractError("bad_envelope", f"time: {error}") from None
+    return Event(source, event_id, read_data(model, envelope.get("data")), time)
+
+
+def read_record(value: bytes | None, headers: Iterable[tuple[str, bytes | None]] = ()) -> Event:
+    """A Kafka record in structured or binary mode."""
+    texts: dict[str, str] = {}
+    for name, content in headers:
+        if content is None:
+            raise ContractError("bad_header", f"the header {name[:100]!r} has no value")
+        try:
+            name.encode()
+            texts[name.lower()] = content.decode()
+        except UnicodeError:
+            raise ContractError("bad_header", f"the header {name[:100]!r} is not UTF-8") from None
+    body = read_json(value or b"")
+    if not any(name.startswith("ce_") for name in texts) or "cloudevents" in texts.get("content-type", "").lower():
+        return read_event(body)
+    return read_event({**{name[3:]: text for name, text in texts.items() if name.startswith("ce_")}, "data": body})

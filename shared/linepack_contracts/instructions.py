@@ -1,0 +1,156 @@
+"""What Users send: bids, trade notices and tolerance transfers."""
+
+from datetime import date
+from typing import Any, Self
+
+from pydantic import ConfigDict, model_validator
+
+from linepack_contracts import topics
+from linepack_contracts.base import Inbound
+from linepack_contracts.values import MONTHLY_PRODUCTS, BidKind, Day, Direction, Kwh, Month, Name, Price, Product
+
+# For each product: the fields that a bid needs, and those that it may not have.
+_BID_FIELDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "daily_capacity": (("asep", "gas_day"), ("direction", "month")),
+    "daily_surrender": (("asep", "gas_day"), ("direction", "month")),
+    "interruptible_capacity": (("asep", "gas_day"), ("direction", "month", "kind")),
+    "capacity_trade": (("asep", "month"), ("direction", "gas_day", "kind")),
+    "monthly_tolerance": (("direction", "month"), ("asep", "gas_day", "kind", "minimum_kwh")),
+    "daily_tolerance": (("direction", "gas_day"), ("asep", "month", "kind", "minimum_kwh")),
+}
+
+
+class ForProduct(Inbound):
+    """A message about one product on one Day or in one month."""
+
+    product: Product
+    gas_day: Day | None = None
+    month: Month | None = None
+
+    @property
+    def route(self) -> str:
+        return f"{self.type}/{self.product}"
+
+    @property
+    def first_day(self) -> date:
+        """The Day, or the first Day of the month."""
+        return self.gas_day or date.fromisoformat(f"{self.month}-01")
+
+    def _fields(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return (("month",), ("gas_day",)) if self.product in MONTHLY_PRODUCTS else (("gas_day",), ("month",))
+
+    @model_validator(mode="after")
+    def _fits_its_product(self) -> Self:
+        needed, foreign = self._fields()
+        for name in needed:
+            if getattr(self, name) is None:
+                raise ValueError(f"{name} is required for {self.product}")
+        for name in foreign:
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name} is not a field of {self.product}")
+        return self
+
+
+class AboutBid(ForProduct):
+    topic = topics.BIDS
+
+    user: Name
+    bid_id: Name
+
+
+def _add_product_rules(schema: dict[str, Any]) -> None:
+    schema["allOf"] = [
+        {
+            "if": {"properties": {"product": {"const": product}}},
+            "then": {"required": list(needed), "properties": {name: {"type": "null"} for name in foreign}},
+        }
+        for product, (needed, foreign) in _BID_FIELDS.items()
+    ]
+
+
+class BidSubmitted(AboutBid):
+    """A bid, or for `daily_surrender` an offer. A `bid_id` is used once per User, product and Day or month."""
+
+    type = "bid.submitted"
+    model_config = ConfigDict(json_schema_extra=_add_product_rules)
+
+    quantity_kwh: Kwh
+    price: Price
+    asep: Name | None = None
+    direction: Direction | None = None
+    minimum_kwh: Kwh | None = None
+    kind: BidKind | None = None
+
+    def _fields(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return _BID_FIELDS[self.product]
+
+
+class BidAmended(AboutBid):
+    """Replaces a live bid's quantity, price and minimum, and sends it to the back of the order of receipt."""
+
+    type = "bid.amended"
+
+    quantity_kwh: Kwh
+    price: Price
+    minimum_kwh: Kwh | None = None
+
+
+class BidWithdrawn(AboutBid):
+    """Takes a live bid out of the book."""
+
+    type = "bid.withdrawn"
+
+
+class TradeNotice(Inbound):
+    topic = topics.BIDS
+
+    user: Name
+    asep: Name
+    month: Month
+
+
+class TradeInterestNotified(TradeNotice):
+    """The User means to bid at a Recipient ASEP."""
+
+    type = "trade.interest_notified"
+
+
+class TradeSurrenderNotified(TradeNotice):
+    """The most monthly capacity that the User will give up in the trade. Replaces its earlier notice."""
+
+    type = "trade.surrender_notified"
+
+    quantity_kwh: Kwh
+
+
+class AboutTransfer(Inbound):
+    topic = topics.TRANSFERS
+
+    transfer_id: Name
+    transferor: Name
+    transferee: Name
+    quantity_kwh: Kwh
+    first_day: Day
+    last_day: Day
+
+
+class TransferNotified(AboutTransfer):
+    """The transferor's notice of a transfer of imbalance tolerance."""
+
+    type = "transfer.notified"
+
+    direction: Direction
+
+
+class TransferConfirmed(AboutTransfer):
+    """The transferee's confirmation, with the same details as the notice."""
+
+    type = "transfer.confirmed"
+
+    direction: Direction
+
+
+class TransferElected(AboutTransfer):
+    """The transferee's election to keep tolerance that it had from a terminated User."""
+
+    type = "transfer.elected"

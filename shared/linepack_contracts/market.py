@@ -1,0 +1,247 @@
+"""What the transporter sends."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from linepack_contracts import topics
+from linepack_contracts.base import Inbound, Strict
+from linepack_contracts.instructions import ForProduct
+from linepack_contracts.values import (
+    Day,
+    Flag,
+    GasYear,
+    Kwh,
+    Month,
+    Name,
+    Price,
+    Ratio,
+    RunProduct,
+    SignedGbp,
+    SignedPrice,
+    SignedRatio,
+)
+
+MAX_ASEPS = 200
+MAX_USERS = 2000
+MAX_EXCHANGE_RATES = 500
+
+
+class Market(Inbound):
+    topic = topics.MARKET
+
+
+class UserRegistered(Market):
+    """Admits a User to the market."""
+
+    type = "user.registered"
+
+    user: Name
+
+
+class UserSanctioned(Market):
+    """Starts or ends a sanction, under which the User cannot submit or amend a bid."""
+
+    type = "user.sanctioned"
+
+    user: Name
+    active: Flag
+
+
+class UserTerminated(Market):
+    """Voids the User's open bids at once, and its tolerance from the discontinuance Day."""
+
+    type = "user.terminated"
+
+    user: Name
+    discontinuance_day: Day
+
+
+class AsepRegistered(Market):
+    """An Aggregate System Entry Point and its reserve prices. Replaces the earlier prices."""
+
+    type = "asep.registered"
+
+    asep: Name
+    reserve_price: Price
+    within_day_reserve_price: Price | None = None
+    interruptible_reserve_price: Price | None = None
+
+
+class HoldingRegistered(Market):
+    """Firm monthly capacity bought elsewhere. Replaces the earlier figure."""
+
+    type = "holding.registered"
+
+    user: Name
+    asep: Name
+    month: Month
+    quantity_kwh: Kwh
+
+
+class MonthlyRatePublished(Market):
+    """The Applicable Daily Rate for monthly capacity at an ASEP."""
+
+    type = "monthly_rate.published"
+
+    asep: Name
+    month: Month
+    price: Price
+
+
+class CapabilityDeclared(Market):
+    """What one ASEP, or a pool of several, can carry on a Day. Replaces each declaration that shares an ASEP."""
+
+    type = "capability.declared"
+
+    gas_day: Day
+    aseps: Annotated[list[Name], Field(min_length=1, max_length=MAX_ASEPS)]
+    capability_kwh: Kwh
+    estimated_delivery_kwh: Kwh | None = None
+    possible_increase_kwh: Kwh | None = None
+    determined_kwh: Kwh | None = None
+
+
+class ConstrainedUser(Strict):
+    user: Name
+    quantity_kwh: Kwh
+
+
+class ConstraintDeclared(Market):
+    """Gas that the system could not take at an ASEP, net of surrenders, for which Users are compensated."""
+
+    type = "constraint.declared"
+
+    gas_day: Day
+    asep: Name
+    users: Annotated[list[ConstrainedUser], Field(max_length=MAX_USERS)]
+
+
+class TradeZone(Strict):
+    zone: Name
+    maximum_kwh: Kwh
+    merit_order: Annotated[list[Name], Field(max_length=MAX_ASEPS)]
+
+
+class TradeAsep(Strict):
+    asep: Name
+    zone: Name
+    baseline_kwh: Kwh
+    unsold_kwh: Kwh
+    nodal_maximum_kwh: Kwh | None = None
+
+
+class ExchangeRate(Strict):
+    """Donor kWh per recipient kWh, until the donor zone has given `up_to_kwh` to all other zones."""
+
+    recipient_zone: Name
+    donor_zone: Name
+    rate: SignedRatio
+    up_to_kwh: Kwh | None = None
+
+
+class TradeAnnounced(Market):
+    """Opens a month's transfer and trade of capacity between ASEPs."""
+
+    type = "trade.announced"
+
+    month: Month
+    effective_date: Day
+    zones: Annotated[list[TradeZone], Field(max_length=MAX_ASEPS)]
+    aseps: Annotated[list[TradeAsep], Field(max_length=MAX_ASEPS)]
+    exchange_rates: Annotated[list[ExchangeRate], Field(max_length=MAX_EXCHANGE_RATES)]
+
+
+class Invitation(Market):
+    month: Month
+    invitation_dates: tuple[Day, Day]
+
+
+class TradeInvited(Invitation):
+    """Fixes holdings and surrender notices, and names the two dates on which trade bids are taken."""
+
+    type = "trade.invited"
+
+
+class ToleranceInvited(Invitation):
+    """Opens a month's two auctions of imbalance tolerance."""
+
+    type = "tolerance.invited"
+
+    normal_demand_kwh: Kwh
+    vldmc_forecast_kwh: Kwh
+    dm_forecast_kwh: Kwh
+    system_factor: Ratio
+    available_factor: Ratio
+
+
+class DemandPublished(Market):
+    """The Forecast Total System Demand, which sets the Day's amount of daily tolerance."""
+
+    type = "demand.published"
+
+    gas_day: Day
+    forecast_kwh: Kwh
+
+
+class PricesPublished(Market):
+    """A Day's System Average Price and System Marginal Prices. Replaces the earlier figures."""
+
+    type = "prices.published"
+
+    gas_day: Day
+    sap: SignedPrice
+    smp_buy: SignedPrice | None = None
+    smp_sell: SignedPrice | None = None
+
+
+class BaseRatePublished(Market):
+    """The bank base rate from a Day on."""
+
+    type = "base_rate.published"
+
+    from_day: Day
+    percent: SignedRatio
+
+
+class IncentiveReported(Market):
+    """A Day's Daily Incentive Amounts. Positive is superior performance."""
+
+    type = "incentive.reported"
+
+    gas_day: Day
+    buy_gbp: SignedGbp
+    sell_gbp: SignedGbp
+
+
+class AllocationRequested(ForProduct):
+    """Runs an auction. Surrender offers are selected in the run of `daily_capacity`."""
+
+    type = "allocation.requested"
+    topic = topics.MARKET
+
+    product: RunProduct
+
+
+class SettlementRequested(Market):
+    """Cashes out a Day's imbalances, or revises them."""
+
+    type = "settlement.requested"
+
+    gas_day: Day
+
+
+class AssessmentRequested(Market):
+    """Assesses every User's indebtedness."""
+
+    type = "assessment.requested"
+
+    gas_day: Day
+
+
+class IncentiveYearClosed(Market):
+    """Applies the annual cap on the balancing incentive, with interest."""
+
+    type = "incentive.year_closed"
+
+    gas_year: GasYear

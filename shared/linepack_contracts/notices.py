@@ -1,0 +1,123 @@
+"""What the transporter tells the market. `deadline` is when the Code wants a notice published by."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from linepack_contracts import topics
+from linepack_contracts.base import Open, Result
+
+
+class Notice(Result):
+    topic = topics.NOTICES
+
+
+class ShortfallUnmet(Notice):
+    """Offers did not cover a pool's Firm Capacity Shortfall."""
+
+    type = "shortfall.unmet"
+    identity = ("aseps",)
+
+    gas_day: date
+    aseps: list[str]
+    shortfall_kwh: int
+    unmet_kwh: int
+    effective_from: datetime
+
+
+class TradeOpened(Notice):
+    """An Available Month, its Recipient ASEPs, and the last times for Users' notices."""
+
+    type = "trade.opened"
+
+    month: str
+    recipient_aseps: list[str]
+    interest_until: datetime
+    surrender_until: datetime
+    deadline: datetime
+
+
+class AsepTerms(Open):
+    """`surrender_kwh` is known once bids are invited."""
+
+    asep: str
+    recipient: bool
+    nodal_maximum_kwh: int | None
+    unsold_kwh: int
+    reserve_price: Decimal
+    surrender_kwh: int | None = None
+
+
+class RateTerms(Open):
+    donor_zone: str
+    rate: str
+    up_to_kwh: int | None
+
+
+class ZoneTerms(Notice):
+    identity = ("zone",)
+
+    month: str
+    zone: str
+    maximum_kwh: int
+    merit_order: list[str]
+    aseps: list[AsepTerms]
+    exchange_rates: list[RateTerms]
+    deadline: datetime
+
+
+class TradeTermsPublished(ZoneTerms):
+    """The maxima, merit order, exchange rates and unsold capacity of a Relevant or related zone."""
+
+    type = "trade.terms_published"
+
+
+class TradeOffered(ZoneTerms):
+    """The invitation to bid in a Relevant or related zone. `available_kwh` covers both rounds."""
+
+    type = "trade.offered"
+
+    available_kwh: int
+    invitation_dates: list[date]
+
+
+class ToleranceOffered(Notice):
+    """The tolerance on offer: for a Day, or for a month on each of its invitation dates."""
+
+    type = "tolerance.offered"
+    identity = ("direction",)
+
+    product: str
+    gas_day: date | None = None
+    month: str | None = None
+    direction: str
+    available_kwh: int
+    invitation_dates: list[date] | None = None
+    deadline: datetime
+
+
+class ToleranceClosed(Notice):
+    """Round one was undersubscribed, so round two takes no bids in this direction."""
+
+    type = "tolerance.closed"
+    identity = ("direction",)
+
+    month: str
+    direction: str
+
+
+class TransferLapsed(Notice):
+    """Tells `user` that a transfer lapses from `from_day`, because the other party was terminated."""
+
+    type = "transfer.lapsed"
+    identity = ("transferor", "transfer_id")
+
+    user: str
+    transfer_id: str
+    transferor: str
+    transferee: str
+    direction: str
+    quantity_kwh: int
+    from_day: date
+    last_day: date
+    elect_until: datetime | None
+    deadline: datetime

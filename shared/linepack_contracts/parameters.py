@@ -1,0 +1,119 @@
+"""Every number and clock time in the rules, with its default and its paragraph."""
+
+from datetime import date, time
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from linepack_contracts.base import Strict
+from linepack_contracts.market import Market
+from linepack_contracts.values import MAX_KWH, Clock, Day, Gbp, Ratio
+
+Count = Annotated[int, Field(strict=True, ge=1, le=10_000)]
+Days = Annotated[int, Field(strict=True, ge=1, le=366)]
+Minutes = Annotated[int, Field(strict=True, ge=1, le=1440)]
+Lot = Annotated[int, Field(strict=True, ge=1, le=MAX_KWH)]
+
+
+class Parameters(Strict):
+    day_start: Clock = Field(time(6), description="Assumed: when a Day starts; on the hour")
+    bank_holidays: tuple[Day, ...] = Field(
+        (), max_length=5000, description="Assumed: weekdays that are no Business Day; set when the journal starts"
+    )
+    minimum_eligible_kwh: Lot = Field(100_000, description="Assumed: the least capacity in a bid or offer")
+
+    capacity_window_days: Days = Field(7, description="B2.5.2(c), B2.7.2(c): Days before the Day that bidding opens")
+    capacity_bids_close: Clock = Field(time(2), description="B2.5.2(c), B2.7.2(c): the last bid or offer, on the Day")
+    capacity_bid_limit: Count = Field(20, description="B2.5.4, B2.7.4: live bids per User, ASEP, Day and product")
+    first_period: Clock = Field(time(13), description="B2.5.6, B2.7.6: the earliest period, on the Preceding Day")
+    period_minutes: Minutes = Field(15, description="B2.5.14(f), B2.7.14(b): the length of a period")
+    effective_lead_minutes: Minutes = Field(60, description="B2.5.14(e), B2.7.14(a): from a period to its effect")
+    effective_hour_bars: Annotated[int, Field(strict=True, ge=1, le=24)] = Field(
+        2, description="B2.5.16(b), B2.5.16(c): hour bars to the allocation and earliest effective times"
+    )
+    capacity_result_minutes: Minutes = Field(60, description="B2.5.13, B2.7.13: the time allowed to tell Users")
+
+    interruptible_close: Clock = Field(time(13), description="Assumed: the last interruptible bid, Preceding Day")
+    transition_first_day: Day = Field(date(2000, 4, 1), description="TD8.1.2(3): the transitional rule starts")
+    transition_last_day: Day = Field(date(2000, 9, 30), description="TD8.1.2(3): the transitional rule ends")
+    transition_share: Ratio = Field(Decimal("0.1"), description="TD8.1.2(3)(b): share of Determined capacity offered")
+    transition_threshold: Ratio = Field(Decimal("0.9"), description="TD8.1.2(3)(a): share sold below which it is not")
+
+    constraint_rate_factor: Ratio = Field(Decimal(6), description="I3.7.2: F1")
+    constraint_cost_factor: Ratio = Field(Decimal("1.4"), description="I3.7.2: F2")
+    constraint_local_share: Annotated[Ratio, Field(le=1)] = Field(
+        Decimal("0.5"), description="I3.7.2: the share of the Constrained Amount that M prices"
+    )
+
+    recipient_unsold_kwh: Lot = Field(100_000, description="IIC1.1.7(a)(iii): a Recipient has less than this unsold")
+    trade_announcement_days: Days = Field(10, description="IIC1.1.7(b)(i): Business Days to name the Recipients")
+    trade_interest_days: Days = Field(12, description="IIC1.1.7(b)(ii): Business Days for interest notices")
+    trade_terms_days: Days = Field(14, description="IIC1.1.7(b)(iii): Business Days to give maxima and rates")
+    trade_surrender_days: Days = Field(16, description="IIC1.1.7(b)(iv): Business Days for surrender notices")
+    trade_invitation_days: Days = Field(21, description="IIC1.1.7(b)(v): Business Days to invite bids")
+    trade_first_date_days: Days = Field(2, description="IIC1.1.7(c)(i): most Business Days to the first date")
+    trade_second_date_days: Days = Field(10, description="IIC1.1.7(c)(i): most Business Days between the dates")
+    trade_clear_days: Days = Field(7, description="IIC1.1.7(a)(iii): the second date is more days before the month")
+    trade_first_round_share: Annotated[Ratio, Field(le=1)] = Field(
+        Decimal("0.5"), description="IIC1.1.7(d): the share offered in round one"
+    )
+    trade_bid_limit: Count = Field(3, description="IIC1.1.7(f): live bids per User, ASEP and round")
+    trade_bids_open: Clock = Field(time(8), description="IIC1.1.7(g): the first bid on an invitation date")
+    trade_bids_close: Clock = Field(time(17), description="IIC1.1.7(g): the last bid on an invitation date")
+    trade_result_days: Days = Field(15, description="IIC1.1.7(q): Business Days to tell each bidder and notifier")
+    trade_allocation_days: Days = Field(7, description="IIC1.1.7(r)(i): Business Days to notify allocations")
+    trade_statistics_days: Days = Field(9, description="IIC1.1.7(r)(ii): Business Days to publish statistics")
+
+    tolerance_lot_kwh: Lot = Field(100_000, description="E9.1.2: the minimum imbalance tolerance")
+    floor_demand_share: Ratio = Field(Decimal("0.02"), description="E9.2.2(b): A")
+    floor_vldmc_share: Ratio = Field(Decimal("0.03"), description="E9.2.2(b): B")
+    floor_dm_share: Ratio = Field(Decimal("0.08"), description="E9.2.2(b): C")
+    floor_reduction_factor: Ratio = Field(Decimal("0.75"), description="E9.2.2(d): the Reduction Factor")
+    tolerance_last_date: Annotated[int, Field(strict=True, ge=2, le=30)] = Field(
+        7, description="E9.3.1: the last invitation date in March or September"
+    )
+    monthly_tolerance_open: Clock = Field(time(6), description="E9.3.5(b): when a round opens")
+    monthly_tolerance_close: Clock = Field(time(17), description="E9.3.5(b): the last bid on an invitation date")
+    monthly_tolerance_results: Clock = Field(time(6), description="E9.3.10: results, on the next Business Day")
+    tolerance_bid_limit: Count = Field(20, description="E9.3.6, E9.4.3: live bids per User, direction and auction")
+    daily_tolerance_window_days: Days = Field(7, description="E9.4.2(b): Days before the Day that bidding opens")
+    daily_tolerance_notice: Clock = Field(time(14), description="E9.4.8: the amount is known, on the Preceding Day")
+    daily_tolerance_close: Clock = Field(time(15), description="E9.4.2(b): the last bid, on the Preceding Day")
+    daily_tolerance_results: Clock = Field(time(15, 30), description="E9.4.7: results, on the Preceding Day")
+    transfer_close: Clock = Field(time(3, 35), description="E10.2.2, E10.2.3: the last notice or confirmation")
+    shortfall_multiplier: Ratio = Field(Decimal("1.1"), description="E10.4.2: in the Tolerance Shortfall Charge")
+    lapse_notice_days: Days = Field(5, description="E10.5.1(a), E10.5.3(a): Business Days to tell the other party")
+    election_days: Days = Field(5, description="E10.5.2(a): Business Days to elect")
+
+    incentive_cap_gbp: Gbp = Field(Decimal("2000000.00"), description="D3.1.5(c): Annual Maximum Incentive Amount")
+
+    relevant_period_days: Days = Field(7, description="X2.5.2(c): Business Days in the relevant period")
+    sap_history_days: Annotated[Days, Field(ge=2)] = Field(10, description="X2.5.2(c): Days that set SAP's limits")
+    sap_deviations: Ratio = Field(Decimal("1.96"), description="X2.5.2(c): standard deviations to each limit")
+    deviation: Literal["sample", "population"] = Field("sample", description="X2.5.2(c): which standard deviation")
+    imbalance_period_days: Days = Field(10, description="X2.5.2(c): Days in the Imbalance Period")
+    cash_call_limit_share: Ratio = Field(Decimal("0.85"), description="Assumed: share of the secured limit")
+    cash_call_target_share: Annotated[Ratio, Field(le=1)] = Field(
+        Decimal("0.9"), description="Assumed: share of the Cash Call Limit that a call restores"
+    )
+    cash_call_due: Clock = Field(time(15), description="Assumed: when a call is due, on the next Business Day")
+
+    period_interval_minutes: Minutes = Field(60, description="Timetable: from one period to the next")
+    settlement_time: Clock = Field(time(8), description="Timetable: when a Day is first settled")
+    resettlement_minutes: Minutes = Field(5, description="Timetable: how long corrections gather before a revision")
+    assessment_time: Clock = Field(time(9), description="Timetable: each Business Day's assessment")
+    year_close_days: Days = Field(20, description="Timetable: Business Days from a Gas Year's end to its close")
+
+    @field_validator("day_start")
+    @classmethod
+    def _on_the_hour(cls, start: time) -> time:
+        if start.minute:
+            raise ValueError("must be on the hour")
+        return start
+
+
+class ParametersSet(Parameters, Market):
+    """Changes the parameters that it names, from now on. Results already given stand."""
+
+    type = "parameters.set"

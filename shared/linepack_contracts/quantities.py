@@ -1,0 +1,32 @@
+"""What nomination and allocation systems send. The latest message replaces the one before."""
+
+from linepack_contracts import topics
+from linepack_contracts.base import Inbound
+from linepack_contracts.values import Day, Kwh, Name, SignedKwh
+
+
+class NominationSubmitted(Inbound):
+    """What a User means to deliver at an ASEP on a Day."""
+
+    type = "nomination.submitted"
+    topic = topics.QUANTITIES
+
+    user: Name
+    asep: Name
+    gas_day: Day
+    quantity_kwh: Kwh
+
+
+class FlowsReported(Inbound):
+    """What a User put in, took out, bought and sold on a Day."""
+
+    type = "flows.reported"
+    topic = topics.QUANTITIES
+
+    user: Name
+    gas_day: Day
+    input_kwh: Kwh
+    output_kwh: Kwh
+    bought_kwh: Kwh | None = None
+    sold_kwh: Kwh | None = None
+    ndm_deviation_kwh: SignedKwh | None = None

@@ -1,0 +1,22 @@
+"""The public topics. A deployment may put a prefix before each name."""
+
+BIDS = "bid.submitted"
+TRANSFERS = "transfer.notified"
+QUANTITIES = "quantity.reported"
+MARKET = "market.published"
+PAYMENTS = "payment.recorded"
+
+ANSWERS = "instruction.answered"
+ALLOCATIONS = "allocation.completed"
+NOTICES = "notice.published"
+IMBALANCES = "imbalance.settled"
+CHARGES = "charge.raised"
+CREDIT = "credit.assessed"
+REFUSED = "message.refused"
+
+INBOUND = (MARKET, QUANTITIES, PAYMENTS, TRANSFERS, BIDS)
+RESULTS = (ANSWERS, ALLOCATIONS, NOTICES, IMBALANCES, CHARGES, CREDIT)
+OUTBOUND = (*RESULTS, REFUSED)
+
+# Every message on these is answered, if only to say that it was accepted.
+INSTRUCTIONS = (BIDS, TRANSFERS)

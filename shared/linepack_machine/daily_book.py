@@ -1,0 +1,80 @@
+"""What daily capacity bids (B2.5) and surrender offers (B2.7) have in common."""
+
+from datetime import date, datetime
+from typing import ClassVar, NamedTuple
+
+from linepack_code.basis import Rejected
+from linepack_code.ladder import Claim, Clearing, Miss, ladder
+from linepack_code.periods import ImpliedRate, Period, bidding_window
+from linepack_contracts.base import Step
+from linepack_machine.book import NO_ROUND, Bid, Book
+from linepack_machine.service import Context
+from linepack_machine.state import Table
+from linepack_machine.windows import by, within
+
+
+class LatestPeriod(NamedTuple):
+    gas_day: date
+    ends_at: datetime
+
+
+PERIODS = Table("periods", LatestPeriod, scope=("gas_day",))
+
+
+class Contender(NamedTuple):
+    """A bid or offer as it stands in one period, with the steps that brought it there."""
+
+    bid: Bid
+    claim: Claim
+    rate: ImpliedRate | None
+    basis: tuple[Step, ...]
+    cut: bool = False
+
+
+class DailyBook(Book):
+    period_paragraph: ClassVar[str]
+    reducing_paragraph: ClassVar[str]
+    rate_paragraph: ClassVar[str]
+
+    def open_round(self, ctx: Context, first_day: date) -> int:
+        window = bidding_window(first_day, ctx.parameters, ctx.calendar)
+        within(ctx, window, self.bid_paragraph, "For this Day, bids and offers are taken")
+        return NO_ROUND
+
+    def limit(self, ctx: Context) -> int:
+        """B2.5.4, B2.7.4."""
+        return ctx.parameters.capacity_bid_limit
+
+    def allow_change(self, ctx: Context, bid: Bid) -> None:
+        """B2.5.2(d), B2.7.2(d): at any time before the Day ends, except during a period."""
+        by(ctx, ctx.calendar.end(bid.first_day), self.change_paragraph, "Withdrawals are taken")
+        self.require_no_period(ctx, bid.first_day)
+
+    def require_no_period(self, ctx: Context, day: date) -> None:
+        """B2.5.3, B2.7.3: a period is current until its end, which it excludes."""
+        period = ctx.rows(PERIODS, day).get()
+        if period and ctx.now < period.ends_at:
+            text = "A period for {gas_day} is current until {ends}."
+            raise Rejected("period_current", self.period_paragraph, text, gas_day=day, ends=period.ends_at)
+
+    def start_period(self, ctx: Context, day: date) -> Period:
+        period = Period.starting(ctx.now, day, ctx.parameters, ctx.calendar)
+        ctx.put(PERIODS, LatestPeriod(day, period.ends))
+        return period
+
+    def contender(self, period: Period, bid: Bid) -> Contender:
+        rate = period.implied_rate(bid.quantity_kwh, bid.received_at, reducing=bid.reducing)
+        if not bid.reducing:
+            return Contender(bid, bid.claim, rate, ())
+        reduced_kwh, told = period.reduced(self.reducing_paragraph, bid.quantity_kwh, bid.received_at)
+        return Contender(bid, bid.claim._replace(quantity_kwh=reduced_kwh), rate, (told,))
+
+    def clear(self, period: Period, amount_kwh: int, contenders: list[Contender]) -> tuple[Clearing, dict[int, Miss]]:
+        """B2.5.7, B2.7.8: the ladder, over those that pass the rate test. Also returns the failures of that test."""
+        failed = {
+            one.claim.order: miss
+            for one in contenders
+            if amount_kwh and (miss := period.rate_test(self.rate_paragraph, one.rate, amount_kwh))
+        }
+        passed = [one.claim for one in contenders if one.claim.order not in failed]
+        return ladder(amount_kwh, passed, highest_first=not self.of_offers), failed

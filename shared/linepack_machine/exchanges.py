@@ -1,0 +1,80 @@
+"""What services tell each other about a journal entry. Each kind of part is a row type, sent in small runs."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from linepack_contracts.base import Step
+from linepack_contracts.results import Why
+
+
+class PoolNeed(NamedTuple):
+    """Capacity to surrender: a pool of the period, and its Firm Capacity Shortfall."""
+
+    aseps: tuple[str, ...]
+    shortfall_kwh: int
+    step: Step
+
+
+class UnfilledBid(NamedTuple):
+    """Capacity to surrender: what a bid still wants. `implied_hours` is 0 where it takes no rate test."""
+
+    order: int
+    user: str
+    asep: str
+    price: Decimal
+    quantity_kwh: int
+    minimum_kwh: int
+    submitted_kwh: int
+    implied_hours: int
+
+
+class DailyChange(NamedTuple):
+    """Either way between capacity and surrender: a change to a User's firm holding for the period's Day."""
+
+    asep: str
+    user: str
+    allocated_kwh: int
+    surrendered_kwh: int
+
+
+class MatchedBid(NamedTuple):
+    """Surrender to capacity: how a bid fared against the offers below its price. `why` is given if it got nothing."""
+
+    order: int
+    matched_kwh: int
+    why: Why | None
+    step: Step
+
+
+class TradedHolding(NamedTuple):
+    """Trade to capacity and surrender: a change to a User's firm holding for every Day of a month."""
+
+    month: str
+    asep: str
+    user: str
+    change_kwh: int
+
+
+class SettledDay(NamedTuple):
+    """Tolerance to credit and incentive: a User's whole figures for a Day."""
+
+    gas_day: date
+    user: str
+    imbalance_kwh: int
+    throughput_kwh: int
+    charged_gbp: Decimal
+
+
+PARTS: dict[str, type[Any]] = {
+    part.__name__: part for part in (PoolNeed, UnfilledBid, DailyChange, MatchedBid, TradedHolding, SettledDay)
+}
+
+
+@dataclass
+class Answer:
+    """All that one service has to tell others about one entry."""
+
+    rejected: bool = False
+    parts: dict[type[Any], list[Any]] = field(default_factory=dict)

@@ -1,0 +1,141 @@
+"""Runs one journal entry through one service, wholly or not at all."""
+
+from collections.abc import Container
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import localcontext
+from traceback import format_exc
+from typing import Any
+
+from linepack_code.basis import Rejected
+from linepack_code.money import EXACT
+from linepack_contracts import topics
+from linepack_contracts.base import Result, Step
+from linepack_contracts.notices import ShortfallUnmet
+from linepack_contracts.results import (
+    AllocationCompleted,
+    InstructionAccepted,
+    InstructionRejected,
+    OfCashCall,
+    PoolMeasured,
+)
+from linepack_machine.exchanges import Answer
+from linepack_machine.records import Entry, Record, result_id, result_record
+from linepack_machine.service import Context, Handler, ReplyNeeded, Service
+from linepack_machine.state import State
+
+_ECHOED = ("user", "product", "bid_id", "transfer_id", "gas_day", "month")
+_HEADLINES = frozenset({AllocationCompleted, PoolMeasured, ShortfallUnmet, *OfCashCall.__subclasses__()})
+
+
+class Unavailable(Exception):
+    """Storage or the network failed. It is no fault of the entry, which will be tried again."""
+
+
+class Halted(Exception):
+    """To carry on would give wrong results. An operator must act."""
+
+
+@dataclass
+class Outcome:
+    """`verdict` is `accepted`, `applied` or a reason for rejection; it is None while a reply is awaited."""
+
+    verdict: str | None = None
+    records: list[Record] = field(default_factory=list)
+    told: Answer | None = None
+    failure: str | None = None
+    # For the metrics: results with the market's own figures, and the earliest deadline of each type of result.
+    headlines: list[Result] = field(default_factory=list)
+    deadlines: dict[str, datetime] = field(default_factory=dict)
+
+
+class _Results:
+    def __init__(self, service: str, entry: Entry) -> None:
+        self.outcome = Outcome()
+        self._service, self._entry = service, entry
+        self._ids: set[str] = set()
+
+    def emit(self, result: Result) -> None:
+        event_id = result_id(self._entry, result)
+        if event_id in self._ids:
+            raise ValueError(f"two {result.type} results of one entry have the same business key")
+        self._ids.add(event_id)
+        self.outcome.records.append(result_record(self._entry, result, event_id, self._service, len(self._ids)))
+        if type(result) in _HEADLINES:
+            self.outcome.headlines.append(result)
+        if deadline := vars(result).get("deadline"):
+            self.outcome.deadlines.setdefault(result.type, deadline)
+
+    def subject(self) -> dict[str, Any]:
+        fields = vars(self._entry.data)
+        return {"instruction": self._entry.data.type, **{name: fields[name] for name in _ECHOED if name in fields}}
+
+
+class Machine:
+    """`failed` holds the positions that were rejected as `internal_error`. They stay so, even once the bug is fixed."""
+
+    def __init__(self, service: Service, state: State, failed: Container[int] = ()) -> None:
+        self.service, self.state, self._failed = service, state, failed
+
+    def handle(self, entry: Entry, heard: Answer | None = None) -> Outcome:
+        """`heard` is the answer of the service that the handler comes after, or the reply of the one that it asks."""
+        handler = self.service.routes[entry.data.route]
+        if entry.position in self._failed:
+            return self._reject(handler, entry, _internal_error())
+        if heard is not None and heard.rejected:
+            return Outcome("applied")
+        results = _Results(self.service.name, entry)
+        ctx = Context(self.state, entry, heard, results.emit)
+        try:
+            with localcontext(EXACT):
+                basis = handler.apply(ctx, entry.data)
+            results.outcome.verdict = self._accept(handler, entry, basis, results)
+        except ReplyNeeded:
+            self.state.undo()
+            return Outcome(told=ctx.told)
+        except Unavailable:
+            raise
+        except Exception as error:
+            self.state.undo()
+            if isinstance(error, Rejected) and heard is None:
+                return self._reject(handler, entry, error)
+            if heard is not None or not handler.answers:
+                # Another service has already acted on this entry, so it can no longer be rejected.
+                raise Halted(f"{self.service.name} failed on journal entry {entry.position}: {error!r}") from error
+            outcome = self._reject(handler, entry, _internal_error())
+            outcome.failure = format_exc()
+            return outcome
+        self.state.keep()
+        if handler.tells and not handler.asks:
+            results.outcome.told = ctx.told
+        return results.outcome
+
+    def _accept(self, handler: Handler, entry: Entry, basis: Step | None, results: _Results) -> str:
+        if not handler.answers or entry.data.topic not in topics.INSTRUCTIONS:
+            return "applied"
+        if basis is None:
+            raise TypeError(f"the handler of {handler.route} gave no basis for accepting it")
+        results.emit(InstructionAccepted(basis=[basis], **results.subject()))
+        return "accepted"
+
+    def _reject(self, handler: Handler, entry: Entry, rejection: Rejected) -> Outcome:
+        if not handler.answers:
+            return Outcome("applied")
+        results, told = _Results(self.service.name, entry), rejection.step
+        results.emit(
+            InstructionRejected(
+                reason=rejection.reason,
+                paragraph=told["paragraph"],
+                detail=told["text"],
+                basis=[told],
+                **results.subject(),
+            )
+        )
+        results.outcome.verdict = rejection.reason
+        results.outcome.told = Answer(rejected=True) if handler.tells else None
+        return results.outcome
+
+
+def _internal_error() -> Rejected:
+    text = "Linepack failed while handling this message, and nothing has changed. The failure is on record."
+    return Rejected("internal_error", "assumed: failure", text)

@@ -1,0 +1,66 @@
+"""Journal entries going in, and Kafka records coming out."""
+
+from datetime import datetime
+from functools import lru_cache
+from hashlib import blake2b
+from json.encoder import encode_basestring
+from typing import NamedTuple
+
+from linepack_contracts.base import Inbound, Outbound
+from linepack_contracts.envelope import CONTENT_TYPE
+from linepack_contracts.values import write_instant
+from linepack_machine import RELEASE
+
+MAX_RESULT_BYTES = 900_000
+SOURCE_PREFIX = "linepack/"
+
+Headers = tuple[tuple[str, bytes], ...]
+_STRUCTURED: Headers = (CONTENT_TYPE,)
+_write_instant = lru_cache(maxsize=16)(write_instant)
+
+
+class Entry(NamedTuple):
+    """A message with its place in the market's one order of receipt. Positions count from 1, with no gaps."""
+
+    position: int
+    time: datetime
+    source: str
+    id: str
+    data: Inbound
+
+
+class Record(NamedTuple):
+    topic: str
+    key: str | None
+    value: bytes
+    headers: Headers = _STRUCTURED
+
+
+def fingerprint(*parts: object) -> str:
+    return blake2b("\0".join(map(str, parts)).encode(), digest_size=16).hexdigest()
+
+
+def event_record(message: Outbound, event_id: str, service: str, time: datetime, attributes: str = "") -> Record:
+    head = (
+        f'{{"specversion":"1.0","id":"{event_id}","source":"{SOURCE_PREFIX}{service}","type":"{message.type}",'
+        f'"time":"{_write_instant(time)}",{attributes}"release":"{RELEASE}","data":'
+    )
+    value = b"".join((head.encode(), message.__pydantic_serializer__.to_json(message, exclude_defaults=True), b"}"))
+    if len(value) > MAX_RESULT_BYTES:
+        raise ValueError(f"a {message.type} of {len(value):,} bytes is too large to publish")
+    return Record(message.topic, vars(message).get("user"), value)
+
+
+def result_id(cause: Entry, result: Outbound) -> str:
+    """The same on every resend and every replay: it depends only on the cause and the result's business key."""
+    identity = [getattr(result, name) for name in result.identity]
+    words = [word for part in identity for word in (part if isinstance(part, list) else (part,))]
+    return fingerprint(cause.data.topic, cause.source, cause.id, result.type, *words)
+
+
+def result_record(cause: Entry, result: Outbound, event_id: str, service: str, ordinal: int) -> Record:
+    attributes = (
+        f'"causationid":{encode_basestring(cause.id)},"causationsource":{encode_basestring(cause.source)},'
+        f'"sequence":"{cause.position:012}-{service}-{ordinal:07}",'
+    )
+    return event_record(result, event_id, service, cause.time, attributes)

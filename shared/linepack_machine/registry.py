@@ -1,0 +1,104 @@
+"""Who and where: Users and ASEPs, and the guards that every service applies to them in the same way."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from linepack_code.basis import Rejected
+from linepack_contracts.market import AsepRegistered, UserRegistered, UserSanctioned, UserTerminated
+from linepack_contracts.parameters import ParametersSet
+from linepack_machine import terms
+from linepack_machine.service import Context, on
+from linepack_machine.state import Table
+
+
+class User(NamedTuple):
+    user: str
+    sanctioned: bool = False
+    terminated_at: datetime | None = None
+    discontinuance_day: date | None = None
+
+    def discontinued_by(self, day: date) -> bool:
+        return self.discontinuance_day is not None and self.discontinuance_day <= day
+
+
+class Asep(NamedTuple):
+    asep: str
+    reserve_price: Decimal
+    within_day_reserve_price: Decimal
+    interruptible_reserve_price: Decimal
+
+
+USERS = Table("users", User, key=("user",))
+ASEPS = Table("aseps", Asep, key=("asep",))
+
+
+def known_user(ctx: Context, name: str) -> User:
+    user = ctx.rows(USERS).get(name)
+    if user is None:
+        raise Rejected("unknown_user", "assumed: registration", "{user} is not a registered User.", user=name)
+    return user
+
+
+def active_user(ctx: Context, name: str) -> User:
+    """V4.3: a terminated User gives no more instructions."""
+    user = known_user(ctx, name)
+    if user.terminated_at:
+        text = "{user} was terminated at {terminated_at}."
+        raise Rejected("user_terminated", "V4.3", text, user=name, terminated_at=user.terminated_at)
+    return user
+
+
+def bidding_user(ctx: Context, name: str) -> User:
+    """V3: a sanctioned User cannot submit or amend a bid."""
+    user = active_user(ctx, name)
+    if user.sanctioned:
+        raise Rejected("user_sanctioned", "V3", "{user} is under a sanction and cannot bid.", user=name)
+    return user
+
+
+def terminated_users(ctx: Context) -> set[str]:
+    return {user.user for user in ctx.rows(USERS).all() if user.terminated_at}
+
+
+def known_asep(ctx: Context, name: str) -> Asep:
+    asep = ctx.rows(ASEPS).get(name)
+    if asep is None:
+        raise Rejected("unknown_asep", "assumed: registration", "{asep} is not a registered ASEP.", asep=name)
+    return asep
+
+
+def set_parameters(ctx: Context, message: ParametersSet) -> None:
+    terms.change(ctx.state, message)
+
+
+def register_user(ctx: Context, message: UserRegistered) -> None:
+    if ctx.rows(USERS).get(message.user):
+        active_user(ctx, message.user)
+    else:
+        ctx.put(USERS, User(message.user))
+
+
+def sanction_user(ctx: Context, message: UserSanctioned) -> None:
+    ctx.put(USERS, known_user(ctx, message.user)._replace(sanctioned=message.active))
+
+
+def terminate_user(ctx: Context, message: UserTerminated) -> None:
+    user = active_user(ctx, message.user)
+    ctx.put(USERS, user._replace(terminated_at=ctx.now, discontinuance_day=message.discontinuance_day))
+
+
+def register_asep(ctx: Context, message: AsepRegistered) -> None:
+    within_day = message.reserve_price if message.within_day_reserve_price is None else message.within_day_reserve_price
+    interruptible = message.interruptible_reserve_price or Decimal("0.0000")
+    ctx.put(ASEPS, Asep(message.asep, message.reserve_price, within_day, interruptible))
+
+
+TABLES = (terms.SETTINGS, USERS)
+HANDLERS = (
+    on(ParametersSet, set_parameters),
+    on(UserRegistered, register_user),
+    on(UserSanctioned, sanction_user),
+    on(UserTerminated, terminate_user),
+)
+ASEP_HANDLER = on(AsepRegistered, register_asep)

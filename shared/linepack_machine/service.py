@@ -1,0 +1,111 @@
+"""How a service is declared, and what its handlers are given."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+from linepack_contracts.base import Inbound, Result, Step
+from linepack_contracts.values import Product
+from linepack_machine import terms
+from linepack_machine.exchanges import Answer
+from linepack_machine.records import Entry
+from linepack_machine.state import Row, Rows, State, Table
+
+Message = TypeVar("Message", bound=Inbound)
+Part = TypeVar("Part")
+
+
+class ReplyNeeded(Exception):
+    """The handler has asked its peer, and will be run again from the start when the reply is in."""
+
+
+class Context:
+    """All that a handler may know and do: the time of receipt, its own tables, and its results."""
+
+    def __init__(self, state: State, entry: Entry, heard: Answer | None, emit: Callable[[Result], None]) -> None:
+        self.now, self.position = entry.time, entry.position
+        self.parameters, self.calendar = terms.in_force(state)
+        self.state, self.emit = state, emit
+        self.told = Answer()
+        self._heard = heard
+
+    def rows(self, table: Table[Row], *scope: Any) -> Rows[Row]:
+        return self.state.rows(table, *scope)
+
+    def put(self, table: Table[Row], row: Row) -> None:
+        self.state.put(table, row)
+
+    def delete(self, table: Table[Row], row: Row) -> None:
+        self.state.delete(table, row)
+
+    def tell(self, part: object) -> None:
+        """Adds to what this service tells those that wait for it on this entry."""
+        self.told.parts.setdefault(type(part), []).append(part)
+
+    def ask(self, parts: Iterable[object]) -> None:
+        """Tells the peer these parts, and returns once its reply can be `heard`."""
+        if self._heard is None:
+            for part in parts:
+                self.tell(part)
+            raise ReplyNeeded
+
+    def heard(self, kind: type[Part]) -> list[Part]:
+        if self._heard is None:
+            raise LookupError("this handler waits for no other service")
+        return self._heard.parts.get(kind, [])
+
+
+@dataclass(frozen=True)
+class Handler:
+    """`apply` returns the basis of acceptance, if the message is a User's instruction."""
+
+    route: str
+    apply: Callable[[Context, Any], Step | None]
+    answers: bool = True
+    tells: bool = False
+    after: str | None = None
+    asks: str | None = None
+
+
+def on(
+    model: type[Message],
+    apply: Callable[[Context, Message], Step | None],
+    product: Product | None = None,
+    *,
+    tells: bool = False,
+    after: str | None = None,
+    asks: str | None = None,
+) -> Handler:
+    """Handles a type of message, for one product if it has products.
+
+    `tells`: other services wait for this one. `after`: this one waits for the service that answers the message, and
+    runs only if that did not reject it. `asks`: this one tells a peer in mid-handler and waits for its reply.
+    """
+    route = f"{model.type}/{product}" if product else model.type
+    return Handler(route, apply, after is None, tells or asks is not None, after, asks)
+
+
+def following(*handlers: Handler) -> list[Handler]:
+    """For messages that another service answers: the same guards apply, but silently."""
+    return [replace(handler, answers=False) for handler in handlers]
+
+
+@dataclass(frozen=True)
+class Service:
+    name: str
+    tables: tuple[Table[Any], ...]
+    handlers: tuple[Handler, ...]
+
+    @cached_property
+    def routes(self) -> dict[str, Handler]:
+        return {handler.route: handler for handler in self.handlers}
+
+    @property
+    def peers(self) -> list[str]:
+        """The services whose answers this one reads."""
+        return sorted({peer for handler in self.handlers if (peer := handler.after or handler.asks)})
+
+    @property
+    def tells(self) -> bool:
+        return any(handler.tells for handler in self.handlers)

@@ -1,0 +1,159 @@
+"""A service's tables, as its handlers see them.
+
+Rows are held a scope at a time: one Day's bids, one month's holdings. A scope is read from storage on first use and
+dropped once idle, so neither memory nor start-up grows with history.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import Any, Generic, NamedTuple, TypeVar
+
+Row = TypeVar("Row", bound=NamedTuple)
+Derived = TypeVar("Derived")
+Key = tuple[Any, ...]
+
+# Work is counted in entries handled and rows moved. A scope is kept while it costs less to hold than to read again.
+IDLE_WORK = 20_000
+WORK_PER_READ = 10
+
+
+class Table(Generic[Row]):
+    """A row's fields are the table's columns. They start with `scope` and then `key`, which make the primary key."""
+
+    def __init__(
+        self, name: str, row: type[Row], *, scope: Key = (), key: Key = (), group: tuple[str, ...] = ()
+    ) -> None:
+        self.name, self.row, self.columns = name, row, row._fields
+        self.scope, self.primary_key = scope, scope + key
+        if self.columns[: len(self.primary_key)] != self.primary_key:
+            raise TypeError(f"the columns of {name} must start with its scope and key")
+        self.scope_slice = slice(len(scope))
+        self.key_slice = slice(len(scope), len(self.primary_key))
+        self.group_of = itemgetter(*map(self.columns.index, group)) if group else None
+
+
+class Rows(Generic[Row]):
+    """One scope of a table. Lists come in key order, so that no result depends on how the rows got here."""
+
+    def __init__(self, table: Table[Row], stored: Iterable[Row]) -> None:
+        self.table = table
+        self.used = True
+        self.last_used = 0
+        self._by_key: dict[Key, Row] = {}
+        self._by_group: dict[Any, dict[Key, Row]] = {}
+        self._derived: dict[object, Any] = {}
+        for row in stored:
+            self._replace(row[table.key_slice], row)
+
+    def __len__(self) -> int:
+        return len(self._by_key)
+
+    def get(self, *key: Any) -> Row | None:
+        return self._by_key.get(key)
+
+    def all(self) -> list[Row]:
+        return sorted(self._by_key.values())
+
+    def group(self, *values: Any) -> list[Row]:
+        members = self._by_group.get(values if len(values) > 1 else values[0])
+        return sorted(members.values()) if members else []
+
+    def derived(self, derive: Callable[["Rows[Row]"], Derived]) -> Derived:
+        """A function of these rows, worked out again only after they change."""
+        if derive not in self._derived:
+            self._derived[derive] = derive(self)
+        value: Derived = self._derived[derive]
+        return value
+
+    def _replace(self, key: Key, row: Row | None) -> Row | None:
+        old = self._by_key.get(key)
+        if row is not None:
+            self._by_key[key] = row
+        elif old is not None:
+            del self._by_key[key]
+        if group_of := self.table.group_of:
+            if old is not None:
+                del self._by_group[group_of(old)][key]
+            if row is not None:
+                self._by_group.setdefault(group_of(row), {})[key] = row
+        if self._derived:
+            self._derived.clear()
+        return old
+
+
+@dataclass
+class Change:
+    """What to do to a stored table: remove the rows with these primary keys, then add these rows."""
+
+    removed: list[Key] = field(default_factory=list)
+    added: list[Any] = field(default_factory=list)
+
+
+Changes = dict[Table[Any], Change]
+Reader = Callable[[Table[Any], Key], Iterable[Any]]
+
+
+class State:
+    """Without a reader there is no storage behind it, and everything stays in memory."""
+
+    def __init__(self, tables: Iterable[Table[Any]], read: Reader | None = None) -> None:
+        self._tables = frozenset(tables)
+        self._read = read
+        self._scopes: dict[tuple[Table[Any], Key], Rows[Any]] = {}
+        self._undo: list[tuple[Rows[Any], Key, Any]] = []
+        self._stored: dict[Rows[Any], dict[Key, Any]] = {}
+        self._work = 0
+
+    def rows(self, table: Table[Row], *scope: Any) -> Rows[Row]:
+        rows = self._scopes.get((table, scope))
+        if rows is None:
+            if table not in self._tables or len(scope) != len(table.scope):
+                raise LookupError(f"{table.name} is not a table of this service with the scope {scope}")
+            rows = self._scopes[table, scope] = Rows(table, self._read(table, scope) if self._read else ())
+            self._work += WORK_PER_READ + len(rows)
+        rows.used = True
+        return rows
+
+    def put(self, table: Table[Row], row: Row) -> None:
+        rows, key = self.rows(table, *row[table.scope_slice]), row[table.key_slice]
+        self._undo.append((rows, key, rows._replace(key, row)))
+
+    def delete(self, table: Table[Row], row: Row) -> None:
+        rows, key = self.rows(table, *row[table.scope_slice]), row[table.key_slice]
+        self._undo.append((rows, key, rows._replace(key, None)))
+
+    def keep(self) -> None:
+        """Ends an entry, keeping its changes."""
+        if self._read:
+            for rows, key, old in self._undo:
+                self._stored.setdefault(rows, {}).setdefault(key, old)
+        self._work += 1 + len(self._undo)
+        self._undo.clear()
+
+    def undo(self) -> None:
+        """Ends an entry as if it had never begun."""
+        while self._undo:
+            rows, key, old = self._undo.pop()
+            rows._replace(key, old)
+
+    def take_changes(self) -> Changes:
+        """What must be stored. If it then is not, this state is ahead of storage and must be thrown away."""
+        changes: Changes = {}
+        for rows, stored in self._stored.items():
+            change, width = changes.setdefault(rows.table, Change()), len(rows.table.primary_key)
+            for key, old in stored.items():
+                if old is not None:
+                    change.removed.append(old[:width])
+                if (new := rows.get(*key)) is not None:
+                    change.added.append(new)
+        self._stored = {}
+        self._drop_idle()
+        return changes
+
+    def _drop_idle(self) -> None:
+        for name, rows in list(self._scopes.items()):
+            if rows.used:
+                rows.used, rows.last_used = False, self._work
+            elif self._work - rows.last_used > max(IDLE_WORK, 2 * len(rows)):
+                del self._scopes[name]

@@ -1,0 +1,43 @@
+"""Guards on when a message may come. Each window includes both its ends."""
+
+from datetime import datetime
+
+from linepack_code.basis import Rejected
+from linepack_code.calendar import Window
+from linepack_machine.service import Context
+
+
+def within(ctx: Context, window: Window, paragraph: str, what: str) -> None:
+    if not window.includes(ctx.now):
+        text = what + " from {opens} until {closes}, and this came at {received}."
+        raise Rejected("outside_window", paragraph, text, opens=window.opens, closes=window.closes, received=ctx.now)
+
+
+def by(ctx: Context, closes: datetime, paragraph: str, what: str) -> None:
+    if ctx.now > closes:
+        text = what + " until {closes}, and this came at {received}."
+        raise Rejected("outside_window", paragraph, text, closes=closes, received=ctx.now)
+
+
+def not_before(ctx: Context, opens: datetime, paragraph: str, what: str) -> None:
+    if ctx.now < opens:
+        text = what + " from {opens}, and this came at {received}."
+        raise Rejected("outside_window", paragraph, text, opens=opens, received=ctx.now)
+
+
+def round_in(ctx: Context, windows: list[Window], rounds_run: int, paragraph: str) -> int:
+    """The round, counting from 1, that takes bids now."""
+    number = next((n for n, window in enumerate(windows, start=1) if ctx.now <= window.closes), len(windows))
+    within(ctx, windows[number - 1], paragraph, f"Round {number} takes bids")
+    if number <= rounds_run:
+        raise Rejected("outside_window", paragraph, "Round {round} has been run.", round=number)
+    return number
+
+
+def round_due(ctx: Context, gates: list[datetime], rounds_run: int, paragraph: str) -> int:
+    """The earliest round, counting from 1, that has closed and not yet been run."""
+    if rounds_run >= len(gates):
+        text = "No round is left to run: {invited} were invited and {run} have been run."
+        raise Rejected("outside_window", paragraph, text, invited=len(gates), run=rounds_run)
+    not_before(ctx, gates[rounds_run], paragraph, f"Round {rounds_run + 1} can be run")
+    return rounds_run + 1

@@ -1,0 +1,1 @@
+"""Runs any service on Kafka and Postgres: delivery at least once, and effect exactly once."""

@@ -1,0 +1,58 @@
+"""Connecting to a service's own schema, and bringing it up to date."""
+
+from collections.abc import Iterable
+from importlib.resources import files
+from typing import Any
+from urllib.parse import urlencode
+
+import asyncpg
+
+from linepack_machine.machine import Halted
+from linepack_runtime.settings import Settings
+
+COMMAND_SECONDS = 60
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def connection_options(settings: Settings, service: str, **server_settings: str) -> dict[str, Any]:
+    """Keyword arguments for `asyncpg.connect` or `create_pool`."""
+    assert settings.postgres, "checked when the command starts"
+    url = settings.postgres.get_secret_value()
+    tls = {"sslmode": settings.postgres_sslmode, "sslrootcert": settings.postgres_ca_file}
+    if query := urlencode({name: value for name, value in tls.items() if value}):
+        url += ("&" if "?" in url else "?") + query
+    return {
+        "dsn": url,
+        "timeout": 10,
+        "command_timeout": COMMAND_SECONDS,
+        "server_settings": {"search_path": quoted(settings.schema_of(service)), **server_settings},
+    }
+
+
+def migrations(packages: Iterable[str]) -> dict[str, str]:
+    """Each package's SQL files, in order. A released file is never changed: a new one is added."""
+    return {
+        f"{package}/{file.name}": file.read_text(encoding="utf-8")
+        for package in packages
+        for file in sorted(files(package).joinpath("migrations").iterdir(), key=lambda file: file.name)
+        if file.name.endswith(".sql")
+    }
+
+
+async def migrate(connection: asyncpg.Connection, schema: str, packages: Iterable[str]) -> None:
+    known = migrations(packages)
+    async with connection.transaction():
+        await connection.execute("SELECT pg_advisory_xact_lock(hashtext($1))", schema)
+        if not await connection.fetchval("SELECT 1 FROM pg_namespace WHERE nspname = $1", schema):
+            await connection.execute(f"CREATE SCHEMA {quoted(schema)}")
+        await connection.execute("CREATE TABLE IF NOT EXISTS migrations (name text PRIMARY KEY)")
+        applied = {row["name"] for row in await connection.fetch("SELECT name FROM migrations")}
+        if unknown := sorted(applied - known.keys()):
+            raise Halted(f"the schema {schema} is from a later release: it has had {unknown[0]} applied")
+        for name, sql in known.items():
+            if name not in applied:
+                await connection.execute(sql, timeout=3600)
+                await connection.execute("INSERT INTO migrations VALUES ($1)", name)
