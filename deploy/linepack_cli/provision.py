@@ -2,6 +2,7 @@
 
 import asyncio
 import hmac
+import os
 import time
 from collections.abc import Mapping
 from urllib.parse import urlsplit
@@ -9,7 +10,7 @@ from urllib.parse import urlsplit
 import asyncpg
 from pydantic import SecretStr
 
-from linepack_cli import services
+from linepack_cli import acls, services
 from linepack_cli.problem import BadInput, Problem
 from linepack_machine.machine import Unavailable
 from linepack_runtime.kafka import KafkaLog
@@ -74,3 +75,16 @@ def create_roles(admin: Settings, passwords: Mapping[str, str]) -> None:
         asyncio.run(_create_roles(admin, passwords))
     except (OSError, asyncpg.PostgresError, asyncpg.InterfaceError) as error:
         raise Problem(f"Postgres: the roles could not be created: {error}") from None
+
+
+def provision_market(admin: Settings, *, with_acls: bool) -> None:
+    passwords = {name: word for name in services.ALL if (word := os.environ.get(f"LINEPACK_PASSWORD_{name.upper()}"))}
+    if passwords:
+        create_roles(admin, passwords)
+    print(f"Postgres roles and schemas: {', '.join(map(admin.schema_of, passwords)) or 'none, as no password is set'}.")
+    create_market_topics(admin)
+    print("Kafka topics: all exist.")
+    if with_acls:
+        with KafkaLog(admin, "provision") as log:
+            acls.create_acls(log, admin)
+        print(f"Kafka ACLs: {', '.join(map(admin.qualified, acls.accesses()))}.")

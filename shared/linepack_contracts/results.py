@@ -284,6 +284,11 @@ class ChargeRaised(Result):
     price: Decimal | None = None
     days: int | None = None
 
+    @property
+    def billing_month(self) -> str:
+        """The month that the charge is for. A Gas Year's charges belong to the September that ends it."""
+        return f"{self.gas_year + 1}-09" if self.gas_year else self.month or f"{self.gas_day:%Y-%m}"
+
 
 class CreditAssessed(Result):
     """A User's Outstanding Relevant Balancing Indebtedness, and what it is made of."""

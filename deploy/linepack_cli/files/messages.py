@@ -21,13 +21,17 @@ def file_source(events: Iterable[Event]) -> str:
 
 
 def read_messages(path: Path, *, timed: bool, encoding: str | None = None) -> list[Event]:
-    """Reads the whole file, or stops at its first fault. `timed` messages need times that never run backwards."""
     raw = read_bytes(path)
     if raw.startswith(b"PK\3\4"):
         raise BadInput(f"{path}: this is a workbook, not JSON Lines. Say what its rows are with --type.")
+    return parse_messages(path, decode(path, raw, encoding), timed=timed)
+
+
+def parse_messages(path: Path, text: str, *, timed: bool) -> list[Event]:
+    """Reads the whole file, or stops at its first fault. `timed` messages need times that never run backwards."""
     events: list[Event] = []
     lines, unsourced = [], []
-    for number, line in enumerate(decode(path, raw, encoding).split("\n"), start=1):
+    for number, line in enumerate(text.split("\n"), start=1):
         if not (line := line.lstrip("\ufeff").strip()):
             continue
         try:

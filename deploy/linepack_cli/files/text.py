@@ -3,6 +3,7 @@
 import codecs
 import re
 import sys
+import unicodedata
 from pathlib import Path
 
 from linepack_cli.problem import BadInput
@@ -53,4 +54,4 @@ def decode(path: Path, raw: bytes, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise BadInput(f"{path}, line {line}: not valid {error.encoding}. Name its encoding with --encoding.") from None
-    return _LINE_END.sub("\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+    return _LINE_END.sub("\n", unicodedata.normalize("NFC", text)).lstrip("\ufeff").rstrip("\x1a\0")

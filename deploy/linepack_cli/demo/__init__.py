@@ -1,0 +1,1 @@
+"""An invented market, played from start to finish."""

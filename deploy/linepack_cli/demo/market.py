@@ -1,0 +1,182 @@
+"""November 2007, as it never was. The ASEPs are real; the Users, quantities and prices are all invented."""
+
+from datetime import date, time
+from decimal import Decimal
+from random import Random
+
+from linepack_cli.script import Script
+from linepack_code.calendar import DAY, Calendar, days
+from linepack_contracts.envelope import Event
+from linepack_contracts.values import DIRECTIONS
+
+GWH = 1_000_000
+LOT = 100_000
+MONTH = "2007-11"
+FIRST, LAST, END = date(2007, 11, 1), date(2007, 11, 30), date(2007, 12, 12)
+CONSTRAINED_DAY = date(2007, 11, 15)
+SPIKE = {date(2007, 11, 19) + n * DAY: Decimal(p) for n, p in enumerate(("2.9", "4.6", "6.8", "7.4", "5.9", "4.1", "2.6"))}
+
+USERS = [
+    f"{tree} {trade}"
+    for tree, trade in zip(
+        ("Alder", "Birch", "Cedar", "Damson", "Elm", "Fir", "Gorse", "Hazel", "Ivy", "Juniper", "Larch", "Maple"),
+        ("Gas", "Energy", "Power", "Trading") * 3,
+        strict=True,
+    )
+]
+ALDER, BIRCH, CEDAR, DAMSON, ELM, FIR, GORSE, HAZEL, IVY, JUNIPER, LARCH, MAPLE = USERS
+
+# Monthly capacity, in GWh a Day.
+HOLDINGS = {
+    "St Fergus": {ALDER: 420, BIRCH: 310, CEDAR: 190, ELM: 120, GORSE: 60},
+    "Teesside": {DAMSON: 140, FIR: 90, IVY: 40},
+    "Barrow": {HAZEL: 110, LARCH: 50},
+    "Bacton": {ALDER: 260, ELM: 230, JUNIPER: 170, MAPLE: 90},
+    "Easington": {BIRCH: 380, CEDAR: 240, GORSE: 180},
+    "Hornsea": {FIR: 90, IVY: 50},
+    "Theddlethorpe": {DAMSON: 130, LARCH: 80},
+}
+
+
+def _price(rng: Random, low: int, high: int) -> Decimal:
+    """Between two prices given in ten-thousandths of a penny."""
+    return Decimal(rng.randint(low, high)).scaleb(-4)
+
+
+def _register(script: Script) -> None:
+    script.at("2007-07-30")
+    for user in USERS:
+        script.send("user.registered", user=user)
+    for asep, holders in HOLDINGS.items():
+        script.send("asep.registered", asep=asep, reserve_price="0.0100", within_day_reserve_price="0")
+        script.send("monthly_rate.published", asep=asep, month=MONTH, price="0.0380" if asep == "St Fergus" else "0.0120")
+        for user, gwh in holders.items():
+            script.send("holding.registered", user=user, asep=asep, month=MONTH, quantity_kwh=gwh * GWH)
+
+
+def _monthly_tolerance(script: Script, rng: Random) -> None:
+    dates = ["2007-09-04", "2007-09-06"]
+    script.at("2007-07-30").send(
+        "tolerance.invited",
+        month=MONTH,
+        invitation_dates=dates,
+        normal_demand_kwh=3200 * GWH,
+        vldmc_forecast_kwh=600 * GWH,
+        dm_forecast_kwh=250 * GWH,
+        system_factor="0.025",
+        available_factor="0.75",
+    )
+    for number, day in enumerate(dates, start=1):
+        script.at(day, "11:00")
+        for user in USERS:
+            for direction in DIRECTIONS:
+                kwh, price = rng.randint(15, 50) * LOT, _price(rng, 10, 120)
+                script.bid("monthly_tolerance", user, f"{direction}-{number}", kwh, price, month=MONTH, direction=direction)
+
+
+def _trade(script: Script, rng: Random) -> None:
+    """Easington is sold out. It draws on Hornsea in its own zone, and then on Theddlethorpe at worsening rates."""
+    script.at("2007-09-07").send(
+        "trade.announced",
+        month=MONTH,
+        effective_date="2007-09-07",
+        zones=[
+            {"zone": "Easington Area", "maximum_kwh": 960 * GWH, "merit_order": ["Hornsea"]},
+            {"zone": "Theddlethorpe Area", "maximum_kwh": 330 * GWH, "merit_order": ["Theddlethorpe"]},
+        ],
+        aseps=[
+            {"asep": asep, "zone": f"{zone} Area", "baseline_kwh": baseline * GWH, "unsold_kwh": unsold * GWH, **more}
+            for asep, zone, baseline, unsold, more in (
+                ("Easington", "Easington", 800, 0, {"nodal_maximum_kwh": 910 * GWH}),
+                ("Hornsea", "Easington", 160, 20, {}),
+                ("Theddlethorpe", "Theddlethorpe", 330, 120, {}),
+            )
+        ],
+        exchange_rates=[
+            {"recipient_zone": "Easington Area", "donor_zone": "Theddlethorpe Area", **step}
+            for step in ({"rate": "1.5", "up_to_kwh": 45 * GWH}, {"rate": "3"})
+        ],
+    )
+    script.at("2007-09-20").send("trade.interest_notified", user=BIRCH, asep="Easington", month=MONTH)
+    for user, asep, gwh in ((FIR, "Hornsea", 18), (IVY, "Hornsea", 6), (LARCH, "Theddlethorpe", 30)):
+        script.send("trade.surrender_notified", user=user, asep=asep, month=MONTH, quantity_kwh=gwh * GWH)
+    dates = ["2007-10-10", "2007-10-17"]
+    script.at("2007-10-08").send("trade.invited", month=MONTH, invitation_dates=dates)
+    for number, day in enumerate(dates, start=1):
+        script.at(day, "10:00")
+        for user, asep in [(user, "Easington") for user in (BIRCH, CEDAR, GORSE, JUNIPER)] + [(DAMSON, "Theddlethorpe")]:
+            price = _price(rng, 500, 1100) if asep == "Easington" else _price(rng, 250, 350)
+            script.bid("capacity_trade", user, f"trade-{number}", rng.randint(14, 24) * GWH, price, asep=asep, month=MONTH)
+
+
+def _constrained_day(script: Script, rng: Random) -> None:
+    """St Fergus sells out the day before, and then loses a compressor."""
+    day, here = CONSTRAINED_DAY, {"asep": "St Fergus", "gas_day": CONSTRAINED_DAY}
+    script.at(day - DAY, "09:00")
+    for asep, holders in HOLDINGS.items():
+        for user, gwh in holders.items():
+            script.send("nomination.submitted", user=user, asep=asep, gas_day=day, quantity_kwh=gwh * 97 * GWH // 100)
+    for aseps, gwh in ((["St Fergus"], 1150), (["Barrow", "Teesside"], 470), (["Bacton"], 790), (["Easington"], 910)):
+        script.send("capability.declared", gas_day=day, aseps=aseps, capability_kwh=gwh * GWH)
+    for number, user in enumerate(USERS):
+        asep = ("St Fergus", "Bacton", "St Fergus", "Teesside")[number % 4]
+        kwh, price = rng.randint(9, 22) * GWH, _price(rng, 110, 480)
+        script.bid("daily_capacity", user, f"firm-{number + 1}", kwh, price, asep=asep, gas_day=day)
+    script.bid("daily_capacity", MAPLE, "too-cheap", 5 * GWH, "0.0050", **here)
+    for user, gwh, price in ((HAZEL, 40, "0.0030"), (MAPLE, 60, "0.0020")):
+        script.bid("interruptible_capacity", user, "spare", gwh * GWH, price, **here)
+
+    script.at(day - DAY, "16:20")
+    for user, gwh in ((HAZEL, 40), (MAPLE, 43), (IVY, 18)):
+        script.send("nomination.submitted", user=user, quantity_kwh=gwh * GWH, **here)
+    script.at(day, "09:20").send("capability.declared", gas_day=day, aseps=["St Fergus"], capability_kwh=1080 * GWH)
+    offers = ((ALDER, 30, "0.21"), (BIRCH, 25, "0.26"), (CEDAR, 28, "0.34"), (ELM, 20, "0.52"), (GORSE, 15, "1.40"))
+    for user, gwh, price in offers:
+        script.bid("daily_surrender", user, "buy-back", gwh * GWH, price, **here)
+    script.bid("daily_capacity", JUNIPER, "must-flow", 10 * GWH, "0.4500", **here)
+    constrained = [{"user": user, "quantity_kwh": gwh * GWH} for user, gwh in ((ALDER, 22), (BIRCH, 16), (CEDAR, 10))]
+    script.at(day + DAY, "05:30").send("constraint.declared", users=constrained, **here)
+
+
+def _balancing_day(script: Script, rng: Random, day: date) -> None:
+    script.at(day - DAY, "12:30").send("demand.published", gas_day=day, forecast_kwh=rng.randint(3150, 3650) * GWH)
+    for user in rng.sample(USERS, 5):
+        where = {"gas_day": day, "direction": rng.choice(DIRECTIONS)}
+        script.bid("daily_tolerance", user, f"tolerance-{day.day}", rng.randint(30, 110) * LOT, _price(rng, 5, 90), **where)
+    script.at(day + DAY, "07:00")
+    for number, user in enumerate(USERS):
+        output_kwh = (420 - 30 * number) * GWH + rng.randint(-9 * GWH, 9 * GWH)
+        # Maple runs short every Day, which is cheap until the price jumps.
+        gap_kwh = rng.randint(-14 * GWH, -10 * GWH) if user == MAPLE else rng.randint(-7 * GWH, 7 * GWH)
+        script.send("flows.reported", user=user, gas_day=day, input_kwh=output_kwh + gap_kwh, output_kwh=output_kwh)
+    settled = Calendar(time(6), ()).business_day(day, 8)
+    amounts = {name: rng.randint(-2500, 4000) for name in ("buy_gbp", "sell_gbp")}
+    script.at(settled, "10:00").send("incentive.reported", gas_day=day, **amounts)
+
+
+def _balancing(script: Script, rng: Random) -> None:
+    for day in days(date(2007, 10, 10), END - DAY):
+        sap = SPIKE.get(day) or _price(rng, 15_000, 17_500)
+        prices = {"sap": sap, "smp_buy": sap + _price(rng, 287, 1500), "smp_sell": sap - _price(rng, 324, 1500)}
+        script.at(max(FIRST, day + DAY), "07:00").send("prices.published", gas_day=day, **prices)
+    script.at(FIRST, "08:00")
+    for user in USERS:
+        script.send("security.lodged", user=user, secured_limit_gbp=6_500_000 if user == MAPLE else 3_000_000)
+    for day in days(FIRST, LAST):
+        _balancing_day(script, rng, day)
+    transfer = {"transfer_id": "cold-week", "transferor": ALDER, "transferee": MAPLE, "direction": "deficit"}
+    for message_type, clock in (("transfer.notified", "10:00"), ("transfer.confirmed", "15:00")):
+        script.at("2007-11-16", clock)
+        script.send(message_type, quantity_kwh=2 * GWH, first_day="2007-11-19", last_day="2007-11-25", **transfer)
+    script.at("2007-11-28", "11:00").send("payment.received", user=MAPLE, amount_gbp=1_000_000)
+    corrected = {"input_kwh": 391 * GWH, "output_kwh": 390 * GWH}
+    script.at("2007-12-03", "14:00").send("flows.reported", user=BIRCH, gas_day="2007-11-05", **corrected)
+
+
+def demo_market() -> list[Event]:
+    """No message asks for a run, a settlement or an assessment: the timetable does."""
+    script, rng = Script("demo"), Random(2007)
+    _register(script)
+    for part in (_monthly_tolerance, _trade, _constrained_day, _balancing):
+        part(script, rng)
+    return script.events()

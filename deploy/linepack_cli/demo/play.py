@@ -1,0 +1,71 @@
+"""Playing the demo's market, on the real stack where that can be had."""
+
+import json
+import sys
+import time
+from contextlib import suppress
+from itertools import groupby
+from pathlib import Path
+
+from rich.progress import track
+
+from linepack_cli import replay, services
+from linepack_cli.client import Client
+from linepack_cli.demo.market import USERS, demo_market
+from linepack_cli.demo.tables import Report
+from linepack_cli.embedded.jars import JarsUnavailable, class_path
+from linepack_cli.embedded.ports import LOOPBACK
+from linepack_cli.embedded.stack import Stack, throwaway_stack
+from linepack_cli.results import in_order
+from linepack_cli.terminal import stderr, stdout
+from linepack_contracts.envelope import Event
+from linepack_runtime.journal import entry_record
+
+
+def _on_stack(stack: Stack, events: list[Event]) -> list[bytes]:
+    weeks = [list(week) for _, week in groupby(events, key=lambda event: event.time and event.time.isocalendar()[:2])]
+    with Client(stack.settings, "demo") as client:
+        for week in track(weeks, "Playing the market, week by week", console=stderr):
+            assert week[-1].time
+            until = replay.timetable_end(events, None) if week is weeks[-1] else week[-1].time
+            client.settle(client.send_file(week, until), stack.require_well)
+        return in_order(client.values())
+
+
+def _show(events: list[Event], results: list[bytes], how: str) -> None:
+    Report([json.loads(result) for result in results]).show()
+    stdout.print(f"{len(events):,} messages gave {len(results):,} results, {how}.")
+
+
+def _offer_console(stack: Stack, wanted: bool | None) -> None:
+    address = f"http://{LOOPBACK}:{stack.ports[services.CONSOLE]}/"
+    with suppress(KeyboardInterrupt, EOFError):
+        if wanted:
+            stdout.print(f"The console is at {address} until Ctrl-C.")
+            while True:
+                time.sleep(1)
+        elif wanted is None and sys.stdin.isatty() and stdout.is_terminal:
+            stdout.print(f"To see why each User got what it did, open the console: {address}")
+            input("Press Enter to stop the demo. ")
+        else:
+            stdout.print("To explore this market in the web console, run `linepack demo --console`.")
+
+
+def play(*, on_kafka: bool, console: bool | None, save: Path | None) -> None:
+    events = demo_market()
+    stdout.print(f"An invented November 2007: real entry points, and {len(USERS)} invented Users, prices and flows.")
+    if save:
+        save.write_bytes(b"".join(entry_record(entry).value + b"\n" for entry in replay.sequence(events, timetable=True)))
+    try:
+        if on_kafka:
+            class_path()
+    except JarsUnavailable as problem:
+        stderr.print(f"{problem}\nWithout Kafka, the demo runs the same services in memory.")
+        on_kafka = False
+    if not on_kafka:
+        _show(events, list(replay.via_memory(events, timetable=True)), "in memory")
+        return
+    stderr.print("Starting Kafka, Postgres and the services...")
+    with throwaway_stack(services.ALL, replay=True, timetable=True) as stack:
+        _show(events, _on_stack(stack, events), "through Kafka and Postgres")
+        _offer_console(stack, console)

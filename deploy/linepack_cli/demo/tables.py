@@ -1,0 +1,115 @@
+"""Who got what in the demo, and at what price."""
+
+from collections import defaultdict
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from linepack_cli.terminal import print_table
+from linepack_code.basis import show_gbp
+from linepack_code.calendar import UK
+from linepack_code.narration import WHY, place_of
+
+Data = dict[str, Any]
+_GROUPS = {
+    "Capacity": ("daily_capacity", "interruptible_capacity", "capacity_trade"),
+    "Buy-back": ("daily_surrender", "trade_surrender", "constraint_compensation"),
+    "Tolerance": ("monthly_tolerance", "daily_tolerance", "elected_tolerance", "tolerance_shortfall"),
+    "Imbalance": ("imbalance",),
+    "Incentive": ("daily_incentive",),
+}
+
+
+def _gwh(kwh: int) -> str:
+    return f"{Decimal(kwh).scaleb(-6):,.1f}"
+
+
+def _pounds(gbp: Decimal | str) -> str:
+    return show_gbp(round(Decimal(gbp), 0))
+
+
+class Report:
+    def __init__(self, results: list[Data]) -> None:
+        self._by_type: dict[str, list[Data]] = defaultdict(list)
+        for result in results:
+            when = f"{datetime.fromisoformat(result['time']).astimezone(UK):%d %b %H:%M}"
+            self._by_type[result["type"]].append({**result["data"], "when": when, "sequence": result["sequence"]})
+
+    def _of(self, result_type: str, **wanted: object) -> list[Data]:
+        return [data for data in self._by_type[result_type] if wanted.items() <= data.items()]
+
+    def _bids(self, title: str, *products: str) -> None:
+        """Each bid's success, or else the first reason that it was given."""
+        outcomes: dict[tuple[str, ...], Data] = {}
+        for data in (*reversed(self._of("bid.unsuccessful")), *self._of("bid.allocated")):
+            if data["product"] in products:
+                outcomes[data["product"], data["user"], data["bid_id"]] = data
+        rows = [
+            (
+                data["when"],
+                data["user"],
+                {"interruptible_capacity": "interruptible", "daily_surrender": "offer"}.get(data["product"], "bid"),
+                place_of(data),
+                data["price"],
+                _gwh(data["requested_kwh"]),
+                WHY[data["why"]] if "why" in data else _gwh(data["quantity_kwh"]),
+            )
+            for data in sorted(outcomes.values(), key=lambda d: (d["sequence"][:12], d["product"], d["asep"], -Decimal(d["price"])))
+        ]
+        print_table(title, ("Run", "User", "As", "ASEP", ">p/kWh", ">GWh", ">Got"), rows)
+
+    def _trade(self) -> None:
+        self._bids("Trade for November: Easington is sold out", "capacity_trade")
+        flows = [
+            (data["round"], flow["donor_asep"], flow["source"], _gwh(flow["donor_kwh"]), flow["rate"], flow["recipient_asep"])
+            for data in self._of("trade.cleared")
+            for flow in data["flows"]
+        ]
+        print_table("Where that capacity came from", ("Round", "From", "Which was", ">GWh", ">Rate", "To"), flows)
+
+    def _constrained_day(self) -> None:
+        title = "15 November: St Fergus sells out, then loses a compressor"
+        self._bids(title, "daily_capacity", "interruptible_capacity", "daily_surrender")
+        rows = [(data["when"], f"interruptible capacity cut to {data['factor']}", "") for data in self._of("capacity.curtailed")]
+        rows += [
+            (data["when"], f"{data['user']}: {_gwh(data['quantity_kwh'])} GWh at {data['price']} p", _pounds(data["amount_gbp"]))
+            for data in self._of("charge.raised", kind="constraint_compensation")
+        ]
+        print_table("Curtailment and compensation at St Fergus", ("When", "What", ">Amount"), rows)
+
+    def _tolerance(self) -> None:
+        rows = [
+            (d["round"], d["direction"], _gwh(d["available_kwh"]), _gwh(d["allocated_kwh"]), d["average_price"], d["successful_bidders"])
+            for d in self._of("allocation.completed", product="monthly_tolerance")
+        ]
+        columns = ("Round", "Direction", ">GWh offered", ">GWh sold", ">Average p/kWh", ">Winners")
+        print_table("Monthly imbalance tolerance", columns, rows)
+
+    def _cash_calls(self) -> None:
+        assessed = {(data["user"], data["gas_day"]): data for data in self._of("credit.assessed")}
+        rows = [
+            (
+                call["gas_day"],
+                call["user"],
+                *(_pounds(assessed[call["user"], call["gas_day"]][f"{name}_gbp"]) for name in ("indebtedness", "cash_call_limit")),
+                _pounds(call["amount_gbp"]),
+            )
+            for call in self._of("cash_call.issued")
+        ]
+        columns = ("Day", "User", ">Indebtedness", ">Limit", ">Called")
+        print_table("Cash calls, after the price spike of 19 to 25 November", columns, rows)
+
+    def _statement(self) -> None:
+        totals: dict[str, dict[str, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
+        for data in self._of("charge.raised"):
+            totals[data["user"]][data["kind"]] += Decimal(data["amount_gbp"])
+        rows = [
+            (user, *(_pounds(sum((by_kind[kind] for kind in kinds), Decimal())) for kinds in _GROUPS.values()))
+            for user, by_kind in sorted(totals.items())
+        ]
+        columns = ("User", *(f">{group}" for group in _GROUPS))
+        print_table("November's charges (positive is payable by the User)", columns, rows)
+
+    def show(self) -> None:
+        for table in (self._trade, self._constrained_day, self._tolerance, self._cash_calls, self._statement):
+            table()

@@ -1,0 +1,82 @@
+"""Why did I get this? The steps are those that the calculation recorded as it ran."""
+
+import shutil
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from linepack_cli.files.dates import read_date, read_month
+from linepack_cli.problem import BadInput, Problem
+from linepack_cli.sources import once_each
+from linepack_cli.terminal import plain
+from linepack_code.basis import show_time
+from linepack_code.narration import headline, period_of
+
+SHORTEST_ID = 8
+_KINDS = {
+    "credit.assessed": "assessment",
+    "cash_call.issued": "assessment",
+    "cash_call.overdue": "assessment",
+    "imbalance.settled": "settlement",
+}
+
+
+@dataclass
+class Question:
+    subject: str | None
+    user: str | None
+    day: str | None
+    month: str | None
+    kind: str | None
+
+    def __post_init__(self) -> None:
+        if not any(vars(self).values()):
+            raise BadInput("Say what to explain: a bid's id, a result's id, or --user with --day or --month.")
+        try:
+            self.day = self.day and read_date(self.day).isoformat()
+            self.month = self.month and read_month(self.month)
+        except ValueError as error:
+            raise BadInput(f"--day or --month: {error}") from None
+
+    def covers(self, result: dict[str, Any]) -> bool:
+        data = result["data"]
+        return (
+            self.user in (None, data.get("user"))
+            and self.day in (None, data.get("gas_day"))
+            and self.month in (None, period_of(data)[:7])
+            and (self.kind is None or self.kind in (data.get("product"), data.get("kind"), _KINDS.get(result["type"])))
+        )
+
+    def naming(self, result: dict[str, Any]) -> int | None:
+        """How the subject names a result: 0 by its own id, 1 by its bid or transfer, 2 by the message that caused it."""
+        data = result["data"]
+        if self.subject is None or (len(self.subject) >= SHORTEST_ID and result["id"].startswith(self.subject)):
+            return 0
+        if self.subject in (data.get("bid_id"), data.get("transfer_id"), data.get("reference")):
+            return 1
+        return 2 if self.subject == result["causationid"] else None
+
+
+def explain(results: Iterable[dict[str, Any]], question: Question) -> None:
+    named: dict[int, list[dict[str, Any]]] = defaultdict(list)
+    for result in filter(question.covers, results):
+        if (naming := question.naming(result)) is not None:
+            named[naming].append(result)
+    if not named:
+        asked = ", ".join(f"{name} {value!r}" for name, value in vars(question).items() if value)
+        raise Problem(f"No result matches {asked}. A bid is named by its bid_id, and a charge by its id.")
+    found = once_each(named[min(named)])
+    width = min(120, shutil.get_terminal_size((120, 24)).columns)
+    for result in found:
+        print(plain(headline(result["type"], result["data"]) + "."))
+        when = show_time(datetime.fromisoformat(result["time"]))
+        print(plain(f"  {when}, on message {result['causationid']}; result {result['id']}"))
+        for number, step in enumerate(result["data"]["basis"], start=1):
+            line = plain(f"{number:>3}. [{step['paragraph']}] {step['text']}")
+            print(textwrap.fill(line, width, subsequent_indent=" " * 5, break_on_hyphens=False, break_long_words=False))
+        print()
+    if found[-1]["type"] == "instruction.accepted" and found[-1]["data"]["instruction"] in ("bid.submitted", "bid.amended"):
+        print("No run has dealt with it since.")

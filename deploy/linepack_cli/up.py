@@ -1,0 +1,42 @@
+"""The whole system on one machine, on the real clock."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from linepack_cli import services
+from linepack_cli.embedded.ports import LOOPBACK, require_free
+from linepack_cli.embedded.servers import CONNECTION_FILE, embedded_servers
+from linepack_cli.embedded.stack import Stack
+from linepack_cli.problem import BadInput
+from linepack_cli.terminal import print_table, stderr, stdout
+
+
+def run_stack(folder: Path, kafka_port: int, postgres_port: int, http_port: int, *, timetable: bool) -> None:
+    ports = {name: http_port + offset for offset, name in enumerate(services.ALL)}
+    if len({kafka_port, postgres_port, *ports.values()}) < len(ports) + 2:
+        raise BadInput(f"Kafka, Postgres and the {len(ports)} ports from --http-port must all differ.")
+    require_free(LOOPBACK, kafka_port, "Kafka", "--kafka-port")
+    require_free(LOOPBACK, postgres_port, "Postgres", "--postgres-port")
+    for name, port in ports.items():
+        require_free(LOOPBACK, port, name, "--http-port")
+    stderr.print("Starting Kafka, Postgres and the services...")
+    with suppress(KeyboardInterrupt), embedded_servers(folder, kafka_port, postgres_port) as servers:
+        settings = servers.settings.model_copy(update={"timetable": timetable})
+        with Stack(settings, folder.resolve() / "logs", ports) as stack:
+            addresses = [
+                ("Console", f"http://{LOOPBACK}:{http_port}/"),
+                ("Kafka", settings.kafka),
+                ("Postgres", f"{LOOPBACK}:{postgres_port} (the login is in {folder / CONNECTION_FILE})"),
+                *((name, f"http://{LOOPBACK}:{ports[name]}/metrics") for name in services.ENGINE),
+                ("Data and logs", folder.resolve()),
+            ]
+            print_table("Linepack is up", ("What", "Where"), addresses)
+            stdout.print("Send it messages with `linepack publish FILE`. Ctrl-C stops everything and keeps the data.")
+            while True:
+                time.sleep(1)
+                for child in (servers.kafka.child, servers.postgres.child, *stack.children.values()):
+                    if not child.running:
+                        stderr.print(f"{child.name} stopped, and is being started again. See {child.log}.")
+                        child.start()
+    stderr.print("Stopped.")

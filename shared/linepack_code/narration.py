@@ -1,0 +1,69 @@
+"""A result in one line. It only restates the result's own fields: the reasons are in its basis."""
+
+from typing import Any
+
+from linepack_code.basis import show_gbp, show_kwh, show_price
+
+WHY = {
+    "outbid": "outbid",
+    "rate_test": "failed the rate test",
+    "below_minimum": "share below its minimum",
+    "no_room": "no room at the ASEP",
+    "nothing_available": "nothing to allocate",
+    "not_covered": "not covered by a firm holding",
+    "void": "void",
+}
+_HEADLINES = {
+    "instruction.accepted": "{instruction} from {who} was accepted",
+    "instruction.rejected": "{instruction} was rejected: {reason}",
+    "bid.allocated": "{user}'s {noun} {bid_id} ({product}, {place}, {period}) got {quantity_kwh} at {price}",
+    "bid.unsuccessful": "{user}'s {noun} {bid_id} ({product}, {place}, {period}) got nothing: {why}. It {fate}",
+    "allocation.completed": "The run of {product} ({place}, {period}) allocated {allocated_kwh}",
+    "pool.measured": "{place} on {period}: {available_kwh} available, and a Shortfall of {shortfall_kwh}",
+    "holding.changed": "{user} holds {quantity_kwh} a Day at {place} for {period}",
+    "capacity.curtailed": "Interruptible capacity at {place} on {period} has a factor of {factor}",
+    "capacity.surrendered": "{user} surrendered {quantity_kwh} at {place} for {period}",
+    "trade.result_notified": "{user} got {allocated_kwh} and surrendered {surrendered_kwh} at {place} for {period}",
+    "shortfall.unmet": "{unmet_kwh} of the Shortfall at {place} on {period} is unmet",
+    "trade.offered": "{zone} offers {available_kwh} for {period}",
+    "tolerance.offered": "{available_kwh} of {place} tolerance is on offer for {period}",
+    "transfer.lapsed": "The transfer {transfer_id} from {transferor} to {transferee} lapses on {from_day}",
+    "imbalance.settled": "{user}'s imbalance of {imbalance_kwh} on {period} cleared at {amount_gbp} (revision {revision})",
+    "charge.raised": "{user} {direction_of_money} for {kind} ({period}, {reference})",
+    "credit.assessed": "{user}'s indebtedness on {period} is {indebtedness_gbp}, against a limit of {cash_call_limit_gbp}",
+    "cash_call.issued": "{user} is called for {amount_gbp} on {period}",
+    "cash_call.overdue": "{amount_gbp} of {user}'s cash call of {period} is overdue",
+    "message.refused": "A record on {topic} was refused: {cause}",
+}
+
+
+def words(code: str) -> str:
+    return code.replace("_", " ")
+
+
+def period_of(data: dict[str, Any]) -> str:
+    return str(data.get("gas_day") or data.get("month") or (f"Gas Year {data['gas_year']}" if "gas_year" in data else ""))
+
+
+def place_of(data: dict[str, Any]) -> str:
+    return str(data.get("asep") or data.get("direction") or " + ".join(data.get("aseps", ())))
+
+
+def headline(result_type: str, data: dict[str, Any]) -> str:
+    """`data` is as it was published."""
+    shown = {name: words(data[name]) for name in ("product", "kind", "reason") if name in data}
+    for name, value in data.items():
+        if value is not None and name.endswith(("_kwh", "_gbp", "price")):
+            shown[name] = {"kwh": show_kwh, "gbp": show_gbp}.get(name[-3:], show_price)(value)
+    amount = shown.get("amount_gbp", "")
+    shown |= {
+        "period": period_of(data),
+        "place": place_of(data),
+        "who": data.get("user", "a User"),
+        "noun": "offer" if data.get("product") == "daily_surrender" else "bid",
+        "why": WHY.get(data.get("why", ""), data.get("why", "")),
+        "fate": "has lapsed" if data.get("lapsed") else "stays in the book until its Day ends",
+        "direction_of_money": f"is paid {amount[1:]}" if amount.startswith("-") else f"pays {amount}",
+    }
+    fallback = f"{words(result_type).replace('.', ' ').capitalize()} for {{period}}"
+    return _HEADLINES.get(result_type, fallback).format_map(data | shown)
