@@ -41,7 +41,9 @@ class Access(NamedTuple):
 def accesses() -> dict[str, Access]:
     feedback = (topics.ANSWERS, topics.REFUSED)
     table = {
-        services.SEQUENCER: Access((*topics.INBOUND, layout.JOURNAL, topics.REFUSED), (*topics.INBOUND, layout.JOURNAL)),
+        services.SEQUENCER: Access(
+            (*topics.INBOUND, layout.JOURNAL, topics.REFUSED), (*topics.INBOUND, layout.JOURNAL)
+        ),
         services.CONSOLE: Access((), topics.OUTBOUND, watcher=True),
         "gateway": Access(topics.INSTRUCTIONS, (*feedback, topics.ALLOCATIONS, topics.NOTICES), watcher=True),
         "nominations": Access((topics.QUANTITIES,), feedback, watcher=True),
@@ -73,7 +75,9 @@ def create_acls(log: KafkaLog, settings: Settings) -> None:
             for operation, kind, resource in _grants(name, access):
                 pattern = _PREFIXED if resource.endswith("*") else _LITERAL
                 subject = (_RESOURCES[kind], settings.qualified(resource.rstrip("*")), pattern)
-                request = CreateAclsRequest(*subject, f"User:{settings.qualified(name)}", "*", _OPERATIONS[operation], _ALLOW)
+                request = CreateAclsRequest(
+                    *subject, f"User:{settings.qualified(name)}", "*", _OPERATIONS[operation], _ALLOW
+                )
                 # aiokafka has the request, but no public method that sends it.
                 ((code, message),) = (await admin._send_request(request)).creation_responses
                 if code:

@@ -87,7 +87,9 @@ def audit(settings: Settings, export: Path | None = None) -> Findings:
                 findings.differences.append(f"published, but not in the replay: {_label(result)}")
             elif _figures(result) != expected[result["id"]][0]:
                 findings.differences.append(f"published with other figures: {_label(result)}")
-    findings.differences += [f"never published: {label}" for key, (_, label) in expected.items() if key not in published]
+    findings.differences += [
+        f"never published: {label}" for key, (_, label) in expected.items() if key not in published
+    ]
     return findings
 
 

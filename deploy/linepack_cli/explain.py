@@ -51,7 +51,7 @@ class Question:
         )
 
     def naming(self, result: dict[str, Any]) -> int | None:
-        """How the subject names a result: 0 by its own id, 1 by its bid or transfer, 2 by the message that caused it."""
+        """How the subject names a result: 0 by its own id, 1 by its bid or transfer, 2 by its cause."""
         data = result["data"]
         if self.subject is None or (len(self.subject) >= SHORTEST_ID and result["id"].startswith(self.subject)):
             return 0
@@ -78,5 +78,8 @@ def explain(results: Iterable[dict[str, Any]], question: Question) -> None:
             line = plain(f"{number:>3}. [{step['paragraph']}] {step['text']}")
             print(textwrap.fill(line, width, subsequent_indent=" " * 5, break_on_hyphens=False, break_long_words=False))
         print()
-    if found[-1]["type"] == "instruction.accepted" and found[-1]["data"]["instruction"] in ("bid.submitted", "bid.amended"):
+    if found[-1]["type"] == "instruction.accepted" and found[-1]["data"]["instruction"] in (
+        "bid.submitted",
+        "bid.amended",
+    ):
         print("No run has dealt with it since.")

@@ -40,7 +40,11 @@ def print_statement(results: Iterable[dict[str, Any]], month: str, user: str | N
     total_gbp = sum(totals.values(), NO_GBP)
     if output is Format.json:
         by_user = [{"user": name, "amount_gbp": gbp} for name, gbp in totals.items()]
-        print(json.dumps({"month": month, "lines": lines, "totals": by_user, "total_gbp": total_gbp}, default=str, indent=2))
+        print(
+            json.dumps(
+                {"month": month, "lines": lines, "totals": by_user, "total_gbp": total_gbp}, default=str, indent=2
+            )
+        )
     elif output is Format.csv:
         # Totals have a column of their own, so that adding up `amount_gbp` counts nothing twice.
         rows = [[*line.values(), totals[line["user"]]] for line in lines]

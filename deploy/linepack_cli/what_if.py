@@ -68,5 +68,5 @@ def compare(before_results: Iterable[bytes], after_results: Iterable[bytes], out
         print_table(
             f"{len(changed)} of {len(rows)} totals change (positive is payable by the User)",
             ("User", "Kind of charge", ">As run", ">With the change", ">Difference"),
-            [(user, kind, *map(show_gbp, amounts)) for user, kind, *amounts in (*changed, total)],
+            [(user, kind, *(show_gbp(str(gbp)) for gbp in amounts)) for user, kind, *amounts in (*changed, total)],
         )

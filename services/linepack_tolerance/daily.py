@@ -24,7 +24,7 @@ def available_daily_tolerance(system_factor: Decimal, forecast_kwh: int, monthly
     available_kwh = max(0, int(system_factor * forecast_kwh) - monthly_kwh)
     return available_kwh, step(
         "E9.4.8",
-        "{system_factor} x the forecast of {forecast_kwh}, less {monthly_kwh} sold by the month, leaves {available_kwh}.",
+        "{system_factor} x the forecast of {forecast_kwh}, less {monthly_kwh} sold monthly, leaves {available_kwh}.",
         system_factor=system_factor,
         forecast_kwh=forecast_kwh,
         monthly_kwh=monthly_kwh,

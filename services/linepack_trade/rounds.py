@@ -107,7 +107,7 @@ class Round:
             self._share_surrender(asep, draws)
 
     def _share_surrender(self, asep: str, draws: list[Draw]) -> None:
-        """IIC1.1.7(j)(iii)(1)(cc), IIC1.1.7(p): shared pro rata to the notices, and paid at the draws' average price."""
+        """IIC1.1.7(j)(iii)(1)(cc), IIC1.1.7(p): pro rata to the notices, and paid at the draws' average price."""
         ctx, days = self._ctx, last_of(self._month).day
         drawn_kwh = sum(one.kwh for one in draws)
         price = sum((one.kwh * one.price for one in draws), Fraction()) / drawn_kwh

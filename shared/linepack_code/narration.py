@@ -28,9 +28,9 @@ _HEADLINES = {
     "trade.offered": "{zone} offers {available_kwh} for {period}",
     "tolerance.offered": "{available_kwh} of {place} tolerance is on offer for {period}",
     "transfer.lapsed": "The transfer {transfer_id} from {transferor} to {transferee} lapses on {from_day}",
-    "imbalance.settled": "{user}'s imbalance of {imbalance_kwh} on {period} cleared at {amount_gbp} (revision {revision})",
+    "imbalance.settled": "{user} on {period}: imbalance {imbalance_kwh}, cleared at {amount_gbp}, revision {revision}",
     "charge.raised": "{user} {direction_of_money} for {kind} ({period}, {reference})",
-    "credit.assessed": "{user}'s indebtedness on {period} is {indebtedness_gbp}, against a limit of {cash_call_limit_gbp}",
+    "credit.assessed": "{user}'s indebtedness on {period} is {indebtedness_gbp}; its limit is {cash_call_limit_gbp}",
     "cash_call.issued": "{user} is called for {amount_gbp} on {period}",
     "cash_call.overdue": "{amount_gbp} of {user}'s cash call of {period} is overdue",
     "message.refused": "A record on {topic} was refused: {cause}",
@@ -42,7 +42,9 @@ def words(code: str) -> str:
 
 
 def period_of(data: dict[str, Any]) -> str:
-    return str(data.get("gas_day") or data.get("month") or (f"Gas Year {data['gas_year']}" if "gas_year" in data else ""))
+    return str(
+        data.get("gas_day") or data.get("month") or (f"Gas Year {data['gas_year']}" if "gas_year" in data else "")
+    )
 
 
 def place_of(data: dict[str, Any]) -> str:
@@ -51,7 +53,7 @@ def place_of(data: dict[str, Any]) -> str:
 
 def headline(result_type: str, data: dict[str, Any]) -> str:
     """`data` is as it was published."""
-    shown = {name: words(data[name]) for name in ("product", "kind", "reason") if name in data}
+    shown: dict[str, str] = {name: words(data[name]) for name in ("product", "kind", "reason") if name in data}
     for name, value in data.items():
         if value is not None and name.endswith(("_kwh", "_gbp", "price")):
             shown[name] = {"kwh": show_kwh, "gbp": show_gbp}.get(name[-3:], show_price)(value)

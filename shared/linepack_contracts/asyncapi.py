@@ -28,7 +28,9 @@ def _plain(schema: Any, definitions: dict[str, Any]) -> Any:
         return _plain(definitions[schema["$ref"].rpartition("/")[2]], definitions)
     renamed = {"prefixItems": "items"}
     return {
-        renamed.get(key, key): _plain(value, definitions) for key, value in schema.items() if key not in ("$defs", "title")
+        renamed.get(key, key): _plain(value, definitions)
+        for key, value in schema.items()
+        if key not in ("$defs", "title")
     }
 
 
@@ -65,7 +67,9 @@ def asyncapi(release: str) -> dict[str, Any]:
     channels = {
         topic: {
             "address": topic,
-            "messages": {n: {"$ref": f"#/components/messages/{n}"} for n, model in models.items() if model.topic == topic},
+            "messages": {
+                n: {"$ref": f"#/components/messages/{n}"} for n, model in models.items() if model.topic == topic
+            },
         }
         for topic in (*topics.INBOUND, *topics.OUTBOUND)
     }

@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 import asyncpg
+from asyncpg.pool import PoolConnectionProxy
 
 from linepack_machine.machine import Halted
 from linepack_runtime.settings import Settings
@@ -42,7 +43,7 @@ def migrations(packages: Iterable[str]) -> dict[str, str]:
     }
 
 
-async def migrate(connection: asyncpg.Connection, schema: str, packages: Iterable[str]) -> None:
+async def migrate(connection: "asyncpg.Connection | PoolConnectionProxy", schema: str, packages: Iterable[str]) -> None:
     known = migrations(packages)
     async with connection.transaction():
         await connection.execute("SELECT pg_advisory_xact_lock(hashtext($1))", schema)

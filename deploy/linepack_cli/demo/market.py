@@ -14,7 +14,9 @@ LOT = 100_000
 MONTH = "2007-11"
 FIRST, LAST, END = date(2007, 11, 1), date(2007, 11, 30), date(2007, 12, 12)
 CONSTRAINED_DAY = date(2007, 11, 15)
-SPIKE = {date(2007, 11, 19) + n * DAY: Decimal(p) for n, p in enumerate(("2.9", "4.6", "6.8", "7.4", "5.9", "4.1", "2.6"))}
+SPIKE = {
+    date(2007, 11, 19) + n * DAY: Decimal(p) for n, p in enumerate(("2.9", "4.6", "6.8", "7.4", "5.9", "4.1", "2.6"))
+}
 
 USERS = [
     f"{tree} {trade}"
@@ -49,7 +51,9 @@ def _register(script: Script) -> None:
         script.send("user.registered", user=user)
     for asep, holders in HOLDINGS.items():
         script.send("asep.registered", asep=asep, reserve_price="0.0100", within_day_reserve_price="0")
-        script.send("monthly_rate.published", asep=asep, month=MONTH, price="0.0380" if asep == "St Fergus" else "0.0120")
+        script.send(
+            "monthly_rate.published", asep=asep, month=MONTH, price="0.0380" if asep == "St Fergus" else "0.0120"
+        )
         for user, gwh in holders.items():
             script.send("holding.registered", user=user, asep=asep, month=MONTH, quantity_kwh=gwh * GWH)
 
@@ -71,7 +75,9 @@ def _monthly_tolerance(script: Script, rng: Random) -> None:
         for user in USERS:
             for direction in DIRECTIONS:
                 kwh, price = rng.randint(15, 50) * LOT, _price(rng, 10, 120)
-                script.bid("monthly_tolerance", user, f"{direction}-{number}", kwh, price, month=MONTH, direction=direction)
+                script.bid(
+                    "monthly_tolerance", user, f"{direction}-{number}", kwh, price, month=MONTH, direction=direction
+                )
 
 
 def _trade(script: Script, rng: Random) -> None:
@@ -104,9 +110,13 @@ def _trade(script: Script, rng: Random) -> None:
     script.at("2007-10-08").send("trade.invited", month=MONTH, invitation_dates=dates)
     for number, day in enumerate(dates, start=1):
         script.at(day, "10:00")
-        for user, asep in [(user, "Easington") for user in (BIRCH, CEDAR, GORSE, JUNIPER)] + [(DAMSON, "Theddlethorpe")]:
+        for user, asep in [(user, "Easington") for user in (BIRCH, CEDAR, GORSE, JUNIPER)] + [
+            (DAMSON, "Theddlethorpe")
+        ]:
             price = _price(rng, 500, 1100) if asep == "Easington" else _price(rng, 250, 350)
-            script.bid("capacity_trade", user, f"trade-{number}", rng.randint(14, 24) * GWH, price, asep=asep, month=MONTH)
+            script.bid(
+                "capacity_trade", user, f"trade-{number}", rng.randint(14, 24) * GWH, price, asep=asep, month=MONTH
+            )
 
 
 def _constrained_day(script: Script, rng: Random) -> None:
@@ -123,16 +133,16 @@ def _constrained_day(script: Script, rng: Random) -> None:
         kwh, price = rng.randint(9, 22) * GWH, _price(rng, 110, 480)
         script.bid("daily_capacity", user, f"firm-{number + 1}", kwh, price, asep=asep, gas_day=day)
     script.bid("daily_capacity", MAPLE, "too-cheap", 5 * GWH, "0.0050", **here)
-    for user, gwh, price in ((HAZEL, 40, "0.0030"), (MAPLE, 60, "0.0020")):
-        script.bid("interruptible_capacity", user, "spare", gwh * GWH, price, **here)
+    for user, gwh, pence in ((HAZEL, 40, "0.0030"), (MAPLE, 60, "0.0020")):
+        script.bid("interruptible_capacity", user, "spare", gwh * GWH, pence, **here)
 
     script.at(day - DAY, "16:20")
     for user, gwh in ((HAZEL, 40), (MAPLE, 43), (IVY, 18)):
         script.send("nomination.submitted", user=user, quantity_kwh=gwh * GWH, **here)
     script.at(day, "09:20").send("capability.declared", gas_day=day, aseps=["St Fergus"], capability_kwh=1080 * GWH)
     offers = ((ALDER, 30, "0.21"), (BIRCH, 25, "0.26"), (CEDAR, 28, "0.34"), (ELM, 20, "0.52"), (GORSE, 15, "1.40"))
-    for user, gwh, price in offers:
-        script.bid("daily_surrender", user, "buy-back", gwh * GWH, price, **here)
+    for user, gwh, pence in offers:
+        script.bid("daily_surrender", user, "buy-back", gwh * GWH, pence, **here)
     script.bid("daily_capacity", JUNIPER, "must-flow", 10 * GWH, "0.4500", **here)
     constrained = [{"user": user, "quantity_kwh": gwh * GWH} for user, gwh in ((ALDER, 22), (BIRCH, 16), (CEDAR, 10))]
     script.at(day + DAY, "05:30").send("constraint.declared", users=constrained, **here)
@@ -142,7 +152,9 @@ def _balancing_day(script: Script, rng: Random, day: date) -> None:
     script.at(day - DAY, "12:30").send("demand.published", gas_day=day, forecast_kwh=rng.randint(3150, 3650) * GWH)
     for user in rng.sample(USERS, 5):
         where = {"gas_day": day, "direction": rng.choice(DIRECTIONS)}
-        script.bid("daily_tolerance", user, f"tolerance-{day.day}", rng.randint(30, 110) * LOT, _price(rng, 5, 90), **where)
+        script.bid(
+            "daily_tolerance", user, f"tolerance-{day.day}", rng.randint(30, 110) * LOT, _price(rng, 5, 90), **where
+        )
     script.at(day + DAY, "07:00")
     for number, user in enumerate(USERS):
         output_kwh = (420 - 30 * number) * GWH + rng.randint(-9 * GWH, 9 * GWH)

@@ -55,7 +55,9 @@ def play(*, on_kafka: bool, console: bool | None, save: Path | None) -> None:
     events = demo_market()
     stdout.print(f"An invented November 2007: real entry points, and {len(USERS)} invented Users, prices and flows.")
     if save:
-        save.write_bytes(b"".join(entry_record(entry).value + b"\n" for entry in replay.sequence(events, timetable=True)))
+        save.write_bytes(
+            b"".join(entry_record(entry).value + b"\n" for entry in replay.sequence(events, timetable=True))
+        )
     try:
         if on_kafka:
             class_path()

@@ -54,14 +54,23 @@ class Report:
                 _gwh(data["requested_kwh"]),
                 WHY[data["why"]] if "why" in data else _gwh(data["quantity_kwh"]),
             )
-            for data in sorted(outcomes.values(), key=lambda d: (d["sequence"][:12], d["product"], d["asep"], -Decimal(d["price"])))
+            for data in sorted(
+                outcomes.values(), key=lambda d: (d["sequence"][:12], d["product"], d["asep"], -Decimal(d["price"]))
+            )
         ]
         print_table(title, ("Run", "User", "As", "ASEP", ">p/kWh", ">GWh", ">Got"), rows)
 
     def _trade(self) -> None:
         self._bids("Trade for November: Easington is sold out", "capacity_trade")
         flows = [
-            (data["round"], flow["donor_asep"], flow["source"], _gwh(flow["donor_kwh"]), flow["rate"], flow["recipient_asep"])
+            (
+                data["round"],
+                flow["donor_asep"],
+                flow["source"],
+                _gwh(flow["donor_kwh"]),
+                flow["rate"],
+                flow["recipient_asep"],
+            )
             for data in self._of("trade.cleared")
             for flow in data["flows"]
         ]
@@ -70,16 +79,30 @@ class Report:
     def _constrained_day(self) -> None:
         title = "15 November: St Fergus sells out, then loses a compressor"
         self._bids(title, "daily_capacity", "interruptible_capacity", "daily_surrender")
-        rows = [(data["when"], f"interruptible capacity cut to {data['factor']}", "") for data in self._of("capacity.curtailed")]
+        rows = [
+            (data["when"], f"interruptible capacity cut to {data['factor']}", "")
+            for data in self._of("capacity.curtailed")
+        ]
         rows += [
-            (data["when"], f"{data['user']}: {_gwh(data['quantity_kwh'])} GWh at {data['price']} p", _pounds(data["amount_gbp"]))
+            (
+                data["when"],
+                f"{data['user']}: {_gwh(data['quantity_kwh'])} GWh at {data['price']} p",
+                _pounds(data["amount_gbp"]),
+            )
             for data in self._of("charge.raised", kind="constraint_compensation")
         ]
         print_table("Curtailment and compensation at St Fergus", ("When", "What", ">Amount"), rows)
 
     def _tolerance(self) -> None:
         rows = [
-            (d["round"], d["direction"], _gwh(d["available_kwh"]), _gwh(d["allocated_kwh"]), d["average_price"], d["successful_bidders"])
+            (
+                d["round"],
+                d["direction"],
+                _gwh(d["available_kwh"]),
+                _gwh(d["allocated_kwh"]),
+                d["average_price"],
+                d["successful_bidders"],
+            )
             for d in self._of("allocation.completed", product="monthly_tolerance")
         ]
         columns = ("Round", "Direction", ">GWh offered", ">GWh sold", ">Average p/kWh", ">Winners")
@@ -91,7 +114,10 @@ class Report:
             (
                 call["gas_day"],
                 call["user"],
-                *(_pounds(assessed[call["user"], call["gas_day"]][f"{name}_gbp"]) for name in ("indebtedness", "cash_call_limit")),
+                *(
+                    _pounds(assessed[call["user"], call["gas_day"]][f"{name}_gbp"])
+                    for name in ("indebtedness", "cash_call_limit")
+                ),
                 _pounds(call["amount_gbp"]),
             )
             for call in self._of("cash_call.issued")

@@ -64,7 +64,9 @@ def _text_grid(path: Path, text: str, separator: str) -> Grid:
     grid = Grid(path, [], separator=separator)
     number = 0
     try:
-        for number, row in enumerate(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True), 1):
+        for number, row in enumerate(
+            csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True), 1
+        ):
             if any(cells := [_tidy(cell) for cell in row]):
                 grid.lines.append(Line(number, cells))
     except csv.Error as error:
@@ -76,7 +78,9 @@ def _workbook_cell(cell: Any, formula: Any) -> Any:
     value = cell.value
     if value is None:
         unsaved = formula.data_type == "f" and cell.data_type not in ("s", "str")
-        return Unreadable("holds a formula whose result was not saved: open the workbook and save it") if unsaved else ""
+        return (
+            Unreadable("holds a formula whose result was not saved: open the workbook and save it") if unsaved else ""
+        )
     if cell.data_type == "e":
         return Unreadable(f"holds the spreadsheet error {value}")
     if type(value) in (int, float):
@@ -97,8 +101,8 @@ def _workbook_grids(path: Path, raw: bytes) -> list[Grid]:
             )
             for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True):
                 # Some writers record a size that is too small, which would cut rows off.
-                sheet.reset_dimensions()  # type: ignore[attr-defined]
-                twin.reset_dimensions()  # type: ignore[attr-defined]
+                sheet.reset_dimensions()
+                twin.reset_dimensions()
                 rows = enumerate(zip(sheet.iter_rows(), twin.iter_rows(), strict=True), 1)
                 lines = [Line(number, list(map(_workbook_cell, *row))) for number, row in rows]
                 grids.append(Grid(path, [line for line in lines if any(c != "" for c in line.cells)], sheet.title))

@@ -53,7 +53,9 @@ def _rows_under(grid: Grid, header: Line) -> list[Line]:
     lines = [line for line in grid.lines if line.number > header.number and line.cells != header.cells]
     last = max(index for index, cell in enumerate(header.cells) if cell != "")
     for line in lines:
-        stray = [index for index, cell in enumerate(line.cells) if cell != "" and header.cell(index) == "" and index > last]
+        stray = [
+            index for index, cell in enumerate(line.cells) if cell != "" and header.cell(index) == "" and index > last
+        ]
         if stray or (grid.separator and len(line.cells) > len(header.cells) and line.cell(last) != ""):
             cause = "has more values than the header has columns"
             advice = f". Put quotation marks round a value that contains {grid.separator!r}" if grid.separator else ""
@@ -69,11 +71,15 @@ def _vet_header(grid: Grid, model: type[Inbound], header: Line, columns: dict[in
             if fields.count(columns[index]) > 1:
                 raise grid.error(header.number, str(cell), f"two columns are both {columns[index]}")
         elif key := heading(cell):
-            alike = get_close_matches(key, absent, 1, 0.7) or [k for k in absent if len(key) > 2 and (key in k or k in key)]
+            alike = get_close_matches(key, absent, 1, 0.7) or [
+                k for k in absent if len(key) > 2 and (key in k or k in key)
+            ]
             if alike:
                 cause = f"is not a field of {model.type}, but looks like {absent[alike[0]]}. Rename or remove it."
                 raise grid.error(header.number, str(cell), cause)
-            print(f"{grid.path}: ignoring the column {str(cell)!r}, which is no field of {model.type}.", file=sys.stderr)
+            print(
+                f"{grid.path}: ignoring the column {str(cell)!r}, which is no field of {model.type}.", file=sys.stderr
+            )
 
 
 def by_field_names(model: type[Inbound], grid: Grid) -> list[Entry] | None:

@@ -26,7 +26,10 @@ _KEYWORDS = ("product", "direction", "kind", "deviation")
 def _kinds(model: type[Inbound]) -> dict[str, Any]:
     """Each field's type, without its limits or its being optional."""
     hints = get_type_hints(model)
-    kinds = {name: get_args(hints[name])[0] if type(None) in get_args(hints[name]) else hints[name] for name in model.model_fields}
+    kinds = {
+        name: get_args(hints[name])[0] if type(None) in get_args(hints[name]) else hints[name]
+        for name in model.model_fields
+    }
     return {name: get_origin(kind) or kind for name, kind in kinds.items()}
 
 
@@ -44,7 +47,7 @@ def _flat_model(message_type: str) -> type[Inbound]:
 def _find_table(path: Path, model: type[Inbound], grids: list[Grid]) -> tuple[Grid, list[Entry]]:
     found = []
     for grid in grids:
-        readers = (partial(layouts.by_field_names, model), *layouts.PUBLISHERS.get(model.type, ()))
+        readers: tuple[layouts.Layout, ...] = (partial(layouts.by_field_names, model), *layouts.PUBLISHERS.get(model.type, ()))
         entries = next((entries for read in readers if (entries := read(grid)) is not None), None)
         if entries is not None:
             found.append((grid, entries))
@@ -65,7 +68,9 @@ def _find_table(path: Path, model: type[Inbound], grids: list[Grid]) -> tuple[Gr
 
 def _no_header(path: Path, model: type[Inbound], grids: list[Grid]) -> BadInput:
     needed = layouts.required(model)
-    rows = [(set(layouts.named_columns(model, line).values()), grid, line) for grid in grids for line in grid.lines[:100]]
+    rows = [
+        (set(layouts.named_columns(model, line).values()), grid, line) for grid in grids for line in grid.lines[:100]
+    ]
     if not rows:
         return next((grid.fault for grid in grids if grid.fault), BadInput(f"{path}: the file is empty."))
     named, grid, line = max(rows, key=lambda row: len(row[0]))
@@ -123,7 +128,11 @@ def _event(grid: Grid, model: type[Inbound], entry: Entry, mark: DecimalMark, or
 
 
 def read_table(
-    path: Path, message_type: str, encoding: str | None = None, mark: DecimalMark | None = None, sheet: str | None = None
+    path: Path,
+    message_type: str,
+    encoding: str | None = None,
+    mark: DecimalMark | None = None,
+    sheet: str | None = None,
 ) -> list[Event]:
     """The source is a hash of the messages and each id an ordinal, so the same table twice has one effect."""
     model = _flat_model(message_type)

@@ -1,0 +1,29 @@
+"""Figures in the units that a person reads at a glance. The explanation of each gives it exactly."""
+
+from datetime import date, datetime
+
+from linepack_code.calendar import UK
+
+
+def short_kwh(kwh: float) -> str:
+    for size, unit in ((1e6, "GWh"), (1e3, "MWh")):
+        if abs(kwh) >= size / 10:
+            return f"{kwh / size:,.2f}".rstrip("0").rstrip(".") + f" {unit}"
+    return f"{kwh:,.0f} kWh" if kwh else "0"
+
+
+def short_gbp(gbp: float) -> str:
+    return f"£{gbp / 1e6:,.4g}m" if gbp >= 1e6 else f"£{gbp:,.0f}"
+
+
+def uk_time(instant: datetime | str) -> str:
+    local = (datetime.fromisoformat(instant) if isinstance(instant, str) else instant).astimezone(UK)
+    return f"{local.day} {local:%b %Y %H:%M %Z}"
+
+
+def period(value: object) -> str:
+    """A Day or a month in words. Anything else is left as it is."""
+    text = str(value)
+    if len(text) == len("2001-01"):
+        return f"{date.fromisoformat(f'{text}-01'):%B %Y}"
+    return f"{date.fromisoformat(text):%a %d %b %Y}".replace(" 0", " ") if len(text) == len("2001-01-15") else text

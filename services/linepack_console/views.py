@@ -1,0 +1,245 @@
+"""What each page shows, read from the console's schema. The JSON API returns these same models."""
+
+import json
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+import asyncpg
+from pydantic import BaseModel
+
+from linepack_code.narration import headline
+
+PAGE_SIZE = 50
+MAX_RELATED = 100
+_COLUMNS = "id, type, time, cause, position, month, data"
+_BIDS = "type IN ('bid.allocated', 'bid.unsuccessful')"
+
+
+class NotFound(Exception):
+    pass
+
+
+class Result(BaseModel):
+    """A published result. `cause` is the id of the message that set it off, and `data` holds its basis."""
+
+    id: str
+    type: str
+    time: datetime
+    cause: str
+    position: int
+    month: str | None
+    headline: str
+    data: dict[str, Any]
+
+
+class Page(BaseModel):
+    items: list[Result]
+    page: int
+    more: bool
+
+
+class Total(BaseModel):
+    kind: str
+    charges: int
+    amount_gbp: Decimal
+
+
+class Day(BaseModel):
+    """`pools` holds the latest `pool.measured` of each pool that still stands."""
+
+    gas_day: date | None
+    earlier: date | None = None
+    later: date | None = None
+    pools: list[Result] = []
+    events: list[Result] = []
+    auctions: list[Result] = []
+
+
+class Side(BaseModel):
+    result: Result
+    stack: Result
+
+
+class Auction(BaseModel):
+    """`sides` holds this run's stack and, for a daily period, that of the other side too."""
+
+    result: Result
+    sides: list[Side]
+    bids: Page
+
+
+class Trade(BaseModel):
+    result: Result
+    aseps: list[Result]
+
+
+class Users(BaseModel):
+    users: dict[str, list[str]]
+    page: int
+    more: bool
+
+
+class UserMonth(BaseModel):
+    user: str
+    month: str
+    months: list[str]
+    holdings: list[Result]
+    imbalances: list[Result]
+    assessments: list[Result]
+    cash_calls: list[Result]
+    totals: list[Total]
+    total_gbp: Decimal
+
+
+class Explanation(BaseModel):
+    """`related` is the rest of the same bid's story, or the User's other results from the same message."""
+
+    result: Result
+    related: list[Result]
+
+
+def _result(row: asyncpg.Record) -> Result:
+    data = json.loads(row["data"])
+    return Result(**{**dict(row), "data": data, "headline": headline(row["type"], data)})
+
+
+class Views:
+    def __init__(self, pool: asyncpg.Pool) -> None:
+        self._pool = pool
+
+    async def _select(self, where: str, *values: object) -> list[Result]:
+        return [
+            _result(row) for row in await self._pool.fetch(f"SELECT {_COLUMNS} FROM results WHERE {where}", *values)
+        ]
+
+    async def _page(self, where: str, order: str, page: int, *values: object) -> Page:
+        """The ids are paged first, so that a far page does not carry every row before it through the sort."""
+        skipped = (page - 1) * PAGE_SIZE
+        ids = f"SELECT id FROM results WHERE {where} ORDER BY {order} OFFSET {skipped:d} LIMIT {PAGE_SIZE + 1}"
+        items = await self._select(f"id = ANY (ARRAY({ids})) ORDER BY {order}", *values)
+        return Page(items=items[:PAGE_SIZE], page=page, more=len(items) > PAGE_SIZE)
+
+    async def _one(self, result_id: str, result_type: str | None = None) -> Result:
+        for result in await self._select("id = $1 AND type = coalesce($2, type)", result_id, result_type):
+            return result
+        raise NotFound(f"No {result_type or 'result'} has the id {result_id}.")
+
+    async def day(self, gas_day: date | None) -> Day:
+        """By default, the Day that was measured last."""
+        measured = "FROM results WHERE type = 'pool.measured'"
+        gas_day = gas_day or await self._pool.fetchval(f"SELECT gas_day {measured} ORDER BY sequence DESC LIMIT 1")
+        if gas_day is None:
+            return Day(gas_day=None)
+        pools, taken = [], set[str]()
+        for pool in await self._select("gas_day = $1 AND type = 'pool.measured' ORDER BY sequence DESC", gas_day):
+            if taken.isdisjoint(pool.data["aseps"]):
+                pools.append(pool)
+            taken.update(pool.data["aseps"])
+        events = "gas_day = $1 AND type IN ('capacity.curtailed', 'shortfall.unmet') ORDER BY sequence"
+        runs = await self._select("gas_day = $1 AND type = 'allocation.completed' ORDER BY sequence", gas_day)
+        return Day(
+            gas_day=gas_day,
+            earlier=await self._pool.fetchval(f"SELECT max(gas_day) {measured} AND gas_day < $1", gas_day),
+            later=await self._pool.fetchval(f"SELECT min(gas_day) {measured} AND gas_day > $1", gas_day),
+            pools=sorted(pools, key=lambda pool: pool.data["aseps"]),
+            events=await self._select(events, gas_day),
+            auctions=[run for run in runs if run.data["allocated_kwh"]],
+        )
+
+    async def auctions(self, product: str | None, page: int) -> Page:
+        """Runs in which anyone took part, latest first."""
+        where = "type = 'allocation.completed' AND kind = coalesce($1, kind) AND data NOT LIKE '%\"bidders\": 0,%'"
+        return await self._page(where, "sequence DESC", page, product)
+
+    async def auction(self, result_id: str, page: int) -> Auction:
+        result = await self._one(result_id, "allocation.completed")
+        places = result.data.get("aseps") or [result.data["direction"]]
+        prefix = f"{result.position:012}-"
+        of_entry = "type IN ('allocation.completed', 'auction.stacked') AND sequence BETWEEN $1 AND $1 || '~'"
+        here = {
+            (one.type, one.data["product"]): one
+            for one in await self._select(f"{of_entry} ORDER BY sequence", prefix)
+            if (one.data.get("aseps") or [one.data["direction"]]) == places
+        }
+        sides = [
+            Side(result=here["allocation.completed", product], stack=stack)
+            for (kind, product), stack in here.items()
+            if kind == "auction.stacked" and ("allocation.completed", product) in here
+        ]
+        product = result.data["product"]
+        order = "price, sequence" if product == "daily_surrender" else "price DESC, sequence"
+        where = f"{_BIDS} AND position = $1 AND kind = $2 AND place = ANY ($3)"
+        return Auction(
+            result=result, sides=sides, bids=await self._page(where, order, page, result.position, product, places)
+        )
+
+    async def latest(self, result_type: str, page: int) -> Page:
+        return await self._page("type = $1", "sequence DESC", page, result_type)
+
+    async def trade(self, result_id: str) -> Trade:
+        result = await self._one(result_id, "trade.cleared")
+        where = "type = 'allocation.completed' AND sequence BETWEEN $1 AND $1 || '~' ORDER BY sequence"
+        return Trade(result=result, aseps=await self._select(where, f"{result.position:012}-"))
+
+    async def users(self, page: int) -> Users:
+        """Each User that has any result, with the months that they are for."""
+        query = (
+            'SELECT "user", array_agg(month ORDER BY month) FROM user_months GROUP BY 1 ORDER BY 1 OFFSET $1 LIMIT $2'
+        )
+        rows = await self._pool.fetch(query, (page - 1) * PAGE_SIZE, PAGE_SIZE + 1)
+        return Users(users={row[0]: row[1] for row in rows[:PAGE_SIZE]}, page=page, more=len(rows) > PAGE_SIZE)
+
+    async def user(self, user: str, month: str | None) -> UserMonth:
+        """By default, the latest month in which the User was charged, or else had any result."""
+        months = await self._pool.fetchval(
+            'SELECT array_agg(month ORDER BY month) FROM user_months WHERE "user" = $1', user
+        )
+        if not months:
+            raise NotFound(f"There are no results for the User {user}.")
+        charged = "SELECT max(month) FROM results WHERE \"user\" = $1 AND type = 'charge.raised'"
+        month = month or await self._pool.fetchval(charged, user) or months[-1]
+        theirs = '"user" = $1 AND month = $2 AND type = ANY ($3)'
+
+        async def newest(result_type: str, field: str) -> list[Result]:
+            found = {
+                one.data[field]: one
+                for one in await self._select(f"{theirs} ORDER BY sequence", user, month, [result_type])
+            }
+            return [found[key] for key in sorted(found)]
+
+        sums = f"SELECT kind, count(*) charges, sum(amount_gbp) amount_gbp FROM results WHERE {theirs}"
+        sums += " GROUP BY 1 ORDER BY 1"
+        totals = [Total(**row) for row in await self._pool.fetch(sums, user, month, ["charge.raised"])]
+        return UserMonth(
+            user=user,
+            month=month,
+            months=months,
+            holdings=await newest("holding.changed", "asep"),
+            imbalances=await newest("imbalance.settled", "gas_day"),
+            assessments=await newest("credit.assessed", "gas_day"),
+            cash_calls=await self._select(
+                f"{theirs} ORDER BY sequence", user, month, ["cash_call.issued", "cash_call.overdue"]
+            ),
+            totals=totals,
+            total_gbp=sum((total.amount_gbp for total in totals), Decimal("0.00")),
+        )
+
+    async def statement(self, user: str, month: str, kind: str | None, page: int) -> Page:
+        where = "\"user\" = $1 AND month = $2 AND type = 'charge.raised' AND kind = coalesce($3, kind)"
+        return await self._page(where, "gas_day NULLS FIRST, sequence", page, user, month, kind)
+
+    async def bids(self, user: str, month: str, page: int) -> Page:
+        return await self._page(f'"user" = $1 AND month = $2 AND {_BIDS}', "sequence DESC", page, user, month)
+
+    async def explanation(self, result_id: str) -> Explanation:
+        result = await self._one(result_id)
+        where = f"""id = ANY (ARRAY(
+            SELECT r.id FROM results this JOIN results r USING ("user", month)
+            WHERE this.id = $1 AND r.id <> $1 AND CASE
+                WHEN this.kind IN ('daily_capacity', 'daily_surrender', 'interruptible_capacity', 'capacity_trade',
+                                   'monthly_tolerance', 'daily_tolerance')
+                THEN (r.kind, r.reference, r.gas_day) IS NOT DISTINCT FROM (this.kind, this.reference, this.gas_day)
+                ELSE r.position = this.position END
+            ORDER BY r.sequence DESC LIMIT {MAX_RELATED})) ORDER BY sequence"""
+        return Explanation(result=result, related=await self._select(where, result_id))
