@@ -12,7 +12,7 @@ from linepack_code.periods import Period, first_period
 from linepack_contracts.market import AllocationRequested
 from linepack_machine import holdings
 from linepack_machine.book import Bid, meets_minimum, meets_reserve
-from linepack_machine.daily_book import Contender, DailyBook
+from linepack_machine.daily_book import Contender, DailyBook, matching_basis
 from linepack_machine.exchanges import DailyChange, MatchedBid, PoolNeed, UnfilledBid
 from linepack_machine.registry import known_asep
 from linepack_machine.runs import Run
@@ -124,6 +124,8 @@ def run_period(ctx: Context, request: AllocationRequested) -> None:
         for contender in pool.contenders:
             pool.report(run, period, contender, matches.get(contender.claim.order))
         curtail(ctx, period, pool.position, pool.clearing.given_kwh)
-        run.complete(pool.position.pool.aseps, [pool.availability], available_kwh=pool.available_kwh)
+        matched_kwh = sum(matches[one.claim.order].matched_kwh for one in pool.contenders if one.claim.order in matches)
+        basis = [pool.availability, *matching_basis("B2.5.11", matched_kwh)]
+        run.complete(pool.position.pool.aseps, basis, available_kwh=pool.available_kwh)
         pools.report(ctx, pool.position.pool)
     run.pass_over_unpooled(unpooled, lapses=False)

@@ -9,7 +9,7 @@ from linepack_code.periods import Period
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.notices import ShortfallUnmet
 from linepack_machine import holdings
-from linepack_machine.daily_book import Contender
+from linepack_machine.daily_book import Contender, matching_basis
 from linepack_machine.exchanges import DailyChange, PoolNeed, TradedHolding, UnfilledBid
 from linepack_machine.runs import Run
 from linepack_machine.service import Context
@@ -50,7 +50,8 @@ class PoolSelection:
         for offer in self._offers:
             self._report_offer(run, offer)
         if need.shortfall_kwh or self._stack.taken:
-            run.complete(need.aseps, [need.step], available_kwh=need.shortfall_kwh)
+            basis = [need.step, *matching_basis("B2.7.11", self._stack.taken.total())]
+            run.complete(need.aseps, basis, available_kwh=need.shortfall_kwh)
         if unmet_kwh := self._clearing.left_kwh:
             text = "Offers met {met_kwh} of it, which leaves {unmet_kwh}."
             told = step("B2.7.8(f)", text, met_kwh=self._clearing.given_kwh, unmet_kwh=unmet_kwh)

@@ -51,6 +51,8 @@ class Clearing:
         left_kwh, asked_kwh = self.reached[claim.order]
         if asked_kwh <= left_kwh:
             how = "so it was met in full: {got_kwh}."
+        elif asked_kwh == claim.quantity_kwh:
+            how = "so it got what was left: {got_kwh}."
         else:
             paragraph = "assumed: ladder"
             how = "so that was shared pro rata among those whose minimum it met, giving this one {got_kwh}."

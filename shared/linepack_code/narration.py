@@ -1,5 +1,6 @@
 """A result in one line. It only restates the result's own fields: the reasons are in its basis."""
 
+from decimal import Decimal
 from typing import Any
 
 from linepack_code.basis import show_gbp, show_kwh, show_price
@@ -21,7 +22,7 @@ _HEADLINES = {
     "allocation.completed": "The run of {product} ({place}, {period}) allocated {allocated_kwh}",
     "pool.measured": "{place} on {period}: {available_kwh} available, and a Shortfall of {shortfall_kwh}",
     "holding.changed": "{user} holds {quantity_kwh} a Day at {place} for {period}",
-    "capacity.curtailed": "Interruptible capacity at {place} on {period} has a factor of {factor}",
+    "capacity.curtailed": "Holders may use {percent}% of their interruptible capacity at {place} on {period}",
     "capacity.surrendered": "{user} surrendered {quantity_kwh} at {place} for {period}",
     "trade.result_notified": "{user} got {allocated_kwh} and surrendered {surrendered_kwh} at {place} for {period}",
     "shortfall.unmet": "{unmet_kwh} of the Shortfall at {place} on {period} is unmet",
@@ -61,6 +62,7 @@ def headline(result_type: str, data: dict[str, Any]) -> str:
     shown |= {
         "period": period_of(data),
         "place": place_of(data),
+        "percent": f"{Decimal(data.get('factor', 0)).scaleb(2).normalize():f}",
         "who": data.get("user", "a User"),
         "noun": "offer" if data.get("product") == "daily_surrender" else "bid",
         "why": WHY.get(data.get("why", ""), data.get("why", "")),

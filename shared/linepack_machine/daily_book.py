@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import ClassVar, NamedTuple
 
-from linepack_code.basis import Rejected
+from linepack_code.basis import Rejected, step
 from linepack_code.ladder import Claim, Clearing, Miss, ladder
 from linepack_code.periods import ImpliedRate, Period, bidding_window
 from linepack_contracts.base import Step
@@ -29,6 +29,12 @@ class Contender(NamedTuple):
     rate: ImpliedRate | None
     basis: tuple[Step, ...]
     cut: bool = False
+
+
+def matching_basis(paragraph: str, matched_kwh: int) -> list[Step]:
+    """For a public result, which may then show more allocated than was available."""
+    text = "Beyond that, {matched_kwh} of bids was matched with cheaper offers to surrender."
+    return [step(paragraph, text, matched_kwh=matched_kwh)] if matched_kwh else []
 
 
 class DailyBook(Book):

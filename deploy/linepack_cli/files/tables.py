@@ -47,7 +47,10 @@ def _flat_model(message_type: str) -> type[Inbound]:
 def _find_table(path: Path, model: type[Inbound], grids: list[Grid]) -> tuple[Grid, list[Entry]]:
     found = []
     for grid in grids:
-        readers: tuple[layouts.Layout, ...] = (partial(layouts.by_field_names, model), *layouts.PUBLISHERS.get(model.type, ()))
+        readers: tuple[layouts.Layout, ...] = (
+            partial(layouts.by_field_names, model),
+            *layouts.PUBLISHERS.get(model.type, ()),
+        )
         entries = next((entries for read in readers if (entries := read(grid)) is not None), None)
         if entries is not None:
             found.append((grid, entries))

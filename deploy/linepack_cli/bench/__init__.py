@@ -1,0 +1,1 @@
+"""The benchmarks. Each measures real code, and the baselines run on the same servers in the same run."""

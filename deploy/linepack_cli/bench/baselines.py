@@ -1,0 +1,76 @@
+"""Two yardsticks for throughput, each run as a process of its own: `python -m ...baselines plain|bare COUNT`."""
+
+import asyncio
+import sys
+from decimal import Decimal
+
+import asyncpg
+from aiokafka import AIOKafkaConsumer
+from faststream import AckPolicy
+from faststream.kafka import KafkaBroker
+from pydantic import BaseModel
+
+from linepack_contracts import topics
+from linepack_contracts.instructions import BidSubmitted
+from linepack_runtime.settings import Settings
+
+READY = "ready"
+PATIENCE_SECONDS = 120
+
+
+class Message(BaseModel):
+    id: str
+    data: BidSubmitted
+
+    @property
+    def row(self) -> tuple[str, str, str, int, Decimal]:
+        return self.id, self.data.user, self.data.bid_id, self.data.quantity_kwh, self.data.price
+
+
+async def plain(settings: Settings, database: asyncpg.Connection, table: str, count: int) -> None:
+    """FastStream as it comes: a transaction and a reply for each message."""
+    broker, done, left = KafkaBroker(settings.kafka, acks="all", logger=None), asyncio.Event(), count
+    inbound = settings.qualified(topics.BIDS)
+
+    async def take(body: bytes) -> None:
+        nonlocal left
+        message = Message.model_validate_json(body)
+        async with database.transaction():
+            await database.execute(f"INSERT INTO {table} VALUES ($1, $2, $3, $4, $5)", *message.row)
+        await broker.publish({"causationid": message.id, "accepted": True}, settings.qualified(topics.ANSWERS))
+        if not (left := left - 1):
+            done.set()
+
+    # Offsets are committed in the background, which is the default and the faster way.
+    broker.subscriber(inbound, group_id=inbound, auto_offset_reset="earliest", ack_policy=AckPolicy.ACK_FIRST)(take)
+    await broker.start()
+    print(READY, flush=True)
+    await done.wait()
+    print(flush=True)
+    await broker.stop()
+
+
+async def bare(settings: Settings, database: asyncpg.Connection, table: str, count: int) -> None:
+    """Consume, validate and COPY, with no rule and no answer."""
+    topic = settings.qualified(topics.BIDS)
+    async with AIOKafkaConsumer(topic, bootstrap_servers=settings.kafka, auto_offset_reset="earliest") as consumer:
+        print(READY, flush=True)
+        while count:
+            for records in (await consumer.getmany(timeout_ms=500, max_records=2000)).values():
+                rows = [Message.model_validate_json(record.value).row for record in records]
+                await database.copy_records_to_table(table, records=rows)
+                count -= len(rows)
+        print(flush=True)
+
+
+async def _run(name: str, count: int) -> None:
+    settings = Settings()
+    assert settings.postgres
+    database = await asyncpg.connect(settings.postgres.get_secret_value())
+    await database.execute(f"CREATE TABLE {name} (id text PRIMARY KEY, who text, bid text, kwh bigint, price numeric)")
+    await asyncio.wait_for({"plain": plain, "bare": bare}[name](settings, database, name, count), PATIENCE_SECONDS)
+    await database.close()
+
+
+if __name__ == "__main__":
+    asyncio.run(_run(sys.argv[1], int(sys.argv[2])))

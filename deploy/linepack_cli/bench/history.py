@@ -1,0 +1,60 @@
+"""Memory and restart time, before and after the history grows tenfold."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from linepack_cli.bench import markets
+from linepack_cli.bench.figures import Figure, expect, ratio, seconds, under
+from linepack_cli.bench.live import memory_mb
+from linepack_cli.client import Client
+from linepack_cli.embedded.stack import Stack, throwaway_stack
+from linepack_cli.script import Script
+from linepack_code.calendar import DAY
+from linepack_contracts import topics
+
+FIRST_DAY = date(2001, 1, 2)
+DAYS = 5
+
+
+def _play(stack: Stack, client: Client, script: Script) -> None:
+    client.settle(client.send_file(script.events(), script.now), stack.require_well)
+
+
+def _play_days(stack: Stack, client: Client, names: list[str], numbers: Iterable[int]) -> None:
+    """Each Day has a bid from every User at every ASEP, a period, and a settlement."""
+    for day in (FIRST_DAY + number * DAY for number in numbers):
+        script = Script(f"history/{day}").at(day - DAY)
+        for asep in markets.ASEPS:
+            script.send("capability.declared", gas_day=day, aseps=[asep], capability_kwh=len(names) * markets.GWH // 2)
+        markets.daily_bids(script, names, day, each=1)
+        script.at(day - DAY, "13:00").send("allocation.requested", product="daily_capacity", gas_day=day)
+        markets.settled_day(script, names, day - 2 * DAY)
+        script.at(day - DAY, "13:00")
+        _play(stack, client, script)
+
+
+def _restart(stack: Stack) -> None:
+    for child in stack.children.values():
+        child.kill()
+    for child in stack.children.values():
+        child.start()
+    for name in stack.children:
+        stack.wait(name)
+
+
+def measure(scale: float) -> Iterator[Figure]:
+    names, setup = markets.users(scale), Script("setup").at("2000-12-01")
+    markets.register(setup, names)
+    sizes, restarts = [], []
+    with throwaway_stack(replay=True, timetable=False) as stack, Client(stack.settings, "bench") as client:
+        _play(stack, client, setup)
+        for numbers in (range(DAYS), range(DAYS, 10 * DAYS)):
+            _play_days(stack, client, names, numbers)
+            sizes.append(max(memory_mb(stack, peak=False).values()))
+            restarts.append(seconds(lambda: _restart(stack)))
+            history = f"After {numbers.stop} Days and {numbers.stop * len(names) * len(markets.ASEPS):,} bids"
+            yield Figure(f"{history}: memory of the largest service", f"{sizes[-1]:.0f} MB")
+            yield under(f"{history}: all 7 killed, to all active", restarts[-1], 10)
+        expect("rejections", sum(b'"instruction.rejected"' in value for value in client.values([topics.ANSWERS])), 0)
+    yield ratio("Ten times the history: memory", sizes[1] / sizes[0], 1.25)
+    yield ratio("Ten times the history: restart time", restarts[1] / restarts[0], 1.25)

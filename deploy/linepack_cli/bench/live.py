@@ -1,0 +1,144 @@
+"""The whole engine on real servers and the real clock, with fsync on and `acks=all`."""
+
+import asyncio
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from statistics import quantiles
+
+import psutil
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+
+from linepack_cli import provision
+from linepack_cli.bench import baselines, markets
+from linepack_cli.bench.figures import Figure, expect, seconds, under
+from linepack_cli.client import Client
+from linepack_cli.embedded.stack import Stack, throwaway_stack
+from linepack_cli.script import Script
+from linepack_code.calendar import DAY, HOUR, date_of
+from linepack_contracts import topics
+from linepack_machine.records import Record
+from linepack_runtime.ports import Partition
+from linepack_runtime.settings import Settings
+
+BIDS_PER_SECOND = 500
+LATENCY_SECONDS = 20
+_ANSWERS = Partition(topics.ANSWERS)
+
+
+def memory_mb(stack: Stack, *, peak: bool) -> dict[str, float]:
+    """Resident memory. Only Linux records its peak; elsewhere this is the present figure."""
+    sizes = {}
+    for name, child in stack.children.items():
+        assert child.process
+        sizes[name] = psutil.Process(child.process.pid).memory_info().rss / 1e6
+        if peak and (status := Path(f"/proc/{child.process.pid}/status")).exists():
+            sizes[name] = int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return sizes
+
+
+def _records(script: Script) -> list[Record]:
+    return [Record(event.data.topic, None, event.encode()) for event in script.events()]
+
+
+def _baseline(settings: Settings, name: str, bids: list[Record]) -> float:
+    """Bids a second, from the first being published until the last is dealt with."""
+    own = settings.model_copy(update={"market": name})
+    provision.create_market_topics(own)
+    command = [sys.executable, "-P", "-m", baselines.__name__, name, str(len(bids))]
+    with subprocess.Popen(command, env=os.environ | own.environment(), stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout
+        try:
+            with Client(own, "bench") as client:
+                expect("baseline to start", process.stdout.readline().strip() == baselines.READY, 1)
+                time.sleep(2)
+                started = time.perf_counter()
+                client.publish(bids)
+                expect("baseline to finish", process.stdout.readline() == "\n", 1)
+                return len(bids) / (time.perf_counter() - started)
+        finally:
+            process.kill()
+
+
+def _throughput(stack: Stack, client: Client, bids: list[Record]) -> Iterator[Figure]:
+    plain, bare = _baseline(stack.settings, "plain", bids[: len(bids) // 20]), _baseline(stack.settings, "bare", bids)
+    before = client.ends([topics.ANSWERS])
+    started = time.perf_counter()
+    client.publish(bids)
+    while client.end(_ANSWERS) < before[_ANSWERS] + len(bids):
+        time.sleep(0.1)
+        if int(time.perf_counter() - started) % 10 == 9:
+            stack.require_well()
+    rate = len(bids) / (time.perf_counter() - started)
+    accepted = sum(b'"type":"instruction.accepted"' in value for value in client.values([topics.ANSWERS], before))
+    expect("bids to be accepted", accepted, len(bids))
+    yield Figure(f"Bids, published to answered: {len(bids):,} at once", f"{rate:,.0f}/s", "about 5,000/s", rate >= 4500)
+    yield Figure(
+        f"  against plain FastStream, at {plain:,.0f}/s", f"{rate / plain:.1f} x", "at least 4 x", rate >= 4 * plain
+    )
+    yield Figure(
+        f"  against a bare COPY loop, at {bare:,.0f}/s", f"{rate / bare:.0%}", "at least 20%", rate >= bare / 5
+    )
+
+
+async def _answer_times(settings: Settings, bids: list[Record]) -> list[float]:
+    """Each is counted from when its bid was due to be sent, so a slow sender cannot hide a delay."""
+    due = {json.loads(bid.value)["id"]: number / BIDS_PER_SECOND for number, bid in enumerate(bids)}
+    times: list[float] = []
+    async with (
+        AIOKafkaProducer(bootstrap_servers=settings.kafka, acks="all", linger_ms=5) as producer,
+        AIOKafkaConsumer(topics.ANSWERS, bootstrap_servers=settings.kafka) as consumer,
+    ):
+        await consumer.getmany(timeout_ms=1000)
+        started = time.perf_counter()
+
+        async def send() -> None:
+            for bid, offset in zip(bids, due.values(), strict=True):
+                await asyncio.sleep(max(0, started + offset - time.perf_counter()))
+                await producer.send(bid.topic, bid.value)
+
+        async with asyncio.timeout(10 * LATENCY_SECONDS), asyncio.TaskGroup() as tasks:
+            tasks.create_task(send())
+            while len(times) < len(bids):
+                answer = json.loads((await consumer.getone()).value)
+                if answer["type"] == "instruction.accepted" and answer["causationsource"] == "latency":
+                    times.append(time.perf_counter() - started - due[answer["causationid"]])
+    return times
+
+
+def _period(stack: Stack, client: Client, request: Script, bids: int) -> Iterator[Figure]:
+    before = client.ends(topics.RESULTS)
+    taken = seconds(lambda: client.settle(client.send(request.events()), stack.require_well))
+    told = sum(b'"requested_kwh"' in value and b'"rungs"' not in value for value in client.values(since=before))
+    expect("results of bids and offers", told, bids)
+    results = sum(end - before[partition] for partition, end in client.ends(topics.RESULTS).items())
+    yield under(f"A period of {bids:,} bids and offers, to the last of {results:,} results", taken, 30)
+    name, size = max(memory_mb(stack, peak=True).items(), key=lambda item: item[1])
+    yield under(f"Peak memory of the largest service ({name})", size, 500, "MB")
+
+
+def measure(scale: float) -> Iterator[Figure]:
+    names, day = markets.users(scale), date_of(datetime.now(UTC) - 6 * HOUR) + DAY
+    setup, flood, trickle, request = (Script(name) for name in ("setup", "flood", "latency", "request"))
+    # So that tomorrow's period can be run whatever the time is now.
+    setup.send("parameters.set", first_period="06:00")
+    markets.register(setup, names)
+    markets.pools(setup, names, day)
+    markets.daily_bids(flood, names, day)
+    markets.daily_bids(trickle, names, day + DAY, each=BIDS_PER_SECOND * LATENCY_SECONDS // 5000)
+    request.send("allocation.requested", product="daily_capacity", gas_day=day)
+    bids, steady = _records(flood), _records(trickle)
+    del flood, trickle
+    with throwaway_stack(timetable=False) as stack, Client(stack.settings, "bench") as client:
+        client.settle(client.send(setup.events()), stack.require_well)
+        yield from _throughput(stack, client, bids)
+        client.settle({}, stack.require_well)
+        cuts = quantiles(asyncio.run(_answer_times(stack.settings, steady)), n=100)
+        yield Figure(f"Answer time at {BIDS_PER_SECOND} bids/s: median", f"{cuts[49] * 1000:.0f} ms")
+        yield under(f"Answer time at {BIDS_PER_SECOND} bids/s: p99 of {len(steady):,}", cuts[98] * 1000, 250, "ms")
+        yield from _period(stack, client, request, len(bids) + len(names) * len(markets.ASEPS))

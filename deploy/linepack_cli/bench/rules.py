@@ -1,0 +1,109 @@
+"""The rules by themselves, in memory."""
+
+import time
+from collections.abc import Iterable, Iterator
+from datetime import date
+from decimal import Decimal
+from functools import partial
+from random import Random
+from statistics import median
+
+from linepack_cli import replay, services
+from linepack_cli.bench import markets
+from linepack_cli.bench.figures import Figure, expect, ratio, seconds, under
+from linepack_cli.script import Script
+from linepack_code.calendar import DAY, days, gas_year_days
+from linepack_code.ladder import Claim, ladder
+from linepack_machine.records import Entry
+from linepack_machine.state import State
+from linepack_runtime.memory import MemoryMarket
+from linepack_sequencer.sequencing import Sequencer
+from linepack_sequencer.tables import TABLES
+
+
+def _count(results: Iterable[bytes], *types: str) -> int:
+    marks = [f'"type":"{name}"'.encode() for name in types]
+    return sum(any(mark in result for mark in marks) for result in results)
+
+
+def _timed(market: MemoryMarket, entries: Iterable[Entry]) -> tuple[float, list[bytes]]:
+    results: list[bytes] = []
+    return seconds(lambda: results.extend(replay.results_of(entries, market))), results
+
+
+def _ladders(scale: float) -> Iterator[Figure]:
+    rng, count = Random(0), round(100_000 * scale)
+    quantities = [rng.randint(1_000_000, 9_000_000) for _ in range(count)]
+    distinct = [Decimal(n).scaleb(-4) for n in rng.sample(range(1, 10 * count), count)]
+    for prices, label in ((distinct, "distinct prices"), ([Decimal("0.0500")] * count, "one price")):
+        claims = [Claim(n, price, kwh, 100_000) for n, (price, kwh) in enumerate(zip(prices, quantities, strict=True))]
+        for divisor, filled in ((1, "all filled"), (2, "half filled")):
+            run = partial(ladder, sum(quantities) // divisor, claims, highest_first=True)
+            yield under(f"Ladder: {count:,} bids, {label}, {filled}", median(seconds(run) for _ in range(3)), 0.5)
+
+
+def _trade(scale: float) -> Iterator[Figure]:
+    times = []
+    for multiple in (1, 10):
+        names, script, market = markets.users(scale * multiple), Script("bench"), replay.fresh_market()
+        markets.trade_round(script, names)
+        *before, request = replay.sequence(script.events())
+        expect("rejections", _count(replay.results_of(before, market), "instruction.rejected"), 0)
+        taken, results = _timed(market, [request])
+        bids = _count(results, "bid.allocated", "bid.unsuccessful")
+        expect("results of bids", bids, 3 * len(names) * len(markets.ASEPS))
+        times.append(taken)
+        work = f"Trade: a round of {bids:,} bids, with all its results"
+        yield under(work, taken, 2) if multiple == 1 else Figure(work, f"{taken:.2f} s")
+    yield ratio("Trade: ten times the bids", times[1] / times[0], 15)
+
+
+def _settlement(scale: float) -> Iterator[Figure]:
+    names, script, year = markets.users(scale), Script("bench").at("2000-09-01"), list(days(*gas_year_days(2000)))
+    markets.register(script, names)
+    for day in year:
+        markets.settled_day(script, names, day)
+    market, costs, settled = replay.fresh_market(), [], 0
+    started = last = time.perf_counter()
+    for entry in replay.sequence(script.events()):
+        records = market.apply(entry)
+        if entry.data.type == "settlement.requested":
+            settled += sum(record.topic == "imbalance.settled" for record in records)
+            costs.append(time.perf_counter() - last)
+            last = time.perf_counter()
+    expect("settlements", settled, len(names) * len(year))
+    yield under(f"Settlement: a Gas Year for {len(names)} Users", last - started, 30)
+    yield ratio(
+        "Settlement: a Day in the last month, against one in the first", median(costs[-30:]) / median(costs[:30]), 1.25
+    )
+
+
+def _assessment(scale: float) -> Iterator[Figure]:
+    """Only the services that credit depends on are run, to keep ten years of history quick to build."""
+    names, today = markets.users(scale), date(2010, 10, 1)
+    for years in (1, 10):
+        market = MemoryMarket(services.RULE_SERVICES[name] for name in ("tolerance", "credit"))
+        sequencer = Sequencer(State(TABLES), timetable_on=False)
+
+        def play(script: Script, sequencer: Sequencer = sequencer) -> list[Entry]:
+            entries = [entry for event in script.events() for entry in sequencer.admit(event, script.now)]
+            sequencer.save()
+            return entries
+
+        script = Script("bench").at("2000-01-01")
+        for user in names:
+            script.send("user.registered", user=user)
+        for day in days(today - 365 * years * DAY, today - DAY):
+            markets.settled_day(script, names, day)
+            for entry in play(script):
+                market.apply(entry)
+            script = Script(f"bench/{day}")
+        script.at(today).send("assessment.requested", gas_day=today)
+        taken, results = _timed(market, play(script))
+        expect("assessments", _count(results, "credit.assessed"), len(names))
+        yield under(f"Credit: assessing {len(names)} Users, with {years} year(s) of history", taken, 0.5)
+
+
+def measure(scale: float) -> Iterator[Figure]:
+    for benchmark in (_ladders, _trade, _settlement, _assessment):
+        yield from benchmark(scale)
