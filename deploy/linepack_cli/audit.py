@@ -51,7 +51,7 @@ def _entries(client: Client, end: int) -> Iterator[Entry]:
     position = 0
     for records in read_until(client, JOURNAL_PARTITION, 0, end):
         for record in records:
-            if record.offset < end and journal.is_next(record, position):
+            if record.offset < end and journal.next_route(record, position):
                 position += 1
                 yield journal.read_entry(record)
 

@@ -5,7 +5,7 @@ from functools import partial
 from linepack_cli import services
 from linepack_cli.embedded.ports import require_free
 from linepack_cli.problem import BadInput
-from linepack_runtime import logs
+from linepack_runtime import lenient_headers, logs
 from linepack_runtime.host import Host
 from linepack_runtime.service_node import ServiceNode
 from linepack_runtime.settings import Settings
@@ -15,6 +15,7 @@ from linepack_sequencer.node import FileSequencer, LiveSequencer
 def _host(name: str, settings: Settings) -> Host:
     package = f"linepack_{name}"
     if name == services.SEQUENCER:
+        lenient_headers.install()
         sequencer = partial(FileSequencer if settings.replay else LiveSequencer, timetable_on=settings.timetable)
         return Host(name, package, [], services.TELLERS, sequencer, settings)
     service = services.RULE_SERVICES[name]

@@ -25,11 +25,13 @@ class Marks(NamedTuple):
 
     identity: str
     digest: str
+    data: bytes
 
     @classmethod
     def of(cls, event: Event | Entry) -> "Marks":
-        digest = blake2b(event.data.type.encode() + encode_data(event.data), digest_size=16).hexdigest()
-        return cls(fingerprint(event.data.topic, event.source, event.id), digest)
+        data = encode_data(event.data)
+        digest = blake2b(event.data.type.encode() + data, digest_size=16).hexdigest()
+        return cls(fingerprint(event.data.topic, event.source, event.id), digest, data)
 
 
 def is_repeat(marks: Marks, seen: dict[str, str]) -> bool:

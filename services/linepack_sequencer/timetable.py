@@ -10,7 +10,7 @@ from linepack_code.calendar import DAY, MINUTE, date_of, days, gas_year_days, ga
 from linepack_code.periods import Period, first_period
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import Event, model_for, read_data
-from linepack_contracts.instructions import TransferElected
+from linepack_contracts.instructions import AboutBid, TransferElected
 from linepack_contracts.market import (
     CapabilityDeclared,
     DemandPublished,
@@ -90,6 +90,8 @@ class Timetable:
 
     def _react(self, message: Inbound, now: datetime) -> None:
         match message:
+            case AboutBid():
+                return  # the commonest by far, and no concern of the timetable
             case FlowsReported():
                 self._plan_revision(message.gas_day, now)
             case PricesPublished():

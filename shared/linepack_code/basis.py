@@ -30,15 +30,23 @@ def show_price(price: Decimal | str) -> str:
     return f"{price} p/kWh"
 
 
-@lru_cache(maxsize=1024)
 def show_time(instant: datetime) -> str:
     local = instant.astimezone(UK)
     clock = f"{local:%H:%M:%S}" if local.second or local.microsecond else f"{local:%H:%M}"
     return f"{clock} {local:%Z} on {local.day} {local:%b %Y}"
 
 
+@lru_cache(maxsize=1024)
+def _show_written_time(instant: str) -> str:
+    return show_time(datetime.fromisoformat(instant))
+
+
 def _fraction(value: Fraction) -> str:
     return format(rounded(value, SHOWN_PLACES), "f").rstrip("0").rstrip(".")
+
+
+def _decimal(value: Decimal) -> str:
+    return format(value, "f") if "E" in (text := str(value)) else text
 
 
 def _listed(items: list[Any] | tuple[Any, ...]) -> list[str]:
@@ -47,19 +55,21 @@ def _listed(items: list[Any] | tuple[Any, ...]) -> list[str]:
 
 
 _AS_JSON: dict[type, Callable[[Any], object]] = {
-    Decimal: lambda number: format(number, "f"),
+    Decimal: _decimal,
     Fraction: _fraction,
     date: date.isoformat,
-    datetime: lru_cache(maxsize=1024)(write_instant),
+    datetime: write_instant,
     list: _listed,
     tuple: _listed,
 }
 
 
 @cache
-def _unit(name: str) -> Callable[[Any], str] | None:
+def _writers(name: str, kind: type) -> tuple[Callable[[Any], object] | None, Callable[[Any], str] | None]:
+    """How a figure becomes JSON, and how that becomes words."""
     units: dict[str, Callable[[Any], str]] = {"kwh": show_kwh, "gbp": show_gbp, "price": show_price}
-    return units.get(name.rpartition("_")[2])
+    by_kind: dict[type, Callable[[Any], str]] = {datetime: _show_written_time, list: ", ".join, tuple: ", ".join}
+    return _AS_JSON.get(kind), units.get(name.rpartition("_")[2]) or by_kind.get(kind)
 
 
 def step(paragraph: str, template: str, /, **figures: Any) -> Step:
@@ -69,17 +79,11 @@ def step(paragraph: str, template: str, /, **figures: Any) -> Step:
     """
     words = {}
     for name, value in figures.items():
-        kind = type(value)
-        if kind in _AS_JSON:
-            figures[name] = _AS_JSON[kind](value)
-        if unit := _unit(name):
-            words[name] = unit(figures[name])
-        elif kind is datetime:
-            words[name] = show_time(value)
-        elif kind is list or kind is tuple:
-            words[name] = ", ".join(figures[name])
-        else:
-            words[name] = figures[name]
+        kind: type = type(value)
+        as_json, as_words = _writers(name, kind)
+        if as_json:
+            figures[name] = value = as_json(value)
+        words[name] = as_words(value) if as_words else value
     return {"paragraph": paragraph, "text": template.format_map(words), "figures": figures}
 
 

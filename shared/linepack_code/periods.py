@@ -1,8 +1,9 @@
 """The times of a capacity period, and what they do to a bid or offer (B2.5.14 to B2.5.16, B2.7.14 to B2.7.16)."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, time
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from linepack_code.basis import step
@@ -14,8 +15,12 @@ from linepack_contracts.parameters import Parameters
 
 def bidding_window(day: date, parameters: Parameters, calendar: Calendar) -> Window:
     """B2.5.2(c), B2.7.2(c): from the 7th Day before until 02:00 on the Day."""
-    opens = calendar.start(day - parameters.capacity_window_days * DAY)
-    return Window(opens, calendar.at(day, parameters.capacity_bids_close))
+    return _window(day, parameters.capacity_window_days, parameters.capacity_bids_close, calendar)
+
+
+@lru_cache(maxsize=64)
+def _window(day: date, days_before: int, closes: time, calendar: Calendar) -> Window:
+    return Window(calendar.start(day - days_before * DAY), calendar.at(day, closes))
 
 
 def first_period(day: date, parameters: Parameters, calendar: Calendar) -> datetime:

@@ -53,14 +53,14 @@ class Event(NamedTuple):
     data: Inbound
     time: datetime | None = None
 
-    def encode(self) -> bytes:
-        """Structured JSON, to send to `data.topic`."""
+    def encode(self, data: bytes | None = None) -> bytes:
+        """Structured JSON, to send to `data.topic`. A caller that has already used `encode_data` can pass that in."""
         time = f'"time":"{write_instant(self.time)}",' if self.time else ""
         head = (
             f'{{"specversion":"1.0","id":{encode_basestring(self.id)},"source":{encode_basestring(self.source)},'
             f'"type":"{self.data.type}",{time}"data":'
         )
-        return b"".join((head.encode(), encode_data(self.data), b"}"))
+        return b"".join((head.encode(), data or encode_data(self.data), b"}"))
 
 
 def encode_data(data: Inbound) -> bytes:
@@ -92,9 +92,9 @@ def _deeper_than(value: object, levels: int) -> bool:
     return levels == 0 or any(_deeper_than(item, levels - 1) for item in inner)
 
 
-def read_json(raw: bytes, max_bytes: int | None = MAX_BYTES) -> dict[str, Any]:
+def read_json(raw: bytes, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
     """One JSON object within the limits of size and nesting. No number passes through a float."""
-    if max_bytes and len(raw) > max_bytes:
+    if len(raw) > max_bytes:
         raise ContractError("too_large", f"the message has {len(raw):,} bytes, and the limit is {max_bytes:,}")
     try:
         value = _DECODER.decode(raw.decode().removeprefix("\ufeff"))
@@ -182,6 +182,6 @@ def read_record(value: bytes | None, headers: Iterable[tuple[str, bytes | None]]
         except UnicodeError:
             raise ContractError("bad_header", f"the header {name[:100]!r} is not UTF-8") from None
     body = read_json(value or b"")
-    if not any(name.startswith("ce_") for name in texts) or "cloudevents" in texts.get("content-type", "").lower():
+    if "cloudevents" in texts.get("content-type", "").lower() or not any(name.startswith("ce_") for name in texts):
         return read_event(body)
     return read_event({**{name[3:]: text for name, text in texts.items() if name.startswith("ce_")}, "data": body})

@@ -79,6 +79,7 @@ def read_instant(value: object) -> datetime:
     return datetime.fromisoformat(value.upper()).astimezone(UTC)
 
 
+@lru_cache(maxsize=1024)
 def write_instant(instant: datetime) -> str:
     return instant.astimezone(UTC).isoformat().replace("+00:00", "Z")
 

@@ -87,7 +87,7 @@ class Book(ABC):
 
     @abstractmethod
     def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
-        """Rejects a new or amended bid that breaks the product's rules. `others` are the User's live bids there."""
+        """Rejects a new or amended bid that breaks the product's rules. `others`, in no order, are live beside it."""
 
     def allow_change(self, ctx: Context, bid: Bid) -> None:
         """Rejects an amendment or withdrawal that comes at the wrong time."""
@@ -177,7 +177,7 @@ class Book(ABC):
         return bid
 
     def _enter(self, ctx: Context, bid: Bid, paragraph: str) -> Step:
-        beside = ctx.rows(BIDS, self.product, bid.first_day).group(bid.user, bid.place, LIVE)
+        beside = ctx.rows(BIDS, self.product, bid.first_day).unordered(bid.user, bid.place, LIVE)
         others = [other for other in beside if other.round == bid.round and other.bid_id != bid.bid_id]
         self.vet(ctx, bid, others)
         if len(others) >= (limit := self.limit(ctx)):

@@ -63,12 +63,12 @@ class _Results:
         self.outcome.records.append(result_record(self._entry, result, event_id, self._service, len(self._ids)))
         if type(result) in _HEADLINES:
             self.outcome.headlines.append(result)
-        if deadline := vars(result).get("deadline"):
+        if deadline := result.__dict__.get("deadline"):
             self.outcome.deadlines.setdefault(result.type, deadline)
 
     def subject(self) -> dict[str, Any]:
         fields = vars(self._entry.data)
-        return {"instruction": self._entry.data.type, **{name: fields[name] for name in _ECHOED if name in fields}}
+        return {"instruction": self._entry.data.type, **{name: fields[name] for name in _ECHOED if fields.get(name)}}
 
 
 class Machine:

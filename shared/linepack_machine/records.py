@@ -1,7 +1,6 @@
 """Journal entries going in, and Kafka records coming out."""
 
 from datetime import datetime
-from functools import lru_cache
 from hashlib import blake2b
 from json.encoder import encode_basestring
 from typing import NamedTuple
@@ -16,7 +15,6 @@ SOURCE_PREFIX = "linepack/"
 
 Headers = tuple[tuple[str, bytes], ...]
 _STRUCTURED: Headers = (CONTENT_TYPE,)
-_write_instant = lru_cache(maxsize=16)(write_instant)
 
 
 class Entry(NamedTuple):
@@ -36,14 +34,14 @@ class Record(NamedTuple):
     headers: Headers = _STRUCTURED
 
 
-def fingerprint(*parts: object) -> str:
-    return blake2b("\0".join(map(str, parts)).encode(), digest_size=16).hexdigest()
+def fingerprint(*parts: str) -> str:
+    return blake2b("\0".join(parts).encode(), digest_size=16).hexdigest()
 
 
 def event_record(message: Outbound, event_id: str, service: str, time: datetime, attributes: str = "") -> Record:
     head = (
         f'{{"specversion":"1.0","id":"{event_id}","source":"{SOURCE_PREFIX}{service}","type":"{message.type}",'
-        f'"time":"{_write_instant(time)}",{attributes}"release":"{RELEASE}","data":'
+        f'"time":"{write_instant(time)}",{attributes}"release":"{RELEASE}","data":'
     )
     value = b"".join((head.encode(), message.__pydantic_serializer__.to_json(message, exclude_defaults=True), b"}"))
     if len(value) > MAX_RESULT_BYTES:
@@ -53,9 +51,11 @@ def event_record(message: Outbound, event_id: str, service: str, time: datetime,
 
 def result_id(cause: Entry, result: Outbound) -> str:
     """The same on every resend and every replay: it depends only on the cause and the result's business key."""
-    identity = [getattr(result, name) for name in result.identity]
-    words = [word for part in identity for word in (part if isinstance(part, list) else (part,))]
-    return fingerprint(cause.data.topic, cause.source, cause.id, result.type, *words)
+    words = [cause.data.topic, cause.source, cause.id, result.type]
+    for name in result.identity:
+        part = getattr(result, name)
+        words += part if type(part) is list else (str(part),)
+    return fingerprint(*words)
 
 
 def result_record(cause: Entry, result: Outbound, event_id: str, service: str, ordinal: int) -> Record:

@@ -10,7 +10,7 @@ from linepack_contracts.values import Product
 from linepack_machine import terms
 from linepack_machine.exchanges import Answer
 from linepack_machine.records import Entry
-from linepack_machine.state import Row, Rows, State, Table
+from linepack_machine.state import State, Table
 
 Message = TypeVar("Message", bound=Inbound)
 Part = TypeVar("Part")
@@ -27,17 +27,9 @@ class Context:
         self.now, self.position = entry.time, entry.position
         self.parameters, self.calendar = terms.in_force(state)
         self.state, self.emit = state, emit
+        self.rows, self.put, self.delete = state.rows, state.put, state.delete
         self.told = Answer()
         self._heard = heard
-
-    def rows(self, table: Table[Row], *scope: Any) -> Rows[Row]:
-        return self.state.rows(table, *scope)
-
-    def put(self, table: Table[Row], row: Row) -> None:
-        self.state.put(table, row)
-
-    def delete(self, table: Table[Row], row: Row) -> None:
-        self.state.delete(table, row)
 
     def tell(self, part: object) -> None:
         """Adds to what this service tells those that wait for it on this entry."""

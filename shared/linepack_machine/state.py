@@ -16,6 +16,7 @@ Key = tuple[Any, ...]
 # Work is counted in entries handled and rows moved. A scope is kept while it costs less to hold than to read again.
 IDLE_WORK = 20_000
 WORK_PER_READ = 10
+_NONE: dict[Key, Any] = {}
 
 
 class Table(Generic[Row]):
@@ -56,8 +57,11 @@ class Rows(Generic[Row]):
         return sorted(self._by_key.values())
 
     def group(self, *values: Any) -> list[Row]:
-        members = self._by_group.get(values if len(values) > 1 else values[0])
-        return sorted(members.values()) if members else []
+        return sorted(self.unordered(*values))
+
+    def unordered(self, *values: Any) -> Iterable[Row]:
+        """A group, for a use that its order cannot affect."""
+        return self._by_group.get(values if len(values) > 1 else values[0], _NONE).values()
 
     def derived(self, derive: Callable[["Rows[Row]"], Derived]) -> Derived:
         """A function of these rows, worked out again only after they change."""

@@ -65,10 +65,11 @@ async def bare(settings: Settings, database: asyncpg.Connection, table: str, cou
 
 async def _run(name: str, count: int) -> None:
     settings = Settings()
+    table = settings.market
     assert settings.postgres
     database = await asyncpg.connect(settings.postgres.get_secret_value())
-    await database.execute(f"CREATE TABLE {name} (id text PRIMARY KEY, who text, bid text, kwh bigint, price numeric)")
-    await asyncio.wait_for({"plain": plain, "bare": bare}[name](settings, database, name, count), PATIENCE_SECONDS)
+    await database.execute(f"CREATE TABLE {table} (id text PRIMARY KEY, who text, bid text, kwh bigint, price numeric)")
+    await asyncio.wait_for({"plain": plain, "bare": bare}[name](settings, database, table, count), PATIENCE_SECONDS)
     await database.close()
 
 

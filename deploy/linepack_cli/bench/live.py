@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from statistics import quantiles
+from statistics import median, quantiles
 
 import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -46,9 +46,9 @@ def _records(script: Script) -> list[Record]:
     return [Record(event.data.topic, None, event.encode()) for event in script.events()]
 
 
-def _baseline(settings: Settings, name: str, bids: list[Record]) -> float:
+def _baseline(settings: Settings, name: str, bids: list[Record], run: int = 0) -> float:
     """Bids a second, from the first being published until the last is dealt with."""
-    own = settings.model_copy(update={"market": name})
+    own = settings.model_copy(update={"market": f"{name}{run}"})
     provision.create_market_topics(own)
     command = [sys.executable, "-P", "-m", baselines.__name__, name, str(len(bids))]
     with subprocess.Popen(command, env=os.environ | own.environment(), stdout=subprocess.PIPE, text=True) as process:
@@ -66,7 +66,9 @@ def _baseline(settings: Settings, name: str, bids: list[Record]) -> float:
 
 
 def _throughput(stack: Stack, client: Client, bids: list[Record]) -> Iterator[Figure]:
-    plain, bare = _baseline(stack.settings, "plain", bids[: len(bids) // 20]), _baseline(stack.settings, "bare", bids)
+    plain = _baseline(stack.settings, "plain", bids[: len(bids) // 20])
+    # The bare loop is over in a few seconds, so one run of it is at the mercy of the machine's other work.
+    bare = median(_baseline(stack.settings, "bare", bids, run) for run in range(3))
     before = client.ends([topics.ANSWERS])
     started = time.perf_counter()
     client.publish(bids)
