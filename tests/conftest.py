@@ -1,0 +1,24 @@
+import pytest
+from hypothesis import settings
+from structlog.testing import capture_logs
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--seeds", default="0:12", help="the seeds of generated markets, as FIRST:END")
+    parser.addoption("--faults", type=int, default=0, help="faults in each chaos run; by default one of each kind")
+
+
+def pytest_generate_tests(metafunc):
+    if "seed" in metafunc.fixturenames:
+        seeds = range(*map(int, metafunc.config.getoption("seeds").split(":")))
+        metafunc.parametrize("seed", seeds, ids=lambda seed: f"seed={seed}")
+
+
+@pytest.fixture(autouse=True)
+def logs():
+    """What the code under test logged in this process."""
+    with capture_logs() as captured:
+        yield captured

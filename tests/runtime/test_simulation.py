@@ -1,0 +1,40 @@
+"""Run more markets with --seeds 0:1000, or one that failed with --seeds N:N+1."""
+
+import pytest
+
+from linepack_cli import replay
+from linepack_contracts.catalogue import INBOUND, OUTBOUND
+from linepack_machine import state
+from tests.support.generated import generated_market
+from tests.support.market import parsed
+from tests.support.simulation import SimulatedStorage, World
+
+
+@pytest.fixture(autouse=True)
+def short_memory(monkeypatch):
+    monkeypatch.setattr(state, "IDLE_WORK", 30)
+
+
+def test_crashes_repeats_delays_stale_copies_and_restores_change_no_result(seed):
+    events, world = generated_market(seed), World(seed, fault_rate=0.04)
+    assert world.play(events) == list(replay.via_memory(events, timetable=True)), f"seed {seed}"
+    assert world.faults > 100
+
+
+def test_the_simulation_notices_an_outbox_that_forgets():
+    class Forgetful(SimulatedStorage):
+        def outbox(self):
+            return ((n, [one for one in records if one.topic != "charge.raised"]) for n, records in super().outbox())
+
+    events = generated_market(0)
+    published = World(0, fault_rate=0.15, storage=Forgetful).play(events)
+    assert set(published) < set(replay.via_memory(events, timetable=True))
+
+
+def test_generated_markets_reach_every_type_of_message_and_kind_of_charge():
+    markets = [generated_market(seed) for seed in range(6)]
+    results = parsed(value for events in markets for value in replay.via_memory(events, timetable=True))
+    assert {event.data.type for events in markets for event in events} == INBOUND.keys() - {"allocation.requested"}
+    assert {result["type"] for result in results} == OUTBOUND.keys() - {"message.refused"}
+    assert len({charge["kind"] for charge in results.of("charge.raised")}) == 14
+    assert not results.of("instruction.rejected", reason="internal_error")

@@ -1,0 +1,245 @@
+"""Seeded markets of every product. Most messages are sound, and some are late, mistaken or from the wrong User."""
+
+from datetime import date, timedelta
+from decimal import Decimal
+from random import Random
+
+from linepack_cli.script import Script
+from linepack_code.calendar import DAY, days, month_of
+
+LOT = 100_000
+USERS = ["alder", "birch", "cedar", "dam'son", "élm", "=fir"]
+ZONES = {"East": ["Easington", "Hornsea"], "Lincs": ["Theddlethorpe"], "North": ["St Fergus", "Teesside"]}
+ASEPS = [asep for aseps in ZONES.values() for asep in aseps]
+DIRECTIONS = ["surplus", "deficit"]
+
+
+class Generator(Script):
+    def __init__(self, seed):
+        super().__init__(f"generated/{seed}")
+        self.rng = Random(seed)
+        self._bids = 0
+
+    def user(self):
+        return self.rng.choice(USERS) if self.rng.random() < 0.98 else "stranger"
+
+    def kwh(self, most=40, whole=False):
+        return self.rng.randint(1, most) * LOT + (0 if whole or self.rng.random() < 0.5 else self.rng.randrange(LOT))
+
+    def price(self):
+        return Decimal(self.rng.choice([90, 100, 200, 200, 300, 500, self.rng.randint(100, 900)])).scaleb(-4)
+
+    def some_bids(self, count, product, when, places):
+        for _ in range(count):
+            self._bids += 1
+            user, bid_id, tolerance = self.user(), f"b{self._bids}", product.endswith("tolerance")
+            kwh, more = self.kwh(12 if tolerance else 40, tolerance), {}
+            if not tolerance and self.rng.random() < 0.4:
+                more["minimum_kwh"] = self.rng.randint(LOT, kwh)
+            if product in ("daily_capacity", "daily_surrender") and self.rng.random() < 0.3:
+                more["kind"] = "reducing"
+            more["direction" if tolerance else "asep"] = self.rng.choice(places)
+            self.bid(product, user, bid_id, kwh, self.price(), **when, **more)
+            about, roll = {"product": product, "user": user, "bid_id": bid_id, **when}, self.rng.random()
+            if roll < 0.08:
+                self.send("bid.withdrawn", **about)
+            elif roll < 0.16:
+                self.send("bid.amended", quantity_kwh=self.kwh(12, tolerance), price=self.price(), **about)
+
+    def register(self, month):
+        for user in USERS:
+            self.send("user.registered", user=user)
+        for asep in ASEPS:
+            self.send("asep.registered", asep=asep, reserve_price="0.01", within_day_reserve_price="0")
+            self.send("monthly_rate.published", asep=asep, month=month, price=self.price())
+            for user in USERS:
+                self.send("holding.registered", user=user, asep=asep, month=month, quantity_kwh=self.kwh(90))
+        self.send("base_rate.published", from_day="2000-01-01", percent="5.75")
+        self.send("parameters.set", incentive_cap_gbp="3000")
+
+    def monthly_tolerance(self, month, dates):
+        self.send(
+            "tolerance.invited",
+            month=month,
+            invitation_dates=dates,
+            normal_demand_kwh=self.kwh(1000) + 2000 * LOT,
+            vldmc_forecast_kwh=self.kwh(200),
+            dm_forecast_kwh=self.kwh(400),
+            system_factor="0.025",
+            available_factor="0.75",
+        )
+        for day in dates:
+            self.at(day, "10:00").some_bids(14, "monthly_tolerance", {"month": month}, DIRECTIONS)
+
+    def trade(self, month, dates):
+        rng, sold_out = self.rng, ["Easington", *(["St Fergus"] if self.rng.random() < 0.5 else [])]
+        steps = [
+            {"rate": rng.choice(["0.8", "1.5", "2"]), "up_to_kwh": self.kwh(30)},
+            {"rate": rng.choice(["1", "3.25"])},
+        ]
+        self.at("2007-09-07").send(
+            "trade.announced",
+            month=month,
+            effective_date="2007-09-07",
+            zones=[
+                {
+                    "zone": zone,
+                    "maximum_kwh": (270 * len(aseps) + rng.randint(0, 150)) * LOT,
+                    "merit_order": aseps[::-1],
+                }
+                for zone, aseps in ZONES.items()
+            ],
+            aseps=[
+                {
+                    "asep": asep,
+                    "zone": zone,
+                    "baseline_kwh": 400 * LOT,
+                    "unsold_kwh": 0 if asep in sold_out else self.kwh(60),
+                }
+                | {"nodal_maximum_kwh": rng.randint(280, 520) * LOT}
+                for zone, aseps in ZONES.items()
+                for asep in aseps
+            ],
+            exchange_rates=[
+                {"recipient_zone": recipient, "donor_zone": donor, **step}
+                for recipient, donor in (("East", "Lincs"), ("East", "North"), ("North", "Lincs"))
+                for step in steps
+            ],
+        )
+        self.send("trade.interest_notified", user=self.user(), asep="Easington", month=month)
+        for _ in range(10):
+            self.send(
+                "trade.surrender_notified",
+                user=self.user(),
+                asep=rng.choice(ASEPS),
+                month=month,
+                quantity_kwh=self.kwh(30),
+            )
+        self.at("2007-10-08").send("trade.invited", month=month, invitation_dates=dates)
+        for day in dates:
+            self.at(day, "10:00").some_bids(16, "capacity_trade", {"month": month}, ASEPS + sold_out * 2)
+            self.send(
+                "holding.registered", user=self.user(), asep=rng.choice(ASEPS), month=month, quantity_kwh=self.kwh(9)
+            )
+
+    def capacity(self, day):
+        rng, when = self.rng, {"gas_day": day}
+        for aseps in rng.sample(list(ZONES.values()), 2):
+            capability_kwh = rng.randint(200, 360) * LOT * len(aseps)
+            self.send(
+                "capability.declared",
+                aseps=aseps,
+                capability_kwh=capability_kwh,
+                possible_increase_kwh=self.kwh(),
+                **when,
+            )
+        for _ in range(10):
+            self.send(
+                "nomination.submitted", user=self.user(), asep=rng.choice(ASEPS), quantity_kwh=self.kwh(250), **when
+            )
+        for product, count in (("daily_capacity", 12), ("daily_surrender", 12), ("interruptible_capacity", 4)):
+            self.some_bids(count, product, when, ASEPS)
+
+    def constraint(self, day):
+        users = [{"user": user, "quantity_kwh": self.kwh()} for user in self.rng.sample(USERS, 2)]
+        self.send("constraint.declared", gas_day=day, asep=self.rng.choice(ASEPS), users=users)
+
+    def transfer(self, name, first, last):
+        transferor, transferee = self.rng.sample(USERS, 2)
+        details = {
+            "transfer_id": name,
+            "transferor": transferor,
+            "transferee": transferee,
+            "quantity_kwh": self.kwh(15),
+        }
+        details |= {"first_day": first, "last_day": last}
+        direction = self.rng.choice(DIRECTIONS)
+        self.send("transfer.notified", direction=direction, **details)
+        if self.rng.random() < 0.85:
+            self.send("transfer.confirmed", direction=direction, **details)
+        return details
+
+    def prices(self, day):
+        sap = 1 + self.price() * self.rng.choice([1, 1, 1, 60])
+        self.send("prices.published", gas_day=day, sap=sap, smp_buy=sap + self.price(), smp_sell=sap - self.price())
+
+    def flows(self, day):
+        for user in self.rng.sample(USERS, 4):
+            deviation_kwh = self.rng.randint(-LOT, LOT)
+            self.send(
+                "flows.reported",
+                user=user,
+                gas_day=day,
+                input_kwh=self.kwh(),
+                output_kwh=self.kwh(),
+                ndm_deviation_kwh=deviation_kwh,
+            )
+
+    def settlement(self, day):
+        self.flows(day)
+        self.send("settlement.requested", gas_day=day)
+        amounts = {name: Decimal(self.rng.randint(-90_000, 200_000)).scaleb(-2) for name in ("buy_gbp", "sell_gbp")}
+        self.send("incentive.reported", gas_day=day, **amounts)
+
+    def treasury(self, day):
+        user, gbp = self.user(), self.rng.randint(1, 30_000)
+        self.send("security.lodged", user=self.user(), secured_limit_gbp=gbp)
+        self.send("assessment.requested", gas_day=day)
+        self.send("invoice.issued", user=user, invoice_id=f"i{day}", month=month_of(day), amount_gbp=gbp)
+        self.send("payment.received", user=user, amount_gbp=gbp // 2)
+        self.send("cash_call.applied", user=user, invoice_id=f"i{day}", amount_gbp=gbp // 3)
+        self.send("allowance.set", user=self.user(), amount_gbp=gbp // 10)
+        self.send("cash_call.withdrawn", user=self.user())
+
+
+def generated_market(seed):
+    """September 2007 to October 2008, for a sequencer whose timetable is on. No two messages share a millisecond."""
+    market, month, first = Generator(seed), "2007-11", date(2007, 11, 12)
+    # A long relevant period would put first settlements, and so the incentive, weeks away.
+    market.at("2007-08-01").send("parameters.set", relevant_period_days=3, period_interval_minutes=240)
+    market.register(month)
+    market.monthly_tolerance(month, ["2007-09-04", "2007-09-06"])
+    market.trade(month, ["2007-10-10", "2007-10-17"])
+    market.at(first - 2 * DAY)
+    for day in days(first - 20 * DAY, first - DAY):
+        market.prices(day)
+    transfers = [market.transfer(f"t{n}", first + n % 2 * DAY, first + 3 * DAY) for n in range(5)]
+    for day in days(first, first + 3 * DAY):
+        market.at(day - DAY, "11:00").capacity(day)
+        market.send("demand.published", gas_day=day, forecast_kwh=market.kwh(1500) + 2500 * LOT)
+        market.some_bids(6, "daily_tolerance", {"gas_day": day}, DIRECTIONS)
+        market.at(day, market.rng.choice(["09:05", "12:30", "20:45"])).capacity(day)
+        market.constraint(day)
+        market.send("user.sanctioned", user=market.user(), active=market.rng.random() < 0.3)
+        market.at(day + DAY, "07:00").prices(day)
+        market.settlement(day)
+        market.treasury(day + DAY)
+    gone = market.rng.choice(transfers)
+    market.at(first + 2 * DAY, "15:00").send(
+        "user.terminated", user=gone["transferor"], discontinuance_day=first + 2 * DAY
+    )
+    market.send("transfer.elected", **gone | {"first_day": first + 2 * DAY})
+    market.at(first + 9 * DAY).flows(first)
+    market.prices(first + DAY)
+    # With no Business Day left before the year's end, the timetable asks for no more assessments.
+    market.send("parameters.set", bank_holidays=list(days(first + 12 * DAY, date(2008, 10, 1))))
+    market.at("2008-10-01", "08:00").send("incentive.year_closed", gas_year=2007)
+    events = market.events()
+    return [event._replace(time=event.time + timedelta(milliseconds=n)) for n, event in enumerate(events)]
+
+
+def live_market(seed, today):
+    """For the real clock, on which the monthly auctions are out of season. Runs are asked for by hand."""
+    market = Generator(seed)
+    market.send("parameters.set", first_period="06:00", period_minutes=1)
+    market.register(month_of(today + DAY))
+    for day in days(today - 30 * DAY, today):
+        market.prices(day)
+    for number in range(8):
+        market.capacity(today + DAY)
+        market.send("allocation.requested", product="daily_capacity", gas_day=today + DAY)
+        market.constraint(today + DAY)
+        market.transfer(f"t{number}", today + DAY, today + 40 * DAY)
+        market.settlement(today - (20 - number) * DAY)
+        market.treasury(today - number * DAY)
+    return market.events()

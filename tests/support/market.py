@@ -1,0 +1,80 @@
+"""A market in memory that answers each message as it is sent."""
+
+import json
+from decimal import Decimal
+
+from linepack_cli import replay
+from linepack_cli.script import Script
+from linepack_machine.state import State
+from linepack_sequencer.sequencing import Sequencer
+from linepack_sequencer.tables import TABLES
+
+GWH = 1_000_000
+USERS = ("alder", "birch", "cedar")
+
+
+class Results(list):
+    def of(self, result_type, **wanted):
+        return [r["data"] for r in self if r["type"] == result_type and wanted.items() <= r["data"].items()]
+
+    def one(self, result_type, **wanted):
+        (data,) = self.of(result_type, **wanted)
+        return data
+
+    @property
+    def verdict(self):
+        """A reason for rejection, `accepted`, or None if there was no answer."""
+        answers = [r["data"].get("reason", "accepted") for r in self if r["type"].startswith("instruction.")]
+        assert len(answers) <= 1
+        return answers[0] if answers else None
+
+    @property
+    def got(self):
+        return {data["bid_id"]: data["quantity_kwh"] for data in self.of("bid.allocated")}
+
+    @property
+    def missed(self):
+        return {data["bid_id"]: data["why"] for data in self.of("bid.unsuccessful")}
+
+    def charges(self, kind):
+        totals = {}
+        for data in self.of("charge.raised", kind=kind):
+            totals[data["user"]] = totals.get(data["user"], 0) + Decimal(data["amount_gbp"])
+        return {user: str(gbp) for user, gbp in totals.items()}
+
+
+def parsed(values):
+    return Results(map(json.loads, values))
+
+
+class Market(Script):
+    def __init__(self, start="2000-01-04", aseps=(), *, timetable=False):
+        super().__init__("test")
+        self.memory = replay.fresh_market()
+        self.journal = []
+        self._sequencer = Sequencer(State(TABLES), timetable_on=timetable)
+        self.at(start)
+        for user in USERS:
+            self.send("user.registered", user=user)
+        for asep in aseps:
+            self.send("asep.registered", asep=asep, reserve_price="0.01", within_day_reserve_price="0")
+
+    def send(self, message_type, **fields):
+        return self._apply(self._sequencer.admit(super().send(message_type, **fields), self.now))
+
+    def advance(self):
+        return self._apply(self._sequencer.advance(self.now))
+
+    def _apply(self, entries):
+        entries = list(entries)
+        assert not entries or entries[-1].time <= self.now, "the test's time runs backwards"
+        self.journal += entries
+        results = parsed(replay.results_of(entries, self.memory))
+        assert not self.memory.failures, self.memory.failures[0]
+        return results
+
+    def run(self, product, **when):
+        return self.send("allocation.requested", product=product, **when)
+
+    def rows(self, service, table, *scope):
+        return self.memory.machines[service].state.rows(table, *scope).all()
