@@ -1,13 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+LOGINS := ADMIN GRAFANA SEQUENCER CAPACITY SURRENDER TRADE TOLERANCE INCENTIVE CREDIT CONSOLE
 
-.PHONY: demo test lint chaos bench install pins
+.PHONY: demo test lint chaos bench install docs release-record pins
 
 demo: $(INSTALLED)
 	$(BIN)/linepack demo
 
 test: lint
+	.ci/system-tools
 	$(BIN)/pytest
 
 lint: $(INSTALLED)
@@ -30,6 +32,18 @@ $(INSTALLED): pyproject.toml requirements.txt requirements-dev.txt
 	$(BIN)/pip install --quiet --require-hashes -r requirements-dev.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
+
+docs: $(INSTALLED)
+	$(BIN)/python -m tests.support.documents
+
+# Run at each release, so that the tests hold later work to it.
+release-record: $(INSTALLED)
+	$(BIN)/python -m tests.support.release
+
+# Passwords for docker-compose.yml.
+.env:
+	umask 077 && for name in CONSOLE_TOKEN $(addprefix PASSWORD_,$(LOGINS)); do \
+		echo "LINEPACK_$$name=$$($(PYTHON) -c 'import secrets; print(secrets.token_hex(16))')"; done > $@
 
 # Run after a change to the dependencies in pyproject.toml.
 pins:

@@ -33,7 +33,7 @@ def closing_balances(ctx: Context, year: int, performance: str) -> dict[date, De
 
 
 def _adjust(ctx: Context, year: int, performance: str) -> None:
-    """D3.5.2 to D3.5.4: gives back what a User's daily amounts exceed its share of the cap by."""
+    """D3.5.2, D3.5.3, D3.5.4: gives back what a User's daily amounts exceed its share of the cap by."""
     throughputs, cap_gbp = throughput(ctx, days(*gas_year_days(year))), ctx.parameters.incentive_cap_gbp
     if not (total_kwh := throughputs.total()):
         raise Rejected("missing_data", "D3.5.2(c)", "Gas Year {gas_year} has no settled throughput.", gas_year=year)

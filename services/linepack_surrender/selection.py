@@ -20,7 +20,7 @@ _NO_DEARER_BID = step("B2.7.11", "No unfilled bid above its price took any of it
 
 
 class PoolSelection:
-    """B2.7.8 and B2.7.11 in one pool."""
+    """B2.7.8 and B2.7.11 in one pool. B2.8.4: the Shortfall counts no interruptible capacity, as that is cut first."""
 
     def __init__(
         self, ctx: Context, period: Period, need: PoolNeed, offers: list[Contender], bids: list[UnfilledBid]

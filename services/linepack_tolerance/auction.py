@@ -76,7 +76,7 @@ class ToleranceBook(Book):
             )
 
     def sell(self, ctx: Context, run: Run, direction: str, bids: list[Bid], amount_kwh: int, offer: Step) -> Clearing:
-        """E9.3.9, E9.4.6: allocates one direction, and registers what each User gets."""
+        """E9.1.1, E9.3.9, E9.4.6: allocates one direction, and registers what each User gets."""
         lot_kwh = ctx.parameters.tolerance_lot_kwh
         clearing = tolerance_ladder(amount_kwh, bids, lot_kwh)
         for bid in bids:

@@ -70,6 +70,7 @@ def confirm(ctx: Context, message: TransferConfirmed) -> Step:
 
 def record_movement(ctx: Context, message: AboutTransfer, direction: str, *, elected: bool) -> None:
     parties = (message.transferor, message.transfer_id, elected, message.transferee)
+    """E10.3.3: only the tolerance moves. The charge for it stays where it was."""
     for month in months(message.first_day, message.last_day):
         ctx.put(
             MOVEMENTS, Movement(month, *parties, direction, message.quantity_kwh, message.first_day, message.last_day)
@@ -77,7 +78,7 @@ def record_movement(ctx: Context, message: AboutTransfer, direction: str, *, ele
 
 
 class Holdings:
-    """E9.1.4, E10.3.1, E10.3.2: every User's tolerance on a Day, by User and direction."""
+    """E9.1.3, E9.1.4, E9.1.5, E10.3.1, E10.3.2: every User's tolerance on a Day, by User and direction."""
 
     def __init__(self, ctx: Context, day: date) -> None:
         gone = {user.user for user in ctx.rows(USERS).all() if user.discontinued_by(day)}

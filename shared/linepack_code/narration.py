@@ -49,7 +49,7 @@ def period_of(data: dict[str, Any]) -> str:
 
 
 def place_of(data: dict[str, Any]) -> str:
-    return str(data.get("asep") or data.get("direction") or " + ".join(data.get("aseps", ())))
+    return str(data.get("asep") or data.get("direction") or data.get("zone") or " + ".join(data.get("aseps", ())))
 
 
 def headline(result_type: str, data: dict[str, Any]) -> str:

@@ -11,6 +11,9 @@ from linepack_machine.service import Context
 def charge(
     ctx: Context, user: str, kind: str, amount_gbp: Decimal, reference: str, basis: list[Step], **fields: Any
 ) -> None:
-    """Raises a charge, unless it is for nothing. `fields` give its Day, month or year, and any quantity and price."""
+    """B2.9.6, D3.7, E9.4.10, E10.4.4: passes a sum to invoicing, unless it is nothing.
+
+    `fields` give its Day, month or year, and any quantity and price.
+    """
     if amount_gbp:
         ctx.emit(ChargeRaised(user=user, kind=kind, amount_gbp=amount_gbp, reference=reference, basis=basis, **fields))

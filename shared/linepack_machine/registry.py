@@ -50,7 +50,7 @@ def active_user(ctx: Context, name: str) -> User:
 
 
 def bidding_user(ctx: Context, name: str) -> User:
-    """V3: a sanctioned User cannot submit or amend a bid."""
+    """V3.3.2: a sanctioned User cannot submit or amend a bid."""
     user = active_user(ctx, name)
     if user.sanctioned:
         raise Rejected("user_sanctioned", "V3", "{user} is under a sanction and cannot bid.", user=name)

@@ -111,7 +111,7 @@ def _value(field: str, kind: Any, cell: Any, mark: DecimalMark) -> object:
         number = _number(field, cell, mark)
         if kind is int and number != number.to_integral_value():
             raise ValueError(f"{str(cell)!r} is not a whole number")
-        return number
+        return kind(number)
     return format(cell, "f") if isinstance(cell, Decimal) else cell
 
 

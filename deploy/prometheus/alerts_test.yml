@@ -1,0 +1,153 @@
+# Each alert is quiet at 10 minutes and firing at 19.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'up{job="linepack",service="trade",instance="a"}', values: 1x10 0x10 }
+      - { series: 'up{job="linepack",service="trade",instance="b"}', values: 1x20 }
+      - { series: 'linepack_state{state="active",service="trade",instance="a"}', values: 1x10 stale }
+      - { series: 'linepack_state{state="active",service="trade",instance="b"}', values: 0x20 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackServiceDown }
+      - eval_time: 19m
+        alertname: LinepackServiceDown
+        exp_alerts:
+          - exp_labels: { service: trade, severity: page }
+            exp_annotations:
+              summary: No copy of trade is active
+              runbook: docs/runbook.md#linepackservicedown
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_state{state="halted",service="trade"}', values: 0x10 1x10 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackHalted }
+      - eval_time: 19m
+        alertname: LinepackHalted
+        exp_alerts:
+          - exp_labels: { service: trade, state: halted, severity: page }
+            exp_annotations:
+              summary: trade has halted rather than give a wrong result
+              runbook: docs/runbook.md#linepackhalted
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_last_step_timestamp_seconds{service="trade"}', values: 0+60x10 600x10 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackStalled }
+      - eval_time: 19m
+        alertname: LinepackStalled
+        exp_alerts:
+          - exp_labels: { service: trade, severity: page }
+            exp_annotations:
+              summary: trade has finished no batch for two minutes
+              runbook: docs/runbook.md#linepackstalled
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_peer_wait_seconds{service="capacity",peer="surrender"}', values: 5x10 60+60x10 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackWaitingForPeer }
+      - eval_time: 19m
+        alertname: LinepackWaitingForPeer
+        exp_alerts:
+          - exp_labels: { service: capacity, peer: surrender, severity: page }
+            exp_annotations:
+              summary: capacity has waited two minutes for surrender
+              runbook: docs/runbook.md#linepackwaitingforpeer
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_journal_lag_records{service="trade"}', values: 0x6 90000x2 20000x12 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackLagging }
+      - eval_time: 19m
+        alertname: LinepackLagging
+        exp_alerts:
+          - exp_labels: { service: trade, severity: ticket }
+            exp_annotations:
+              summary: trade is over 10,000 records behind
+              runbook: docs/runbook.md#linepacklagging
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_outbox_backlog_records{service="trade",instance="a"}', values: 50x20 }
+      - { series: 'linepack_handling_seconds_count{service="trade",instance="a"}', values: 0+9x10 90x10 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackOutboxStuck }
+      - eval_time: 19m
+        alertname: LinepackOutboxStuck
+        exp_alerts:
+          - exp_labels: { service: trade, instance: a, severity: page }
+            exp_annotations:
+              summary: trade has committed results that it cannot publish
+              runbook: docs/runbook.md#linepackoutboxstuck
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_messages_total{service="trade",reason="internal_error"}', values: 0x12 1x8 }
+      - { series: 'linepack_messages_total{service="trade",reason="below_reserve"}', values: 0+1x20 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackInternalError }
+      - eval_time: 19m
+        alertname: LinepackInternalError
+        exp_alerts:
+          - exp_labels: { service: trade, reason: internal_error, severity: page }
+            exp_annotations:
+              summary: trade rejected a message because of a bug
+              runbook: docs/runbook.md#linepackinternalerror
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_dead_letters_total{reason="not_json"}', values: 3x12 4x8 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackDeadLetters }
+      - eval_time: 19m
+        alertname: LinepackDeadLetters
+        exp_alerts:
+          - exp_labels: { reason: not_json, severity: ticket }
+            exp_annotations:
+              summary: Records are being refused as not_json
+              runbook: docs/runbook.md#linepackdeadletters
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_deadlines_missed_total{service="trade",type="bid.allocated"}', values: 0x12 1x8 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackDeadlineMissed }
+      - eval_time: 19m
+        alertname: LinepackDeadlineMissed
+        exp_alerts:
+          - exp_labels: { service: trade, type: bid.allocated, severity: page }
+            exp_annotations:
+              summary: bid.allocated was published after the Code's deadline
+              runbook: docs/runbook.md#linepackdeadlinemissed
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_shortfalls_unmet_total{service="surrender"}', values: 0x12 1x8 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackShortfallUnmet }
+      - eval_time: 19m
+        alertname: LinepackShortfallUnmet
+        exp_alerts:
+          - exp_labels: { severity: page }
+            exp_annotations:
+              summary: Offers did not cover a Firm Capacity Shortfall
+              runbook: docs/runbook.md#linepackshortfallunmet
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_cash_calls_total{event="overdue"}', values: 0x12 1x8 }
+      - { series: 'linepack_cash_calls_total{event="issued"}', values: 0+1x20 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackCashCallOverdue }
+      - eval_time: 19m
+        alertname: LinepackCashCallOverdue
+        exp_alerts:
+          - exp_labels: { severity: ticket }
+            exp_annotations:
+              summary: A cash call is overdue
+              runbook: docs/runbook.md#linepackcashcalloverdue

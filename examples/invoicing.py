@@ -1,0 +1,41 @@
+"""Invoicing bills each charge exactly once. Run it as: invoicing.py KAFKA LEDGER_FILE
+
+Kafka delivers at least once, so the ledger's primary key is the charge's id, and a repeat changes nothing. Offsets are
+committed after the ledger, so a crash between the two repeats a charge and never loses one.
+"""
+
+import asyncio
+import json
+import sqlite3
+import sys
+from contextlib import closing
+
+from aiokafka import AIOKafkaConsumer
+
+from linepack_contracts.results import ChargeRaised
+
+
+async def bill(kafka: str, ledger_file: str, prefix: str = "", group: str = "invoicing.example") -> None:
+    consumer = AIOKafkaConsumer(
+        prefix + ChargeRaised.topic,
+        bootstrap_servers=kafka,
+        group_id=prefix + group,
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+    )
+    with closing(sqlite3.connect(ledger_file)) as ledger:
+        ledger.execute("CREATE TABLE IF NOT EXISTS lines (id TEXT PRIMARY KEY, user TEXT, month TEXT, pence INTEGER)")
+        async with consumer:
+            while True:
+                batches = await consumer.getmany(timeout_ms=1000)
+                with ledger:
+                    for event in (json.loads(record.value) for batch in batches.values() for record in batch):
+                        charge = ChargeRaised.model_validate(event["data"])
+                        line = (event["id"], charge.user, charge.billing_month, int(charge.amount_gbp * 100))
+                        ledger.execute("INSERT INTO lines VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", line)
+                if batches:
+                    await consumer.commit()
+
+
+if __name__ == "__main__":
+    asyncio.run(bill(*sys.argv[1:]))

@@ -1,0 +1,69 @@
+import json
+from copy import deepcopy
+from types import SimpleNamespace
+
+import pytest
+
+from linepack_cli import replay
+from linepack_contracts.asyncapi import schemas
+from linepack_contracts.catalogue import INBOUND
+from linepack_runtime import journal
+from tests.support.market import parsed
+from tests.support.release import JOURNALLED, RECORD, breaks, names
+from tests.support.scenarios import assert_matches
+
+
+def saved(name):
+    return [json.loads(line) for line in (RECORD / name).read_text().splitlines()]
+
+
+def test_no_released_name_or_migration_has_gone_or_changed():
+    assert set((RECORD / "names.txt").read_text().splitlines()) - set(names()) == set()
+
+
+def test_no_message_has_changed_in_a_way_that_breaks_a_released_client():
+    now = schemas()
+    assert [
+        fault
+        for old in saved("schemas.jsonl")
+        for fault in breaks(old, now[old["title"]], old["title"] in INBOUND, old["title"])
+    ] == []
+
+
+@pytest.mark.parametrize(
+    ("message_type", "change", "is_break"),
+    [
+        ("bid.submitted", lambda data: data["properties"].update(note={"type": "string"}), False),
+        ("bid.submitted", lambda data: data["properties"]["quantity_kwh"].update(maximum=10**15), False),
+        ("bid.submitted", lambda data: data["properties"]["quantity_kwh"].update(maximum=10), True),
+        ("bid.submitted", lambda data: data["properties"]["product"]["enum"].pop(), True),
+        ("bid.submitted", lambda data: data["properties"].pop("kind"), True),
+        ("bid.submitted", lambda data: data["required"].append("kind"), True),
+        ("charge.raised", lambda data: data["required"].append("days"), False),
+        ("charge.raised", lambda data: data["required"].remove("user"), True),
+        ("charge.raised", lambda data: data["properties"].update(amount_gbp={"type": "number"}), True),
+        (
+            "charge.raised",
+            lambda data: data["properties"].update(user={"anyOf": [{"type": "string"}, {"type": "null"}]}),
+            True,
+        ),
+    ],
+)
+def test_the_check_tells_a_breaking_change_from_a_safe_one(message_type, change, is_break):
+    old = schemas()[message_type]
+    new = deepcopy(old)
+    change(new["properties"]["data"])
+    assert any(breaks(old, new, message_type in INBOUND)) == is_break
+
+
+def test_a_released_journal_still_gives_its_results_under_the_same_ids():
+    lines = saved("journal.jsonl")
+    records = [
+        SimpleNamespace(
+            headers=[(name, value.encode()) for name, value in line["headers"]], value=line["value"].encode()
+        )
+        for line in lines
+    ]
+    results = parsed(replay.results_of(map(journal.read_entry, records)))
+    assert_matches(JOURNALLED, results)
+    assert {result_id for line in lines for result_id in line["results"]} <= {result["id"] for result in results}

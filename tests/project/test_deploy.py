@@ -1,0 +1,79 @@
+"""No container is run here: these check that the files agree with the product and with each other."""
+
+import json
+import re
+import subprocess
+
+import pytest
+import yaml
+from prometheus_client import generate_latest
+
+from linepack_cli import services
+from linepack_runtime.monitor import Monitor
+from linepack_runtime.settings import Settings
+from tests.support.documents import ROOT, metric_families
+from tests.support.servers import tool
+
+PROMETHEUS = ROOT / "deploy" / "prometheus"
+ALERTS = yaml.safe_load((PROMETHEUS / "alerts.yml").read_text())["groups"][0]["rules"]
+DASHBOARD = json.loads((ROOT / "deploy/grafana/provisioning/dashboards/linepack.json").read_text())
+QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
+
+
+@pytest.mark.parametrize("words", ["check config prometheus.yml", "test rules alerts_test.yml", "check metrics"])
+def test_promtool_passes_the_configuration_the_alerts_and_the_metrics(words):
+    exposed = generate_latest(Monitor(float, ["peer"]).registry)
+    done = subprocess.run(
+        [tool("promtool"), *words.split()], cwd=PROMETHEUS, input=exposed, capture_output=True, check=False
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_dashboards_queries_parse(tmp_path):
+    rules = [{"record": f"query{number}", "expr": query} for number, query in enumerate(QUERIES)]
+    (tmp_path / "rules.yml").write_text(yaml.safe_dump({"groups": [{"name": "dashboard", "rules": rules}]}))
+    assert subprocess.run([tool("promtool"), "check", "rules", tmp_path / "rules.yml"], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("query", QUERIES + [alert["expr"] for alert in ALERTS])
+def test_a_query_names_only_metrics_and_labels_that_exist(query):
+    labels = {sample.name: set(sample.labels) for family in metric_families() for sample in family.samples}
+    named = re.findall(r"\b(?:linepack|process)_\w+", query)
+    used = {*re.findall(r'(\w+)="', query), *re.findall(r"\w+", " ".join(re.findall(r"(?:by|on) \(([^)]*)\)", query)))}
+    assert named
+    assert used <= {"job", "instance", "service"}.union(*(labels[name] for name in named))
+
+
+def test_each_alert_has_a_test_and_a_runbook_entry():
+    tests, runbook = (PROMETHEUS / "alerts_test.yml").read_text(), (ROOT / "docs" / "runbook.md").read_text()
+    assert re.findall(r"^## (\w+)$", runbook, re.MULTILINE) == [alert["alert"] for alert in ALERTS]
+    for alert in ALERTS:
+        assert alert["annotations"]["runbook"] == f"docs/runbook.md#{alert['alert'].lower()}"
+        assert f"alertname: {alert['alert']}\n" in tests
+
+
+def test_compose_runs_and_scrapes_every_service_with_real_settings_and_no_secret():
+    compose = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    scraped = yaml.safe_load((PROMETHEUS / "prometheus.yml").read_text())["scrape_configs"][0]["static_configs"]
+    assert {one["labels"]["service"]: one["targets"] for one in scraped} == {
+        name: [f"{name}:9400"] for name in services.ALL
+    }
+    assert compose.keys() == {*services.ALL, "kafka", "postgres", "provision", "prometheus", "grafana"}
+    for name in services.ALL:
+        given = {key.removeprefix("LINEPACK_").lower(): value for key, value in compose[name]["environment"].items()}
+        login = f"postgresql://{Settings(**given).schema_of(name)}:{compose['provision']['environment'][f'LINEPACK_PASSWORD_{name.upper()}']}@"
+        assert (compose[name]["command"], given["postgres"].startswith(login)) == (["serve", name], True)
+    for service in compose.values():
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
+        assert all(
+            value.startswith("${")
+            for key, value in service.get("environment", {}).items()
+            if re.search("PASSWORD|TOKEN", key)
+        )
+
+
+def test_the_image_copies_files_that_exist_and_does_not_run_as_root():
+    lines = [line.split() for line in (ROOT / "deploy" / "Dockerfile").read_text().splitlines() if line]
+    copied = [name for words in lines if words[0] == "COPY" and not words[1].startswith("--") for name in words[1:-1]]
+    assert [name for name in copied if not (ROOT / name).exists()] == []
+    assert [words[1] for words in lines if words[0] == "USER"] == ["10001"]

@@ -1,0 +1,82 @@
+import ast
+import json
+import re
+
+import pytest
+from faststream.specification.asyncapi.v3_0_0.schema import Channel, Operation
+from jsonschema import Draft7Validator
+
+from linepack_cli import replay
+from linepack_contracts.asyncapi import asyncapi, schemas, write_documents
+from linepack_machine import RELEASE
+from tests.support import documents
+from tests.support.documents import NO_RULE, NOTICES, ROOT, SOURCES
+from tests.support.generated import generated_market
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_is_current_and_its_links_lead_somewhere(page):
+    text = page.read_text()
+    assert documents.regenerated(text) == text, "run `make docs`"
+    assert [link for link in re.findall(r"\]\(([^)#]+)[^)]*\)", text) if not (page.parent / link).exists()] == []
+
+
+def test_every_paragraph_has_code_that_cites_it_and_a_test_or_a_reason_for_neither():
+    ruled = {paragraph for listed in NOTICES.values() for paragraph in listed} - NO_RULE.keys()
+    assert documents.functions_citing().keys() == ruled
+    assert documents.tests_covering().keys() == ruled
+
+
+def test_every_assumption_that_a_result_can_cite_is_in_the_manual():
+    cited = {name for path in SOURCES for name in re.findall(r'"(assumed: [\w -]+)"', path.read_text())}
+    assert cited == set(re.findall(r"`(assumed: [\w -]+)`", (ROOT / "docs" / "readings.md").read_text()))
+
+
+def test_no_rule_uses_a_float_or_the_clock():
+    impure = ("linepack_runtime", "linepack_console", "linepack_sequencer")
+    for path in (path for path in SOURCES if path.parent.name not in impure):
+        for node in ast.walk(ast.parse(path.read_text())):
+            assert not isinstance(getattr(node, "value", None), float), path
+            assert not (
+                isinstance(node, ast.Call) and re.fullmatch(r"float|.*\.(now|today)", ast.unparse(node.func))
+            ), path
+
+
+def test_the_published_contract_is_current(tmp_path):
+    def contents(folder):
+        return {path.relative_to(folder): path.read_text() for path in folder.rglob("*.json")}
+
+    write_documents(tmp_path, RELEASE)
+    assert contents(ROOT / "docs" / "contract") == contents(tmp_path), "run `make docs`"
+
+
+def test_the_asyncapi_document_is_well_formed_and_holds_every_message():
+    document = asyncapi(RELEASE)
+
+    def resolve(reference):
+        target = document
+        for part in reference["$ref"].split("/")[1:]:
+            target = target[part]
+        return target
+
+    messages = []
+    for operation in document["operations"].values():
+        channel = resolve(operation["channel"])
+        assert Operation.model_validate(operation).action in ("send", "receive")
+        assert Channel.model_validate(channel).address
+        messages += map(resolve, channel["messages"].values())
+    for message in messages:
+        Draft7Validator.check_schema(message["payload"])
+    assert sorted(message["name"] for message in messages) == sorted(schemas())
+
+
+def test_real_messages_and_results_fit_their_schemas_and_wrong_ones_do_not():
+    validators = {name: Draft7Validator(schema) for name, schema in schemas().items()}
+    events = generated_market(0)
+    for message in map(json.loads, (*(event.encode() for event in events), *replay.via_memory(events, timetable=True))):
+        validators[message["type"]].validate(message)
+    bid = next(json.loads(event.encode()) for event in events if event.data.route == "bid.submitted/daily_capacity")
+    for change in ({"minimun_kwh": 1}, {"quantity_kwh": -1}, {"direction": "surplus"}, {"price": "cheap"}):
+        assert not validators["bid.submitted"].is_valid(bid | {"data": bid["data"] | change})

@@ -1,0 +1,125 @@
+import json
+from decimal import Decimal
+from typing import get_args
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from linepack_cli import services
+from linepack_contracts.catalogue import INBOUND
+from linepack_contracts.envelope import ContractError, read_record
+from linepack_contracts.values import Product, RunProduct
+from tests.support.generated import generated_market
+
+BID = {
+    "product": "daily_capacity",
+    "user": "a",
+    "bid_id": "b",
+    "asep": "c",
+    "gas_day": "2001-01-15",
+    "quantity_kwh": 1,
+    "price": "1",
+}
+SAMPLES = {
+    event.data.route: json.loads(event.encode()) for event in generated_market(0) if event.data.type != "parameters.set"
+}
+
+
+def record(data=BID, **envelope):
+    return json.dumps(
+        {"specversion": "1.0", "id": "1", "source": "s", "type": "bid.submitted", "data": data} | envelope
+    ).encode()
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"minimun_kwh": 1}, "data.minimun_kwh: is not a field of bid.submitted (did you mean minimum_kwh?)"),
+        ({"quantity_kwh": -1}, "data.quantity_kwh: must be greater than or equal to 0"),
+        ({"quantity_kwh": 2**63}, "data.quantity_kwh: must be less than or equal to"),
+        ({"quantity_kwh": 1.5}, "data.quantity_kwh: must be a valid integer"),
+        ({"quantity_kwh": True}, "data.quantity_kwh: must be a valid integer"),
+        ({"price": "0.00001"}, "data.price: must have at most 4 decimal places"),
+        ({"price": "-0.01"}, "data.price: must be from 0 to"),
+        ({"price": 1e300}, "data.price: must be from 0 to"),
+        ({"price": "NaN"}, "data.price: must be a decimal number"),
+        ({"price": "1_0"}, "data.price: must be a decimal number"),
+        ({"gas_day": "9999-12-31"}, "data.gas_day: must be in the years 1900 to 2099"),
+        ({"gas_day": "2001-02-30"}, "data.gas_day: day"),
+        ({"gas_day": 20010115}, "data.gas_day: must be a date"),
+        ({"user": "a\0"}, "data.user: must not contain the NUL character"),
+        ({"user": "\ud800"}, "data.user: "),
+        ({"user": ""}, "data.user: "),
+        ({"asep": None}, "data: asep is required for daily_capacity"),
+        ({"direction": "surplus"}, "data: direction is not a field of daily_capacity"),
+    ],
+)
+def test_a_bad_field_is_refused_with_its_cause(changes, cause):
+    with pytest.raises(ContractError) as refusal:
+        read_record(record(BID | changes))
+    assert str(refusal.value).startswith(cause)
+
+
+@pytest.mark.parametrize(
+    ("value", "reason"),
+    [
+        (b"[]", "bad_envelope"),
+        (record(specversion="0.3"), "bad_envelope"),
+        (record(id=""), "bad_envelope"),
+        (record(source="a\0"), "bad_envelope"),
+        (record(time="2001-01-14T12:00:00"), "bad_envelope"),
+        (record(type="charge.raised"), "unknown_type"),
+        (record(data=None), "bad_data"),
+        (record(note=json.loads("[" * 20 + "]" * 20)), "too_deep"),
+        (record().replace(b'"price"', b'"price": "9", "price"'), "not_json"),
+        (record().replace(b'"1"}', b"Infinity}"), "not_json"),
+        (record().replace(b'"1"}', b"1e99999999999999999999}"), "not_json"),
+        (record().replace(b": 1,", b": " + b"9" * 5000 + b","), "not_json"),
+    ],
+)
+def test_a_bad_envelope_is_refused(value, reason):
+    with pytest.raises(ContractError) as refusal:
+        read_record(value)
+    assert refusal.value.reason == reason
+
+
+def test_a_json_number_is_read_exactly_and_unknown_attributes_are_ignored():
+    payment = record({"user": "a", "amount_gbp": 0}, type="payment.received", note="hello")
+    assert read_record(payment.replace(b": 0}", b": 9999999999999.99}")).data.amount_gbp == Decimal("9999999999999.99")
+    assert read_record(record(BID | {"quantity_kwh": 1e6})).data.quantity_kwh == 1_000_000
+    with pytest.raises(ContractError, match="at most 2"):
+        read_record(payment.replace(b": 0}", b": 0.10000000000000000001}"))
+
+
+ANYTHING = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(st.characters()) | st.dates().map(str),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(st.characters()), inner, max_size=3),
+    max_leaves=4,
+)
+
+
+@given(st.sampled_from(sorted(SAMPLES)), ANYTHING, st.data())
+def test_any_value_in_any_field_is_either_refused_or_read_back_the_same(route, value, data):
+    message = json.loads(json.dumps(SAMPLES[route]))
+    part = data.draw(st.sampled_from([message, message["data"], message["data"]]))
+    part[data.draw(st.sampled_from(sorted(part)) | st.text(st.characters()))] = value
+    try:
+        event = read_record(json.dumps(message).encode())
+    except ContractError as refusal:
+        assert b"\0" not in str(refusal).encode()
+    else:
+        assert read_record(event.encode()) == event
+
+
+def test_exactly_one_service_answers_each_type_of_message():
+    products = {"allocation.requested": RunProduct} | dict.fromkeys(
+        ("bid.submitted", "bid.amended", "bid.withdrawn"), Product
+    )
+    routes = [f"{name}/{product}" for name in products for product in get_args(products[name])] + list(
+        INBOUND.keys() - products.keys()
+    )
+    answered = [
+        route for one in services.RULE_SERVICES.values() for route, handler in one.routes.items() if handler.answers
+    ]
+    assert sorted(answered) == sorted(routes)

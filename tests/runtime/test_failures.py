@@ -1,0 +1,138 @@
+"""What the runtime does when a handler throws, a record is missing, or a peer is silent."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from linepack_cli import services
+from linepack_cli.script import Script
+from linepack_contracts import topics
+from linepack_machine import registry
+from linepack_machine.machine import Halted
+from linepack_machine.state import IDLE_WORK, State
+from linepack_runtime import layout, probes
+from linepack_runtime.ports import Partition
+from linepack_tolerance.tables import FLOWS, Flows
+from tests.support.market import parsed
+from tests.support.simulation import Database, World
+
+HERE = {"asep": "Bacton", "gas_day": "2001-01-15"}
+PERIOD = "allocation.requested/daily_capacity"
+
+
+def with_bug(name, route):
+    """The handler does its work, and then throws."""
+    service = services.RULE_SERVICES[name]
+
+    def apply(ctx, message):
+        service.routes[route].apply(ctx, message)
+        raise ZeroDivisionError
+
+    broken = replace(service, handlers=(*service.handlers, replace(service.routes[route], apply=apply)))
+    return {**services.RULE_SERVICES, name: broken}
+
+
+def events():
+    script = Script("test").at("2001-01-14", "13:00")
+    script.send("user.registered", user="alder")
+    script.send("asep.registered", asep="Bacton", reserve_price="0")
+    script.send("capability.declared", gas_day=HERE["gas_day"], aseps=["Bacton"], capability_kwh=10**7)
+    script.bid("daily_capacity", "alder", "a", 10**6, "1", **HERE)
+    script.at("2001-01-14", "13:00:01").send("user.registered", user="birch")
+    return [event._replace(time=event.time + timedelta(milliseconds=n - 10)) for n, event in enumerate(script.events())]
+
+
+def test_a_handler_that_throws_is_rolled_back_and_its_rejection_stands_through_a_rebuild():
+    world = World(rule_services=with_bug("capacity", "bid.submitted/daily_capacity"))
+    results = parsed(world.play(events()))
+    assert (results.verdict, results.got) == ("internal_error", {})
+    assert b"ZeroDivisionError" in world.values(layout.FAILURES)[0]
+
+    fixed = World()
+    fixed.partitions, fixed.now_ms = world.partitions, world.now_ms
+    fixed.drain()
+    assert fixed.results() == world.results()
+
+
+@pytest.mark.parametrize(
+    ("name", "route"), [("surrender", PERIOD), ("capacity", PERIOD), ("credit", "user.registered")]
+)
+def test_a_handler_that_throws_after_another_service_has_acted_halts(name, route):
+    with pytest.raises(Halted, match=f"{name} failed on journal entry"):
+        World(rule_services=with_bug(name, route)).play(events())
+
+
+@pytest.mark.parametrize(
+    ("topic", "cause"), [(layout.JOURNAL, "journal has a gap"), ("answers.capacity", "answers have a gap")]
+)
+def test_a_missing_record_halts_its_reader(topic, cause):
+    world = World()
+    world.play(events())
+    records = world.partitions[Partition(topic)]
+    records[0].headers = records[1].headers
+    world.restore("surrender", Database())
+    with pytest.raises(Halted, match=cause):
+        world.drain()
+
+
+def test_the_sequencer_halts_if_kafka_has_lost_entries_or_takes_senders_times():
+    world = World()
+    world.play(events())
+    world.nodes["sequencer"].tidy()
+    world.send(events()[0])
+    for partition in (Partition(topics.MARKET, number) for number in range(2)):
+        for record in world.partitions[partition]:
+            record.timestamp_type = 0
+    with pytest.raises(Halted, match="LogAppendTime"):
+        world.step("sequencer")
+    world.partitions[layout.JOURNAL_PARTITION].clear()
+    with pytest.raises(Halted, match="Kafka has lost entries"):
+        world.step("sequencer")
+
+
+def test_a_broker_clock_that_is_set_back_does_not_set_the_journal_back():
+    world = World()
+    world.play(events())
+    late = events()[0]._replace(id="late")
+    world.send(late)
+    world.now_ms += 5000
+    world.drain()
+    times = [entry["time"] for entry in parsed(world.values(layout.JOURNAL))]
+    assert times[-1] >= times[-2] > late.encode().decode().partition('"time":"')[2]
+
+
+def test_a_long_wait_for_a_peer_makes_a_service_unready_but_leaves_it_alive():
+    world = World()
+    monitor = world.monitors["capacity"]
+    monitor.become("active")
+    world.down = {"surrender"}
+    for event in events():
+        world.send(event)
+    world.drain()
+    world.now_ms += 40_000
+    world.step("capacity")
+    assert [probes.answer(monitor, path)[::2] for path in ("/livez", "/readyz")] == [
+        (200, b"active\n"),
+        (503, b"waiting for surrender\n"),
+    ]
+    world.down.clear()
+    world.now_ms += 3_600_000
+    world.drain()
+    assert probes.answer(monitor, "/readyz")[0] == 200
+    assert monitor.registry.get_sample_value("linepack_deadlines_missed_total", {"type": "bid.allocated"}) == 1
+    world.now_ms += 100_000
+    assert probes.answer(monitor, "/readyz")[2] == b"stalled\n"
+
+
+def test_memory_holds_the_scopes_in_use_however_many_have_gone_before():
+    reads = []
+    state = State([FLOWS, registry.USERS], lambda table, scope: reads.append(table.name) or ())
+    for day in range(1000):
+        state.rows(registry.USERS)
+        for user in range(200):
+            state.put(FLOWS, Flows(day, user))
+        state.keep()
+        assert len(state.take_changes()[FLOWS].added) == 200
+    assert len(state._scopes) < IDLE_WORK // 200
+    assert reads.count("users") == 1

@@ -1,0 +1,86 @@
+import os
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from uuid import uuid4
+
+import pytest
+from pydantic import SecretStr
+
+from linepack_cli import services
+from linepack_cli.client import Client
+from linepack_cli.embedded.jars import JarsUnavailable, class_path
+from linepack_cli.embedded.ports import free_ports
+from linepack_cli.embedded.servers import embedded_servers
+from linepack_cli.embedded.stack import Stack
+from linepack_runtime.settings import Settings
+from tests.support.servers import unavailable
+
+
+@pytest.fixture(scope="session")
+def jars():
+    try:
+        class_path()
+    except JarsUnavailable as problem:
+        unavailable(str(problem))
+
+
+def docker_answers():
+    if os.environ.get("DOCKER_HOST") or Path("/var/run/docker.sock").exists():
+        import docker
+
+        with suppress(docker.errors.DockerException):
+            return docker.from_env(timeout=3).ping()
+    return False
+
+
+@contextmanager
+def containers():
+    from testcontainers.kafka import KafkaContainer
+    from testcontainers.postgres import PostgresContainer
+
+    with KafkaContainer().with_kraft() as kafka, PostgresContainer("postgres:16", driver=None) as postgres:
+        yield kafka.get_bootstrap_server(), postgres.get_connection_url()
+
+
+@pytest.fixture(scope="session")
+def servers(request, tmp_path_factory):
+    """From the settings if they are given, else from a Docker engine if one answers, else embedded."""
+    kafka, postgres = os.environ.get("LINEPACK_TEST_KAFKA"), os.environ.get("LINEPACK_TEST_POSTGRES")
+    with ExitStack() as running:
+        if not (kafka and postgres) and docker_answers():
+            kafka, postgres = running.enter_context(containers())
+        if kafka and postgres:
+            yield Settings.model_construct(kafka=kafka, postgres=SecretStr(postgres))
+        else:
+            request.getfixturevalue("jars")
+            yield running.enter_context(embedded_servers(tmp_path_factory.mktemp("servers"), *free_ports(2))).settings
+
+
+@contextmanager
+def running_market(servers, logs, names=services.ENGINE, **settings):
+    own = servers.model_copy(
+        update={"market": f"t{uuid4().hex[:8]}", "timetable": False, "lease_seconds": 4, **settings}
+    )
+    with Stack.on_free_ports(own, logs, names) as stack, Client(own, "test") as client:
+        yield stack, client
+
+
+@pytest.fixture(scope="session")
+def open_market(servers, tmp_path_factory):
+    """Gives a new market, with its services running, to a `with` block."""
+    return lambda *names, **settings: running_market(servers, tmp_path_factory.mktemp("logs"), *names, **settings)
+
+
+@pytest.fixture
+def own_market(jars, tmp_path):
+    """The same, but on servers of its own, which the test may kill."""
+
+    @contextmanager
+    def start(**settings):
+        with (
+            embedded_servers(tmp_path, *free_ports(2)) as embedded,
+            running_market(embedded.settings, tmp_path / "logs", **settings) as (stack, client),
+        ):
+            yield embedded, stack, client
+
+    return start

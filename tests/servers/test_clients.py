@@ -1,0 +1,219 @@
+"""Outside systems on a running market, on the real clock."""
+
+import asyncio
+import json
+import sqlite3
+import struct
+from base64 import b64decode
+from datetime import UTC, datetime
+
+import pytest
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.record.util import calc_crc32c
+
+from examples.invoicing import bill
+from examples.nominations import nominate
+from linepack_cli.script import Script
+from linepack_code.calendar import DAY, HOUR, date_of
+from linepack_contracts import topics
+from linepack_contracts.quantities import NominationSubmitted
+from linepack_machine.records import Record
+from tests.support.market import parsed
+from tests.support.servers import eventually, journal_of, linepack, metrics, sql
+
+TOMORROW = date_of(datetime.now(UTC) - 6 * HOUR) + DAY
+
+
+@pytest.fixture(scope="module")
+def live(open_market):
+    with open_market(partitions=2) as (stack, client):
+        script = Script("setup")
+        script.send("parameters.set", first_period="06:00")
+        script.send("user.registered", user="alder")
+        script.send("asep.registered", asep="Bacton", reserve_price="0.01")
+        script.send("capability.declared", gas_day=TOMORROW, aseps=["Bacton"], capability_kwh=3_000_000)
+        client.settle(client.send(script.events()), stack.require_well)
+        yield stack, client
+
+
+def settled(client):
+    client.settle(client.ends(topics.INBOUND))
+
+
+def event(event_id, message_type, data, **envelope):
+    return json.dumps(
+        {"specversion": "1.0", "id": event_id, "source": "gateway", "type": message_type, "data": data} | envelope
+    ).encode()
+
+
+def bid(bid_id, day=TOMORROW + 2 * DAY, **changes):
+    data = {"product": "daily_capacity", "user": "alder", "bid_id": bid_id, "asep": "Bacton", "gas_day": str(day)}
+    return data | {"quantity_kwh": 2_000_000, "price": "0.05"} | changes
+
+
+async def test_a_plain_aiokafka_client_bids_and_reads_its_allocation(live):
+    kafka, prefix = live[0].settings.kafka, live[0].settings.qualified("")
+    reading = [f"{prefix}instruction.answered", f"{prefix}allocation.completed"]
+    async with (
+        AIOKafkaProducer(bootstrap_servers=kafka) as producer,
+        AIOKafkaConsumer(
+            *reading, bootstrap_servers=kafka, group_id=f"{prefix}plain", auto_offset_reset="earliest"
+        ) as consumer,
+        asyncio.timeout(60),
+    ):
+
+        async def next_of(message_type, cause):
+            async for record in consumer:
+                result = json.loads(record.value)
+                if (result["type"], result["causationid"]) == (message_type, cause):
+                    return result["data"]
+            return None
+
+        # The sender's own times, in the event and on the record, count for nothing.
+        backdated = event("plain", "bid.submitted", bid("plain", TOMORROW), time="2001-01-01T00:00:00Z")
+        await producer.send_and_wait(f"{prefix}bid.submitted", backdated, timestamp_ms=1000)
+        await next_of("instruction.accepted", "plain")
+        request = event("run", "allocation.requested", {"product": "daily_capacity", "gas_day": str(TOMORROW)})
+        await producer.send_and_wait(f"{prefix}market.published", request)
+        allocated = await next_of("bid.allocated", "run")
+    assert (allocated["quantity_kwh"], allocated["price"]) == (2_000_000, "0.0500")
+
+
+def spoil_header_name(batch):
+    """aiokafka writes only UTF-8 names, so the bytes are changed once the batch is built, and its checksum mended."""
+    build = batch._build
+
+    def spoilt():
+        raw = bytearray(build().replace(b"SPOIL", b"SP\xffIL"))
+        struct.pack_into(">I", raw, 17, calc_crc32c(bytes(raw[21:])))
+        return raw
+
+    batch._build = spoilt
+
+
+def test_bad_records_are_refused_one_by_one_and_their_neighbours_in_the_batch_are_taken(live):
+    stack, client = live
+    binary = [
+        ("ce_specversion", b"1.0"),
+        ("ce_id", b"binary"),
+        ("ce_source", b"gateway"),
+        ("ce_type", b"bid.submitted"),
+    ]
+
+    def sound(name, **changes):
+        return event(name, "bid.submitted", bid(name, **changes))
+
+    cases = [
+        (sound("first"), [("reply_to", b"elsewhere")], None),
+        (b"not json", [], "not_json"),
+        (None, [], "not_json"),
+        (b'{"id": "\xff"}', [], "not_utf8"),
+        (sound("h1"), [("trace", b"\xff")], "bad_header"),
+        (sound("h2"), [("trace", None)], "bad_header"),
+        (sound("h3"), [("SPOIL", b"")], "bad_header"),
+        (event("t", "bid.submited", {}), [], "unknown_type"),
+        (event("w", "user.registered", {"user": "mallory"}), [], "wrong_topic"),
+        (event("s", "bid.submitted", bid("s"), source="linepack/timetable"), [], "bad_envelope"),
+        (sound("nul", user="a\0b"), [], "bad_data"),
+        (sound("huge", quantity_kwh=10**30), [], "bad_data"),
+        (b"[" * 100_000, [], "too_deep"),
+        (b" " * 300_000, [], "too_large"),
+        (sound("first"), [], None),
+        (sound("first", price="9"), [], "id_reused"),
+        (json.dumps(bid("binary")).encode(), binary, None),
+    ]
+
+    async def send():
+        async with AIOKafkaProducer(bootstrap_servers=stack.settings.kafka, max_batch_size=900_000) as producer:
+            topic, batch = stack.settings.qualified(topics.BIDS), producer.create_batch()
+            await producer.partitions_for(topic)
+            for value, headers, _ in cases:
+                assert batch.append(key=b"k", value=value, timestamp=None, headers=headers)
+            spoil_header_name(batch)
+            first = (await (await producer.send_batch(batch, topic, partition=1))).offset
+        for codec in ("gzip", "snappy", "lz4", "zstd"):
+            async with AIOKafkaProducer(bootstrap_servers=stack.settings.kafka, compression_type=codec) as producer:
+                await producer.send_and_wait(topic, sound(codec) + b" " * 500, partition=1)
+        return first
+
+    before = client.ends(topics.OUTBOUND)
+    first = asyncio.run(send())
+    settled(client)
+    letters = {
+        one["offset"] - first: one for one in parsed(client.values([topics.REFUSED], before)).of("message.refused")
+    }
+    assert {n: one["reason"] for n, one in letters.items()} == {n: case[2] for n, case in enumerate(cases) if case[2]}
+    assert (b64decode(letters[1]["bytes"]), letters[13]["truncated"], letters[13]["size"]) == (
+        b"not json",
+        True,
+        300_000,
+    )
+    accepted = parsed(client.values([topics.ANSWERS], before)).of("instruction.accepted")
+    assert [one["bid_id"] for one in accepted] == ["first", "binary", "gzip", "snappy", "lz4", "zstd"]
+    assert metrics(stack, "sequencer")["linepack_dead_letters_total", "bad_header"] == 3
+
+
+def test_publishing_a_table_twice_has_one_effect_and_explain_and_statement_read_the_running_system(live, tmp_path):
+    stack, client = live
+    day, table = TOMORROW + 3 * DAY, tmp_path / "bids.csv"
+    rows = [
+        f"daily_capacity;alder;{name};Bacton;{day:%d/%m/%Y};1.000.000;{price}"
+        for name, price in (("good", "0,05"), ("low", "0"))
+    ]
+    table.write_text("\n".join(["Product;User;Bid Id;ASEP;Gas Day;Quantity kWh;Price", *rows]))
+    first, second = (
+        linepack("publish", table, "--type", "bid.submitted", settings=stack.settings).stdout for _ in range(2)
+    )
+    assert "2 (bid.submitted) rejected, below_reserve [B2.5.14(a)]" in first
+    assert first.endswith("2 sent: 1 accepted, 1 rejected.\n")
+    assert second == "2 sent: 2 already answered when first sent.\n"
+    assert sum(entry.source.startswith("file:") for entry in journal_of(client)) == 2
+    assert "No run has dealt with it" in linepack("explain", "good", settings=stack.settings).stdout
+
+    script, past = Script("balancing"), "2020-02-03"
+    script.send("flows.reported", user="alder", gas_day=past, input_kwh=0, output_kwh=1000)
+    script.send("prices.published", gas_day=past, sap="1", smp_buy="2", smp_sell="1")
+    script.send("settlement.requested", gas_day=past)
+    lines = "\n".join(one.encode().decode() for one in script.events())
+    assert (
+        linepack("publish", "-", stdin=lines, settings=stack.settings).stdout == "3 sent: 3 taken with no rejection.\n"
+    )
+    changed = linepack("publish", "-", stdin=lines.replace("1000", "2000"), settings=stack.settings)
+    assert (changed.returncode, "1 (flows.reported) refused: id:" in changed.stdout) == (1, True)
+    statement = linepack("statement", "--month", "2020-02", "--format", "json", settings=stack.settings)
+    assert json.loads(statement.stdout)["total_gbp"] == "20.00"
+
+
+def test_the_example_nomination_system_can_safely_send_again(live):
+    stack, client = live
+    for version, kwh in ((1, 5), (2, 7), (1, 5)):
+        nomination = NominationSubmitted(user="alder", asep="Bacton", gas_day=TOMORROW, quantity_kwh=kwh)
+        asyncio.run(nominate(stack.settings.kafka, nomination, version, stack.settings.qualified("")))
+    settled(client)
+    assert sql(stack.settings, f"SELECT quantity_kwh FROM {stack.settings.schema_of('capacity')}.nominations") == [(7,)]
+
+
+def test_the_example_invoicing_consumer_bills_each_charge_once_through_resends_and_lost_offsets(live, tmp_path):
+    stack, client = live
+    script, ledger = Script("invoicing"), tmp_path / "ledger"
+    for day, kwh in (("2021-05-03", 100), ("2021-05-04", 50)):
+        script.send("flows.reported", user="alder", gas_day=day, input_kwh=0, output_kwh=kwh)
+        script.send("prices.published", gas_day=day, sap="1", smp_buy="1", smp_sell="1")
+        script.send("settlement.requested", gas_day=day)
+    client.settle(client.send(script.events()))
+    client.publish([Record(topics.CHARGES, "alder", value) for value in client.values([topics.CHARGES])])
+
+    async def consume(group):
+        prefix = stack.settings.qualified("")
+        billing = asyncio.create_task(bill(stack.settings.kafka, ledger, prefix, f"linepack.{group}"))
+        ends = await asyncio.to_thread(client.ends, [topics.CHARGES])
+        await asyncio.to_thread(
+            eventually, lambda: all(client.announced(one, group) == end for one, end in ends.items())
+        )
+        billing.cancel()
+        await asyncio.gather(billing, return_exceptions=True)
+
+    for group in ("first", "second"):
+        asyncio.run(consume(group))
+    billed = sqlite3.connect(ledger).execute("SELECT pence FROM lines WHERE month = '2021-05' ORDER BY 1").fetchall()
+    assert billed == [(50,), (100,)]

@@ -1,0 +1,171 @@
+"""The console in real Chromium, over the demo's market and a User with a hostile name."""
+
+import json
+from urllib.parse import urlencode
+
+import httpx
+import pytest
+from playwright.sync_api import sync_playwright
+from pydantic import SecretStr
+
+from linepack_cli import replay, services
+from linepack_cli.demo.market import MAPLE, demo_market
+from linepack_cli.embedded.child import stop_all
+from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_cli.files.messages import parse_messages
+from linepack_contracts import topics
+from linepack_machine.records import Record
+from linepack_runtime import layout
+from tests.support.servers import eventually, sql, tool
+
+HOSTILE = "<img src=x onerror=alert(1)>'\"/../?a=b&c#{{7*7}}</svg><script>alert(2)</script>"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+def caught_up(client, address):
+    published = len(list(client.values(topics.OUTBOUND)))
+    count = f"SELECT count(*) FROM {client._settings.schema_of('console')}.results"
+    eventually(lambda: httpx.get(f"{address}/api/users").is_success and sql(client._settings, count) == [(published,)])
+
+
+@pytest.fixture(scope="module")
+def console(open_market):
+    escaped = json.dumps(HOSTILE)[1:-1]
+    text = "\n".join(event.encode().decode() for event in demo_market())
+    events = parse_messages(None, text.replace("Cedar Power", escaped).replace("Hornsea", escaped), timed=True)
+    with open_market(services.ALL, replay=True, timetable=True) as (stack, client):
+        client.publish(
+            [Record(layout.REPLAY, None, f'{{"specversion":"1.0","id":"1","source":"s","type":"{escaped}"}}'.encode())]
+        )
+        client.settle(client.send_file(events, replay.timetable_end(events, None)), stack.require_well)
+        address = f"http://{LOOPBACK}:{stack.ports['console']}"
+        caught_up(client, address)
+        yield address, stack, client
+
+
+@pytest.fixture
+def browser(console):
+    """For one test at a time, as Playwright keeps an event loop running that other tests would trip over."""
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=tool("chromium", "chromium-browser", "google-chrome"), args=QUIET
+        )
+
+
+@pytest.fixture
+def page(browser, console):
+    """With the content security policy set aside, so that only the escaping is under test."""
+    page, faults = browser.new_page(base_url=console[0], bypass_csp=True), []
+    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: request.url.startswith(console[0]) or faults.append(request.url))
+    page.on(
+        "response", lambda response: response.status < 400 or "favicon" in response.url or faults.append(response.url)
+    )
+    page.on("load", lambda loaded: faults.extend(["markup"] * loaded.locator("img, script").count()))
+    yield page
+    page.close()
+    assert faults == []
+
+
+def test_an_analyst_goes_from_the_day_to_an_auction_to_why_an_offer_got_what_it_did(page):
+    page.goto("/")
+    assert "1,080 GWh" in page.get_by_role("row", name="St Fergus").first.inner_text()
+    page.get_by_role("row", name="daily surrender").get_by_role("link", name="Chart").click()
+    assert page.locator("svg .note").all_text_contents() == ["Cut-off: 0.4500 p/kWh", "Cut-off: 0.3400 p/kWh"]
+    page.get_by_role("row").filter(has_text=HOSTILE).get_by_role("link", name="25 GWh").click()
+    assert page.locator("h1").inner_text().startswith(f"{HOSTILE}'s offer buy-back")
+    assert "10,000,000 kWh was matched with dearer bids" in page.locator(".steps").first.inner_text()
+    assert "is paid £85,000.00" in page.locator("main").inner_text()
+
+
+def test_a_trade_shows_its_flows(page):
+    page.goto("/trades")
+    page.get_by_role("link", name="Flows").last.click()
+    assert page.locator("svg .ribbon").count() == 5
+    assert f"{HOSTILE}, 22 GWh" in page.locator("svg text").all_text_contents()
+
+
+def test_a_user_with_a_hostile_name_has_its_pages_and_its_statement_is_paged(page):
+    page.goto("/users")
+    page.get_by_role("link", name=HOSTILE).click()
+    assert page.locator("h1").inner_text() == f"{HOSTILE}: November 2007"
+    lines = sum(int(cell) for cell in page.locator("section").first.locator("td:nth-child(2)").all_inner_texts())
+    page.get_by_role("row", name="Total").get_by_role("link").click()
+    assert page.locator("tr").count() == 1 + 50
+    page.get_by_role("link", name="Next").click()
+    assert page.locator("tr").count() == 1 + lines - 50
+    page.goto("/bids?" + urlencode({"name": HOSTILE, "month": "2007-11"}))
+    assert page.get_by_role("link", name="nothing: outbid").count() > 0
+
+
+def test_a_bar_of_indebtedness_leads_to_its_assessment(page):
+    page.goto("/user?" + urlencode({"name": MAPLE}))
+    page.get_by_role("img", name="Indebtedness by Day").locator("rect.over").last.click()
+    assert "indebtedness on 2007-11-30" in page.locator("h1").inner_text()
+    assert "SAP of 7.4000 p/kWh, kept between" in page.locator(".steps").first.inner_text()
+
+
+def test_operations_shows_lag_rejections_and_dead_letters(page):
+    for link in ("Auctions", "API", "Operations"):
+        page.goto("/")
+        page.get_by_role("link", name=link, exact=True).click()
+    shown = page.locator("main").inner_text()
+    assert all(words in shown for words in ("sequencer", "below the reserve price", "<img src=x onerror=alert(1)>"))
+
+
+@pytest.mark.parametrize(
+    ("path", "status"),
+    [
+        ("/day?gas_day=1999-01-01", 200),
+        ("/day?gas_day=soon", 422),
+        ("/user?name=nobody", 404),
+        ("/user?name=a%00b", 422),
+        ("/user?name=Elm+Gas&month=1999-01", 200),
+        ("/auctions?page=0", 422),
+        ("/auctions?page=999", 200),
+        (f"/explain/{'0' * 32}", 404),
+        ("/nowhere", 404),
+    ],
+)
+def test_a_page_and_its_json_answer_alike(console, path, status):
+    as_page, as_json = (httpx.get(f"{console[0]}{prefix}{path}") for prefix in ("", "/api"))
+    assert (as_page.status_code, as_json.status_code) == (status, status)
+    assert ("detail" in as_json.json(), as_page.headers["content-type"]) == (status != 200, "text/html; charset=utf-8")
+
+
+def test_it_is_read_only_and_answers_only_to_its_own_name(console):
+    assert httpx.post(f"{console[0]}/api/day").status_code == 405
+    assert httpx.get(f"{console[0]}/api/day", headers={"Host": "rebound.example"}).status_code == 403
+
+
+def test_with_a_token_nothing_but_the_probes_is_served_without_it(console):
+    stack, token, (port,) = console[1], "a-token-that-is-long-enough", free_ports(1)
+    open_settings, stack.settings = (
+        stack.settings,
+        stack.settings.model_copy(update={"console_token": SecretStr(token)}),
+    )
+    stack.add("guarded", "console", port)
+    stack.settings = open_settings
+    stack.wait("guarded")
+    attempts = [
+        {},
+        {"auth": ("any", "wrong")},
+        {"auth": ("any", token)},
+        {"headers": {"Authorization": f"Bearer {token}"}},
+    ]
+    assert [httpx.get(f"http://{LOOPBACK}:{port}/api/users", **one).status_code for one in attempts] == [
+        401,
+        401,
+        200,
+        200,
+    ]
+    assert httpx.get(f"http://{LOOPBACK}:{port}/metrics").status_code == 200
+    stop_all([stack.children.pop("guarded")])
+
+
+def test_a_lost_schema_is_filled_again_from_kafka(console):
+    address, stack, client = console
+    before = httpx.get(f"{address}/api/user", params={"name": MAPLE}).json()
+    sql(stack.settings, f"DROP SCHEMA {stack.settings.schema_of('console')} CASCADE")
+    caught_up(client, address)
+    assert httpx.get(f"{address}/api/user", params={"name": MAPLE}).json() == before

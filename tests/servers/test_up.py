@@ -1,0 +1,126 @@
+"""The embedded stack and the installed product, as a new user meets them."""
+
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+import pytest
+
+from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from tests.support.market import parsed
+from tests.support.scenarios import FOLDER, assert_matches
+from tests.support.servers import LINEPACK, environment, eventually, linepack, tool
+
+ROOT = Path(__file__).parents[2]
+FIRST = """
+{"type": "user.registered", "data": {"user": "alder"}}
+{"type": "flows.reported", "data": {"user": "alder", "gas_day": "2020-01-01", "input_kwh": 0, "output_kwh": 100}}
+"""
+SECOND = '{"type": "prices.published", "data": {"gas_day": "2020-01-01", "sap": "1", "smp_buy": "3", "smp_sell": "1"}}'
+
+
+@contextmanager
+def up(folder, ports):
+    words = ["up", "--kafka-port", str(ports[0]), "--postgres-port", str(ports[1]), "--http-port", "14910"]
+    with subprocess.Popen(
+        [*LINEPACK, *words], cwd=folder, env=environment(), stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            told = ""
+            while "Ctrl-C" not in told:
+                line = process.stdout.readline()
+                assert line, "up stopped"
+                told += line
+            assert f"{LOOPBACK}:{ports[0]}" in told
+            yield process, psutil.Process(process.pid).children(recursive=True)
+        finally:
+            process.terminate()
+
+
+def gone(processes):
+    return not [one for one in processes if one.is_running() and one.status() != psutil.STATUS_ZOMBIE]
+
+
+def test_up_listens_on_loopback_leaves_nothing_behind_and_carries_on_from_the_same_state(jars, tmp_path):
+    ports = free_ports(2)
+    with up(tmp_path, ports) as (process, children):
+        listening = {
+            one.laddr.ip
+            for child in children
+            if child.is_running()
+            for one in child.net_connections()
+            if one.status == "LISTEN"
+        }
+        assert listening == {LOOPBACK}
+        assert linepack("publish", "-", stdin=FIRST, cwd=tmp_path).stdout == "2 sent: 2 taken with no rejection.\n"
+        other = free_ports(2)
+        second = linepack(
+            "up", "--kafka-port", other[0], "--postgres-port", other[1], "--http-port", 14920, cwd=tmp_path
+        )
+        assert "Another Linepack is using" in second.stderr
+        process.send_signal(signal.SIGINT)
+        assert (process.wait(), gone(children)) == (0, True)
+    with up(tmp_path, ports) as (process, children):
+        linepack("publish", "-", stdin=SECOND, cwd=tmp_path)
+        eventually(lambda: "£3.00" in linepack("statement", "--month", "2020-01", cwd=tmp_path).stdout)
+        assert "They match what was published" in linepack("audit", cwd=tmp_path).stdout
+        process.kill()
+        eventually(lambda: gone(children))
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_replay_and_the_demo_work_when_installed_outside_the_checkout(jars, tmp_path, origin):
+    uv, source, venv = tool("uv"), tmp_path / "source", tmp_path / "venv"
+
+    def call(*command, cwd=tmp_path):
+        done = subprocess.run(
+            command, cwd=cwd, env=environment(UV_SYSTEM_CERTS="true"), capture_output=True, text=True, check=False
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    for name in ("shared", "services", "deploy"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    if origin == "wheel":
+        call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", cwd=source)
+        (package,) = (source / "dist").glob("*.whl")
+    else:
+        for words in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-m", "Copy"],
+        ):
+            call(tool("git"), *words, cwd=source)
+        package = f"git+{source.as_uri()}"
+    call(uv, "venv", "--python", sys.executable, venv)
+    call(
+        uv,
+        "pip",
+        "install",
+        "--compile-bytecode",
+        "--python",
+        venv / "bin" / "python",
+        "-c",
+        ROOT / "requirements.txt",
+        package,
+    )
+    shutil.rmtree(source)
+
+    scenario = FOLDER / "capacity-day-ahead.jsonl"
+    assert_matches(scenario, parsed(call(venv / "bin" / "linepack", "replay", scenario).splitlines()))
+    assert "through Kafka and Postgres" in call(venv / "bin" / "linepack", "demo")
+
+
+def test_the_benchmarks_run(jars):
+    done = linepack("bench", "--scale", "0.02")
+    assert done.returncode == 0, done.stderr
+    assert all(
+        work in done.stdout
+        for work in ("Ladder", "Trade", "Credit", "plain FastStream", "p99", "Ten times the history")
+    )

@@ -1,0 +1,84 @@
+"""Helpers for the tests that run on real Kafka and Postgres."""
+
+import asyncio
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import asyncpg
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from linepack_cli import replay
+from linepack_cli.embedded.stack import probe
+from linepack_cli.results import in_order
+from linepack_runtime import journal
+from linepack_runtime.layout import JOURNAL
+
+LINEPACK = [sys.executable, "-m", "linepack_cli"]
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def tool(*names):
+    path = os.pathsep.join((os.path.dirname(sys.executable), os.environ["PATH"]))  # noqa: PTH120
+    return next(filter(None, (shutil.which(name, path=path) for name in names)), None) or unavailable(
+        f"{names[0]} is not installed"
+    )
+
+
+def environment(settings=None, **more):
+    clean = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith("LINEPACK_") or name in ("LINEPACK_CACHE", "LINEPACK_MAVEN_MIRROR")
+    }
+    return clean | (settings.environment() if settings else {}) | more
+
+
+def linepack(*words, settings=None, cwd=None, stdin=None, **more):
+    command = [*LINEPACK, *map(str, words)]
+    return subprocess.run(
+        command, env=environment(settings, **more), cwd=cwd, input=stdin, capture_output=True, text=True, check=False
+    )
+
+
+def eventually(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition was never met"
+        time.sleep(0.05)
+    return value
+
+
+def sql(settings, query, *values):
+    async def run():
+        connection = await asyncpg.connect(settings.postgres.get_secret_value())
+        try:
+            return [tuple(row) for row in await connection.fetch(query, *values)]
+        finally:
+            await connection.close()
+
+    return asyncio.run(run())
+
+
+def metrics(stack, service):
+    families = text_string_to_metric_families(probe(stack.ports[service], "/metrics") + "\n")
+    return {(sample.name, *sample.labels.values()): sample.value for family in families for sample in family.samples}
+
+
+def journal_of(client):
+    entries = {entry.position: entry for entry in map(journal.read_entry, client.read([JOURNAL]))}
+    assert list(entries) == list(range(1, len(entries) + 1))
+    return list(entries.values())
+
+
+def assert_equals_memory(client):
+    """All that was published is, byte for byte, what a replay of the journal gives in memory."""
+    published = in_order(client.values())
+    assert published == list(replay.results_of(journal_of(client)))
+    return published
