@@ -17,8 +17,10 @@ from linepack_runtime import journal
 from linepack_runtime.layout import JOURNAL_PARTITION
 from linepack_runtime.memory import MemoryMarket
 from linepack_runtime.node import read_until
+from linepack_runtime.postgres import PostgresStorage
 from linepack_runtime.service_node import read_failures
 from linepack_runtime.settings import Settings
+from linepack_sequencer.tables import JOURNAL
 
 MAX_SHOWN = 20
 
@@ -47,29 +49,40 @@ def _label(result: dict[str, Any]) -> str:
     return f"{result['type']} {result['id']} of entry {_position(result)}"
 
 
-def _entries(client: Client, end: int) -> Iterator[Entry]:
-    position = 0
+def _stored_differences(storage: PostgresStorage, messages: dict[int, bytes | None]) -> list[str]:
+    stored = {row.position: row.message.encode() for row in storage.find(JOURNAL, "position", list(messages))}
+    differing = [position for position, message in messages.items() if stored.get(position) != message]
+    return [f"the sequencer's table differs from the journal topic: entry {position}" for position in differing]
+
+
+def _entries(client: Client, end: int, storage: PostgresStorage | None, findings: Findings) -> Iterator[Entry]:
     for records in read_until(client, JOURNAL_PARTITION, 0, end):
+        messages = {}
         for record in records:
-            if record.offset < end and journal.next_route(record, position):
-                position += 1
+            if record.offset < end and journal.next_route(record, findings.entries):
+                findings.entries += 1
+                messages[findings.entries] = record.value
                 yield journal.read_entry(record)
+        if storage:
+            findings.differences += _stored_differences(storage, messages)
 
 
 def audit(settings: Settings, export: Path | None = None) -> Findings:
     """Covers the journal as it stands when the audit starts, so the market can carry on meanwhile."""
     findings = Findings()
     expected: dict[str, tuple[bytes, str]] = {}
-    with Client(settings, "audit") as client, ExitStack() as files:
+    with Client(settings, "audit") as client, ExitStack() as opened:
         end = client.end(JOURNAL_PARTITION)
         for service in services.RULE_SERVICES:
             client.await_service(service, {JOURNAL_PARTITION: end})
         failed = read_failures(client)
         findings.internal_errors = sum(map(len, failed.values()))
         market = MemoryMarket(services.RULE_SERVICES.values(), failed)
-        exported = files.enter_context(export.open("w", encoding="ascii")) if export else None
-        for entry in _entries(client, end):
-            findings.entries += 1
+        exported = opened.enter_context(export.open("w", encoding="ascii")) if export else None
+        storage = opened.enter_context(PostgresStorage(settings, services.SEQUENCER)) if settings.postgres else None
+        if storage:
+            storage.connect()
+        for entry in _entries(client, end, storage, findings):
             if exported:
                 # Escapes keep every name exactly as it was, whatever a reader or an editor does to the text.
                 print(json.dumps(json.loads(journal.entry_record(entry).value)), file=exported)
@@ -102,5 +115,5 @@ def report(findings: Findings) -> None:
     for difference in findings.differences[:MAX_SHOWN]:
         print(plain(difference))
     if findings.differences:
-        raise Problem(f"{len(findings.differences):,} results differ from what was published.")
+        raise Problem(f"{len(findings.differences):,} differences were found.")
     print("They match what was published.")

@@ -4,7 +4,7 @@ import asyncio
 import hmac
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from urllib.parse import urlsplit
 
 import asyncpg
@@ -40,7 +40,7 @@ def create_market_topics(settings: Settings) -> None:
             time.sleep(0.3)
 
 
-def derived_password(admin: Settings, service: str) -> str:
+def _derived_password(admin: Settings, service: str) -> str:
     """For the embedded stack, which then has one secret to keep. A service cannot work back to another's."""
     return hmac.new(
         postgres_url(admin).rpartition("@")[0].encode(), admin.schema_of(service).encode(), "sha256"
@@ -49,7 +49,7 @@ def derived_password(admin: Settings, service: str) -> str:
 
 def as_service(admin: Settings, service: str) -> Settings:
     url = urlsplit(postgres_url(admin))
-    login = f"{admin.schema_of(service)}:{derived_password(admin, service)}@{url.netloc.rpartition('@')[2]}"
+    login = f"{admin.schema_of(service)}:{_derived_password(admin, service)}@{url.netloc.rpartition('@')[2]}"
     return admin.model_copy(update={"postgres": SecretStr(url._replace(netloc=login).geturl())})
 
 
@@ -75,6 +75,11 @@ def create_roles(admin: Settings, passwords: Mapping[str, str]) -> None:
         asyncio.run(_create_roles(admin, passwords))
     except (OSError, asyncpg.PostgresError, asyncpg.InterfaceError) as error:
         raise Problem(f"Postgres: the roles could not be created: {error}") from None
+
+
+def create_own_roles(admin: Settings, names: Iterable[str]) -> None:
+    """For services that the embedded stack starts with `as_service`."""
+    create_roles(admin, {name: _derived_password(admin, name) for name in names})
 
 
 def provision_market(admin: Settings, *, with_acls: bool) -> None:

@@ -17,6 +17,8 @@ from linepack_sequencer.timetable import Timetable, command
 
 CALENDAR = f"{SOURCE_PREFIX}calendar"
 FIRST_HOLIDAY_YEAR = 1975
+# An entry can be longer than its message was: it has a time, its decimals are padded, and an export escapes its text.
+MAX_ENTRY_BYTES = 900_000
 _DAWN = Head(0, datetime.min.replace(tzinfo=UTC), is_command=False)
 
 

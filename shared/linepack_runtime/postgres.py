@@ -101,9 +101,13 @@ class PostgresStorage:
     def __exit__(self, *_: object) -> None:
         self._bridge.close(self._close())
 
+    def connect(self) -> None:
+        """Enough for reading."""
+        self._call(self._connect())
+
     def open(self, packages: Iterable[str]) -> None:
         """Connects, and applies the migrations of the runtime and of these packages."""
-        self._call(self._connect())
+        self.connect()
         schema = self._settings.schema_of(self._service)
         self._call(migrate(self._main, schema, ("linepack_runtime", *packages)), MIGRATION_SECONDS)
 

@@ -5,14 +5,17 @@ import pytest
 from linepack_cli import replay
 from linepack_contracts.catalogue import INBOUND, OUTBOUND
 from linepack_machine import state
+from linepack_runtime import journal
 from tests.support.generated import generated_market
 from tests.support.market import parsed
 from tests.support.simulation import SimulatedStorage, World
 
 
 @pytest.fixture(autouse=True)
-def short_memory(monkeypatch):
+def small_scale(monkeypatch):
+    """So that a small market drops scopes from memory, and has runs of entries to jump."""
     monkeypatch.setattr(state, "IDLE_WORK", 30)
+    monkeypatch.setattr(journal, "LONG_RUN", 3)
 
 
 def test_crashes_repeats_delays_stale_copies_and_restores_change_no_result(seed):

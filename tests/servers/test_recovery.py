@@ -17,6 +17,7 @@ from linepack_cli.results import in_order
 from linepack_cli.script import Script
 from linepack_code.calendar import DAY, HOUR, MINUTE, UK, date_of
 from linepack_contracts import topics
+from linepack_machine.records import Record
 from linepack_runtime import layout
 from linepack_sequencer.timetable import SOURCE
 from tests.support.generated import generated_market
@@ -137,6 +138,15 @@ def test_a_lost_schema_is_rebuilt_and_a_backup_restored_without_publishing_anyth
         )
         assert [json.loads(message)["id"] for (message,) in stored] == [entry.id for entry in journal_of(client)]
         assert audit(stack.settings, tmp_path / "journal.jsonl").differences == []
+        sql(
+            stack.settings,
+            f"UPDATE {stack.settings.schema_of('sequencer')}.journal SET message = '' WHERE position = 9",
+        )
+        client.publish(
+            [Record(topics.CHARGES, None, next(client.values([topics.CHARGES])).replace(b'gbp":"', b'gbp":"1'))]
+        )
+        faults = [fault.partition(":")[0] for fault in audit(stack.settings).differences]
+        assert faults == ["the sequencer's table differs from the journal topic", "published with other figures"]
     assert linepack("replay", tmp_path / "journal.jsonl").stdout.encode().splitlines() == EXPECTED
 
 

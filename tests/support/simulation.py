@@ -83,7 +83,7 @@ class SimulatedLog:
     def end(self, partition):
         return len(self._world.partitions[partition])
 
-    def fetch(self, offsets, wait_seconds):
+    def fetch(self, offsets, wait_seconds, most=None):
         world = self._world
         world.maybe_fail()
         limits = [0, 1, 7, 200] if world.fault_rate else [200]

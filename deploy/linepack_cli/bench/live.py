@@ -15,7 +15,7 @@ import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
 from linepack_cli import provision
-from linepack_cli.bench import baselines, markets
+from linepack_cli.bench import baselines, console, markets
 from linepack_cli.bench.figures import Figure, expect, seconds, under
 from linepack_cli.client import Client
 from linepack_cli.embedded.stack import Stack, throwaway_stack
@@ -144,3 +144,4 @@ def measure(scale: float) -> Iterator[Figure]:
         yield Figure(f"Answer time at {BIDS_PER_SECOND} bids/s: median", f"{cuts[49] * 1000:.0f} ms")
         yield under(f"Answer time at {BIDS_PER_SECOND} bids/s: p99 of {len(steady):,}", cuts[98] * 1000, 250, "ms")
         yield from _period(stack, client, request, len(bids) + len(names) * len(markets.ASEPS))
+        yield from console.measure_pages(stack, names[0])

@@ -43,9 +43,7 @@ class Stack:
     def __enter__(self) -> Self:
         try:
             provision.create_market_topics(self.settings)
-            provision.create_roles(
-                self.settings, {name: provision.derived_password(self.settings, name) for name in self.ports}
-            )
+            provision.create_own_roles(self.settings, self.ports)
             for name in self.ports:
                 self.add(name, name, self.ports[name])
             for name in self.ports:

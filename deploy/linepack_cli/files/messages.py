@@ -7,9 +7,10 @@ from pathlib import Path
 from linepack_cli.files.text import decode, read_bytes
 from linepack_cli.problem import BadInput
 from linepack_contracts.envelope import MAX_BYTES, ContractError, Event, read_event, read_json
-from linepack_sequencer.sequencing import Marks
+from linepack_sequencer.sequencing import CALENDAR, MAX_ENTRY_BYTES, Marks
 
 _UNNAMED = "unnamed"
+_NOT_LINES = ". Each line must be one whole message. For a table, use --type or `linepack convert`."
 
 
 def file_source(events: Iterable[Event]) -> str:
@@ -35,8 +36,8 @@ def parse_messages(path: Path, text: str, *, timed: bool) -> list[Event]:
         if not (line := line.lstrip("\ufeff").strip()):
             continue
         try:
-            # An exported entry can be a little longer than the message was.
-            envelope = read_json(line.encode(), 2 * MAX_BYTES if timed else MAX_BYTES)
+            exported = bool(events) and events[0].source == CALENDAR
+            envelope = read_json(line.encode(), MAX_ENTRY_BYTES if exported else MAX_BYTES)
             if "source" not in envelope:
                 unsourced.append(len(events))
             if type(envelope.get("id")) is int:
@@ -45,10 +46,8 @@ def parse_messages(path: Path, text: str, *, timed: bool) -> list[Event]:
             if timed:
                 _require_in_order(event, events[-1] if events else None)
         except ContractError as error:
-            hint = (
-                " If this is a table, use --type or `linepack convert`." if not events and line[0] not in "{[" else ""
-            )
-            raise BadInput(f"{path}, line {number}: {error}{'.' if hint else ''}{hint}") from None
+            hint = "" if events or (line[0] == "{" and line[-1] == "}") else _NOT_LINES
+            raise BadInput(f"{path}, line {number}: {error}{hint}") from None
         events.append(event)
         lines.append(number)
     source = file_source(events) if unsourced else ""

@@ -1,0 +1,38 @@
+"""The console's pages, over a market that has had a national-size period."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import httpx
+
+from linepack_cli import provision
+from linepack_cli.bench.figures import Figure, seconds, under
+from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_cli.embedded.stack import Stack
+from linepack_cli.services import CONSOLE
+
+
+def measure_pages(stack: Stack, user: str) -> Iterator[Figure]:
+    (port,) = free_ports(1)
+    provision.create_own_roles(stack.settings, [CONSOLE])
+    stack.add(CONSOLE, CONSOLE, port)
+    stack.wait(CONSOLE)
+    with httpx.Client(base_url=f"http://{LOOPBACK}:{port}", timeout=60, trust_env=False) as web:
+        while web.get("/api/operations").json()["lag"].get(CONSOLE, 1):
+            stack.require_well()
+            time.sleep(1)
+        run = web.get("/api/auctions?product=daily_capacity").json()["items"][0]
+        bid = web.get(f"/api/auctions/{run['id']}").json()["bids"]["items"][0]
+        theirs = httpx.QueryParams(name=user, month=run["month"])
+        paths = [
+            "/day",
+            "/auctions",
+            f"/auctions/{run['id']}",
+            f"/auctions/{run['id']}?page=79",
+            "/users",
+            "/operations",
+        ]
+        paths += [f"/user?{theirs}", f"/statement?{theirs}&page=4", f"/bids?{theirs}&page=9", f"/explain/{bid['id']}"]
+        slowest = max(seconds(partial(lambda path: web.get(path).raise_for_status(), path)) for path in paths)
+    yield under(f"Console: the slowest of {len(paths)} pages after that period", slowest, 1)
