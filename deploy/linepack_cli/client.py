@@ -17,6 +17,7 @@ from linepack_runtime.node import read_until
 from linepack_runtime.ports import Incoming, Partition
 
 Offsets = dict[Partition, int]
+Check = Callable[[], None] | None
 PATIENCE_SECONDS = 60.0
 
 
@@ -41,7 +42,7 @@ class Client(KafkaLog):
         end = Record(layout.REPLAY, layout.MARKER.decode(), write_instant(until).encode())
         return self.publish([*(Record(layout.REPLAY, None, event.encode()) for event in events), end])
 
-    def await_service(self, service: str, offsets: Mapping[Partition, int], check: Callable[[], object] = int) -> None:
+    def await_service(self, service: str, offsets: Mapping[Partition, int], check: Check = None) -> None:
         for partition, wanted in offsets.items():
             reached, moved_at, checked_at = -1, time.monotonic(), time.monotonic()
             while (now_at := self.announced(partition, service)) < wanted:
@@ -52,12 +53,12 @@ class Client(KafkaLog):
                         f"The {service} service has made no progress for {self.patience_seconds:g} s. "
                         "Whatever was sent is kept, and will be dealt with when it is running."
                     )
-                if time.monotonic() - checked_at > 1:
+                if check and time.monotonic() - checked_at > 1:
                     check()
                     checked_at = time.monotonic()
                 time.sleep(0.02)
 
-    def settle(self, sent: Offsets, check: Callable[[], object] = int) -> None:
+    def settle(self, sent: Offsets, check: Check = None) -> None:
         """Returns when all the results of what was sent are on Kafka. `check` may raise to end the wait."""
         self.await_service(services.SEQUENCER, sent, check)
         journal = {layout.JOURNAL_PARTITION: self.end(layout.JOURNAL_PARTITION)}

@@ -21,6 +21,7 @@ from linepack_machine.machine import Halted, Unavailable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
+_STOP_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 DATA = Path(".linepack")
 Data = Annotated[Path, Option(envvar="LINEPACK_DATA", help="The folder in which `linepack up` keeps its data.")]
 Encoding = Annotated[str | None, Option(help="The file's encoding, if it is neither Unicode nor Windows-1252.")]
@@ -268,8 +269,9 @@ def _fail(message: str, exit_code: int) -> None:
 def main() -> None:
     # The services hold many small rows and make no cycles, so the default would collect often and find nothing.
     gc.set_threshold(100_000, 50, 100)
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+    for number in _STOP_SIGNALS:
+        # `nohup` works by having SIGHUP ignored.
+        if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _interrupt)
     try:
         app()
@@ -287,6 +289,6 @@ def main() -> None:
 
 def _interrupt(*_: object) -> None:
     """Only once, so that a second Ctrl-C cannot cut short the stopping of child processes."""
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt

@@ -7,19 +7,27 @@ from linepack_cli.embedded.ports import require_free
 from linepack_cli.problem import BadInput
 from linepack_runtime import lenient_headers, logs
 from linepack_runtime.host import Host
+from linepack_runtime.schema import migrations
 from linepack_runtime.service_node import ServiceNode
 from linepack_runtime.settings import Settings
 from linepack_sequencer.node import FileSequencer, LiveSequencer
+from linepack_sequencer.tables import TABLES
+
+
+def migrations_of(name: str) -> dict[str, str]:
+    tables = {services.SEQUENCER: TABLES} | {one.name: one.tables for one in services.RULE_SERVICES.values()}
+    return migrations(f"linepack_{name}", tables.get(name, ()))
 
 
 def _host(name: str, settings: Settings) -> Host:
-    package = f"linepack_{name}"
     if name == services.SEQUENCER:
         lenient_headers.install()
         sequencer = partial(FileSequencer if settings.replay else LiveSequencer, timetable_on=settings.timetable)
-        return Host(name, package, [], services.TELLERS, sequencer, settings)
+        return Host(name, migrations_of(name), [], services.TELLERS, sequencer, settings)
     service = services.RULE_SERVICES[name]
-    return Host(name, package, service.peers, services.TELLERS, partial(ServiceNode, service=service), settings)
+    return Host(
+        name, migrations_of(name), service.peers, services.TELLERS, partial(ServiceNode, service=service), settings
+    )
 
 
 def serve(name: str, settings: Settings) -> None:

@@ -4,8 +4,8 @@ from datetime import date
 
 from linepack_capacity import pools
 from linepack_capacity.pools import Position
-from linepack_capacity.tables import INTERRUPTIBLE, INTERRUPTIBLE_RUNS, InterruptibleHolding, InterruptibleRun
-from linepack_code.basis import Rejected, step
+from linepack_capacity.tables import INTERRUPTIBLE, InterruptibleHolding
+from linepack_code.basis import step
 from linepack_code.calendar import Window
 from linepack_code.gates import interruptible_gate
 from linepack_code.ladder import ladder
@@ -22,11 +22,6 @@ from linepack_machine.windows import within
 PARAGRAPH = "assumed: interruptible auction"
 
 
-def _require_not_run(ctx: Context, day: date) -> None:
-    if ctx.rows(INTERRUPTIBLE_RUNS, day).get():
-        raise Rejected("outside_window", PARAGRAPH, "The auction for {gas_day} has been run.", gas_day=day)
-
-
 class InterruptibleBook(Book):
     product = "interruptible_capacity"
     bid_paragraph = "B2.6.2"
@@ -37,7 +32,7 @@ class InterruptibleBook(Book):
         opens = bidding_window(first_day, ctx.parameters, ctx.calendar).opens
         closes = interruptible_gate(first_day, ctx.parameters, ctx.calendar)
         within(ctx, Window(opens, closes), PARAGRAPH, "For this Day, interruptible bids are taken")
-        _require_not_run(ctx, first_day)
+        self.require_not_run(ctx, first_day)
         return NO_ROUND
 
     def limit(self, ctx: Context) -> int:
@@ -105,9 +100,8 @@ def run_auction(ctx: Context, request: AllocationRequested) -> None:
     day, parameters = request.first_day, ctx.parameters
     window = Window(interruptible_gate(day, parameters, ctx.calendar), ctx.calendar.start(day))
     within(ctx, window, PARAGRAPH, "For this Day, the interruptible auction can be run")
-    _require_not_run(ctx, day)
+    BOOK.start_only_run(ctx, day)
     positions = pools.measure_all(ctx, day)
-    ctx.put(INTERRUPTIBLE_RUNS, InterruptibleRun(day))
     run = Run(ctx, BOOK, day, deadline=None)
     unpooled = run.bids_by_place()
     for position in positions:

@@ -2,13 +2,22 @@ from linepack_capacity import interruptible, monthly, periods, pools, tables
 from linepack_contracts.market import AllocationRequested, CapabilityDeclared, HoldingRegistered
 from linepack_contracts.quantities import NominationSubmitted
 from linepack_machine import holdings, registry
-from linepack_machine.book import BIDS
+from linepack_machine.book import BIDS, SINGLE_RUNS
 from linepack_machine.daily_book import PERIODS
 from linepack_machine.service import Service, on
 
 SERVICE = Service(
     name="capacity",
-    tables=(*registry.TABLES, registry.ASEPS, holdings.MONTHLY, holdings.DAILY, BIDS, PERIODS, *tables.TABLES),
+    tables=(
+        *registry.TABLES,
+        registry.ASEPS,
+        holdings.MONTHLY,
+        holdings.DAILY,
+        BIDS,
+        SINGLE_RUNS,
+        PERIODS,
+        *tables.TABLES,
+    ),
     handlers=(
         *registry.HANDLERS,
         registry.ASEP_HANDLER,

@@ -31,10 +31,6 @@ class InterruptibleHolding(NamedTuple):
     quantity_kwh: int
 
 
-class InterruptibleRun(NamedTuple):
-    gas_day: date
-
-
 class Curtailment(NamedTuple):
     """The last factor sent for a set of ASEPs, which `pool` identifies."""
 
@@ -49,7 +45,6 @@ NOMINATIONS = Table("nominations", Nomination, scope=("gas_day",), key=("asep", 
 INTERRUPTIBLE = Table(
     "interruptible_holdings", InterruptibleHolding, scope=("gas_day",), key=("asep", "user"), group=("asep",)
 )
-INTERRUPTIBLE_RUNS = Table("interruptible_runs", InterruptibleRun, scope=("gas_day",))
 CURTAILMENTS = Table("curtailments", Curtailment, scope=("gas_day",), key=("pool",))
 
-TABLES = (POOLS, NOMINATIONS, INTERRUPTIBLE, INTERRUPTIBLE_RUNS, CURTAILMENTS)
+TABLES = (POOLS, NOMINATIONS, INTERRUPTIBLE, CURTAILMENTS)

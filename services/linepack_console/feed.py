@@ -20,7 +20,7 @@ from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.layout import JOURNAL_PARTITION
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.ports import Partition
-from linepack_runtime.schema import migrate
+from linepack_runtime.schema import migrate, migrations
 from linepack_runtime.settings import Settings
 
 NAME = "console"
@@ -83,7 +83,7 @@ class Feed:
     async def _session(self) -> None:
         settings = self._settings
         async with self._pool.acquire() as connection:
-            await migrate(connection, settings.schema_of(NAME), ["linepack_console"])
+            await migrate(connection, settings.schema_of(NAME), migrations("linepack_console"))
         with KafkaLog(settings, NAME) as kafka:
             partitions = await asyncio.to_thread(_partitions, kafka, topics.OUTBOUND)
             broker = KafkaBroker(

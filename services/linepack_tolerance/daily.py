@@ -16,7 +16,7 @@ from linepack_machine.service import Context
 from linepack_machine.windows import by, within
 from linepack_tolerance.auction import ToleranceBook, require_storable
 from linepack_tolerance.monthly import ROUNDS, sale
-from linepack_tolerance.tables import DAILY_AMOUNTS, DAILY_RUNS, INVITATIONS, DailyAmount, DailyRun
+from linepack_tolerance.tables import DAILY_AMOUNTS, INVITATIONS, DailyAmount
 
 
 def available_daily_tolerance(system_factor: Decimal, forecast_kwh: int, monthly_kwh: int) -> tuple[int, Step]:
@@ -61,11 +61,6 @@ def publish_demand(ctx: Context, message: DemandPublished) -> None:
         )
 
 
-def _require_not_run(ctx: Context, day: date) -> None:
-    if ctx.rows(DAILY_RUNS, day).get():
-        raise Rejected("outside_window", "E9.4.5", "The auction for {gas_day} has been run.", gas_day=day)
-
-
 class DailyToleranceBook(ToleranceBook):
     product = "daily_tolerance"
     bid_paragraph = charge_paragraph = "E9.4.2(a)"
@@ -79,7 +74,7 @@ class DailyToleranceBook(ToleranceBook):
         opens = ctx.calendar.start(first_day - ctx.parameters.daily_tolerance_window_days * DAY)
         closes = daily_tolerance_gate(first_day, ctx.parameters, ctx.calendar)
         within(ctx, Window(opens, closes), "E9.4.2(b)", "For this Day, tolerance bids are taken")
-        _require_not_run(ctx, first_day)
+        self.require_not_run(ctx, first_day)
         return NO_ROUND
 
     def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
@@ -98,11 +93,10 @@ def run_auction(ctx: Context, request: AllocationRequested) -> None:
     day = request.first_day
     window = Window(daily_tolerance_gate(day, ctx.parameters, ctx.calendar), ctx.calendar.start(day))
     within(ctx, window, "E9.4.5", "For this Day, the tolerance auction can be run")
-    _require_not_run(ctx, day)
+    BOOK.start_only_run(ctx, day)
     amounts = ctx.rows(DAILY_AMOUNTS, day).all()
     if not amounts:
         raise Rejected("missing_data", "E9.4.8", "No demand forecast has been published for {gas_day}.", gas_day=day)
-    ctx.put(DAILY_RUNS, DailyRun(day))
     run = Run(ctx, BOOK, day, ctx.calendar.at(day - DAY, ctx.parameters.daily_tolerance_results))
     bids = run.bids_by_place()
     for _, direction, forecast_kwh, available_kwh in amounts:

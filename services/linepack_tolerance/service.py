@@ -9,13 +9,13 @@ from linepack_contracts.market import (
 )
 from linepack_contracts.quantities import FlowsReported
 from linepack_machine import registry
-from linepack_machine.book import BIDS
+from linepack_machine.book import BIDS, SINGLE_RUNS
 from linepack_machine.service import Service, following, on
 from linepack_tolerance import cash_out, daily, monthly, tables, termination, transfers
 
 SERVICE = Service(
     name="tolerance",
-    tables=(*registry.TABLES, BIDS, *tables.TABLES),
+    tables=(*registry.TABLES, BIDS, SINGLE_RUNS, *tables.TABLES),
     handlers=(
         # A later handler for a type takes the place of an earlier one.
         *following(*registry.HANDLERS, on(UserTerminated, termination.terminate)),

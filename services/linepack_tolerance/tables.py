@@ -33,10 +33,6 @@ class DailyAmount(NamedTuple):
     available_kwh: int
 
 
-class DailyRun(NamedTuple):
-    gas_day: date
-
-
 class Registration(NamedTuple):
     """Tolerance bought at auction, for a Day or for every Day of the month that starts on `first_day`."""
 
@@ -104,7 +100,6 @@ class Settlement(NamedTuple):
 INVITATIONS = Table("invitations", Invitation, scope=("month",))
 MONTHLY_SALES = Table("monthly_sales", MonthlySale, scope=("month",), key=("direction",))
 DAILY_AMOUNTS = Table("daily_amounts", DailyAmount, scope=("gas_day",), key=("direction",))
-DAILY_RUNS = Table("daily_runs", DailyRun, scope=("gas_day",))
 REGISTRATIONS = Table("registrations", Registration, scope=("product", "first_day"), key=("user", "direction"))
 TRANSFERS = Table("transfers", Transfer, scope=("transferor",), key=("transfer_id",))
 MOVEMENTS = Table("movements", Movement, scope=("month",), key=("transferor", "transfer_id", "elected"))
@@ -116,7 +111,6 @@ TABLES = (
     INVITATIONS,
     MONTHLY_SALES,
     DAILY_AMOUNTS,
-    DAILY_RUNS,
     REGISTRATIONS,
     TRANSFERS,
     MOVEMENTS,

@@ -46,6 +46,16 @@ class Bid(NamedTuple):
 BIDS = Table("bids", Bid, scope=("product", "first_day"), key=("user", "bid_id"), group=("user", "place", "status"))
 
 
+class SingleRun(NamedTuple):
+    """An auction that is run once for a Day has been."""
+
+    product: str
+    gas_day: date
+
+
+SINGLE_RUNS = Table("single_runs", SingleRun, scope=("product", "gas_day"))
+
+
 def meets_minimum(ctx: Context, bid: Bid, paragraph: str) -> None:
     if not ctx.parameters.minimum_eligible_kwh <= bid.minimum_kwh <= bid.quantity_kwh:
         raise Rejected(
@@ -94,6 +104,14 @@ class Book(ABC):
         if self.open_round(ctx, bid.first_day) != bid.round:
             text = "The bid is in round {round}, which has closed."
             raise Rejected("outside_window", self.change_paragraph, text, round=bid.round)
+
+    def require_not_run(self, ctx: Context, day: date) -> None:
+        if ctx.rows(SINGLE_RUNS, self.product, day).get():
+            raise Rejected("outside_window", self.run_paragraph, "The auction for {gas_day} has been run.", gas_day=day)
+
+    def start_only_run(self, ctx: Context, day: date) -> None:
+        self.require_not_run(ctx, day)
+        ctx.put(SINGLE_RUNS, SingleRun(self.product, day))
 
     def handlers(self) -> tuple[Handler, ...]:
         return (

@@ -1,5 +1,6 @@
 """A service's process: connect, take the lease, step until something fails, and start again from storage."""
 
+import gc
 import signal
 import time
 from collections.abc import Callable
@@ -26,10 +27,10 @@ log = structlog.get_logger()
 
 @dataclass(frozen=True)
 class Host:
-    """`package` holds the service's migrations. `tellers` are all the services of the market that others wait for."""
+    """`tellers` are all the services of the market that others wait for."""
 
     name: str
-    package: str
+    migrations: dict[str, str]
     peers: list[str]
     tellers: list[str]
     make_node: Callable[[Ports], Node]
@@ -42,6 +43,7 @@ class Host:
             signal.signal(number, lambda *_: stop.set())
         monitor = Monitor(time.time, self.peers, live=not self.settings.replay)
         with serve_probes(monitor, self.settings.http_host, self.settings.http_port):
+            gc.freeze()  # what is loaded by now lasts for good, so no collection need look at it
             failures = 0
             while not stop.is_set():
                 try:
@@ -55,11 +57,12 @@ class Host:
                     log.error("halted", cause=str(error), exc_info=not isinstance(error, Halted) or error.__cause__)
                     monitor.become("halted")
                     stop.wait(HALT_SECONDS)
+                gc.collect()  # the last session's state
         log.info("stopped")
 
     def _session(self, monitor: Monitor, stop: Event) -> None:
         with PostgresStorage(self.settings, self.name) as storage, KafkaLog(self.settings, self.name) as kafka:
-            storage.open([self.package])
+            storage.open(self.migrations)
             if self.settings.create_topics:
                 create_topics(kafka, self.settings, self.tellers)
             while not storage.take_lease():

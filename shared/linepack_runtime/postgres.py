@@ -1,7 +1,7 @@
 """Storage, in one Postgres schema: typed tables, the outbox, and the lease that lets one copy of a service commit."""
 
 import asyncio
-from collections.abc import Coroutine, Iterable, Iterator, Sequence
+from collections.abc import Coroutine, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
@@ -17,7 +17,7 @@ from linepack_machine.machine import Unavailable
 from linepack_machine.records import Record
 from linepack_machine.state import Change, Changes, Key, Row, Table
 from linepack_runtime.bridge import Bridge, Returned
-from linepack_runtime.schema import connection_options, migrate, quoted
+from linepack_runtime.schema import connection_options, migrate, migrations, quoted
 from linepack_runtime.settings import Settings
 
 CALL_SECONDS = 120.0
@@ -105,11 +105,11 @@ class PostgresStorage:
         """Enough for reading."""
         self._call(self._connect())
 
-    def open(self, packages: Iterable[str]) -> None:
-        """Connects, and applies the migrations of the runtime and of these packages."""
+    def open(self, own_migrations: Mapping[str, str]) -> None:
+        """Connects, and applies the migrations of the runtime and then the service's own."""
         self.connect()
         schema = self._settings.schema_of(self._service)
-        self._call(migrate(self._main, schema, ("linepack_runtime", *packages)), MIGRATION_SECONDS)
+        self._call(migrate(self._main, schema, {**migrations("linepack_runtime"), **own_migrations}), MIGRATION_SECONDS)
 
     def take_lease(self) -> bool:
         return self._call(self._take_lease())

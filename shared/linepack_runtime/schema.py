@@ -1,6 +1,6 @@
 """Connecting to a service's own schema, and bringing it up to date."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from typing import Any
 from urllib.parse import urlencode
@@ -9,6 +9,7 @@ import asyncpg
 from asyncpg.pool import PoolConnectionProxy
 
 from linepack_machine.machine import Halted
+from linepack_machine.state import Table
 from linepack_runtime.settings import Settings
 
 COMMAND_SECONDS = 60
@@ -33,18 +34,23 @@ def connection_options(settings: Settings, service: str, **server_settings: str)
     }
 
 
-def migrations(packages: Iterable[str]) -> dict[str, str]:
-    """Each package's SQL files, in order. A released file is never changed: a new one is added."""
+def migrations(package: str, tables: Iterable[Table[Any]] = ()) -> dict[str, str]:
+    """A package's SQL files in order, after those of the shared tables that it uses, which have a folder each.
+
+    A released file is never changed: a new one is added.
+    """
+    folders = {f"shared/{table.name}": files("linepack_machine") / "migrations" / table.name for table in tables}
     return {
-        f"{package}/{file.name}": file.read_text(encoding="utf-8")
-        for package in packages
-        for file in sorted(files(package).joinpath("migrations").iterdir(), key=lambda file: file.name)
+        f"{owner}/{file.name}": file.read_text(encoding="utf-8")
+        for owner, folder in (folders | {package: files(package) / "migrations"}).items()
+        for file in sorted(folder.iterdir() if folder.is_dir() else (), key=lambda file: file.name)
         if file.name.endswith(".sql")
     }
 
 
-async def migrate(connection: "asyncpg.Connection | PoolConnectionProxy", schema: str, packages: Iterable[str]) -> None:
-    known = migrations(packages)
+async def migrate(
+    connection: "asyncpg.Connection | PoolConnectionProxy", schema: str, known: Mapping[str, str]
+) -> None:
     async with connection.transaction():
         await connection.execute("SELECT pg_advisory_xact_lock(hashtext($1))", schema)
         if not await connection.fetchval("SELECT 1 FROM pg_namespace WHERE nspname = $1", schema):

@@ -6,6 +6,7 @@ import pytest
 
 from linepack_cli import provision, services
 from linepack_cli.script import Script
+from linepack_cli.serve import migrations_of
 from linepack_contracts.values import MAX_GBP, MAX_KWH, MAX_NAME_LENGTH, MAX_PRICE
 from linepack_machine.machine import Halted, Unavailable
 from linepack_machine.state import Change
@@ -90,7 +91,7 @@ def probe_settings(servers):
 def test_a_copy_whose_lease_has_been_taken_commits_nothing(probe_settings):
     with PostgresStorage(probe_settings, "credit") as old, PostgresStorage(probe_settings, "credit") as new:
         for storage in (old, new):
-            storage.open(["linepack_credit"])
+            storage.open(migrations_of("credit"))
         assert (old.take_lease(), new.take_lease()) == (True, False)
         sql(probe_settings, "UPDATE probe_credit.lease SET holder = 'gone'")
         assert new.take_lease()
@@ -101,7 +102,7 @@ def test_a_copy_whose_lease_has_been_taken_commits_nothing(probe_settings):
 
 def test_a_schema_from_a_later_release_is_left_alone(probe_settings):
     with PostgresStorage(probe_settings, "credit") as storage:
-        storage.open(["linepack_credit"])
+        storage.open(migrations_of("credit"))
     sql(probe_settings, "INSERT INTO probe_credit.migrations VALUES ('linepack_credit/999_later.sql')")
     with PostgresStorage(probe_settings, "credit") as storage, pytest.raises(Halted, match="later release"):
-        storage.open(["linepack_credit"])
+        storage.open(migrations_of("credit"))

@@ -9,11 +9,11 @@ import typer
 from linepack_cli import replay, services
 from linepack_cli.files.messages import read_messages
 from linepack_cli.main import app
+from linepack_cli.serve import migrations_of
 from linepack_console.routes import routes
 from linepack_contracts.asyncapi import schemas
 from linepack_contracts.catalogue import INBOUND, OUTBOUND
 from linepack_runtime import journal
-from linepack_runtime.schema import migrations
 from linepack_runtime.settings import Settings
 from tests.support.documents import metric_families
 from tests.support.scenarios import FOLDER
@@ -26,7 +26,7 @@ _LOWER, _UPPER = ("minimum", "minLength", "minItems"), ("maximum", "maxLength", 
 def names():
     """Everything that a program or a stored schema can depend on by name, one to a line."""
     commands = typer.main.get_command(app).commands
-    packages = [f"linepack_{name}" for name in ("runtime", *services.ALL)]
+    files = {name: sql for owner in ("runtime", *services.ALL) for name, sql in migrations_of(owner).items()}
     return sorted(
         {
             *(
@@ -48,10 +48,7 @@ def names():
                 for name, model in (INBOUND | OUTBOUND).items()
             ),
             *(f"identity {name} {','.join(model.identity)}" for name, model in OUTBOUND.items()),
-            *(
-                f"migration {name} {sha256(sql.encode()).hexdigest()[:16]}"
-                for name, sql in migrations(packages).items()
-            ),
+            *(f"migration {name} {sha256(sql.encode()).hexdigest()[:16]}" for name, sql in files.items()),
         }
     )
 

@@ -1,6 +1,5 @@
 """The rules by themselves, in memory."""
 
-import time
 from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
@@ -63,19 +62,23 @@ def _settlement(scale: float) -> Iterator[Figure]:
     markets.register(script, names)
     for day in year:
         markets.settled_day(script, names, day)
-    market, costs, settled = replay.fresh_market(), [], 0
-    started = last = time.perf_counter()
-    for entry in replay.sequence(script.events()):
-        records = market.apply(entry)
-        if entry.data.type == "settlement.requested":
-            settled += sum(record.topic == "imbalance.settled" for record in records)
-            costs.append(time.perf_counter() - last)
-            last = time.perf_counter()
-    expect("settlements", settled, len(names) * len(year))
-    yield under(f"Settlement: a Gas Year for {len(names)} Users", last - started, 30)
-    yield ratio(
-        "Settlement: a Day in the last month, against one in the first", median(costs[-30:]) / median(costs[:30]), 1.25
-    )
+    events = script.events()
+    settled: list[int] = []
+    taken = seconds(lambda: settled.append(_count(replay.via_memory(events), "imbalance.settled")))
+    expect("settlements", settled[0], len(names) * len(year))
+    yield under(f"Settlement: a Gas Year for {len(names)} Users", taken, 30)
+
+    # Early and late Days take turns, in two markets, so that a change in the machine's speed falls on both alike.
+    entries, per_day = list(replay.sequence(events)), len(names) + 2
+    young, old, start = replay.fresh_market(), replay.fresh_market(), len(entries) - len(year) * per_day
+    _timed(young, entries[:start])
+    _timed(old, entries[: -30 * per_day])
+    early, late = entries[start:], entries[-30 * per_day :]
+    ratios = [
+        _timed(old, late[at : at + per_day])[0] / _timed(young, early[at : at + per_day])[0]
+        for at in range(0, len(late), per_day)
+    ]
+    yield ratio("Settlement: a Day in the last month, against one in the first", median(ratios), 1.25)
 
 
 def _assessment(scale: float) -> Iterator[Figure]:

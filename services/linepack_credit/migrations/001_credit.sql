@@ -1,11 +1,3 @@
-CREATE TABLE users (
-    "user" text COLLATE "C" NOT NULL,
-    sanctioned boolean NOT NULL,
-    terminated_at timestamptz,
-    discontinuance_day date,
-    PRIMARY KEY ("user")
-);
-
 CREATE TABLE accounts (
     "user" text COLLATE "C" NOT NULL,
     secured_limit_gbp numeric NOT NULL,

@@ -1,30 +1,3 @@
-CREATE TABLE users (
-    "user" text COLLATE "C" NOT NULL,
-    sanctioned boolean NOT NULL,
-    terminated_at timestamptz,
-    discontinuance_day date,
-    PRIMARY KEY ("user")
-);
-
-CREATE TABLE bids (
-    product text COLLATE "C" NOT NULL,
-    first_day date NOT NULL,
-    "user" text COLLATE "C" NOT NULL,
-    bid_id text COLLATE "C" NOT NULL,
-    place text NOT NULL,
-    round bigint NOT NULL,
-    reducing boolean NOT NULL,
-    quantity_kwh bigint NOT NULL,
-    minimum_kwh bigint NOT NULL,
-    price numeric NOT NULL,
-    received_at timestamptz NOT NULL,
-    position bigint NOT NULL,
-    status text NOT NULL,
-    allocated_kwh bigint NOT NULL,
-    last_told text NOT NULL,
-    PRIMARY KEY (product, first_day, "user", bid_id)
-);
-
 CREATE TABLE invitations (
     month text COLLATE "C" NOT NULL,
     first_date date NOT NULL,
@@ -50,11 +23,6 @@ CREATE TABLE daily_amounts (
     forecast_kwh bigint NOT NULL,
     available_kwh bigint NOT NULL,
     PRIMARY KEY (gas_day, direction)
-);
-
-CREATE TABLE daily_runs (
-    gas_day date NOT NULL,
-    PRIMARY KEY (gas_day)
 );
 
 CREATE TABLE registrations (

@@ -20,8 +20,3 @@ CREATE TABLE cursors (
     position bigint NOT NULL,
     PRIMARY KEY (topic, partition)
 );
-
-CREATE TABLE parameters (
-    name text PRIMARY KEY,
-    value_json text NOT NULL
-);
