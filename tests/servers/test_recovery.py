@@ -15,7 +15,7 @@ from linepack_cli.embedded.ports import free_ports
 from linepack_cli.embedded.stack import probe
 from linepack_cli.results import in_order
 from linepack_cli.script import Script
-from linepack_code.calendar import DAY, HOUR, MINUTE, UK, date_of
+from linepack_code.calendar import HOUR, MINUTE, UK, date_of
 from linepack_contracts import topics
 from linepack_machine.records import Record
 from linepack_runtime import layout
@@ -184,8 +184,7 @@ def test_the_sequencer_is_down_across_a_gate_and_several_periods_and_puts_each_b
         script.send("parameters.set", period_minutes=1, period_interval_minutes=1, **clocks)
         script.send("user.registered", user="alder")
         script.send("asep.registered", asep="Bacton", reserve_price="0")
-        for gas_day in (day, day + DAY * 5):
-            script.send("capability.declared", gas_day=gas_day, aseps=["Bacton"], capability_kwh=10**9)
+        script.send("capability.declared", gas_day=day, aseps=["Bacton"], capability_kwh=10**9)
         client.settle(client.send(script.events()), stack.require_well)
         stack.children["sequencer"].kill()
 
@@ -199,7 +198,7 @@ def test_the_sequencer_is_down_across_a_gate_and_several_periods_and_puts_each_b
         stack.children["sequencer"].start()
         client.settle(sent, stack.require_well)
 
-        entries = journal_of(client)[6:]
+        entries = journal_of(client)[5:]
         order = [entry.data.product if entry.source == SOURCE else entry.data.bid_id for entry in entries]
         assert order[:9] == ["before", "before", "daily_capacity", "between", "between", *products, "late", "late"]
         assert [entry.time for entry in entries if entry.source == SOURCE][:3] == [first, gate, gate]

@@ -48,13 +48,8 @@ def gone(processes):
 def test_up_listens_on_loopback_leaves_nothing_behind_and_carries_on_from_the_same_state(jars, tmp_path):
     ports = free_ports(2)
     with up(tmp_path, ports) as (process, children):
-        listening = {
-            one.laddr.ip
-            for child in children
-            if child.is_running()
-            for one in child.net_connections()
-            if one.status == "LISTEN"
-        }
+        pids = {child.pid for child in children}
+        listening = {one.laddr.ip for one in psutil.net_connections() if one.pid in pids and one.status == "LISTEN"}
         assert listening == {LOOPBACK}
         assert linepack("publish", "-", stdin=FIRST, cwd=tmp_path).stdout == "2 sent: 2 taken with no rejection.\n"
         other = free_ports(2)
