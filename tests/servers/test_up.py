@@ -59,6 +59,10 @@ def test_up_listens_on_loopback_leaves_nothing_behind_and_carries_on_from_the_sa
         assert "Another Linepack is using" in second.stderr
         process.send_signal(signal.SIGINT)
         assert (process.wait(), gone(children)) == (0, True)
+    # The next start is from a copy, which is how its data is backed up and restored.
+    shutil.copytree(tmp_path / ".linepack", tmp_path / "backup")
+    shutil.rmtree(tmp_path / ".linepack")
+    (tmp_path / "backup").rename(tmp_path / ".linepack")
     with up(tmp_path, ports) as (process, children):
         linepack("publish", "-", stdin=SECOND, cwd=tmp_path)
         eventually(lambda: "£3.00" in linepack("statement", "--month", "2020-01", cwd=tmp_path).stdout)

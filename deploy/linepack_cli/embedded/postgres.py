@@ -39,7 +39,9 @@ class EmbeddedPostgres:
         if os.geteuid() == 0:
             nobody = pwd.getpwnam("nobody")
             options |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
-            os.chown(folder, nobody.pw_uid, nobody.pw_gid)
+            # A folder that root has copied back from a backup is root's throughout.
+            for path in (*folder.rglob("*"), folder) if folder.stat().st_uid != nobody.pw_uid else ():
+                os.chown(path, nobody.pw_uid, nobody.pw_gid, follow_symlinks=False)
             if not _open_to_all(folder.parent):
                 # The child enters the folder while still root, and this name leads there without passing its parents.
                 self._data = "/proc/self/cwd"
