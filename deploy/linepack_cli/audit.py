@@ -12,7 +12,7 @@ from linepack_cli import services
 from linepack_cli.client import Client
 from linepack_cli.problem import Problem
 from linepack_cli.terminal import plain
-from linepack_machine.records import Entry
+from linepack_machine.records import Entry, position_in
 from linepack_runtime import journal
 from linepack_runtime.layout import JOURNAL_PARTITION
 from linepack_runtime.memory import MemoryMarket
@@ -41,12 +41,8 @@ def _figures(result: dict[str, Any]) -> bytes:
     return blake2b(json.dumps([facts, data], sort_keys=True).encode(), digest_size=16).digest()
 
 
-def _position(result: dict[str, Any]) -> int:
-    return int(result["sequence"].partition("-")[0])
-
-
 def _label(result: dict[str, Any]) -> str:
-    return f"{result['type']} {result['id']} of entry {_position(result)}"
+    return f"{result['type']} {result['id']} of entry {position_in(result['sequence'])}"
 
 
 def _stored_differences(storage: PostgresStorage, messages: dict[int, bytes | None]) -> list[str]:
@@ -92,7 +88,7 @@ def audit(settings: Settings, export: Path | None = None) -> Findings:
 
         published: set[str] = set()
         for result in map(json.loads, client.values()):
-            if _position(result) > findings.entries:
+            if position_in(result["sequence"]) > findings.entries:
                 continue
             findings.resends += result["id"] in published
             published.add(result["id"])

@@ -21,10 +21,6 @@ Check = Callable[[], None] | None
 PATIENCE_SECONDS = 60.0
 
 
-class Behind(Problem):
-    """A service has stopped making progress. What was sent is safe on Kafka."""
-
-
 class Client(KafkaLog):
     patience_seconds = PATIENCE_SECONDS
 
@@ -49,7 +45,7 @@ class Client(KafkaLog):
                 if now_at != reached:
                     reached, moved_at = now_at, time.monotonic()
                 if time.monotonic() - moved_at > self.patience_seconds:
-                    raise Behind(
+                    raise Problem(
                         f"The {service} service has made no progress for {self.patience_seconds:g} s. "
                         "Whatever was sent is kept, and will be dealt with when it is running."
                     )
@@ -66,7 +62,7 @@ class Client(KafkaLog):
             self.await_service(service, journal, check)
 
     def ends(self, names: Iterable[str]) -> Offsets:
-        return {partition: self.end(partition) for topic in names for partition in self.partitions(topic)}
+        return {partition: self.end(partition) for partition in self.partitions(*names)}
 
     def read(self, names: Iterable[str] = topics.RESULTS, since: Offsets | None = None) -> Iterator[Incoming]:
         """All that is on these topics now, resends included."""

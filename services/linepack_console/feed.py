@@ -85,7 +85,7 @@ class Feed:
         async with self._pool.acquire() as connection:
             await migrate(connection, settings.schema_of(NAME), migrations("linepack_console"))
         with KafkaLog(settings, NAME) as kafka:
-            partitions = await asyncio.to_thread(_partitions, kafka, topics.OUTBOUND)
+            partitions = await asyncio.to_thread(kafka.partitions, *topics.OUTBOUND)
             broker = KafkaBroker(
                 settings.kafka.split(","),
                 security=_security(settings),
@@ -121,7 +121,7 @@ class Feed:
     async def _watch(self, kafka: KafkaLog, partitions: list[Partition]) -> None:
         if self._failure:
             raise self._failure
-        if await asyncio.to_thread(_partitions, kafka, topics.OUTBOUND) != partitions:
+        if await asyncio.to_thread(kafka.partitions, *topics.OUTBOUND) != partitions:
             raise Unavailable("an outbound topic has gained partitions")
         cursors = await store.cursors(self._pool)
         stored = {one: cursors.get((self._settings.qualified(one.topic), one.number), 0) for one in partitions}
@@ -135,13 +135,9 @@ class Feed:
 
     def _measure(self, kafka: KafkaLog, stored: dict[Partition, int]) -> dict[str, int]:
         sequencer, *followers = self._engine
-        reading = {sequencer: _partitions(kafka, topics.INBOUND)} | {name: [JOURNAL_PARTITION] for name in followers}
+        reading = {sequencer: kafka.partitions(*topics.INBOUND)} | {name: [JOURNAL_PARTITION] for name in followers}
         lags = {
             name: sum(max(0, kafka.end(one) - kafka.announced(one, name)) for one in partitions)
             for name, partitions in reading.items()
         }
         return lags | {NAME: sum(max(0, kafka.end(one) - offset) for one, offset in stored.items())}
-
-
-def _partitions(kafka: KafkaLog, names: Sequence[str]) -> list[Partition]:
-    return [partition for topic in names for partition in kafka.partitions(topic)]

@@ -11,6 +11,7 @@ import structlog
 from aiokafka import ConsumerRecord
 
 from linepack_contracts.results import ChargeRaised
+from linepack_machine.records import position_in
 
 _INSERT = """
     INSERT INTO results SELECT * FROM unnest(
@@ -51,7 +52,7 @@ def _stored(result: dict[str, Any]) -> Stored:
     return Stored(
         result["id"],
         sequence or result["time"],
-        int(sequence.partition("-")[0]) if sequence else 0,
+        position_in(sequence) if sequence else 0,
         result["type"],
         datetime.fromisoformat(result["time"]),
         result.get("causationid", ""),

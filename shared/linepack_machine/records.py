@@ -58,6 +58,11 @@ def result_id(cause: Entry, result: Outbound) -> str:
     return fingerprint(*words)
 
 
+def position_in(sequence: str) -> int:
+    """The journal position in a result's `sequence` attribute."""
+    return int(sequence.partition("-")[0])
+
+
 def result_record(cause: Entry, result: Outbound, event_id: str, service: str, ordinal: int) -> Record:
     attributes = (
         f'"causationid":{encode_basestring(cause.id)},"causationsource":{encode_basestring(cause.source)},'

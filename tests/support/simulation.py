@@ -77,8 +77,8 @@ class SimulatedLog:
     def __init__(self, world, name):
         self._world, self._name = world, name
 
-    def partitions(self, topic):
-        return [Partition(topic, number) for number in range(INBOUND_PARTITIONS)]
+    def partitions(self, *names):
+        return [Partition(topic, number) for topic in names for number in range(INBOUND_PARTITIONS)]
 
     def end(self, partition):
         return len(self._world.partitions[partition])
