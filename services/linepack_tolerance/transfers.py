@@ -69,8 +69,8 @@ def confirm(ctx: Context, message: TransferConfirmed) -> Step:
 
 
 def record_movement(ctx: Context, message: AboutTransfer, direction: str, *, elected: bool) -> None:
-    parties = (message.transferor, message.transfer_id, elected, message.transferee)
     """E10.3.3: only the tolerance moves. The charge for it stays where it was."""
+    parties = (message.transferor, message.transfer_id, elected, message.transferee)
     for month in months(message.first_day, message.last_day):
         ctx.put(
             MOVEMENTS, Movement(month, *parties, direction, message.quantity_kwh, message.first_day, message.last_day)

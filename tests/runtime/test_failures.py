@@ -5,13 +5,13 @@ from datetime import timedelta
 
 import pytest
 
-from linepack_cli import services
+from linepack_cli import replay, services
 from linepack_cli.script import Script
 from linepack_contracts import topics
 from linepack_machine import registry
 from linepack_machine.machine import Halted
 from linepack_machine.state import IDLE_WORK, State
-from linepack_runtime import layout, probes
+from linepack_runtime import journal, layout, probes
 from linepack_runtime.ports import Partition
 from linepack_tolerance.tables import FLOWS, Flows
 from tests.support.market import parsed
@@ -89,6 +89,28 @@ def test_the_sequencer_halts_if_kafka_has_lost_entries_or_takes_senders_times():
     world.partitions[layout.JOURNAL_PARTITION].clear()
     with pytest.raises(Halted, match="Kafka has lost entries"):
         world.step("sequencer")
+
+
+def test_a_run_that_was_cut_short_is_not_jumped_when_a_restored_sequencer_goes_on_with_other_entries():
+    world, script = World(), Script("test").at("2001-01-14")
+    script.send("user.registered", user="alder")
+    for kwh in range(journal.LONG_RUN):
+        script.send("nomination.submitted", user="alder", quantity_kwh=kwh, **HERE)
+    for number in range(journal.LONG_RUN):
+        script.send("user.registered", user=f"user {number}")
+    events = script.events()
+    nominating, registering = events[: -journal.LONG_RUN], [events[0], *events[-journal.LONG_RUN :]]
+    cut_short = [journal.entry_record(entry) for entry in replay.sequence(nominating)]
+    journal.mark_runs(cut_short)
+    world.append_all(cut_short[:10])
+    for event in registering:
+        world.send(event)
+    world.down = set(services.RULE_SERVICES)
+    world.drain()
+    world.down.clear()
+    world.drain()
+    for name in ("capacity", "credit"):
+        assert len(world.nodes[name].state.rows(registry.USERS)) == len(registering)
 
 
 def test_a_broker_clock_that_is_set_back_does_not_set_the_journal_back():

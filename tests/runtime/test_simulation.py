@@ -30,8 +30,9 @@ def test_the_simulation_notices_an_outbox_that_forgets():
             return ((n, [one for one in records if one.topic != "charge.raised"]) for n, records in super().outbox())
 
     events = generated_market(0)
-    published = World(0, fault_rate=0.15, storage=Forgetful).play(events)
-    assert set(published) < set(replay.via_memory(events, timetable=True))
+    whole = set(replay.via_memory(events, timetable=True))
+    # A restore can happen to send again what was forgotten, so not every run shows the loss.
+    assert any(set(World(seed, fault_rate=0.15, storage=Forgetful).play(events)) < whole for seed in range(5))
 
 
 def test_generated_markets_reach_every_type_of_message_and_kind_of_charge():
