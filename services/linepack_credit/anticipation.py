@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from linepack_code.basis import Rejected, step
 from linepack_code.calendar import DAY, days
+from linepack_code.gates import assessed_sap_days
 from linepack_code.money import pounds
 from linepack_contracts.base import Step
 from linepack_contracts.market import PricesPublished
@@ -42,17 +43,12 @@ def adjusted_sap(sap: Decimal, previous: Sequence[Decimal], parameters: Paramete
     return AdjustedSap(sap, lower, upper, min(max(Fraction(sap), lower), upper))
 
 
-def relevant_period(ctx: Context, day: date) -> list[date]:
-    """X2.5.2(c): from the 7th Business Day before the relevant Day until the Day before it."""
-    return list(days(ctx.calendar.business_day(day, -ctx.parameters.relevant_period_days), day - DAY))
-
-
 class Anticipation:
     """The prices and imbalances of one relevant Day, read once for all Users."""
 
     def __init__(self, ctx: Context, day: date) -> None:
-        period, history = relevant_period(ctx, day), ctx.parameters.sap_history_days
-        published = {one: ctx.rows(SAPS, one).get() for one in days(period[0] - history * DAY, period[-1])}
+        needed, history = assessed_sap_days(day, ctx.parameters, ctx.calendar), ctx.parameters.sap_history_days
+        period, published = needed[history:], {one: ctx.rows(SAPS, one).get() for one in needed}
         if missing := [one for one, row in published.items() if row is None]:
             raise Rejected("missing_data", "X2.5.2(c)", "No SAP has been published for: {days}.", days=missing)
         saps = [row.sap for row in published.values() if row]

@@ -41,10 +41,17 @@ class Asked(NamedTuple):
     kind: str
 
 
+class Priced(NamedTuple):
+    """A SAP has been published for this Day."""
+
+    day: date
+
+
 # The journal is only ever added to, and never held in memory.
 JOURNAL = Table("journal", JournalRow, key=("position",))
 HEAD = Table("head", Head)
 JOBS = Table("jobs", Job, key=("kind", "day", "month"), group=("kind",))
 ASKED = Table("asked", Asked, scope=("day",), key=("kind",))
+PRICED = Table("priced", Priced, scope=("day",))
 
-TABLES = (terms.SETTINGS, JOURNAL, HEAD, JOBS, ASKED)
+TABLES = (terms.SETTINGS, JOURNAL, HEAD, JOBS, ASKED, PRICED)

@@ -27,7 +27,7 @@ from linepack_contracts.values import FIRST_YEAR, LAST_YEAR, write_instant
 from linepack_machine import terms
 from linepack_machine.records import SOURCE_PREFIX, Entry
 from linepack_machine.state import Rows, State
-from linepack_sequencer.tables import ASKED, JOBS, Asked, Job
+from linepack_sequencer.tables import ASKED, JOBS, PRICED, Asked, Job, Priced
 
 SOURCE = f"{SOURCE_PREFIX}timetable"
 REVISED_DAYS = 366
@@ -98,6 +98,7 @@ class Timetable:
                 if message.smp_buy is not None and message.smp_sell is not None:
                     self._plan("settlement", message.gas_day, now)
                 self._plan_assessment(date_of(now), now)
+                self._note_sap(message.gas_day, now)
             case SecurityLodged():
                 self._plan_assessment(date_of(now), now)
             case CapabilityDeclared():
@@ -169,6 +170,16 @@ class Timetable:
             calendar = terms.in_force(self._state)[1]
             passed = self._scheduled("assessment", earliest_day) < now
             self._plan("assessment", calendar.business_day(earliest_day if passed else earliest_day - DAY, 1), now)
+
+    def _note_sap(self, day: date, now: datetime) -> None:
+        """If today's assessment came before the last SAP that it needs, it was rejected, and is asked for again."""
+        if self._state.rows(PRICED, day).get():
+            return
+        self._state.put(PRICED, Priced(day))
+        if self._asked("assessment", today := date_of(now)):
+            needed = gates.assessed_sap_days(today, *terms.in_force(self._state))
+            if day in needed and all(self._state.rows(PRICED, one).get() for one in needed):
+                self._plan("assessment", today, now)
 
     def _plan_revision(self, day: date, now: datetime) -> None:
         """A short wait lets one revision take in a whole file of corrections."""

@@ -1,8 +1,8 @@
-"""Gate closures that both an auction and the timetable must know."""
+"""The times and Days that both a rule and the timetable must know."""
 
 from datetime import date, datetime
 
-from linepack_code.calendar import DAY, Calendar, on_date
+from linepack_code.calendar import DAY, Calendar, days, on_date
 from linepack_contracts.parameters import Parameters
 
 
@@ -24,3 +24,9 @@ def monthly_tolerance_gate(invitation_date: date, parameters: Parameters) -> dat
 def trade_gate(invitation_date: date, parameters: Parameters) -> datetime:
     """IIC1.1.7(g)(i): 17:00 on an invitation date."""
     return on_date(invitation_date, parameters.trade_bids_close)
+
+
+def assessed_sap_days(day: date, parameters: Parameters, calendar: Calendar) -> list[date]:
+    """X2.5.2(c): 10 Days of history, and then the relevant period: from the 7th Business Day before, until D-1."""
+    first = calendar.business_day(day, -parameters.relevant_period_days)
+    return list(days(first - parameters.sap_history_days * DAY, day - DAY))

@@ -1,4 +1,6 @@
-from linepack_code.calendar import UK
+from datetime import date
+
+from linepack_code.calendar import UK, days
 from linepack_sequencer.timetable import SOURCE
 from tests.support.market import GWH, Market
 from tests.support.tolerance import DAY, flows, invite, prices
@@ -81,6 +83,18 @@ def test_assessments_run_each_business_day():
     market.send("security.lodged", user="alder", secured_limit_gbp=1)
     market.at("2002-01-03", "08:00").advance()
     assert commands(market, "assessment") == [f"{day} 09:00" for day in ("12-24", "12-27", "12-28", "12-31", "01-02")]
+
+
+def test_an_assessment_that_lacked_a_sap_is_asked_for_again_once_the_last_arrives_and_not_on_a_correction():
+    market = Market(timetable=True).at("2002-03-14", "08:00")
+    for day in days(date(2002, 2, 1), date(2002, 3, 11)):
+        market.send("prices.published", gas_day=day, sap="1")
+    assert market.at("2002-03-14", "10:00").advance().verdict == "missing_data"
+    for clock, day in (("10:30", "03-12"), ("11:40", "03-13"), ("12:00", "03-13"), ("12:30", "01-31")):
+        results = market.at("2002-03-14", clock).send("prices.published", gas_day=f"2002-{day}", sap="2")
+        assert len(results.of("credit.assessed", gas_day="2002-03-14")) == (3 if clock == "12:00" else 0)
+    market.at("2002-03-15", "10:00").advance()
+    assert commands(market, "assessment") == ["03-14 09:00", "03-14 11:40", "03-15 09:00"]
 
 
 def test_a_gas_year_with_incentive_amounts_is_closed_once():

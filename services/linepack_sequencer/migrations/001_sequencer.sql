@@ -28,3 +28,8 @@ CREATE TABLE asked (
     kind text COLLATE "C" NOT NULL,
     PRIMARY KEY (day, kind)
 );
+
+CREATE TABLE priced (
+    day date NOT NULL,
+    PRIMARY KEY (day)
+);
