@@ -39,10 +39,10 @@ class Access(NamedTuple):
 
 
 def accesses() -> dict[str, Access]:
-    feedback = (topics.ANSWERS, topics.REFUSED)
+    feedback = topics.FEEDBACK
     table = {
         services.SEQUENCER: Access(
-            (*topics.INBOUND, layout.JOURNAL, topics.REFUSED), (*topics.INBOUND, layout.JOURNAL)
+            (*topics.INBOUND, layout.JOURNAL, topics.REFUSED, topics.REPEATED), (*topics.INBOUND, layout.JOURNAL)
         ),
         services.CONSOLE: Access((), topics.OUTBOUND, watcher=True),
         "gateway": Access(topics.INSTRUCTIONS, (*feedback, topics.ALLOCATIONS, topics.NOTICES), watcher=True),

@@ -170,6 +170,9 @@ def convert(
 def publish(
     file: Annotated[Path, Argument(help="JSON Lines, or with --type a CSV or xlsx table.")],
     message_type: Annotated[str | None, Option("--type", help="The type of message in each row of a table.")] = None,
+    source: Annotated[
+        str | None, Option(help="Send under this source. Under a new one, messages sent before count again.")
+    ] = None,
     timeout: Annotated[float, Option(min=0, help="Seconds to wait for a service that makes no progress.")] = 60,
     data: Data = DATA,
     encoding: Encoding = None,
@@ -180,13 +183,13 @@ def publish(
     from linepack_cli.embedded.servers import client_settings
     from linepack_cli.files.messages import read_messages
     from linepack_cli.files.tables import read_table
-    from linepack_cli.publish import publish
+    from linepack_cli.publish import publish, with_source
 
     if message_type:
         events = read_table(file, message_type, encoding, decimal, sheet)
     else:
         events = read_messages(file, timed=False, encoding=encoding)
-    publish(events, client_settings(data), timeout)
+    publish(events if source is None else with_source(events, source), client_settings(data), timeout)
 
 
 @app.command()

@@ -2,29 +2,56 @@
 
 import json
 from base64 import b64decode
-from collections.abc import Iterable
+from collections import Counter
+from datetime import datetime
 from typing import Any
 
 from linepack_cli.client import Client, Offsets
-from linepack_cli.problem import Problem
-from linepack_cli.terminal import plain, stdout
+from linepack_cli.problem import BadInput, Problem
+from linepack_cli.terminal import plain
 from linepack_contracts import topics
-from linepack_contracts.envelope import Event
+from linepack_contracts.envelope import ContractError, Event, read_attribute
 from linepack_runtime.settings import Settings
 
-
-def _answers(values: Iterable[bytes], events: list[Event]) -> dict[tuple[str, str, str], dict[str, Any]]:
-    """By source, id and type. Each message has at most one answer."""
-    sent = set(map(_name, events))
-    answers = {}
-    for answer in map(json.loads, values):
-        cause = (answer["causationsource"], answer["causationid"], answer["data"]["instruction"])
-        if cause in sent:
-            answers[cause] = answer["data"]
-    return answers
+# A message's source, id and type.
+Name = tuple[str, str, str]
+_VERDICTS = ("accepted", "rejected", "refused", "taken with no rejection")
 
 
-def _refusals(client: Client, since: Offsets, events: list[Event]) -> dict[tuple[str, str, str], str]:
+def _name(event: Event) -> Name:
+    return event.source, event.id, event.data.type
+
+
+def with_source(events: list[Event], source: str) -> list[Event]:
+    if len({event.source for event in events}) > 1:
+        raise BadInput("--source: the file has several sources of its own, whose ids could then clash.")
+    try:
+        read_attribute({"source": source}, "source")
+    except ContractError as error:
+        raise BadInput(f"--{error}") from None
+    return [event._replace(source=source) for event in events]
+
+
+def _repeats(client: Client, since: Offsets, sent: set[Name]) -> dict[Name, datetime]:
+    """When each was first received."""
+    receipts = (json.loads(value)["data"] for value in client.values([topics.REPEATED], since))
+    return {
+        name: datetime.fromisoformat(receipt["first_received"])
+        for receipt in receipts
+        if (name := (receipt["message_source"], receipt["message_id"], receipt["instruction"])) in sent
+    }
+
+
+def _answers(client: Client, since: Offsets, sent: set[Name]) -> dict[Name, dict[str, Any]]:
+    """Each message has at most one."""
+    return {
+        name: answer["data"]
+        for answer in map(json.loads, client.values([topics.ANSWERS], since))
+        if (name := (answer["causationsource"], answer["causationid"], answer["data"]["instruction"])) in sent
+    }
+
+
+def _refusals(client: Client, since: Offsets, events: list[Event]) -> dict[Name, str]:
     """A dead letter quotes the start of its record, which holds the id and source."""
     letters = [json.loads(value)["data"] for value in client.values([topics.REFUSED], since)]
     causes = {b64decode(letter["bytes"]).partition(b',"data":')[0]: letter["cause"] for letter in letters}
@@ -32,37 +59,36 @@ def _refusals(client: Client, since: Offsets, events: list[Event]) -> dict[tuple
     return {name: causes[head] for name, head in heads.items() if head in causes}
 
 
-def _name(event: Event) -> tuple[str, str, str]:
-    return event.source, event.id, event.data.type
+def _verdict(event: Event, refusal: str | None, answer: dict[str, Any] | None) -> str:
+    """Also prints the cause, if it was turned down."""
+    label = f"{event.id} ({event.data.type})"
+    if refusal:
+        print(plain(f"{label} refused: {refusal}"))
+        return "refused"
+    if answer and "reason" in answer:
+        print(plain(f"{label} rejected, {answer['reason']} [{answer['paragraph']}]: {answer['detail']}"))
+        return "rejected"
+    return "accepted" if answer else "taken with no rejection"
 
 
 def publish(events: list[Event], settings: Settings, patience_seconds: float) -> None:
+    sent = set(map(_name, events))
     with Client(settings, "publish") as client:
         client.patience_seconds = patience_seconds
-        before = client.ends([topics.ANSWERS, topics.REFUSED])
+        since = client.ends(topics.FEEDBACK)
         client.settle(client.send(events))
-        answers = _answers(client.values([topics.ANSWERS], before), events)
-        refusals = _refusals(client, before, events)
-    accepted = rejected = repeated = 0
-    for event in events:
-        name, label = _name(event), f"{event.id} ({event.data.type})"
-        if name in refusals:
-            print(plain(f"{label} refused: {refusals[name]}"))
-        elif (answer := answers.get(name)) is None:
-            repeated += event.data.topic in topics.INSTRUCTIONS
-        elif "reason" in answer:
-            rejected += 1
-            print(plain(f"{label} rejected, {answer['reason']} [{answer['paragraph']}]: {answer['detail']}"))
-        else:
-            accepted += 1
-    counts = {
-        "accepted": accepted,
-        "rejected": rejected,
-        "refused": len(refusals),
-        "already answered when first sent": repeated,
-        "taken with no rejection": len(events) - accepted - rejected - len(refusals) - repeated,
-    }
-    summary = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-    stdout.print(f"{len(events):,} sent: {summary or 'the file has no messages'}.")
+        # A repeat is not answered again, so its answer is looked for from when it was first received.
+        if repeats := _repeats(client, since, sent):
+            for partition in client.partitions(topics.ANSWERS):
+                since[partition] = min(since[partition], client.offset_at(partition, min(repeats.values())))
+        answers, refusals = _answers(client, since, sent), _refusals(client, since, events)
+    counts = Counter(_verdict(event, refusals.get(_name(event)), answers.get(_name(event))) for event in events)
+    summary = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in _VERDICTS if counts[verdict])
+    print(f"{len(events):,} sent: {summary or 'the file has no messages'}.")
+    if repeats:
+        print(
+            f"{len(repeats):,} had been received before, so had no effect, and the first answers are the ones shown. "
+            "To send them all as new messages, add --source with a new name."
+        )
     if refusals:
         raise Problem(f"{len(refusals):,} of the messages were refused.")

@@ -8,7 +8,7 @@ from linepack_contracts.envelope import Event
 from linepack_machine.records import Entry
 from linepack_machine.state import State
 from linepack_runtime.memory import MemoryMarket
-from linepack_sequencer.sequencing import Marks, Sequencer, is_repeat
+from linepack_sequencer.sequencing import Marks, Seen, Sequencer, earlier_receipt
 from linepack_sequencer.tables import TABLES
 
 
@@ -20,10 +20,10 @@ def timetable_end(events: Sequence[Event], until: datetime | None) -> datetime:
 
 def sequence(events: Sequence[Event], *, timetable: bool = False, until: datetime | None = None) -> Iterator[Entry]:
     """The journal that the sequencer would write."""
-    sequencer, seen = Sequencer(State(TABLES), timetable_on=timetable), dict[str, str]()
+    sequencer, seen = Sequencer(State(TABLES), timetable_on=timetable), Seen()
     for event in events:
         assert event.time
-        if not is_repeat(Marks.of(event), seen):
+        if not earlier_receipt(Marks.of(event), event.time, seen):
             yield from sequencer.admit(event, event.time)
             sequencer.save()
     yield from sequencer.advance(timetable_end(events, until))

@@ -24,6 +24,7 @@ from linepack_runtime.schema import migrate, migrations
 from linepack_runtime.settings import Settings
 
 NAME = "console"
+TOPICS = (*topics.RESULTS, topics.REFUSED)
 WATCH_SECONDS = 2.0
 STALL_SECONDS = 45.0
 _MECHANISMS = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
@@ -85,7 +86,7 @@ class Feed:
         async with self._pool.acquire() as connection:
             await migrate(connection, settings.schema_of(NAME), migrations("linepack_console"))
         with KafkaLog(settings, NAME) as kafka:
-            partitions = await asyncio.to_thread(kafka.partitions, *topics.OUTBOUND)
+            partitions = await asyncio.to_thread(kafka.partitions, *TOPICS)
             broker = KafkaBroker(
                 settings.kafka.split(","),
                 security=_security(settings),
@@ -121,7 +122,7 @@ class Feed:
     async def _watch(self, kafka: KafkaLog, partitions: list[Partition]) -> None:
         if self._failure:
             raise self._failure
-        if await asyncio.to_thread(kafka.partitions, *topics.OUTBOUND) != partitions:
+        if await asyncio.to_thread(kafka.partitions, *TOPICS) != partitions:
             raise Unavailable("an outbound topic has gained partitions")
         cursors = await store.cursors(self._pool)
         stored = {one: cursors.get((self._settings.qualified(one.topic), one.number), 0) for one in partitions}

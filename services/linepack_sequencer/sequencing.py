@@ -21,6 +21,9 @@ FIRST_HOLIDAY_YEAR = 1975
 MAX_ENTRY_BYTES = 900_000
 _DAWN = Head(0, datetime.min.replace(tzinfo=UTC), is_command=False)
 
+# For each identity, its digest and when it was first received.
+Seen = dict[str, tuple[str, datetime]]
+
 
 class Marks(NamedTuple):
     """What tells a repeat of a message from a new one, and from another message under the same id."""
@@ -36,14 +39,15 @@ class Marks(NamedTuple):
         return cls(fingerprint(event.data.topic, event.source, event.id), digest, data)
 
 
-def is_repeat(marks: Marks, seen: dict[str, str]) -> bool:
-    """Also notes the message as seen. The same id with another body breaks the contract."""
+def earlier_receipt(marks: Marks, received: datetime, seen: Seen) -> datetime | None:
+    """When a repeat was first received. A new message is noted as seen. An id with another body breaks the contract."""
     if marks.identity not in seen:
-        seen[marks.identity] = marks.digest
-        return False
-    if seen[marks.identity] != marks.digest:
+        seen[marks.identity] = (marks.digest, received)
+        return None
+    digest, first_received = seen[marks.identity]
+    if digest != marks.digest:
         raise ContractError("id_reused", "id: this source has already sent a different message with this id")
-    return True
+    return first_received
 
 
 @cache

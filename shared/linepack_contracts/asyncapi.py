@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from linepack_contracts import topics
-from linepack_contracts.base import Inbound, Outbound
+from linepack_contracts.base import Inbound, Outbound, Result
 from linepack_contracts.catalogue import INBOUND, OUTBOUND
 from linepack_contracts.envelope import CONTENT_TYPE, MAX_ATTRIBUTE_LENGTH
 
@@ -47,7 +47,7 @@ def message_schema(model: type[Inbound] | type[Outbound]) -> dict[str, Any]:
     }
     if issubclass(model, Outbound):
         properties["release"] = {"type": "string", "description": "The release of Linepack that produced it"}
-        if model.topic != topics.REFUSED:
+        if issubclass(model, Result):
             properties |= {name: {"type": "string", "description": meaning} for name, meaning in _CAUSE.items()}
     required = [name for name in properties if name != "time" or issubclass(model, Outbound)]
     return {"$schema": DRAFT_7, "title": model.type, "type": "object", "required": required, "properties": properties}

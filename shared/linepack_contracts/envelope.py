@@ -151,7 +151,7 @@ def read_data(model: type[Inbound], fields: object) -> Inbound:
     return data
 
 
-def _attribute(envelope: Mapping[str, Any], name: str) -> str:
+def read_attribute(envelope: Mapping[str, Any], name: str) -> str:
     value = envelope.get(name)
     if not isinstance(value, str) or not 0 < len(value) <= MAX_ATTRIBUTE_LENGTH or not value.isprintable():
         raise ContractError("bad_envelope", f"{name}: is required, as 1 to {MAX_ATTRIBUTE_LENGTH} printable characters")
@@ -161,7 +161,7 @@ def _attribute(envelope: Mapping[str, Any], name: str) -> str:
 def read_event(envelope: Mapping[str, Any]) -> Event:
     if envelope.get("specversion") != "1.0":
         raise ContractError("bad_envelope", 'specversion: must be "1.0"')
-    source, event_id = _attribute(envelope, "source"), _attribute(envelope, "id")
+    source, event_id = read_attribute(envelope, "source"), read_attribute(envelope, "id")
     model = model_for(envelope.get("type"))
     try:
         time = None if envelope.get("time") is None else read_instant(envelope["time"])

@@ -4,10 +4,8 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal
 
-from pydantic import ConfigDict, Field
-
 from linepack_contracts import topics
-from linepack_contracts.base import Open, Outbound, Result
+from linepack_contracts.base import Open, Result
 
 Reason = Literal[
     "unknown_user",
@@ -329,20 +327,3 @@ class CashCallOverdue(OfCashCall):
     """A call is past its due time. `amount_gbp` is what is unpaid, and `gas_day` the Day of issue."""
 
     type = "cash_call.overdue"
-
-
-class MessageRefused(Outbound):
-    """A record broke the contract and never reached the journal. It stays whole on its own topic."""
-
-    type = "message.refused"
-    topic = topics.REFUSED
-    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
-
-    reason: str
-    cause: str
-    original_topic: str = Field(alias="topic")
-    partition: int
-    offset: int
-    size: int
-    bytes_base64: str = Field(alias="bytes", description="The start of the record's value, in base64")
-    truncated: bool

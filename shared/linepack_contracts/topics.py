@@ -13,10 +13,13 @@ IMBALANCES = "imbalance.settled"
 CHARGES = "charge.raised"
 CREDIT = "credit.assessed"
 REFUSED = "message.refused"
+REPEATED = "message.repeated"
 
 INBOUND = (MARKET, QUANTITIES, PAYMENTS, TRANSFERS, BIDS)
 RESULTS = (ANSWERS, ALLOCATIONS, NOTICES, IMBALANCES, CHARGES, CREDIT)
-OUTBOUND = (*RESULTS, REFUSED)
+OUTBOUND = (*RESULTS, REFUSED, REPEATED)
+# Where a sender learns what became of a message.
+FEEDBACK = (ANSWERS, REFUSED, REPEATED)
 
 # Every message on these is answered, if only to say that it was accepted.
 INSTRUCTIONS = (BIDS, TRANSFERS)

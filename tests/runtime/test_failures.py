@@ -113,6 +113,15 @@ def test_a_run_that_was_cut_short_is_not_jumped_when_a_restored_sequencer_goes_o
         assert len(world.nodes[name].state.rows(registry.USERS)) == len(registering)
 
 
+def test_a_sender_is_told_of_a_repeat_and_a_restored_sequencer_takes_no_first_record_for_one():
+    world, sent = World(), events()
+    world.play([*sent, sent[0]._replace(time=sent[-1].time + timedelta(seconds=1))])
+    world.restore("sequencer", Database())
+    world.drain()
+    told = parsed(dict.fromkeys(world.values(topics.REPEATED))).one("message.repeated")
+    assert (told["message_id"], told["first_received"]) == ("1", "2001-01-14T12:59:59.990000Z")
+
+
 def test_a_broker_clock_that_is_set_back_does_not_set_the_journal_back():
     world = World()
     world.play(events())

@@ -39,6 +39,6 @@ def test_generated_markets_reach_every_type_of_message_and_kind_of_charge():
     markets = [generated_market(seed) for seed in range(6)]
     results = parsed(value for events in markets for value in replay.via_memory(events, timetable=True))
     assert {event.data.type for events in markets for event in events} == INBOUND.keys() - {"allocation.requested"}
-    assert {result["type"] for result in results} == OUTBOUND.keys() - {"message.refused"}
+    assert {result["type"] for result in results} == OUTBOUND.keys() - {"message.refused", "message.repeated"}
     assert len({charge["kind"] for charge in results.of("charge.raised")}) == 14
     assert not results.of("instruction.rejected", reason="internal_error")

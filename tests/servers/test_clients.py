@@ -166,7 +166,7 @@ def test_publishing_a_table_twice_has_one_effect_and_explain_and_statement_read_
     )
     assert "2 (bid.submitted) rejected, below_reserve [B2.5.14(a)]" in first
     assert first.endswith("2 sent: 1 accepted, 1 rejected.\n")
-    assert second == "2 sent: 2 already answered when first sent.\n"
+    assert second.startswith(f"{first}2 had been received before, so had no effect")
     assert sum(entry.source.startswith("file:") for entry in journal_of(client)) == 2
     assert "No run has dealt with it" in linepack("explain", "good", settings=stack.settings).stdout
 
@@ -182,6 +182,27 @@ def test_publishing_a_table_twice_has_one_effect_and_explain_and_statement_read_
     assert (changed.returncode, "1 (flows.reported) refused: id:" in changed.stdout) == (1, True)
     statement = linepack("statement", "--month", "2020-02", "--format", "json", settings=stack.settings)
     assert json.loads(statement.stdout)["total_gbp"] == "20.00"
+
+
+def test_a_table_that_was_rejected_is_reported_so_again_and_counts_under_a_new_source(live, tmp_path):
+    stack, client = live
+    table, script = tmp_path / "holdings.csv", Script("late")
+    table.write_text("user,asep,month,quantity_kwh\nbirch,Bacton,2001-01,5\n")
+
+    def publish(*options):
+        return linepack("publish", table, "--type", "holding.registered", *options, settings=stack.settings)
+
+    first = publish().stdout
+    assert ("unknown_user" in first, first.endswith("1 sent: 1 rejected.\n")) == (True, True)
+    client.settle(client.send([script.send("user.registered", user="birch")]))
+    assert publish().stdout.startswith(f"{first}1 had been received before")
+    assert publish("--source", "second try").stdout == "1 sent: 1 taken with no rejection.\n"
+    table.write_text(table.read_text() + "birch,Bacton,2001-02,7\n")
+    assert publish("--source", "second try").stdout.startswith("2 sent: 2 taken with no rejection.\n1 had been")
+    held = f"SELECT registered_kwh FROM {stack.settings.schema_of('capacity')}.monthly_holdings ORDER BY month"
+    assert sql(stack.settings, held) == [(5,), (7,)]
+    unnamed = publish("--source", "")
+    assert (unnamed.returncode, "--source: is required" in unnamed.stderr) == (2, True)
 
 
 def test_the_example_nomination_system_can_safely_send_again(live):

@@ -13,7 +13,7 @@ from linepack_cli.demo.market import MAPLE, demo_market
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from linepack_cli.files.messages import parse_messages
-from linepack_contracts import topics
+from linepack_console import feed
 from linepack_machine.records import Record
 from linepack_runtime import layout
 from tests.support.servers import eventually, sql, tool
@@ -23,7 +23,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 
 def caught_up(client, address):
-    published = len(list(client.values(topics.OUTBOUND)))
+    published = len(list(client.values(feed.TOPICS)))
     count = f"SELECT count(*) FROM {client._settings.schema_of('console')}.results"
     eventually(lambda: httpx.get(f"{address}/api/users").is_success and sql(client._settings, count) == [(published,)])
 
