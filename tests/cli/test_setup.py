@@ -57,6 +57,7 @@ def test_without_the_jars_up_fails_in_a_sentence_and_the_demo_runs_in_memory(mir
         "Theddlethorpe",
         "interruptible capacity cut",
         "Monthly imbalance tolerance",
+        "Fir Energy pays £664.00 for elected tolerance",
         "2007-11-26   Maple Trading",
     ):
         assert shown in demo.out

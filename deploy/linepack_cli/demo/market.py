@@ -14,6 +14,7 @@ LOT = 100_000
 MONTH = "2007-11"
 FIRST, LAST, END = date(2007, 11, 1), date(2007, 11, 30), date(2007, 12, 12)
 CONSTRAINED_DAY = date(2007, 11, 15)
+IVY_GONE = date(2007, 11, 27)
 SPIKE = {
     date(2007, 11, 19) + n * DAY: Decimal(p) for n, p in enumerate(("2.9", "4.6", "6.8", "7.4", "5.9", "4.1", "2.6"))
 }
@@ -150,14 +151,15 @@ def _constrained_day(script: Script, rng: Random) -> None:
 
 def _balancing_day(script: Script, rng: Random, day: date) -> None:
     script.at(day - DAY, "12:30").send("demand.published", gas_day=day, forecast_kwh=rng.randint(3150, 3650) * GWH)
-    for user in rng.sample(USERS, 5):
+    users = [user for user in USERS if user != IVY or day < IVY_GONE]
+    for user in rng.sample(users, 5):
         where = {"gas_day": day, "direction": rng.choice(DIRECTIONS)}
         script.bid(
             "daily_tolerance", user, f"tolerance-{day.day}", rng.randint(30, 110) * LOT, _price(rng, 5, 90), **where
         )
     script.at(day + DAY, "07:00")
-    for number, user in enumerate(USERS):
-        output_kwh = (420 - 30 * number) * GWH + rng.randint(-9 * GWH, 9 * GWH)
+    for user in users:
+        output_kwh = (420 - 30 * USERS.index(user)) * GWH + rng.randint(-9 * GWH, 9 * GWH)
         # Maple runs short every Day, which is cheap until the price jumps.
         gap_kwh = rng.randint(-14 * GWH, -10 * GWH) if user == MAPLE else rng.randint(-7 * GWH, 7 * GWH)
         script.send("flows.reported", user=user, gas_day=day, input_kwh=output_kwh + gap_kwh, output_kwh=output_kwh)
@@ -176,13 +178,21 @@ def _balancing(script: Script, rng: Random) -> None:
         script.send("security.lodged", user=user, secured_limit_gbp=6_500_000 if user == MAPLE else 3_000_000)
     for day in days(FIRST, LAST):
         _balancing_day(script, rng, day)
-    transfer = {"transfer_id": "cold-week", "transferor": ALDER, "transferee": MAPLE, "direction": "deficit"}
-    for message_type, clock in (("transfer.notified", "10:00"), ("transfer.confirmed", "15:00")):
-        script.at("2007-11-16", clock)
-        script.send(message_type, quantity_kwh=2 * GWH, first_day="2007-11-19", last_day="2007-11-25", **transfer)
     script.at("2007-11-28", "11:00").send("payment.received", user=MAPLE, amount_gbp=1_000_000)
     corrected = {"input_kwh": 391 * GWH, "output_kwh": 390 * GWH}
     script.at("2007-12-03", "14:00").send("flows.reported", user=BIRCH, gas_day="2007-11-05", **corrected)
+
+
+def _transfers(script: Script) -> None:
+    """Maple borrows tolerance for the cold week. Ivy is terminated in mid-transfer, and Fir makes an election."""
+    cold_week = {"transfer_id": "cold-week", "transferor": ALDER, "transferee": MAPLE, "last_day": "2007-11-25"}
+    month_end = {"transfer_id": "month-end", "transferor": IVY, "transferee": FIR, "last_day": LAST}
+    for message_type, clock in (("transfer.notified", "10:00"), ("transfer.confirmed", "15:00")):
+        script.at("2007-11-16", clock)
+        for transfer in (cold_week, month_end):
+            script.send(message_type, direction="deficit", quantity_kwh=2 * GWH, first_day="2007-11-19", **transfer)
+    script.at(IVY_GONE - DAY, "10:00").send("user.terminated", user=IVY, discontinuance_day=IVY_GONE)
+    script.at(IVY_GONE - DAY, "16:00").send("transfer.elected", quantity_kwh=2 * GWH, first_day=IVY_GONE, **month_end)
 
 
 def demo_market() -> list[Event]:
@@ -191,4 +201,5 @@ def demo_market() -> list[Event]:
     _register(script)
     for part in (_monthly_tolerance, _trade, _constrained_day, _balancing):
         part(script, rng)
+    _transfers(script)
     return script.events()

@@ -8,7 +8,7 @@ from typing import Any
 from linepack_cli.terminal import print_table
 from linepack_code.basis import show_gbp
 from linepack_code.calendar import UK
-from linepack_code.narration import WHY, place_of
+from linepack_code.narration import WHY, headline, place_of
 
 Data = dict[str, Any]
 _GROUPS = {
@@ -108,6 +108,12 @@ class Report:
         columns = ("Round", "Direction", ">GWh offered", ">GWh sold", ">Average p/kWh", ">Winners")
         print_table("Monthly imbalance tolerance", columns, rows)
 
+    def _termination(self) -> None:
+        rows = [(data["when"], headline("transfer.lapsed", data)) for data in self._of("transfer.lapsed")]
+        elections = self._of("charge.raised", kind="elected_tolerance")
+        rows += [(data["when"], headline("charge.raised", data)) for data in elections]
+        print_table("A User is terminated, and its transferee elects to keep the tolerance", ("When", "What"), rows)
+
     def _cash_calls(self) -> None:
         assessed = {(data["user"], data["gas_day"]): data for data in self._of("credit.assessed")}
         rows = [
@@ -137,5 +143,9 @@ class Report:
         print_table("November's charges (positive is payable by the User)", columns, rows)
 
     def show(self) -> None:
-        for table in (self._trade, self._constrained_day, self._tolerance, self._cash_calls, self._statement):
-            table()
+        self._trade()
+        self._constrained_day()
+        self._tolerance()
+        self._termination()
+        self._cash_calls()
+        self._statement()
