@@ -15,11 +15,10 @@ from linepack_cli.client import Client
 from linepack_cli.embedded.ports import free_ports
 from linepack_code.calendar import HOUR, date_of
 from linepack_contracts import topics
-from linepack_machine.machine import Unavailable
 from linepack_machine.records import Record
 from linepack_runtime import layout
 from tests.support.generated import generated_market, live_market
-from tests.support.servers import assert_equals_memory, eventually, journal_of
+from tests.support.servers import acknowledged, assert_equals_memory, journal_of
 
 SERVERS = ["Kafka", "Postgres"]
 SHORT_RUN = {
@@ -63,19 +62,6 @@ class Chaos:
         self._stack.children[old].send(signal.SIGCONT)
         self._stack.wait(old, "standby")
         self._stack.children[old].kill()
-
-
-def acknowledged(settings, records):
-    """Sends until Kafka says that it has them, as a real client would. A retry may send some twice."""
-
-    def attempt():
-        try:
-            with Client(settings, "chaos") as client:
-                return client.publish(records)
-        except Unavailable:
-            return None
-
-    return eventually(attempt)
 
 
 @pytest.mark.parametrize("market", SHORT_RUN)

@@ -12,8 +12,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from linepack_cli import replay
+from linepack_cli.client import Client
 from linepack_cli.embedded.stack import probe
 from linepack_cli.results import in_order
+from linepack_machine.machine import Unavailable
 from linepack_runtime import journal
 from linepack_runtime.layout import JOURNAL
 
@@ -53,6 +55,19 @@ def eventually(condition, seconds=90):
         assert time.monotonic() < deadline, "the condition was never met"
         time.sleep(0.05)
     return value
+
+
+def acknowledged(settings, records):
+    """Sends until Kafka says that it has them, as a real client would. A retry may send some twice."""
+
+    def attempt():
+        try:
+            with Client(settings, "test") as client:
+                return client.publish(records)
+        except Unavailable:
+            return None
+
+    return eventually(attempt)
 
 
 def sql(settings, query, *values):
