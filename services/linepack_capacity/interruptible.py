@@ -1,5 +1,6 @@
 """Interruptible capacity (B2.6): one auction, the day before."""
 
+from collections.abc import Collection
 from datetime import date
 
 from linepack_capacity import pools
@@ -38,7 +39,7 @@ class InterruptibleBook(Book):
     def limit(self, ctx: Context) -> int:
         return ctx.parameters.capacity_bid_limit
 
-    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+    def vet(self, ctx: Context, bid: Bid, others: Collection[Bid]) -> None:
         """B2.6.2."""
         meets_reserve(bid, known_asep(ctx, bid.place).interruptible_reserve_price, PARAGRAPH)
         meets_minimum(ctx, bid, "assumed: minimum eligible amount")

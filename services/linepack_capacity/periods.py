@@ -1,7 +1,7 @@
 """Daily capacity (B2.5): the bids, and the allocation period in which they meet spare capacity and then offers."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 
 from linepack_capacity import pools
@@ -32,7 +32,7 @@ class DailyCapacityBook(DailyBook):
     rate_paragraph = "B2.5.15(b)"
     charge_paragraph = "B2.9.3(iii)"
 
-    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+    def vet(self, ctx: Context, bid: Bid, others: Collection[Bid]) -> None:
         """B2.5.2, B2.5.14(a): the reserve price is the within-day one once the Day has started."""
         asep = known_asep(ctx, bid.place)
         started = ctx.now >= ctx.calendar.start(bid.first_day)

@@ -1,5 +1,6 @@
 """Offers to surrender firm capacity (B2.7.2 to B2.7.5)."""
 
+from collections.abc import Collection
 from datetime import date
 
 from linepack_code.basis import Rejected, step
@@ -24,7 +25,7 @@ class OfferBook(DailyBook):
     rate_paragraph = "B2.7.15(b)"
     charge_paragraph = "B2.9.4"
 
-    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+    def vet(self, ctx: Context, bid: Bid, others: Collection[Bid]) -> None:
         """B2.7.5: a User's live offers at an ASEP may not exceed its firm holding there."""
         known_asep(ctx, bid.place)
         meets_minimum(ctx, bid, "assumed: minimum eligible amount")

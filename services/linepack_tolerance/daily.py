@@ -1,5 +1,6 @@
 """Daily Imbalance Tolerance (E9.4)."""
 
+from collections.abc import Collection
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -77,7 +78,7 @@ class DailyToleranceBook(ToleranceBook):
         self.require_not_run(ctx, first_day)
         return NO_ROUND
 
-    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+    def vet(self, ctx: Context, bid: Bid, others: Collection[Bid]) -> None:
         """E9.4.2(d), E9.4.4: from 14:00, a bid may not exceed the amount."""
         self.require_whole_lots(ctx, bid)
         if ctx.now >= _amount_known_at(ctx, bid.first_day):

@@ -1,5 +1,6 @@
 """Monthly Imbalance Tolerance (E9.2, E9.3)."""
 
+from collections.abc import Collection
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -120,7 +121,7 @@ class MonthlyToleranceBook(ToleranceBook):
         ]
         return round_in(ctx, windows, invitation.rounds_run, "E9.3.5(b)")
 
-    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+    def vet(self, ctx: Context, bid: Bid, others: Collection[Bid]) -> None:
         """E9.3.6(b), E9.3.7, E9.3.14."""
         month = month_of(bid.first_day)
         if sale(ctx, month, bid.place).closed:

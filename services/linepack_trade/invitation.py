@@ -1,5 +1,6 @@
 """The invitation to bid, and the bids (IIC1.1.7(b)(v) to (h))."""
 
+from collections.abc import Collection
 from datetime import date
 
 from linepack_code.basis import Rejected, step
@@ -112,7 +113,7 @@ class TradeBook(Book):
         """IIC1.1.7(f)."""
         return ctx.parameters.trade_bid_limit
 
-    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+    def vet(self, ctx: Context, bid: Bid, others: Collection[Bid]) -> None:
         """IIC1.1.7(e), IIC1.1.7(h)."""
         relevant_asep(ctx, month_of(bid.first_day), bid.place)
         meets_minimum(ctx, bid, "IIC1.1.7(e)(v)")

@@ -1,6 +1,7 @@
 """The book of bids or offers for a product: submission, amendment and withdrawal."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from datetime import date, datetime
 from decimal import Decimal
 from operator import attrgetter
@@ -13,7 +14,7 @@ from linepack_contracts.instructions import AboutBid, BidAmended, BidSubmitted, 
 from linepack_contracts.values import Product
 from linepack_machine.registry import active_user, bidding_user
 from linepack_machine.service import Context, Handler, on
-from linepack_machine.state import Table
+from linepack_machine.state import Rows, Table
 
 LIVE = "live"
 NO_ROUND = 0
@@ -43,7 +44,9 @@ class Bid(NamedTuple):
         return Claim(self.position, self.price, self.quantity_kwh, self.minimum_kwh)
 
 
-BIDS = Table("bids", Bid, scope=("product", "first_day"), key=("user", "bid_id"), group=("user", "place", "status"))
+BIDS = Table(
+    "bids", Bid, scope=("product", "first_day"), key=("user", "bid_id"), group=("user", "place", "round", "status")
+)
 
 
 class SingleRun(NamedTuple):
@@ -96,7 +99,7 @@ class Book(ABC):
         """The most live bids that a User may have at one place in one round."""
 
     @abstractmethod
-    def vet(self, ctx: Context, bid: Bid, others: list[Bid]) -> None:
+    def vet(self, ctx: Context, bid: Bid, others: Collection[Bid]) -> None:
         """Rejects a new or amended bid that breaks the product's rules. `others`, in no order, are live beside it."""
 
     def allow_change(self, ctx: Context, bid: Bid) -> None:
@@ -130,7 +133,8 @@ class Book(ABC):
         self._may_bid(ctx, message.user)
         first_day = message.first_day
         round_number = self.open_round(ctx, first_day)
-        if ctx.rows(BIDS, self.product, first_day).get(message.user, message.bid_id):
+        book = ctx.rows(BIDS, self.product, first_day)
+        if book.get(message.user, message.bid_id):
             text = "{user} has already used the id {bid_id} for this product and date."
             raise Rejected("duplicate_id", "assumed: bid ids", text, user=message.user, bid_id=message.bid_id)
         bid = Bid(
@@ -147,7 +151,7 @@ class Book(ABC):
             ctx.now,
             ctx.position,
         )
-        return self._enter(ctx, bid, self.bid_paragraph)
+        return self._enter(ctx, book, bid, self.bid_paragraph)
 
     def amend(self, ctx: Context, message: BidAmended) -> Step:
         self._may_bid(ctx, message.user)
@@ -165,7 +169,8 @@ class Book(ABC):
             position=ctx.position,
             last_told="",
         )
-        return self._enter(ctx, bid, self.change_paragraph)
+        ctx.delete(BIDS, old)
+        return self._enter(ctx, ctx.rows(BIDS, self.product, old.first_day), bid, self.change_paragraph)
 
     def withdraw(self, ctx: Context, message: BidWithdrawn) -> Step:
         active_user(ctx, message.user)
@@ -194,9 +199,8 @@ class Book(ABC):
             )
         return bid
 
-    def _enter(self, ctx: Context, bid: Bid, paragraph: str) -> Step:
-        beside = ctx.rows(BIDS, self.product, bid.first_day).unordered(bid.user, bid.place, LIVE)
-        others = [other for other in beside if other.round == bid.round and other.bid_id != bid.bid_id]
+    def _enter(self, ctx: Context, book: Rows[Bid], bid: Bid, paragraph: str) -> Step:
+        others = book.unordered(bid.user, bid.place, bid.round, LIVE)
         self.vet(ctx, bid, others)
         if len(others) >= (limit := self.limit(ctx)):
             text = "{user} already has {live} live for {place}, and the limit is {limit}."

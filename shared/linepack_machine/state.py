@@ -4,7 +4,7 @@ Rows are held a scope at a time: one Day's bids, one month's holdings. A scope i
 dropped once idle, so neither memory nor start-up grows with history.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -59,7 +59,7 @@ class Rows(Generic[Row]):
     def group(self, *values: Any) -> list[Row]:
         return sorted(self.unordered(*values))
 
-    def unordered(self, *values: Any) -> Iterable[Row]:
+    def unordered(self, *values: Any) -> Collection[Row]:
         """A group, for a use that its order cannot affect."""
         return self._by_group.get(values if len(values) > 1 else values[0], _NONE).values()
 

@@ -70,7 +70,7 @@ def test_a_missing_record_halts_its_reader(topic, cause):
     world = World()
     world.play(events())
     records = world.partitions[Partition(topic)]
-    records[0].headers = records[1].headers
+    records[0].headers, records[0].value = records[1].headers, records[1].value
     world.restore("surrender", Database())
     with pytest.raises(Halted, match=cause):
         world.drain()
