@@ -203,6 +203,9 @@ def test_a_table_that_was_rejected_is_reported_so_again_and_counts_under_a_new_s
     assert sql(stack.settings, held) == [(5,), (7,)]
     unnamed = publish("--source", "")
     assert (unnamed.returncode, "--source: is required" in unnamed.stderr) == (2, True)
+    mixed = b"\n".join(event("1", "user.registered", {"user": name}, source=name) for name in "ab").decode()
+    clashing = linepack("publish", "-", "--source", "one", stdin=mixed, settings=stack.settings)
+    assert (clashing.returncode, "several sources" in clashing.stderr) == (2, True)
 
 
 def test_the_example_nomination_system_can_safely_send_again(live):
