@@ -169,7 +169,7 @@ class Book(ABC):
             position=ctx.position,
             last_told="",
         )
-        ctx.delete(BIDS, old)
+        ctx.delete(BIDS, old)  # so that it is not among the others; a rejection puts it back
         return self._enter(ctx, ctx.rows(BIDS, self.product, old.first_day), bid, self.change_paragraph)
 
     def withdraw(self, ctx: Context, message: BidWithdrawn) -> Step:
