@@ -9,6 +9,7 @@ import asyncpg
 from pydantic import BaseModel
 
 from linepack_code.narration import headline
+from linepack_machine.records import sequence_start
 
 PAGE_SIZE = 50
 MAX_RELATED = 100
@@ -155,7 +156,7 @@ class Views:
     async def auction(self, result_id: str, page: int) -> Auction:
         result = await self._one(result_id, "allocation.completed")
         places = result.data.get("aseps") or [result.data["direction"]]
-        prefix = f"{result.position:012}-"
+        prefix = sequence_start(result.position)
         of_entry = "type IN ('allocation.completed', 'auction.stacked') AND sequence BETWEEN $1 AND $1 || '~'"
         here = {
             (one.type, one.data["product"]): one
@@ -180,7 +181,7 @@ class Views:
     async def trade(self, result_id: str) -> Trade:
         result = await self._one(result_id, "trade.cleared")
         where = "type = 'allocation.completed' AND sequence BETWEEN $1 AND $1 || '~' ORDER BY sequence"
-        return Trade(result=result, aseps=await self._select(where, f"{result.position:012}-"))
+        return Trade(result=result, aseps=await self._select(where, sequence_start(result.position)))
 
     async def users(self, page: int) -> Users:
         """Each User that has any result, with the months that they are for."""

@@ -58,6 +58,11 @@ def result_id(cause: Entry, result: Outbound) -> str:
     return fingerprint(*words)
 
 
+def sequence_start(position: int) -> str:
+    """How the `sequence` attribute starts in every result of one entry."""
+    return f"{position:012}-"
+
+
 def position_in(sequence: str) -> int:
     """The journal position in a result's `sequence` attribute."""
     return int(sequence.partition("-")[0])
@@ -66,6 +71,6 @@ def position_in(sequence: str) -> int:
 def result_record(cause: Entry, result: Outbound, event_id: str, service: str, ordinal: int) -> Record:
     attributes = (
         f'"causationid":{encode_basestring(cause.id)},"causationsource":{encode_basestring(cause.source)},'
-        f'"sequence":"{cause.position:012}-{service}-{ordinal:07}",'
+        f'"sequence":"{sequence_start(cause.position)}{service}-{ordinal:07}",'
     )
     return event_record(result, event_id, service, cause.time, attributes)

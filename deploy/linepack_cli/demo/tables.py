@@ -9,6 +9,7 @@ from linepack_cli.terminal import print_table
 from linepack_code.basis import show_gbp
 from linepack_code.calendar import UK
 from linepack_code.narration import WHY, headline, place_of
+from linepack_machine.records import position_in
 
 Data = dict[str, Any]
 _GROUPS = {
@@ -55,7 +56,8 @@ class Report:
                 WHY[data["why"]] if "why" in data else _gwh(data["quantity_kwh"]),
             )
             for data in sorted(
-                outcomes.values(), key=lambda d: (d["sequence"][:12], d["product"], d["asep"], -Decimal(d["price"]))
+                outcomes.values(),
+                key=lambda d: (position_in(d["sequence"]), d["product"], d["asep"], -Decimal(d["price"])),
             )
         ]
         print_table(title, ("Run", "User", "As", "ASEP", ">p/kWh", ">GWh", ">Got"), rows)
