@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from linepack_cli import replay
-from linepack_cli.files.messages import parse_messages
-from linepack_cli.files.text import decode, read_bytes
 from linepack_cli.problem import BadInput
 from linepack_contracts.catalogue import OUTBOUND
+from linepack_files.messages import parse_messages
+from linepack_files.text import decode, read_bytes
 
 _ATTRIBUTES = {"id", "type", "time", "sequence", "causationid", "causationsource", "data"}
 

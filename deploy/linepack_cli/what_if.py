@@ -5,15 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
-from linepack_cli.choices import Format
+from linepack_cli.options import Format
 from linepack_cli.problem import BadInput
 from linepack_cli.terminal import print_csv, print_table
 from linepack_code.basis import show_gbp
 from linepack_code.money import NO_GBP
 from linepack_contracts.envelope import ContractError, Event, read_data
 from linepack_contracts.parameters import ParametersSet
-from linepack_machine.records import SOURCE_PREFIX
-from linepack_sequencer.sequencing import CALENDAR
+from linepack_machine.records import CALENDAR, SOURCE_PREFIX
 
 COLUMNS = ("user", "kind", "before_gbp", "after_gbp", "change_gbp")
 

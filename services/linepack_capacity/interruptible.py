@@ -14,11 +14,11 @@ from linepack_code.periods import bidding_window
 from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.parameters import Parameters
-from linepack_machine.book import NO_ROUND, Bid, Book, meets_minimum, meets_reserve
-from linepack_machine.registry import known_asep
-from linepack_machine.runs import Run
 from linepack_machine.service import Context
-from linepack_machine.windows import within
+from linepack_market.book import NO_ROUND, Bid, Book, meets_minimum, meets_reserve
+from linepack_market.registry import known_asep
+from linepack_market.runs import Run
+from linepack_market.windows import within
 
 PARAGRAPH = "assumed: interruptible auction"
 

@@ -3,9 +3,9 @@
 from linepack_code.basis import step
 from linepack_contracts.market import AllocationRequested, HoldingRegistered
 from linepack_contracts.results import HoldingChanged
-from linepack_machine import holdings
-from linepack_machine.exchanges import TradedHolding
 from linepack_machine.service import Context
+from linepack_market import holdings
+from linepack_market.exchanges import TradedHolding
 
 
 def _report(ctx: Context, month: str, asep: str, user: str) -> None:

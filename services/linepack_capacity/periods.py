@@ -10,14 +10,14 @@ from linepack_code.basis import Rejected, step
 from linepack_code.ladder import Miss
 from linepack_code.periods import Period, first_period
 from linepack_contracts.market import AllocationRequested
-from linepack_machine import holdings
-from linepack_machine.book import Bid, meets_minimum, meets_reserve
-from linepack_machine.daily_book import Contender, DailyBook, matching_basis
-from linepack_machine.exchanges import DailyChange, MatchedBid, PoolNeed, UnfilledBid
-from linepack_machine.registry import known_asep
-from linepack_machine.runs import Run
 from linepack_machine.service import Context
-from linepack_machine.windows import not_before
+from linepack_market import holdings
+from linepack_market.book import Bid, meets_minimum, meets_reserve
+from linepack_market.daily_book import Contender, DailyBook, matching_basis
+from linepack_market.exchanges import DailyChange, MatchedBid, PoolNeed, UnfilledBid
+from linepack_market.registry import known_asep
+from linepack_market.runs import Run
+from linepack_market.windows import not_before
 
 
 class DailyCapacityBook(DailyBook):

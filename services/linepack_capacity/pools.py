@@ -9,9 +9,9 @@ from linepack_contracts.base import Step
 from linepack_contracts.market import CapabilityDeclared
 from linepack_contracts.quantities import NominationSubmitted
 from linepack_contracts.results import AsepPosition, PoolMeasured
-from linepack_machine import holdings
-from linepack_machine.registry import known_asep, known_user
 from linepack_machine.service import Context
+from linepack_market import holdings
+from linepack_market.registry import known_asep, known_user
 
 
 @dataclass(frozen=True)

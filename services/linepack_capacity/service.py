@@ -1,10 +1,11 @@
 from linepack_capacity import interruptible, monthly, periods, pools, tables
 from linepack_contracts.market import AllocationRequested, CapabilityDeclared, HoldingRegistered
 from linepack_contracts.quantities import NominationSubmitted
-from linepack_machine import holdings, registry
-from linepack_machine.book import BIDS, SINGLE_RUNS
-from linepack_machine.daily_book import PERIODS
 from linepack_machine.service import Service, on
+from linepack_market import holdings, registry
+from linepack_market.book import BIDS, SINGLE_RUNS
+from linepack_market.daily_book import PERIODS
+from linepack_market.exchanges import DailyChange, MatchedBid, TradedHolding
 
 SERVICE = Service(
     name="capacity",
@@ -30,4 +31,5 @@ SERVICE = Service(
         on(AllocationRequested, interruptible.run_auction, "interruptible_capacity"),
         on(AllocationRequested, monthly.follow_trade, "capacity_trade", after="trade"),
     ),
+    hears=(DailyChange, MatchedBid, TradedHolding),
 )

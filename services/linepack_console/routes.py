@@ -13,9 +13,9 @@ from pydantic import BaseModel
 
 from linepack_code import narration
 from linepack_code.basis import show_gbp, show_kwh
-from linepack_console import charts, units
-from linepack_console.views import Auction, Day, Explanation, Page, Trade, UserMonth, Users, Views
 from linepack_contracts.values import MAX_NAME_LENGTH, Product
+from linepack_views import charts, units
+from linepack_views.views import Auction, Day, Explanation, Page, Trade, UserMonth, Users, Views
 
 View = TypeVar("View", bound=Callable[..., Awaitable[BaseModel]])
 Number = Annotated[int, Query(ge=1, le=1_000_000, description="Pages hold 50 items, and count from 1")]
@@ -23,7 +23,7 @@ Id = Annotated[str, Path(pattern="^[0-9a-f]{32}$", description="A result's id")]
 Name = Annotated[str, Query(pattern=r"^[^\x00]+$", max_length=MAX_NAME_LENGTH, description="The User's name")]
 _MONTH = Query(pattern="^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$", description="Such as 2001-01")
 
-TEMPLATES = Environment(loader=PackageLoader("linepack_console"), autoescape=True, undefined=StrictUndefined)
+TEMPLATES = Environment(loader=PackageLoader("linepack_views"), autoescape=True, undefined=StrictUndefined)
 TEMPLATES.filters |= {
     "gbp": show_gbp,
     "kwh": show_kwh,

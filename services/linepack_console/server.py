@@ -16,14 +16,14 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from linepack_console.access import guard
-from linepack_console.feed import NAME, Feed
 from linepack_console.routes import render, routes
-from linepack_console.views import NotFound, Views
-from linepack_machine import RELEASE
+from linepack_contracts import RELEASE
 from linepack_runtime import probes
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.schema import connection_options
 from linepack_runtime.settings import Settings
+from linepack_views.feed import NAME, Feed
+from linepack_views.views import NotFound, Views
 
 log = structlog.get_logger()
 
@@ -51,7 +51,7 @@ def build_app(settings: Settings, views: Views, monitor: Monitor, lags: Callable
     )
     app.middleware("http")(guard(settings))
     app.include_router(routes(views, lags))
-    app.mount("/static", StaticFiles(packages=[("linepack_console", "static")]))
+    app.mount("/static", StaticFiles(packages=[("linepack_views", "static")]))
     for kind in (
         NotFound,
         HTTPException,

@@ -9,8 +9,8 @@ from linepack_contracts.market import AssessmentRequested
 from linepack_contracts.results import CreditAssessed
 from linepack_credit import cash_calls, ledger
 from linepack_credit.anticipation import Anticipation
-from linepack_machine.registry import USERS
 from linepack_machine.service import Context
+from linepack_market.registry import USERS
 
 
 def outstanding_indebtedness(

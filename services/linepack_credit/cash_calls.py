@@ -11,8 +11,8 @@ from linepack_contracts.base import Step
 from linepack_contracts.payments import CashCallWithdrawn
 from linepack_contracts.results import CashCallIssued, CashCallOverdue
 from linepack_credit.tables import ACCOUNTS, CASH_CALLS, Account, CashCall
-from linepack_machine.registry import known_user
 from linepack_machine.service import Context
+from linepack_market.registry import known_user
 
 PARAGRAPH = "assumed: cash calls"
 

@@ -20,9 +20,9 @@ from linepack_credit.tables import (
     SettledMonth,
     UserDay,
 )
-from linepack_machine.exchanges import SettledDay
-from linepack_machine.registry import known_user
 from linepack_machine.service import Context
+from linepack_market.exchanges import SettledDay
+from linepack_market.registry import known_user
 
 
 def account(ctx: Context, user: str) -> Account:

@@ -8,8 +8,9 @@ from linepack_contracts.payments import (
     SecurityLodged,
 )
 from linepack_credit import anticipation, assessment, cash_calls, ledger, tables
-from linepack_machine import registry
 from linepack_machine.service import Service, following, on
+from linepack_market import registry
+from linepack_market.exchanges import SettledDay
 
 SERVICE = Service(
     name="credit",
@@ -25,4 +26,5 @@ SERVICE = Service(
         on(CashCallWithdrawn, cash_calls.withdraw),
         on(AssessmentRequested, assessment.assess),
     ),
+    hears=(SettledDay,),
 )

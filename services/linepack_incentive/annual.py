@@ -11,9 +11,9 @@ from linepack_code.money import NO_GBP, rounded
 from linepack_contracts.market import BaseRatePublished, IncentiveYearClosed
 from linepack_incentive.daily import PERFORMANCES, share_by_throughput, throughput
 from linepack_incentive.tables import BASE_RATES, CLOSED_YEARS, DAILY_AMOUNTS, USER_TOTALS, BaseRate, ClosedYear
-from linepack_machine.charges import charge
 from linepack_machine.service import Context
-from linepack_machine.windows import not_before
+from linepack_market.charges import charge
+from linepack_market.windows import not_before
 
 
 def publish_base_rate(ctx: Context, message: BaseRatePublished) -> None:

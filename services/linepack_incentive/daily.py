@@ -10,9 +10,9 @@ from linepack_code.calendar import gas_year_of
 from linepack_code.money import NO_GBP, pounds, pro_rata
 from linepack_contracts.market import IncentiveReported, SettlementRequested
 from linepack_incentive.tables import DAILY_AMOUNTS, THROUGHPUTS, USER_TOTALS, DailyAmount, Throughput, UserTotal
-from linepack_machine.charges import charge
-from linepack_machine.exchanges import SettledDay
 from linepack_machine.service import Context
+from linepack_market.charges import charge
+from linepack_market.exchanges import SettledDay
 
 # Users pay for superior performance, and are paid for inferior.
 PERFORMANCES = {"superior": 1, "inferior": -1}

@@ -1,8 +1,10 @@
 from linepack_contracts.market import BaseRatePublished, IncentiveReported, IncentiveYearClosed, SettlementRequested
 from linepack_contracts.parameters import ParametersSet
 from linepack_incentive import annual, daily, tables
-from linepack_machine import registry, terms
+from linepack_machine import terms
 from linepack_machine.service import Service, following, on
+from linepack_market import registry
+from linepack_market.exchanges import SettledDay
 
 SERVICE = Service(
     name="incentive",
@@ -14,4 +16,5 @@ SERVICE = Service(
         on(BaseRatePublished, annual.publish_base_rate),
         on(IncentiveYearClosed, annual.close_year),
     ),
+    hears=(SettledDay,),
 )

@@ -9,16 +9,13 @@ from typing import NamedTuple
 from linepack_contracts.envelope import ContractError, Event, encode_data
 from linepack_contracts.parameters import ParametersSet
 from linepack_contracts.values import LAST_YEAR
-from linepack_machine.records import SOURCE_PREFIX, Entry, fingerprint
+from linepack_machine.records import CALENDAR, Entry, fingerprint
 from linepack_machine.state import State
 from linepack_sequencer.tables import HEAD, Head
 from linepack_sequencer.timetable import SOURCE as TIMETABLE
 from linepack_sequencer.timetable import Timetable, command
 
-CALENDAR = f"{SOURCE_PREFIX}calendar"
 FIRST_HOLIDAY_YEAR = 1975
-# An entry can be longer than its message was: it has a time, its decimals are padded, and an export escapes its text.
-MAX_ENTRY_BYTES = 900_000
 _DAWN = Head(0, datetime.min.replace(tzinfo=UTC), is_command=False)
 
 # For each identity, its digest and when it was first received.

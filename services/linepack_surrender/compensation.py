@@ -13,10 +13,10 @@ from linepack_code.ladder import ladder
 from linepack_code.money import pounds, rounded
 from linepack_contracts.base import Step
 from linepack_contracts.market import ConstraintDeclared, MonthlyRatePublished
-from linepack_machine.book import Bid
-from linepack_machine.charges import charge
-from linepack_machine.registry import known_asep, known_user, terminated_users
 from linepack_machine.service import Context
+from linepack_market.book import Bid
+from linepack_market.charges import charge
+from linepack_market.registry import known_asep, known_user, terminated_users
 from linepack_surrender.matching import remainder
 from linepack_surrender.offers import BOOK
 from linepack_surrender.tables import MONTHLY_RATES, NOTIONAL_USES, MonthlyRate, NotionalUse

@@ -6,7 +6,7 @@ from decimal import Decimal
 from linepack_code.basis import step
 from linepack_code.ladder import Claim, Clearing, climb, rank
 from linepack_code.periods import ImpliedRate, Period
-from linepack_machine.exchanges import MatchedBid, UnfilledBid
+from linepack_market.exchanges import MatchedBid, UnfilledBid
 
 
 class OfferStack:

@@ -5,11 +5,11 @@ from datetime import date
 
 from linepack_code.basis import Rejected, step
 from linepack_code.periods import Period
-from linepack_machine import holdings
-from linepack_machine.book import Bid, meets_minimum
-from linepack_machine.daily_book import Contender, DailyBook
-from linepack_machine.registry import known_asep
 from linepack_machine.service import Context
+from linepack_market import holdings
+from linepack_market.book import Bid, meets_minimum
+from linepack_market.daily_book import Contender, DailyBook
+from linepack_market.registry import known_asep
 
 
 class OfferBook(DailyBook):

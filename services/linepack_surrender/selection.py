@@ -8,11 +8,11 @@ from linepack_code.ladder import Miss
 from linepack_code.periods import Period
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.notices import ShortfallUnmet
-from linepack_machine import holdings
-from linepack_machine.daily_book import Contender, matching_basis
-from linepack_machine.exchanges import DailyChange, PoolNeed, TradedHolding, UnfilledBid
-from linepack_machine.runs import Run
 from linepack_machine.service import Context
+from linepack_market import holdings
+from linepack_market.daily_book import Contender, matching_basis
+from linepack_market.exchanges import DailyChange, PoolNeed, TradedHolding, UnfilledBid
+from linepack_market.runs import Run
 from linepack_surrender.matching import OfferStack, match, remainder
 from linepack_surrender.offers import BOOK, covered
 

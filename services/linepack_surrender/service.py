@@ -1,8 +1,9 @@
 from linepack_contracts.market import AllocationRequested, ConstraintDeclared, HoldingRegistered, MonthlyRatePublished
-from linepack_machine import holdings, registry
-from linepack_machine.book import BIDS
-from linepack_machine.daily_book import PERIODS
 from linepack_machine.service import Service, following, on
+from linepack_market import holdings, registry
+from linepack_market.book import BIDS
+from linepack_market.daily_book import PERIODS
+from linepack_market.exchanges import DailyChange, PoolNeed, TradedHolding, UnfilledBid
 from linepack_surrender import compensation, offers, selection, tables
 
 SERVICE = Service(
@@ -16,4 +17,5 @@ SERVICE = Service(
         on(AllocationRequested, selection.run_period, "daily_capacity", after="capacity", tells=True),
         on(AllocationRequested, selection.follow_trade, "capacity_trade", after="trade"),
     ),
+    hears=(DailyChange, PoolNeed, TradedHolding, UnfilledBid),
 )

@@ -6,9 +6,9 @@ from linepack_code.basis import Rejected, step
 from linepack_code.ladder import Claim, Clearing, Miss, rank
 from linepack_contracts.base import Step
 from linepack_contracts.values import MAX_KWH
-from linepack_machine.book import Bid, Book
-from linepack_machine.runs import Run
 from linepack_machine.service import Context
+from linepack_market.book import Bid, Book
+from linepack_market.runs import Run
 from linepack_tolerance.tables import REGISTRATIONS, Registration
 
 

@@ -11,11 +11,11 @@ from linepack_contracts.market import PricesPublished, SettlementRequested
 from linepack_contracts.quantities import FlowsReported
 from linepack_contracts.results import ImbalanceSettled
 from linepack_contracts.values import DIRECTIONS
-from linepack_machine.charges import charge
-from linepack_machine.exchanges import SettledDay
-from linepack_machine.registry import known_user
 from linepack_machine.service import Context
-from linepack_machine.windows import not_before
+from linepack_market.charges import charge
+from linepack_market.exchanges import SettledDay
+from linepack_market.registry import known_user
+from linepack_market.windows import not_before
 from linepack_tolerance.tables import FLOWS, PRICES, SETTLEMENTS, Flows, Prices, Settlement
 from linepack_tolerance.transfers import Holdings
 

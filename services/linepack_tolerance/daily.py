@@ -11,10 +11,10 @@ from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested, DemandPublished
 from linepack_contracts.notices import ToleranceOffered
 from linepack_contracts.values import DIRECTIONS
-from linepack_machine.book import NO_ROUND, Bid
-from linepack_machine.runs import Run
 from linepack_machine.service import Context
-from linepack_machine.windows import by, within
+from linepack_market.book import NO_ROUND, Bid
+from linepack_market.runs import Run
+from linepack_market.windows import by, within
 from linepack_tolerance.auction import ToleranceBook, require_storable
 from linepack_tolerance.monthly import ROUNDS, sale
 from linepack_tolerance.tables import DAILY_AMOUNTS, INVITATIONS, DailyAmount

@@ -14,10 +14,10 @@ from linepack_contracts.market import AllocationRequested, ToleranceInvited
 from linepack_contracts.notices import ToleranceClosed, ToleranceOffered
 from linepack_contracts.parameters import Parameters
 from linepack_contracts.values import DIRECTIONS
-from linepack_machine.book import Bid
-from linepack_machine.runs import Run
 from linepack_machine.service import Context
-from linepack_machine.windows import round_due, round_in
+from linepack_market.book import Bid
+from linepack_market.runs import Run
+from linepack_market.windows import round_due, round_in
 from linepack_tolerance.auction import ToleranceBook, require_storable
 from linepack_tolerance.tables import INVITATIONS, MONTHLY_SALES, Invitation, MonthlySale
 

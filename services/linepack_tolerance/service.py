@@ -8,9 +8,9 @@ from linepack_contracts.market import (
     UserTerminated,
 )
 from linepack_contracts.quantities import FlowsReported
-from linepack_machine import registry
-from linepack_machine.book import BIDS, SINGLE_RUNS
 from linepack_machine.service import Service, following, on
+from linepack_market import registry
+from linepack_market.book import BIDS, SINGLE_RUNS
 from linepack_tolerance import cash_out, daily, monthly, tables, termination, transfers
 
 SERVICE = Service(

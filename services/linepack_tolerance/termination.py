@@ -10,10 +10,10 @@ from linepack_contracts.base import Step
 from linepack_contracts.instructions import TransferElected
 from linepack_contracts.market import UserTerminated
 from linepack_contracts.notices import TransferLapsed
-from linepack_machine.charges import charge
-from linepack_machine.registry import USERS, active_user, known_user, terminate_user
 from linepack_machine.service import Context
-from linepack_machine.windows import by
+from linepack_market.charges import charge
+from linepack_market.registry import USERS, active_user, known_user, terminate_user
+from linepack_market.windows import by
 from linepack_tolerance.monthly import weighted_average_price
 from linepack_tolerance.tables import TRANSFERS, Transfer
 from linepack_tolerance.transfers import record_movement, unknown_transfer

@@ -7,9 +7,9 @@ from linepack_code.basis import Rejected, step
 from linepack_code.calendar import DAY, date_of, month_of, months, on_date
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import AboutTransfer, TransferConfirmed, TransferNotified
-from linepack_machine.registry import USERS, active_user
 from linepack_machine.service import Context
-from linepack_machine.windows import by
+from linepack_market.registry import USERS, active_user
+from linepack_market.windows import by
 from linepack_tolerance.tables import MOVEMENTS, REGISTRATIONS, TRANSFERS, Movement, Transfer
 
 DETAILS = ("transferee", "direction", "quantity_kwh", "first_day", "last_day")

@@ -7,8 +7,8 @@ from typing import Any
 from linepack_code.basis import Rejected, step
 from linepack_contracts.market import TradeAnnounced, TradeAsep
 from linepack_contracts.notices import AsepTerms, RateTerms, TradeOpened, TradeTermsPublished
-from linepack_machine.registry import known_asep
 from linepack_machine.service import Context
+from linepack_market.registry import known_asep
 from linepack_trade.tables import AUCTIONS, NODES, RATES, ZONES, Auction, Node, Rate, Zone
 
 

@@ -9,11 +9,11 @@ from linepack_code.gates import trade_gate
 from linepack_contracts.base import Step
 from linepack_contracts.market import TradeInvited
 from linepack_contracts.notices import TradeOffered
-from linepack_machine import holdings
-from linepack_machine.book import Bid, Book, meets_minimum, meets_reserve
-from linepack_machine.registry import known_asep, terminated_users
 from linepack_machine.service import Context
-from linepack_machine.windows import not_before, round_in
+from linepack_market import holdings
+from linepack_market.book import Bid, Book, meets_minimum, meets_reserve
+from linepack_market.registry import known_asep, terminated_users
+from linepack_market.windows import not_before, round_in
 from linepack_trade.announcement import zone_terms
 from linepack_trade.notices import announced, relevant_asep
 from linepack_trade.tables import AUCTIONS, NODES, NOTICES, ZONES

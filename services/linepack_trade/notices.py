@@ -3,10 +3,10 @@
 from linepack_code.basis import Rejected, step
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import TradeInterestNotified, TradeNotice, TradeSurrenderNotified
-from linepack_machine import holdings
-from linepack_machine.registry import active_user, known_asep
 from linepack_machine.service import Context
-from linepack_machine.windows import by
+from linepack_market import holdings
+from linepack_market.registry import active_user, known_asep
+from linepack_market.windows import by
 from linepack_trade.tables import AUCTIONS, INTERESTS, NODES, NOTICES, Auction, Interest, Node, SurrenderNotice
 
 

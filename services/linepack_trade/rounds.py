@@ -12,13 +12,13 @@ from linepack_code.money import pounds, pro_rata, rounded
 from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.results import CapacitySurrendered, Flow, TradeCleared, TradeResultNotified
-from linepack_machine import holdings
-from linepack_machine.charges import charge
-from linepack_machine.exchanges import TradedHolding
-from linepack_machine.registry import terminated_users
-from linepack_machine.runs import Run
 from linepack_machine.service import Context
-from linepack_machine.windows import round_due
+from linepack_market import holdings
+from linepack_market.charges import charge
+from linepack_market.exchanges import TradedHolding
+from linepack_market.registry import terminated_users
+from linepack_market.runs import Run
+from linepack_market.windows import round_due
 from linepack_trade.between_zones import allocate_between_zones
 from linepack_trade.invitation import BOOK
 from linepack_trade.supply import AsepSupply, Demand, Draw, Source, ZoneSupply

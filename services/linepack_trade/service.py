@@ -1,8 +1,8 @@
 from linepack_contracts.instructions import TradeInterestNotified, TradeSurrenderNotified
 from linepack_contracts.market import AllocationRequested, HoldingRegistered, TradeAnnounced, TradeInvited
-from linepack_machine import holdings, registry
-from linepack_machine.book import BIDS
 from linepack_machine.service import Service, following, on
+from linepack_market import holdings, registry
+from linepack_market.book import BIDS
 from linepack_trade import announcement, invitation, notices, rounds, tables
 
 SERVICE = Service(

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from linepack_code.ladder import Miss
 from linepack_contracts.base import Step
-from linepack_machine.book import Bid
+from linepack_market.book import Bid
 
 Source = Literal["unsold", "surrendered"]
 SOURCES: tuple[Source, ...] = ("unsold", "surrendered")

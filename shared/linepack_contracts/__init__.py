@@ -1,1 +1,3 @@
 """Linepack's messages, as pydantic models. This package needs pydantic and nothing else."""
+
+RELEASE = "0.2.0"

@@ -11,21 +11,15 @@ from linepack_code.basis import Rejected
 from linepack_code.money import EXACT
 from linepack_contracts import topics
 from linepack_contracts.base import Result, Step
-from linepack_contracts.notices import ShortfallUnmet
 from linepack_contracts.results import (
-    AllocationCompleted,
     InstructionAccepted,
     InstructionRejected,
-    OfCashCall,
-    PoolMeasured,
 )
-from linepack_machine.exchanges import Answer
 from linepack_machine.records import Entry, Record, result_id, result_record
-from linepack_machine.service import Context, Handler, ReplyNeeded, Service
+from linepack_machine.service import Answer, Context, Handler, ReplyNeeded, Service
 from linepack_machine.state import State
 
 _ECHOED = ("user", "product", "bid_id", "transfer_id", "gas_day", "month")
-_HEADLINES = frozenset({AllocationCompleted, PoolMeasured, ShortfallUnmet, *OfCashCall.__subclasses__()})
 
 
 class Unavailable(Exception):
@@ -50,9 +44,9 @@ class Outcome:
 
 
 class _Results:
-    def __init__(self, service: str, entry: Entry) -> None:
+    def __init__(self, service: str, entry: Entry, watched: Container[type] = ()) -> None:
         self.outcome = Outcome()
-        self._service, self._entry = service, entry
+        self._service, self._entry, self._watched = service, entry, watched
         self._ids: set[str] = set()
 
     def emit(self, result: Result) -> None:
@@ -61,7 +55,7 @@ class _Results:
             raise ValueError(f"two {result.type} results of one entry have the same business key")
         self._ids.add(event_id)
         self.outcome.records.append(result_record(self._entry, result, event_id, self._service, len(self._ids)))
-        if type(result) in _HEADLINES:
+        if type(result) in self._watched:
             self.outcome.headlines.append(result)
         if deadline := result.__dict__.get("deadline"):
             self.outcome.deadlines.setdefault(result.type, deadline)
@@ -72,10 +66,15 @@ class _Results:
 
 
 class Machine:
-    """`failed` holds the positions that were rejected as `internal_error`. They stay so, even once the bug is fixed."""
+    """`failed` holds the positions that were rejected as `internal_error`. They stay so, even once the bug is fixed.
 
-    def __init__(self, service: Service, state: State, failed: Container[int] = ()) -> None:
-        self.service, self.state, self._failed = service, state, failed
+    Results of the `watched` types are also kept as objects, for the metrics.
+    """
+
+    def __init__(
+        self, service: Service, state: State, failed: Container[int] = (), watched: Container[type] = ()
+    ) -> None:
+        self.service, self.state, self._failed, self._watched = service, state, failed, watched
 
     def handle(self, entry: Entry, heard: Answer | None = None) -> Outcome:
         """`heard` is the answer of the service that the handler comes after, or the reply of the one that it asks."""
@@ -84,7 +83,7 @@ class Machine:
             return self._reject(handler, entry, _internal_error())
         if heard is not None and heard.rejected:
             return Outcome("applied")
-        results = _Results(self.service.name, entry)
+        results = _Results(self.service.name, entry, self._watched)
         ctx = Context(self.state, entry, heard, results.emit)
         try:
             with localcontext(EXACT):

@@ -5,13 +5,17 @@ from hashlib import blake2b
 from json.encoder import encode_basestring
 from typing import NamedTuple
 
+from linepack_contracts import RELEASE
 from linepack_contracts.base import Inbound, Outbound
 from linepack_contracts.envelope import CONTENT_TYPE
 from linepack_contracts.values import write_instant
-from linepack_machine import RELEASE
 
 MAX_RESULT_BYTES = 900_000
+# An entry can be longer than its message was: it has a time, its decimals are padded, and an export escapes its text.
+MAX_ENTRY_BYTES = 900_000
 SOURCE_PREFIX = "linepack/"
+# The source of the first entry of a journal.
+CALENDAR = f"{SOURCE_PREFIX}calendar"
 
 Headers = tuple[tuple[str, bytes], ...]
 _STRUCTURED: Headers = (CONTENT_TYPE,)

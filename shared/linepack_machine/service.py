@@ -1,19 +1,26 @@
 """How a service is declared, and what its handlers are given."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 from linepack_contracts.base import Inbound, Result, Step
 from linepack_contracts.values import Product
 from linepack_machine import terms
-from linepack_machine.exchanges import Answer
 from linepack_machine.records import Entry
 from linepack_machine.state import State, Table
 
 Message = TypeVar("Message", bound=Inbound)
 Part = TypeVar("Part")
+
+
+@dataclass
+class Answer:
+    """All that one service has to tell others about one entry. Each kind of part is a row type."""
+
+    rejected: bool = False
+    parts: dict[type[Any], list[Any]] = field(default_factory=dict)
 
 
 class ReplyNeeded(Exception):
@@ -85,9 +92,12 @@ def following(*handlers: Handler) -> list[Handler]:
 
 @dataclass(frozen=True)
 class Service:
+    """`hears` are the kinds of part that it reads in its peers' answers."""
+
     name: str
     tables: tuple[Table[Any], ...]
     handlers: tuple[Handler, ...]
+    hears: tuple[type[Any], ...] = ()
 
     @cached_property
     def routes(self) -> dict[str, Handler]:

@@ -26,6 +26,7 @@ class Table(Generic[Row]):
         self, name: str, row: type[Row], *, scope: Key = (), key: Key = (), group: tuple[str, ...] = ()
     ) -> None:
         self.name, self.row, self.columns = name, row, row._fields
+        self.package = row.__module__.partition(".")[0]
         self.scope, self.primary_key = scope, scope + key
         if self.columns[: len(self.primary_key)] != self.primary_key:
             raise TypeError(f"the columns of {name} must start with its scope and key")

@@ -1,13 +1,14 @@
 """Answers between services on the wire: a run of small records, numbered from 0, with an empty closing one."""
 
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from linepack_machine.exchanges import PARTS, Answer
 from linepack_machine.machine import Halted
 from linepack_machine.records import Record
+from linepack_machine.service import Answer
 from linepack_runtime import layout
 from linepack_runtime.ports import Incoming
 
@@ -17,11 +18,11 @@ CLOSED, REJECTED = "closed", "rejected"
 
 
 @cache
-def _adapter(part: str) -> TypeAdapter[list[Any]]:
-    return TypeAdapter(list[PARTS[part]])  # type: ignore[valid-type]
+def _adapter(part: type) -> TypeAdapter[list[Any]]:
+    return TypeAdapter(list[part])  # type: ignore[valid-type]
 
 
-def _bodies(part: str, rows: list[Any]) -> list[bytes]:
+def _bodies(part: type, rows: list[Any]) -> list[bytes]:
     body = _adapter(part).dump_json(rows)
     if len(body) <= MAX_RECORD_BYTES or len(rows) == 1:
         return [body]
@@ -33,7 +34,7 @@ def answer_records(service: str, position: int, answer: Answer) -> list[Record]:
         (kind.__name__, body)
         for kind, rows in answer.parts.items()
         for start in range(0, len(rows), ROWS_PER_RECORD)
-        for body in _bodies(kind.__name__, rows[start : start + ROWS_PER_RECORD])
+        for body in _bodies(kind, rows[start : start + ROWS_PER_RECORD])
     ]
     bodies.append((REJECTED if answer.rejected else CLOSED, b"[]"))
     return [
@@ -50,7 +51,8 @@ def answer_records(service: str, position: int, answer: Answer) -> list[Record]:
 class Gathering:
     """Puts together a peer's answer to one entry, passing over resends and answers to earlier entries."""
 
-    def __init__(self, peer: str, position: int, offset: int) -> None:
+    def __init__(self, peer: str, position: int, offset: int, hears: Iterable[type]) -> None:
+        self._kinds = {kind.__name__: kind for kind in hears}
         self.peer, self.offset, self._position = peer, offset, position
         self.answer, self.complete = Answer(), False
         self._next = 0
@@ -65,5 +67,5 @@ class Gathering:
         self._next += 1
         if part in (CLOSED, REJECTED):
             self.answer.rejected, self.complete = part == REJECTED, True
-        else:
-            self.answer.parts.setdefault(PARTS[part], []).extend(_adapter(part).validate_json(record.value or b""))
+        elif kind := self._kinds.get(part):
+            self.answer.parts.setdefault(kind, []).extend(_adapter(kind).validate_json(record.value or b""))

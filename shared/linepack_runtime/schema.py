@@ -39,7 +39,7 @@ def migrations(package: str, tables: Iterable[Table[Any]] = ()) -> dict[str, str
 
     A released file is never changed: a new one is added.
     """
-    folders = {f"shared/{table.name}": files("linepack_machine") / "migrations" / table.name for table in tables}
+    folders = {f"shared/{table.name}": files(table.package) / "migrations" / table.name for table in tables}
     return {
         f"{owner}/{file.name}": file.read_text(encoding="utf-8")
         for owner, folder in (folders | {package: files(package) / "migrations"}).items()

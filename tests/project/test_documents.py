@@ -7,8 +7,8 @@ from faststream.specification.asyncapi.v3_0_0.schema import Channel, Operation
 from jsonschema import Draft7Validator
 
 from linepack_cli import replay
+from linepack_contracts import RELEASE
 from linepack_contracts.asyncapi import asyncapi, schemas, write_documents
-from linepack_machine import RELEASE
 from tests.support import documents
 from tests.support.documents import NO_RULE, NOTICES, ROOT, SOURCES
 from tests.support.generated import generated_market
@@ -35,7 +35,14 @@ def test_every_assumption_that_a_result_can_cite_is_in_the_manual():
 
 
 def test_no_rule_uses_a_float_or_the_clock():
-    impure = ("linepack_runtime", "linepack_console", "linepack_sequencer")
+    impure = (
+        "linepack_runtime",
+        "linepack_console",
+        "linepack_views",
+        "linepack_files",
+        "linepack_gateway",
+        "linepack_sequencer",
+    )
     for path in (path for path in SOURCES if path.parent.name not in impure):
         for node in ast.walk(ast.parse(path.read_text())):
             assert not isinstance(getattr(node, "value", None), float), path

@@ -9,8 +9,8 @@ from random import Random
 
 from linepack_code.ladder import Claim, ladder
 from linepack_code.periods import Period
-from linepack_machine.book import Bid
-from linepack_machine.exchanges import UnfilledBid
+from linepack_market.book import Bid
+from linepack_market.exchanges import UnfilledBid
 from linepack_surrender.matching import OfferStack, match
 from linepack_trade.between_zones import allocate_between_zones
 from linepack_trade.supply import AsepSupply, Demand, ZoneSupply

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 
 from linepack_cli import replay
 from linepack_code.calendar import days
-from linepack_machine import holdings
-from linepack_machine.book import BIDS
+from linepack_market import holdings
+from linepack_market.book import BIDS
 from linepack_tolerance.transfers import Holdings
 from linepack_trade.tables import NODES, NOTICES
 from tests.support.generated import ASEPS, USERS, ZONES, generated_market

@@ -1,7 +1,7 @@
 import pytest
 
 from linepack_cli import replay
-from linepack_cli.files.messages import read_messages
+from linepack_files.messages import read_messages
 from tests.support.market import parsed
 from tests.support.scenarios import SCENARIOS, assert_matches
 

@@ -8,9 +8,9 @@ import pytest
 from linepack_cli import replay, services
 from linepack_cli.script import Script
 from linepack_contracts import topics
-from linepack_machine import registry
 from linepack_machine.machine import Halted
 from linepack_machine.state import IDLE_WORK, State
+from linepack_market import registry
 from linepack_runtime import journal, layout, probes
 from linepack_runtime.ports import Partition
 from linepack_tolerance.tables import FLOWS, Flows

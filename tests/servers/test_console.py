@@ -12,10 +12,10 @@ from linepack_cli import replay, services
 from linepack_cli.demo.market import MAPLE, demo_market
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
-from linepack_cli.files.messages import parse_messages
-from linepack_console import feed
+from linepack_files.messages import parse_messages
 from linepack_machine.records import Record
 from linepack_runtime import layout
+from linepack_views import feed
 from tests.support.servers import eventually, sql, tool
 
 HOSTILE = "<img src=x onerror=alert(1)>'\"/../?a=b&c#{{7*7}}</svg><script>alert(2)</script>"

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import pytest
 
 from linepack_cli import replay, services
-from linepack_cli.audit import audit
+from linepack_cli.commands.audit import audit
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.ports import free_ports
 from linepack_cli.embedded.stack import probe

@@ -1,7 +1,7 @@
 import pytest
 
 from linepack_cli import replay
-from linepack_cli.files.messages import read_messages
+from linepack_files.messages import read_messages
 from tests.support.market import parsed
 from tests.support.scenarios import FOLDER, SCENARIOS, assert_matches
 from tests.support.servers import assert_equals_memory, linepack

@@ -12,8 +12,8 @@ from aiokafka.errors import TopicAuthorizationFailedError
 from pydantic import SecretStr
 
 from linepack_cli import acls, replay, services
-from linepack_cli.audit import audit
 from linepack_cli.client import Client
+from linepack_cli.commands.audit import audit
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.kafka import EmbeddedKafka
 from linepack_cli.embedded.ports import LOOPBACK, free_ports

@@ -6,9 +6,9 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from linepack_contracts import RELEASE
 from linepack_contracts.asyncapi import write_documents
 from linepack_contracts.parameters import Parameters
-from linepack_machine import RELEASE
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.settings import Settings
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import typer
 
 from linepack_cli import replay, services
-from linepack_cli.files.messages import read_messages
+from linepack_cli.commands.serve import migrations_of
 from linepack_cli.main import app
-from linepack_cli.serve import migrations_of
 from linepack_console.routes import routes
 from linepack_contracts.asyncapi import schemas
 from linepack_contracts.catalogue import INBOUND, OUTBOUND
+from linepack_files.messages import read_messages
 from linepack_runtime import journal
 from linepack_runtime.settings import Settings
 from tests.support.documents import metric_families
@@ -25,7 +25,8 @@ _LOWER, _UPPER = ("minimum", "minLength", "minItems"), ("maximum", "maxLength", 
 
 def names():
     """Everything that a program or a stored schema can depend on by name, one to a line."""
-    commands = typer.main.get_command(app).commands
+    group = typer.main.get_command(app)
+    commands = {name: group.get_command(None, name) for name in group.list_commands(None)}
     files = {name: sql for owner in ("runtime", *services.ALL) for name, sql in migrations_of(owner).items()}
     return sorted(
         {

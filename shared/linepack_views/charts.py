@@ -8,8 +8,8 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from linepack_code.basis import show_kwh, show_price
-from linepack_console.units import short_gbp, short_kwh
-from linepack_console.views import Result, Side
+from linepack_views.units import short_gbp, short_kwh
+from linepack_views.views import Result, Side
 
 WIDTH, HEIGHT = 960, 300
 LEFT, RIGHT, TOP, BOTTOM = 84, 930, 16, 254

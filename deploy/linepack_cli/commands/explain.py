@@ -6,14 +6,18 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 
-from linepack_cli.files.dates import read_date, read_month
+from typer import Argument, Option
+
+from linepack_cli.options import DATA, Data, FromFile, Timetable
 from linepack_cli.problem import BadInput, Problem
-from linepack_cli.sources import once_each
+from linepack_cli.sources import once_each, results_from
 from linepack_cli.terminal import plain
 from linepack_code.basis import show_time
 from linepack_code.narration import headline, period_of
+from linepack_contracts.topics import RESULTS
+from linepack_files.dates import read_date, read_month
 
 SHORTEST_ID = 8
 _KINDS = {
@@ -83,3 +87,19 @@ def explain(results: Iterable[dict[str, Any]], question: Question) -> None:
         "bid.amended",
     ):
         print("No run has dealt with it since.")
+
+
+def command(
+    subject: Annotated[
+        str | None, Argument(metavar="[ID]", help="A bid or offer's bid_id, a result's id, or a message's id.")
+    ] = None,
+    user: Annotated[str | None, Option(help="Only this User.")] = None,
+    day: Annotated[str | None, Option(help="Only this Day, such as 2001-01-15.")] = None,
+    month: Annotated[str | None, Option(help="Only this month, such as 2001-01.")] = None,
+    kind: Annotated[str | None, Option(help="A product, a kind of charge, `assessment` or `settlement`.")] = None,
+    file: FromFile = None,
+    timetable: Timetable = False,
+    data: Data = DATA,
+) -> None:
+    """Say why a bid, offer, charge or assessment came out as it did, step by step."""
+    explain(results_from(file, data, RESULTS, timetable=timetable), Question(subject, user, day, month, kind))

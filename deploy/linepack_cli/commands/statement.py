@@ -4,16 +4,20 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
-from linepack_cli.choices import Format
-from linepack_cli.files.dates import read_month
+from typer import Argument, Option
+
+from linepack_cli.options import DATA, Data, Format, FromFile, Timetable
 from linepack_cli.problem import BadInput
-from linepack_cli.sources import once_each
+from linepack_cli.sources import once_each, results_from
 from linepack_cli.terminal import print_csv, print_table
 from linepack_code.basis import show_gbp
 from linepack_code.money import NO_GBP
 from linepack_contracts.results import ChargeRaised
+from linepack_contracts.topics import CHARGES
+from linepack_files.dates import read_month
 
 FIELDS = ("user", "kind", "gas_day", "month", "gas_year", "reference", "quantity_kwh", "price", "days", "amount_gbp")
 
@@ -63,3 +67,16 @@ def _shown(line: dict[str, Any]) -> tuple[object, ...]:
     kwh = line["quantity_kwh"] and f"{line['quantity_kwh']:,}"
     figures = (kwh, line["price"], line["days"], show_gbp(line["amount_gbp"]))
     return (line["user"], period, line["kind"], line["reference"], *figures, line["id"][:12])
+
+
+def command(
+    month: Annotated[str, Option(help="Such as 2001-01.")],
+    messages: Annotated[Path | None, Argument(metavar="[FILE]", help="The same as --file.")] = None,
+    user: Annotated[str | None, Option(help="Only this User.")] = None,
+    output: Annotated[Format, Option("--format")] = Format.table,
+    file: FromFile = None,
+    timetable: Timetable = False,
+    data: Data = DATA,
+) -> None:
+    """Give a month's charges and totals."""
+    print_statement(results_from(file or messages, data, (CHARGES,), timetable=timetable), month, user, output)

@@ -6,17 +6,16 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
 
-from linepack_cli.choices import DecimalMark
-from linepack_cli.files import layouts
-from linepack_cli.files.dates import read_date, read_month
-from linepack_cli.files.grids import Grid, Percentage, Unreadable, heading, read_grids
-from linepack_cli.files.layouts import Entry
-from linepack_cli.files.messages import file_source
-from linepack_cli.files.numbers import Written, decimal_mark, read_number, was_rounded
-from linepack_cli.problem import BadInput
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import ContractError, Event, model_for, read_data
 from linepack_contracts.values import read_instant
+from linepack_files import layouts
+from linepack_files.dates import read_date, read_month
+from linepack_files.faults import BadFile
+from linepack_files.grids import Grid, Percentage, Unreadable, heading, read_grids
+from linepack_files.layouts import Entry
+from linepack_files.messages import file_source
+from linepack_files.numbers import DecimalMark, Written, decimal_mark, read_number, was_rounded
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 _KEYWORDS = ("product", "direction", "kind", "deviation")
@@ -37,10 +36,10 @@ def _flat_model(message_type: str) -> type[Inbound]:
     try:
         model = model_for(message_type)
     except ContractError as error:
-        raise BadInput(str(error)) from None
+        raise BadFile(str(error)) from None
     for name in layouts.required(model):
         if _kinds(model)[name] in (list, tuple):
-            raise BadInput(f"{message_type} has a list in {name}, so it does not fit a table. Write it as JSON Lines.")
+            raise BadFile(f"{message_type} has a list in {name}, so it does not fit a table. Write it as JSON Lines.")
     return model
 
 
@@ -58,27 +57,27 @@ def _find_table(path: Path, model: type[Inbound], grids: list[Grid]) -> tuple[Gr
                 break
     if len(found) > 1:
         sheets = ", ".join(str(grid.sheet) for grid, _ in found)
-        raise BadInput(f"{path}: several sheets hold {model.type} ({sheets}). Choose one with --sheet.")
+        raise BadFile(f"{path}: several sheets hold {model.type} ({sheets}). Choose one with --sheet.")
     if not found:
         raise _no_header(path, model, grids)
     grid, entries = found[0]
     if grid.fault:
         raise grid.fault
     if not entries:
-        raise BadInput(f"{path}: there is a header, but no row of {model.type} under it.")
+        raise BadFile(f"{path}: there is a header, but no row of {model.type} under it.")
     return grid, entries
 
 
-def _no_header(path: Path, model: type[Inbound], grids: list[Grid]) -> BadInput:
+def _no_header(path: Path, model: type[Inbound], grids: list[Grid]) -> BadFile:
     needed = layouts.required(model)
     rows = [
         (set(layouts.named_columns(model, line).values()), grid, line) for grid in grids for line in grid.lines[:100]
     ]
     if not rows:
-        return next((grid.fault for grid in grids if grid.fault), BadInput(f"{path}: the file is empty."))
+        return next((grid.fault for grid in grids if grid.fault), BadFile(f"{path}: the file is empty."))
     named, grid, line = max(rows, key=lambda row: len(row[0]))
     if not named:
-        return grid.fault or BadInput(f"{path}: no row names the columns of {model.type}: {', '.join(needed)}.")
+        return grid.fault or BadFile(f"{path}: no row names the columns of {model.type}: {', '.join(needed)}.")
     missing = ", ".join(name for name in needed if name not in named)
     return grid.error(line.number, missing, f"the header has no such column, and {model.type} needs it")
 

@@ -13,7 +13,6 @@ from faststream import AckPolicy, StreamMessage
 from faststream.kafka import KafkaBroker, TopicPartition
 from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLScram512
 
-from linepack_console import store
 from linepack_contracts import topics
 from linepack_machine.machine import Halted, Unavailable
 from linepack_runtime.kafka import KafkaLog
@@ -22,6 +21,7 @@ from linepack_runtime.monitor import Monitor
 from linepack_runtime.ports import Partition
 from linepack_runtime.schema import migrate, migrations
 from linepack_runtime.settings import Settings
+from linepack_views import store
 
 NAME = "console"
 TOPICS = (*topics.RESULTS, topics.REFUSED)

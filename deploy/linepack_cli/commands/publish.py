@@ -4,13 +4,20 @@ import json
 from base64 import b64decode
 from collections import Counter
 from datetime import datetime
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
 
 from linepack_cli.client import Client, Offsets
+from linepack_cli.embedded.servers import client_settings
+from linepack_cli.options import DATA, Data, Encoding, Mark, Sheet
 from linepack_cli.problem import BadInput, Problem
 from linepack_cli.terminal import plain
 from linepack_contracts import topics
 from linepack_contracts.envelope import ContractError, Event, read_attribute
+from linepack_files.messages import read_messages
+from linepack_files.tables import read_table
 from linepack_runtime.settings import Settings
 
 # A message's source, id and type.
@@ -92,3 +99,23 @@ def publish(events: list[Event], settings: Settings, patience_seconds: float) ->
         )
     if refusals:
         raise Problem(f"{len(refusals):,} of the messages were refused.")
+
+
+def command(
+    file: Annotated[Path, Argument(help="JSON Lines, or with --type a CSV or xlsx table.")],
+    message_type: Annotated[str | None, Option("--type", help="The type of message in each row of a table.")] = None,
+    source: Annotated[
+        str | None, Option(help="Send under this source. Under a new one, messages sent before count again.")
+    ] = None,
+    timeout: Annotated[float, Option(min=0, help="Seconds to wait for a service that makes no progress.")] = 60,
+    data: Data = DATA,
+    encoding: Encoding = None,
+    decimal: Mark = None,
+    sheet: Sheet = None,
+) -> None:
+    """Send messages to a running system, and report the answers."""
+    if message_type:
+        events = read_table(file, message_type, encoding, decimal, sheet)
+    else:
+        events = read_messages(file, timed=False, encoding=encoding)
+    publish(events if source is None else with_source(events, source), client_settings(data), timeout)

@@ -10,8 +10,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from linepack_cli.files.text import decode, read_bytes
-from linepack_cli.problem import BadInput
+from linepack_files.faults import BadFile
+from linepack_files.text import decode, read_bytes
 
 SEPARATORS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
@@ -44,11 +44,11 @@ class Grid:
     lines: list[Line]
     sheet: str | None = None
     separator: str | None = None
-    fault: BadInput | None = None
+    fault: BadFile | None = None
 
-    def error(self, row: int, column: str | None, cause: str) -> BadInput:
+    def error(self, row: int, column: str | None, cause: str) -> BadFile:
         places = [str(self.path), self.sheet and f"sheet {self.sheet}", f"row {row}", column and f"column {column}"]
-        return BadInput(f"{', '.join(filter(None, places))}: {cause}")
+        return BadFile(f"{', '.join(filter(None, places))}: {cause}")
 
 
 def heading(cell: object) -> str:
@@ -107,7 +107,7 @@ def _workbook_grids(path: Path, raw: bytes) -> list[Grid]:
                 lines = [Line(number, list(map(_workbook_cell, *row))) for number, row in rows]
                 grids.append(Grid(path, [line for line in lines if any(c != "" for c in line.cells)], sheet.title))
     except Exception as error:  # openpyxl lets through whatever the zip and XML libraries raise
-        raise BadInput(f"{path}: not an xlsx workbook that can be read ({error}). Save it as xlsx or CSV.") from None
+        raise BadFile(f"{path}: not an xlsx workbook that can be read ({error}). Save it as xlsx or CSV.") from None
     return grids
 
 
@@ -115,11 +115,11 @@ def read_grids(path: Path, encoding: str | None, sheet: str | None) -> list[Grid
     """The file's form is told from its content, not its name."""
     raw = read_bytes(path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise BadInput(f"{path}: this is an old .xls workbook, or one with a password. Save it as xlsx or CSV.")
+        raise BadFile(f"{path}: this is an old .xls workbook, or one with a password. Save it as xlsx or CSV.")
     if raw.startswith(b"PK\3\4"):
         grids = _workbook_grids(path, raw)
         if sheet and sheet not in (names := [str(grid.sheet) for grid in grids]):
-            raise BadInput(f"{path}: there is no sheet {sheet!r}. Its sheets are: {', '.join(names)}.")
+            raise BadFile(f"{path}: there is no sheet {sheet!r}. Its sheets are: {', '.join(names)}.")
         return [grid for grid in grids if sheet in (None, grid.sheet)]
     text = decode(path, raw, encoding)
     if hint := _EXCEL_HINT.match(text):

@@ -1,6 +1,9 @@
 """Running one service."""
 
 from functools import partial
+from typing import Annotated
+
+from typer import Argument
 
 from linepack_cli import services
 from linepack_cli.embedded.ports import require_free
@@ -45,3 +48,12 @@ def serve(name: str, settings: Settings) -> None:
         run(settings, services.ENGINE)
     else:
         _host(name, settings).run()
+
+
+def command(
+    service: Annotated[
+        str, Argument(help="sequencer, capacity, surrender, trade, tolerance, incentive, credit or console")
+    ],
+) -> None:
+    """Run one service, configured by LINEPACK_* environment variables."""
+    serve(service, Settings())

@@ -12,9 +12,9 @@ from linepack_code.ladder import Claim
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import AboutBid, BidAmended, BidSubmitted, BidWithdrawn
 from linepack_contracts.values import Product
-from linepack_machine.registry import active_user, bidding_user
 from linepack_machine.service import Context, Handler, on
 from linepack_machine.state import Rows, Table
+from linepack_market.registry import active_user, bidding_user
 
 LIVE = "live"
 NO_ROUND = 0

@@ -6,7 +6,7 @@ import sys
 import unicodedata
 from pathlib import Path
 
-from linepack_cli.problem import BadInput
+from linepack_files.faults import BadFile
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,7 +23,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
     except OSError as error:
-        raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
+        raise BadFile(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -50,8 +50,8 @@ def decode(path: Path, raw: bytes, encoding: str | None = None) -> str:
             text = raw.decode(_UNMARKED)
             print(f"{path}: not UTF-8, so read as Windows-1252. Use --encoding if that is wrong.", file=sys.stderr)
     except LookupError:
-        raise BadInput(f"--encoding: there is no text encoding called {encoding!r}") from None
+        raise BadFile(f"--encoding: there is no text encoding called {encoding!r}") from None
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
-        raise BadInput(f"{path}, line {line}: not valid {error.encoding}. Name its encoding with --encoding.") from None
+        raise BadFile(f"{path}, line {line}: not valid {error.encoding}. Name its encoding with --encoding.") from None
     return _LINE_END.sub("\n", unicodedata.normalize("NFC", text)).lstrip("\ufeff").rstrip("\x1a\0")

@@ -7,10 +7,10 @@ from difflib import get_close_matches
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from linepack_cli.files.dates import read_date
-from linepack_cli.files.grids import Grid, Line, heading
-from linepack_cli.files.numbers import unit_of
 from linepack_contracts.base import Inbound
+from linepack_files.dates import read_date
+from linepack_files.grids import Grid, Line, heading
+from linepack_files.numbers import unit_of
 
 TIME = "time"
 _PORTAL_ITEMS = {"sapactualday": "sap", "smpbuyactualday": "smp_buy", "smpsellactualday": "smp_sell"}

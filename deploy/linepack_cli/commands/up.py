@@ -3,11 +3,15 @@
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 from linepack_cli import services
 from linepack_cli.embedded.ports import LOOPBACK, require_free
 from linepack_cli.embedded.servers import CONNECTION_FILE, embedded_servers
 from linepack_cli.embedded.stack import Stack
+from linepack_cli.options import DATA, Data
 from linepack_cli.problem import BadInput
 from linepack_cli.terminal import print_table, stderr, stdout
 
@@ -40,3 +44,16 @@ def run_stack(folder: Path, kafka_port: int, postgres_port: int, http_port: int,
                         stderr.print(f"{child.name} stopped, and is being started again. See {child.log}.")
                         child.start()
     stderr.print("Stopped.")
+
+
+def command(
+    data: Data = DATA,
+    kafka_port: Annotated[int, Option(min=1, max=65535, envvar="LINEPACK_KAFKA_PORT")] = 9092,
+    postgres_port: Annotated[int, Option(min=1, max=65535, envvar="LINEPACK_POSTGRES_PORT")] = 5439,
+    http_port: Annotated[
+        int, Option(min=1, max=65528, envvar="LINEPACK_HTTP_PORT", help="The console's. The services take the next 7.")
+    ] = 9400,
+    timetable: Annotated[bool, Option(envvar="LINEPACK_TIMETABLE", help="Issue commands when they are due.")] = True,
+) -> None:
+    """Start Kafka, Postgres and every service, until Ctrl-C."""
+    run_stack(data, kafka_port, postgres_port, http_port, timetable=timetable)

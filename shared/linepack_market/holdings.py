@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from linepack_code.calendar import month_of
 from linepack_contracts.market import HoldingRegistered
-from linepack_machine.exchanges import DailyChange, TradedHolding
-from linepack_machine.registry import known_asep, known_user
 from linepack_machine.service import Context
 from linepack_machine.state import Table
+from linepack_market.exchanges import DailyChange, TradedHolding
+from linepack_market.registry import known_asep, known_user
 
 
 class MonthlyHolding(NamedTuple):

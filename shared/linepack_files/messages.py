@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from hashlib import blake2b
 from pathlib import Path
 
-from linepack_cli.files.text import decode, read_bytes
-from linepack_cli.problem import BadInput
 from linepack_contracts.envelope import MAX_BYTES, ContractError, Event, read_event, read_json
-from linepack_sequencer.sequencing import CALENDAR, MAX_ENTRY_BYTES, Marks
+from linepack_files.faults import BadFile
+from linepack_files.text import decode, read_bytes
+from linepack_machine.records import CALENDAR, MAX_ENTRY_BYTES
 
 _UNNAMED = "unnamed"
 _NOT_LINES = ". Each line must be one whole message. For a table, use --type or `linepack convert`."
@@ -24,7 +24,7 @@ def file_source(events: Iterable[Event]) -> str:
 def read_messages(path: Path, *, timed: bool, encoding: str | None = None) -> list[Event]:
     raw = read_bytes(path)
     if raw.startswith(b"PK\3\4"):
-        raise BadInput(f"{path}: this is a workbook, not JSON Lines. Say what its rows are with --type.")
+        raise BadFile(f"{path}: this is a workbook, not JSON Lines. Say what its rows are with --type.")
     return parse_messages(path, decode(path, raw, encoding), timed=timed)
 
 
@@ -47,7 +47,7 @@ def parse_messages(path: Path, text: str, *, timed: bool) -> list[Event]:
                 _require_in_order(event, events[-1] if events else None)
         except ContractError as error:
             hint = "" if events or (line[0] == "{" and line[-1] == "}") else _NOT_LINES
-            raise BadInput(f"{path}, line {number}: {error}{hint}") from None
+            raise BadFile(f"{path}, line {number}: {error}{hint}") from None
         events.append(event)
         lines.append(number)
     source = file_source(events) if unsourced else ""
@@ -69,5 +69,5 @@ def _require_distinct_ids(path: Path, events: list[Event], lines: list[int]) -> 
     first: dict[tuple[str, str, str], Event] = {}
     for event, number in zip(events, lines, strict=True):
         earlier = first.setdefault((event.data.topic, event.source, event.id), event)
-        if earlier is not event and Marks.of(earlier) != Marks.of(event):
-            raise BadInput(f"{path}, line {number}: id: {event.id!r} has already been used for a different message")
+        if earlier is not event and earlier._replace(time=None).encode() != event._replace(time=None).encode():
+            raise BadFile(f"{path}, line {number}: id: {event.id!r} has already been used for a different message")

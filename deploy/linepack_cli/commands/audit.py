@@ -6,10 +6,14 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from linepack_cli import services
 from linepack_cli.client import Client
+from linepack_cli.embedded.servers import client_settings
+from linepack_cli.options import DATA, Data
 from linepack_cli.problem import Problem
 from linepack_cli.terminal import plain
 from linepack_machine.records import Entry, position_in
@@ -113,3 +117,11 @@ def report(findings: Findings) -> None:
     if findings.differences:
         raise Problem(f"{len(findings.differences):,} differences were found.")
     print("They match what was published.")
+
+
+def command(
+    export: Annotated[Path | None, Option(help="Also write the journal to this file, which `replay` runs.")] = None,
+    data: Data = DATA,
+) -> None:
+    """Replay the stored journal, and compare the results with what was published."""
+    report(audit(client_settings(data), export))

@@ -13,10 +13,10 @@ from linepack_code.money import average_price, pounds
 from linepack_contracts.base import Step
 from linepack_contracts.results import AllocationCompleted, AuctionStacked, BidAllocated, BidUnsuccessful, Rung
 from linepack_contracts.values import MONTHLY_PRODUCTS
-from linepack_machine.book import BIDS, NO_ROUND, Bid, Book
-from linepack_machine.charges import charge
-from linepack_machine.registry import terminated_users
 from linepack_machine.service import Context
+from linepack_market.book import BIDS, NO_ROUND, Bid, Book
+from linepack_market.charges import charge
+from linepack_market.registry import terminated_users
 
 MAX_RUNGS = 200
 

@@ -4,15 +4,20 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
+from enum import StrEnum
 from typing import NamedTuple
 
-from linepack_cli.choices import DecimalMark
-from linepack_cli.files.grids import Grid
+from linepack_files.grids import Grid
 
 # Excel writes a long number to CSV as it shows it: rounded to 6 figures, as in 1.23457E+11.
 _SHOWN_FIGURES = 6
 _UNITS = {"kwh": r"\s*kwh(/day)?$", "gbp": r"£\s*|\s*gbp\s*", "percent": r"\s*%$", "price": r"\s*p(/kwh(/day)?)?$"}
 _PRICES = ("sap", "smp_buy", "smp_sell")
+
+
+class DecimalMark(StrEnum):
+    point = "point"
+    comma = "comma"
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:

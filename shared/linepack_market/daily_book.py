@@ -7,10 +7,10 @@ from linepack_code.basis import Rejected, step
 from linepack_code.ladder import Claim, Clearing, Miss, ladder
 from linepack_code.periods import ImpliedRate, Period, bidding_window
 from linepack_contracts.base import Step
-from linepack_machine.book import NO_ROUND, Bid, Book
 from linepack_machine.service import Context
 from linepack_machine.state import Table
-from linepack_machine.windows import by, within
+from linepack_market.book import NO_ROUND, Bid, Book
+from linepack_market.windows import by, within
 
 
 class LatestPeriod(NamedTuple):

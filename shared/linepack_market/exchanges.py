@@ -1,9 +1,8 @@
 """What services tell each other about a journal entry. Each kind of part is a row type, sent in small runs."""
 
-from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from linepack_contracts.base import Step
 from linepack_contracts.results import Why
@@ -65,16 +64,3 @@ class SettledDay(NamedTuple):
     imbalance_kwh: int
     throughput_kwh: int
     charged_gbp: Decimal
-
-
-PARTS: dict[str, type[Any]] = {
-    part.__name__: part for part in (PoolNeed, UnfilledBid, DailyChange, MatchedBid, TradedHolding, SettledDay)
-}
-
-
-@dataclass
-class Answer:
-    """All that one service has to tell others about one entry."""
-
-    rejected: bool = False
-    parts: dict[type[Any], list[Any]] = field(default_factory=dict)

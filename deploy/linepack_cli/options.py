@@ -1,0 +1,31 @@
+"""The options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from linepack_files.numbers import DecimalMark
+
+
+class Via(StrEnum):
+    memory = "memory"
+    kafka = "kafka"
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+DATA = Path(".linepack")
+Data = Annotated[Path, Option(envvar="LINEPACK_DATA", help="The folder in which `linepack up` keeps its data.")]
+Encoding = Annotated[str | None, Option(help="The file's encoding, if it is neither Unicode nor Windows-1252.")]
+Timetable = Annotated[bool, Option("--timetable", help="Issue the *.requested commands when the Code says so.")]
+FromFile = Annotated[Path | None, Option("--file", help="Replay this file of messages, in place of a running system.")]
+Mark = Annotated[
+    DecimalMark | None, Option("--decimal", help="A table's decimal mark, where its numbers leave that in doubt.")
+]
+Sheet = Annotated[str | None, Option(help="A workbook's sheet, where more than one fits.")]

@@ -1,0 +1,1 @@
+"""A read model of all that was published, and the pages and charts that show it. It applies no rule."""
