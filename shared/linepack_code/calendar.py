@@ -92,6 +92,10 @@ class Calendar:
     def end(self, day: date) -> datetime:
         return on_date(day + DAY, self._day_start)
 
+    def day_of(self, instant: datetime) -> date:
+        today = date_of(instant)
+        return today if instant >= self.start(today) else today - DAY
+
     def at(self, day: date, clock: time) -> datetime:
         """A clock time on a Day: one earlier than the Day's start falls on the next calendar date."""
         return on_date(day + DAY if clock < self._day_start else day, clock)

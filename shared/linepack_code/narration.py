@@ -13,9 +13,12 @@ WHY = {
     "nothing_available": "nothing to allocate",
     "not_covered": "not covered by a firm holding",
     "void": "void",
+    "day_ended": "its Day ended",
+    "cancelled": "its auction was cancelled",
 }
 _HEADLINES = {
     "instruction.accepted": "{instruction} from {who} was accepted",
+    "instruction.applied": "{instruction} was applied",
     "instruction.rejected": "{instruction} was rejected: {reason}",
     "bid.allocated": "{user}'s {noun} {bid_id} ({product}, {place}, {period}) got {quantity_kwh} at {price}",
     "bid.unsuccessful": "{user}'s {noun} {bid_id} ({product}, {place}, {period}) got nothing: {why}. It {fate}",
@@ -27,7 +30,10 @@ _HEADLINES = {
     "trade.result_notified": "{user} got {allocated_kwh} and surrendered {surrendered_kwh} at {place} for {period}",
     "shortfall.unmet": "{unmet_kwh} of the Shortfall at {place} on {period} is unmet",
     "trade.offered": "{zone} offers {available_kwh} for {period}",
+    "auction.abandoned": "The auction of {product} for {period} is cancelled",
+    "tolerance.announced": "{aggregate_kwh} of tolerance in each direction will be sold for {period}",
     "tolerance.offered": "{available_kwh} of {place} tolerance is on offer for {period}",
+    "transfer.updated": "{transferor}'s transfer {transfer_id} to {transferee} ({quantity_kwh}, {place}): {stage}",
     "transfer.lapsed": "The transfer {transfer_id} from {transferor} to {transferee} lapses on {from_day}",
     "imbalance.settled": "{user} on {period}: imbalance {imbalance_kwh}, cleared at {amount_gbp}, revision {revision}",
     "charge.raised": "{user} {direction_of_money} for {kind} ({period}, {reference})",

@@ -45,6 +45,8 @@ class Outbound(Open):
     topic: ClassVar[str]
     # The fields that tell apart the results of one type from one cause. They go into the id, so never change them.
     identity: ClassVar[tuple[str, ...]] = ()
+    # Whether every User may see it. Otherwise it is for the User that it names, if any, and the transporter.
+    public: ClassVar[bool] = False
 
 
 class Result(Outbound):

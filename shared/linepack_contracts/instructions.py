@@ -1,7 +1,7 @@
-"""What Users send: bids, trade notices and tolerance transfers."""
+"""What Users send: bids, limits, trade notices and transfers."""
 
 from datetime import date
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import ConfigDict, model_validator
 
@@ -101,6 +101,17 @@ class BidWithdrawn(AboutBid):
     type = "bid.withdrawn"
 
 
+class LimitsSet(Inbound):
+    """The User's own guard against a slip in a daily or interruptible capacity bid. One left out is no limit."""
+
+    type = "limits.set"
+    topic = topics.BIDS
+
+    user: Name
+    max_price: Price | None = None
+    max_quantity_kwh: Kwh | None = None
+
+
 class TradeNotice(Inbound):
     topic = topics.BIDS
 
@@ -125,6 +136,8 @@ class TradeSurrenderNotified(TradeNotice):
 
 class AboutTransfer(Inbound):
     topic = topics.TRANSFERS
+    # The field that names the party whose message this is.
+    sender: ClassVar[str] = "transferee"
 
     transfer_id: Name
     transferor: Name
@@ -138,6 +151,7 @@ class TransferNotified(AboutTransfer):
     """The transferor's notice of a transfer of imbalance tolerance."""
 
     type = "transfer.notified"
+    sender = "transferor"
 
     direction: Direction
 
@@ -154,3 +168,20 @@ class TransferElected(AboutTransfer):
     """The transferee's election to keep tolerance that it had from a terminated User."""
 
     type = "transfer.elected"
+
+
+class CapacityTransferNotified(AboutTransfer):
+    """The transferor's notice of a transfer of firm entry capacity."""
+
+    type = "capacity_transfer.notified"
+    sender = "transferor"
+
+    asep: Name
+
+
+class CapacityTransferConfirmed(AboutTransfer):
+    """The transferee's confirmation, with the same details as the notice. The capacity then moves at once."""
+
+    type = "capacity_transfer.confirmed"
+
+    asep: Name

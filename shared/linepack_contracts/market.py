@@ -1,6 +1,6 @@
 """What the transporter sends."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -55,6 +55,14 @@ class UserTerminated(Market):
 
     user: Name
     discontinuance_day: Day
+
+
+class UserReinstated(Market):
+    """Undoes a termination, and the elections that it opened."""
+
+    type = "user.reinstated"
+
+    user: Name
 
 
 class AsepRegistered(Market):
@@ -115,6 +123,34 @@ class ConstraintDeclared(Market):
     gas_day: Day
     asep: Name
     users: Annotated[list[ConstrainedUser], Field(max_length=MAX_USERS)]
+
+
+class ConstraintCancelled(Market):
+    """Undoes every standing declaration for an ASEP and Day, and charges back what they paid."""
+
+    type = "constraint.cancelled"
+
+    gas_day: Day
+    asep: Name
+
+
+class BidVoided(ForProduct):
+    """The transporter strikes out a bid or offer, at any time until it is allocated, withdrawn or has lapsed."""
+
+    type = "bid.voided"
+    topic = topics.MARKET
+
+    user: Name
+    bid_id: Name
+
+
+class AuctionCancelled(ForProduct):
+    """Forgets a month's trade or tolerance auction before any round has run, so that it can be sent afresh."""
+
+    type = "auction.cancelled"
+    topic = topics.MARKET
+
+    product: Literal["capacity_trade", "monthly_tolerance"]
 
 
 class TradeZone(Strict):
@@ -205,13 +241,22 @@ class BaseRatePublished(Market):
 
 
 class IncentiveReported(Market):
-    """A Day's Daily Incentive Amounts. Positive is superior performance."""
+    """A Day's Daily Incentive Amounts. Positive is superior performance. Replaces the earlier figures."""
 
     type = "incentive.reported"
 
     gas_day: Day
     buy_gbp: SignedGbp
     sell_gbp: SignedGbp
+
+
+class BalancingReported(Market):
+    """What the transporter's own purchases of gas for a Day cost, less its sales. Replaces the earlier figure."""
+
+    type = "balancing.reported"
+
+    gas_day: Day
+    cost_gbp: SignedGbp
 
 
 class AllocationRequested(ForProduct):
@@ -221,6 +266,22 @@ class AllocationRequested(ForProduct):
     topic = topics.MARKET
 
     product: RunProduct
+
+
+class DayEnded(Market):
+    """Gives the last word on a Day's bids that are still in the book, and on transfers that were not confirmed."""
+
+    type = "day.ended"
+
+    gas_day: Day
+
+
+class OverrunRequested(Market):
+    """Charges for what was delivered on a Day beyond each User's entitlement, or revises those charges."""
+
+    type = "overrun.requested"
+
+    gas_day: Day
 
 
 class SettlementRequested(Market):
@@ -240,7 +301,7 @@ class AssessmentRequested(Market):
 
 
 class IncentiveYearClosed(Market):
-    """Applies the annual cap on the balancing incentive, with interest."""
+    """Applies the annual cap on the balancing incentive, with interest. Sent again, it charges the differences."""
 
     type = "incentive.year_closed"
 

@@ -15,6 +15,7 @@ class ShortfallUnmet(Notice):
     """Offers did not cover a pool's Firm Capacity Shortfall."""
 
     type = "shortfall.unmet"
+    public = True
     identity = ("aseps",)
 
     gas_day: date
@@ -28,6 +29,7 @@ class TradeOpened(Notice):
     """An Available Month, its Recipient ASEPs, and the last times for Users' notices."""
 
     type = "trade.opened"
+    public = True
 
     month: str
     recipient_aseps: list[str]
@@ -69,21 +71,35 @@ class TradeTermsPublished(ZoneTerms):
     """The maxima, merit order, exchange rates and unsold capacity of a Relevant or related zone."""
 
     type = "trade.terms_published"
+    public = True
 
 
 class TradeOffered(ZoneTerms):
     """The invitation to bid in a Relevant or related zone. `available_kwh` covers both rounds."""
 
     type = "trade.offered"
+    public = True
 
     available_kwh: int
     invitation_dates: list[date]
+
+
+class ToleranceAnnounced(Notice):
+    """A month's Aggregate Monthly Imbalance Tolerance, in each direction and over both invitation dates."""
+
+    type = "tolerance.announced"
+    public = True
+
+    month: str
+    aggregate_kwh: int
+    deadline: datetime
 
 
 class ToleranceOffered(Notice):
     """The tolerance on offer: for a Day, or for a month on each of its invitation dates."""
 
     type = "tolerance.offered"
+    public = True
     identity = ("direction",)
 
     product: str
@@ -99,10 +115,43 @@ class ToleranceClosed(Notice):
     """Round one was undersubscribed, so round two takes no bids in this direction."""
 
     type = "tolerance.closed"
+    public = True
     identity = ("direction",)
 
     month: str
     direction: str
+
+
+class AuctionAbandoned(Notice):
+    """A month's auction was cancelled. Its bids have lapsed and its notices are forgotten."""
+
+    type = "auction.abandoned"
+    public = True
+
+    product: str
+    month: str
+
+
+class TransferUpdated(Notice):
+    """Tells `user`, one of its two parties, of a step in a transfer: of capacity if it has an `asep`, else tolerance.
+
+    `stage` is notified, confirmed, expired, lapsed, elected or restored. The quantity and Days are those of the step.
+    """
+
+    type = "transfer.updated"
+    identity = ("user", "transferor", "transfer_id")
+
+    user: str
+    stage: str
+    transfer_id: str
+    transferor: str
+    transferee: str
+    asep: str | None = None
+    direction: str | None = None
+    quantity_kwh: int
+    first_day: date
+    last_day: date
+    confirm_by: datetime | None = None
 
 
 class TransferLapsed(Notice):

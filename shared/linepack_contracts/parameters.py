@@ -8,7 +8,10 @@ from pydantic import Field, field_validator
 
 from linepack_contracts.base import Strict
 from linepack_contracts.market import Market
-from linepack_contracts.values import MAX_KWH, Clock, Day, Gbp, Ratio
+from linepack_contracts.values import MAX_KWH, Clock, Day, Gbp, PriceLimit, Ratio
+
+# The newest edition of the rules, on which a new market starts.
+EDITION = 2
 
 Count = Annotated[int, Field(strict=True, ge=1, le=10_000)]
 Days = Annotated[int, Field(strict=True, ge=1, le=366)]
@@ -17,6 +20,7 @@ Lot = Annotated[int, Field(strict=True, ge=1, le=MAX_KWH)]
 
 
 class Parameters(Strict):
+    edition: Count = Field(1, description="Linepack: the edition of the rules. A new market sets the newest")
     day_start: Clock = Field(time(6), description="Assumed: when a Day starts; on the hour")
     bank_holidays: tuple[Day, ...] = Field(
         (), max_length=5000, description="Assumed: weekdays that are no Business Day; set when the journal starts"
@@ -45,6 +49,13 @@ class Parameters(Strict):
     constraint_local_share: Annotated[Ratio, Field(le=1)] = Field(
         Decimal("0.5"), description="I3.7.2: the share of the Constrained Amount that M prices"
     )
+    offer_price_limit: PriceLimit = Field("none", description="Assumed: the highest price of an offer to surrender")
+    capacity_transfer_days: Days = Field(366, description="Assumed: the most Days in a transfer of capacity")
+    overrun_multiplier: Ratio = Field(Decimal(8), description="Assumed: on the highest price paid for capacity")
+    overrun_buy_back_multiplier: Ratio = Field(Decimal("1.1"), description="Assumed: on the price of buying back")
+    overrun_buy_back_share: Annotated[Ratio, Field(gt=0, le=1)] = Field(
+        Decimal("0.25"), description="Assumed: the dearest share of a Day's buy-back, which gives that price"
+    )
 
     recipient_unsold_kwh: Lot = Field(100_000, description="IIC1.1.7(a)(iii): a Recipient has less than this unsold")
     trade_announcement_days: Days = Field(10, description="IIC1.1.7(b)(i): Business Days to name the Recipients")
@@ -70,6 +81,9 @@ class Parameters(Strict):
     floor_vldmc_share: Ratio = Field(Decimal("0.03"), description="E9.2.2(b): B")
     floor_dm_share: Ratio = Field(Decimal("0.08"), description="E9.2.2(b): C")
     floor_reduction_factor: Ratio = Field(Decimal("0.75"), description="E9.2.2(d): the Reduction Factor")
+    tolerance_notice_month: Annotated[int, Field(strict=True, ge=1, le=9)] = Field(
+        7, description="E9.2.1: the month before a Gas Year by whose end its amounts are notified"
+    )
     tolerance_last_date: Annotated[int, Field(strict=True, ge=2, le=30)] = Field(
         7, description="E9.3.1: the last invitation date in March or September"
     )
@@ -117,3 +131,8 @@ class ParametersSet(Parameters, Market):
     """Changes the parameters that it names, from now on. Results already given stand."""
 
     type = "parameters.set"
+
+    @property
+    def route(self) -> str:
+        """A change of edition is a route of its own, since services then hand over what the new rules need."""
+        return f"{self.type}/edition" if "edition" in self.model_fields_set else self.type

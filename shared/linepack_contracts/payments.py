@@ -29,12 +29,29 @@ class InvoiceIssued(Payment):
     amount_gbp: SignedGbp
 
 
+class InvoiceCancelled(Payment):
+    """Undoes the latest standing invoice for a User and month. Its id stays used."""
+
+    type = "invoice.cancelled"
+
+    invoice_id: Name
+
+
 class PaymentReceived(Payment):
     """Money paid towards an invoice or, without `invoice_id`, a cash call. A negative amount went to the User."""
 
     type = "payment.received"
 
     amount_gbp: SignedGbp
+    invoice_id: Name | None = None
+
+
+class PaymentReversed(Payment):
+    """Takes back money recorded as paid towards an invoice or, without `invoice_id`, as a cash call payment."""
+
+    type = "payment.reversed"
+
+    amount_gbp: Gbp
     invoice_id: Name | None = None
 
 

@@ -35,8 +35,21 @@ Reason = Literal[
     "internal_error",
     "bad_announcement",
     "same_party",
+    "over_limit",
+    "superseded",
+    "old_edition",
 ]
-Why = Literal["outbid", "rate_test", "below_minimum", "no_room", "nothing_available", "not_covered", "void"]
+Why = Literal[
+    "outbid",
+    "rate_test",
+    "below_minimum",
+    "no_room",
+    "nothing_available",
+    "not_covered",
+    "void",
+    "day_ended",
+    "cancelled",
+]
 
 
 class Answer(Result):
@@ -57,6 +70,12 @@ class InstructionAccepted(Answer):
     """A message on `bid.submitted` or `transfer.notified` was accepted."""
 
     type = "instruction.accepted"
+
+
+class InstructionApplied(Answer):
+    """A message on one of the other three topics was taken. Edition 1 does not send this."""
+
+    type = "instruction.applied"
 
 
 class InstructionRejected(Answer):
@@ -100,7 +119,10 @@ class BidAllocated(OfBid):
 
 
 class BidUnsuccessful(OfBid):
-    """A bid or offer got nothing. One that has not `lapsed` stays in the book, and is told again if `why` changes."""
+    """A bid or offer got nothing. If it has `lapsed`, this is the last word on it.
+
+    Otherwise it stays in the book, and is told again if `why` changes.
+    """
 
     type = "bid.unsuccessful"
 
@@ -119,6 +141,7 @@ class AllocationCompleted(OfAuction):
     """The public result of a run. For `daily_surrender`, `available_kwh` is the Shortfall."""
 
     type = "allocation.completed"
+    public = True
 
     available_kwh: int | None = None
     registered_kwh: int | None = None
@@ -187,6 +210,7 @@ class CapacityCurtailed(Result):
     """The share of their interruptible capacity that holders may use. A factor of 1 restores it."""
 
     type = "capacity.curtailed"
+    public = True
     topic = topics.ALLOCATIONS
     identity = ("aseps",)
 
@@ -246,7 +270,10 @@ class TradeCleared(Result):
 
 
 class ImbalanceSettled(Result):
-    """A User's whole figures for a Day. A later revision replaces an earlier one."""
+    """A User's whole figures for a Day. A later revision replaces an earlier one.
+
+    `neutrality_gbp` is there once the Day has a balancing report.
+    """
 
     type = "imbalance.settled"
     topic = topics.IMBALANCES
@@ -262,6 +289,7 @@ class ImbalanceSettled(Result):
     shortfall_kwh: int
     shortfall_gbp: Decimal
     throughput_kwh: int
+    neutrality_gbp: Decimal | None = None
 
 
 class ChargeRaised(Result):
@@ -289,7 +317,10 @@ class ChargeRaised(Result):
 
 
 class CreditAssessed(Result):
-    """A User's Outstanding Relevant Balancing Indebtedness, and what it is made of."""
+    """A User's Outstanding Relevant Balancing Indebtedness, and what it is made of.
+
+    `unsettled_days` have flows of the User's and should have been settled by now, so their charges are missing here.
+    """
 
     type = "credit.assessed"
     topic = topics.CREDIT
@@ -304,6 +335,7 @@ class CreditAssessed(Result):
     allowance_gbp: Decimal
     indebtedness_gbp: Decimal
     cash_call_limit_gbp: Decimal
+    unsettled_days: list[date] | None = None
 
 
 class OfCashCall(Result):

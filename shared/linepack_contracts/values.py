@@ -90,6 +90,11 @@ def _no_nul(value: object) -> object:
     return value
 
 
+def _price_limit(value: object) -> Decimal | str:
+    """The journal drops a null, so the lack of a limit is a word."""
+    return "none" if value in (None, "none") else _decimal(value, places=4, lowest=0, highest=MAX_PRICE)
+
+
 def _exact(places: int, lowest: int, highest: int, *, padded: bool = True) -> BeforeValidator:
     return BeforeValidator(partial(_decimal, places=places, lowest=lowest, highest=highest, padded=padded))
 
@@ -107,8 +112,14 @@ Flag = Annotated[bool, Field(strict=True)]
 Kwh = Annotated[int, Field(strict=True, ge=0, le=MAX_KWH), BeforeValidator(_whole)]
 SignedKwh = Annotated[int, Field(strict=True, ge=-MAX_KWH, le=MAX_KWH), BeforeValidator(_whole)]
 GasYear = Annotated[int, Field(strict=True, ge=FIRST_YEAR, le=LAST_YEAR), BeforeValidator(_whole)]
+Version = Annotated[int, Field(strict=True, ge=0, le=10**9), BeforeValidator(_whole)]
 Price = Annotated[Decimal, _exact(4, 0, MAX_PRICE), _described("pence per kWh, at most 4 places, not negative")]
 SignedPrice = Annotated[Decimal, _exact(4, -MAX_PRICE, MAX_PRICE), _described("pence per kWh, at most 4 places")]
+PriceLimit = Annotated[
+    Decimal | Literal["none"],
+    BeforeValidator(_price_limit),
+    WithJsonSchema({"type": ["string", "number", "null"], "pattern": f"^(none|{_DECIMAL.pattern})$"}),
+]
 Gbp = Annotated[Decimal, _exact(2, 0, MAX_GBP), _described("pounds, at most 2 places, not negative")]
 SignedGbp = Annotated[Decimal, _exact(2, -MAX_GBP, MAX_GBP), _described("pounds, at most 2 places")]
 Ratio = Annotated[
