@@ -1,12 +1,15 @@
 """CloudEvents 1.0: reading inbound messages exactly, and writing them."""
 
 import json
+import re
+from base64 import b64decode
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 from difflib import get_close_matches
 from json.encoder import encode_basestring
-from typing import Any, Literal, NamedTuple, NoReturn
+from typing import Any, Literal, NamedTuple, NoReturn, TypeGuard
 
 from pydantic import ValidationError
 
@@ -19,6 +22,12 @@ MAX_DEPTH = 16
 MAX_ATTRIBUTE_LENGTH = 500
 CONTENT_TYPE = ("content-type", b"application/cloudevents+json")
 
+_REQUIRED = ("specversion", "id", "source", "type")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_MEMBER = re.compile(r'\s*[{,]\s*"([^"]*)"\s*:\s*')
+_LENIENT = json.JSONDecoder(parse_float=str, parse_int=str, strict=False)
+
+RawHeaders = Iterable[tuple[str, bytes | None]]
 Fault = Literal[
     "too_large",
     "too_deep",
@@ -92,6 +101,11 @@ def _deeper_than(value: object, levels: int) -> bool:
     return levels == 0 or any(_deeper_than(item, levels - 1) for item in inner)
 
 
+def _encoded_twice(value: object) -> str:
+    twice = isinstance(value, str) and value.lstrip().startswith("{")
+    return ", and this is text that holds one: it has been encoded twice" if twice else ""
+
+
 def read_json(raw: bytes, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
     """One JSON object within the limits of size and nesting. No number passes through a float."""
     if len(raw) > max_bytes:
@@ -112,7 +126,7 @@ def read_json(raw: bytes, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
     if too_deep:
         raise ContractError("too_deep", f"the message is nested more than {MAX_DEPTH} levels deep")
     if not isinstance(value, dict):
-        raise ContractError("bad_envelope", "the message must be a JSON object")
+        raise ContractError("bad_envelope", f"the message must be a JSON object{_encoded_twice(value)}")
     return value
 
 
@@ -132,7 +146,7 @@ def model_for(message_type: object) -> type[Inbound]:
 
 def read_data(model: type[Inbound], fields: object) -> Inbound:
     if not isinstance(fields, dict):
-        raise ContractError("bad_data", "data: is required, as a JSON object")
+        raise ContractError("bad_data", f"data: is required, as a JSON object{_encoded_twice(fields)}")
     try:
         data: Inbound = model.__pydantic_validator__.validate_python(fields)
     except ValidationError as failure:
@@ -151,11 +165,29 @@ def read_data(model: type[Inbound], fields: object) -> Inbound:
     return data
 
 
+def _is_attribute(value: object) -> TypeGuard[str]:
+    return isinstance(value, str) and 0 < len(value) <= MAX_ATTRIBUTE_LENGTH and value.isprintable()
+
+
 def read_attribute(envelope: Mapping[str, Any], name: str) -> str:
     value = envelope.get(name)
-    if not isinstance(value, str) or not 0 < len(value) <= MAX_ATTRIBUTE_LENGTH or not value.isprintable():
+    if not _is_attribute(value):
         raise ContractError("bad_envelope", f"{name}: is required, as 1 to {MAX_ATTRIBUTE_LENGTH} printable characters")
     return value
+
+
+def _fields(envelope: Mapping[str, Any]) -> object:
+    """CloudEvents lets a sender give `data_base64` in place of `data`."""
+    if (encoded := envelope.get("data_base64")) is None or envelope.get("data") is not None:
+        return envelope.get("data")
+    try:
+        raw = b64decode("".join(encoded.split()), validate=True)
+    except (ValueError, AttributeError):
+        raise ContractError("bad_data", "data_base64: must be text in base64") from None
+    try:
+        return read_json(raw)
+    except ContractError as error:
+        raise ContractError(error.reason, f"data_base64: {error}") from None
 
 
 def read_event(envelope: Mapping[str, Any]) -> Event:
@@ -167,21 +199,46 @@ def read_event(envelope: Mapping[str, Any]) -> Event:
         time = None if envelope.get("time") is None else read_instant(envelope["time"])
     except ValueError as error:
         raise ContractError("bad_envelope", f"time: {error}") from None
-    return Event(source, event_id, read_data(model, envelope.get("data")), time)
+    return Event(source, event_id, read_data(model, _fields(envelope)), time)
 
 
-def read_record(value: bytes | None, headers: Iterable[tuple[str, bytes | None]] = ()) -> Event:
-    """A Kafka record in structured or binary mode."""
-    texts: dict[str, str] = {}
-    for name, content in headers:
-        if content is None:
-            raise ContractError("bad_header", f"the header {name[:100]!r} has no value")
+def _binary_attributes(headers: RawHeaders) -> dict[str, str]:
+    """Kafka's binding spells them `ce_id`, and bridges from HTTP leave `ce-id`. Other headers are none of ours."""
+    named = {name.lower(): content or b"" for name, content in headers}
+    if not named or b"cloudevents" in named.get("content-type", b"").lower():
+        return {}
+    return {
+        name: named[prefix + name].decode(errors="surrogateescape")
+        for prefix in ("ce-", "ce_")
+        for name in (*_REQUIRED, "time")
+        if prefix + name in named
+    }
+
+
+def read_record(value: bytes | None, headers: RawHeaders = ()) -> Event:
+    """A Kafka record in structured or binary mode. The broker's time is the one that counts, so `time` may be wrong."""
+    envelope = read_json(value or b"")
+    if "specversion" not in envelope and (attributes := _binary_attributes(headers)):
+        for name in _REQUIRED:
+            if _UNDECODED.search(attributes.get(name, "")):
+                raise ContractError("bad_header", f"the header ce_{name} is not UTF-8")
+        envelope = {**attributes, "data": envelope}
+    if "time" in envelope:
         try:
-            name.encode()
-            texts[name.lower()] = content.decode()
-        except UnicodeError:
-            raise ContractError("bad_header", f"the header {name[:100]!r} is not UTF-8") from None
-    body = read_json(value or b"")
-    if "cloudevents" in texts.get("content-type", "").lower() or not any(name.startswith("ce_") for name in texts):
-        return read_event(body)
-    return read_event({**{name[3:]: text for name, text in texts.items() if name.startswith("ce_")}, "data": body})
+            read_instant(envelope["time"])
+        except ValueError:
+            del envelope["time"]
+    return read_event(envelope)
+
+
+def legible_attributes(value: bytes | None, headers: RawHeaders = (), key: bytes | None = None) -> dict[str, str]:
+    """Whichever of `id`, `source`, `type` and `key` can be made out in a record, however broken the rest of it is."""
+    text, at = (value or b"").decode("utf-8-sig", "surrogateescape"), 0
+    found: dict[str, object] = {}
+    with suppress(ValueError, RecursionError):
+        while member := _MEMBER.match(text, at):
+            found[member[1]], at = _LENIENT.raw_decode(text, member.end())
+    if "specversion" not in found and (attributes := _binary_attributes(headers)):
+        found = dict(attributes)
+    found["key"] = key and key.decode(errors="surrogateescape")
+    return {name: word for name in ("id", "source", "type", "key") if _is_attribute(word := found.get(name))}

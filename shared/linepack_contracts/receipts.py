@@ -27,6 +27,10 @@ class MessageRefused(OfRecord):
     size: int
     bytes_base64: str = Field(alias="bytes", description="The start of the record's value, in base64")
     truncated: bool
+    instruction: str | None = Field(None, description="The message's type, where it can be read")
+    message_source: str | None = Field(None, description="The message's source, where it can be read")
+    message_id: str | None = Field(None, description="The message's id, where it can be read")
+    message_key: str | None = Field(None, description="The record's key, where it is printable text")
 
 
 class MessageRepeated(OfRecord):

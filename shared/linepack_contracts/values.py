@@ -19,7 +19,7 @@ _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)")
 _DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _MONTH = re.compile(r"(19|20)[0-9]{2}-(0[1-9]|1[0-2])")
 _CLOCK = re.compile(r"([01][0-9]|2[0-3]):[0-5][0-9](:00)?")
-_INSTANT = re.compile(_DAY.pattern + r"[Tt ][0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?([Zz]|[+-][0-9]{2}:[0-9]{2})")
+_INSTANT = re.compile(_DAY.pattern + r"[Tt ][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]+)?)?([Zz]|[+-][0-9]{2}(:?[0-9]{2})?)")
 _WIDE = Context(prec=60)
 
 
@@ -72,7 +72,7 @@ def _clock(value: object) -> time:
 
 
 def read_instant(value: object) -> datetime:
-    """An RFC 3339 instant, in UTC."""
+    """An RFC 3339 instant, in UTC. As ISO 8601 allows, the seconds and the offset's colon may be left out."""
     if not isinstance(value, str) or not _INSTANT.fullmatch(value):
         raise ValueError("must be a time with an offset, such as 2001-01-14T12:30:00Z")
     _read_day(value[:10])

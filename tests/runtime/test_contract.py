@@ -1,4 +1,6 @@
 import json
+from base64 import b64encode
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import get_args
 
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 
 from linepack_cli import services
 from linepack_contracts.catalogue import INBOUND
-from linepack_contracts.envelope import ContractError, read_record
+from linepack_contracts.envelope import ContractError, legible_attributes, read_event, read_record
 from linepack_contracts.values import Product, RunProduct
 from tests.support.generated import generated_market
 
@@ -68,7 +70,8 @@ def test_a_bad_field_is_refused_with_its_cause(changes, cause):
         (record(specversion="0.3"), "bad_envelope"),
         (record(id=""), "bad_envelope"),
         (record(source="a\0"), "bad_envelope"),
-        (record(time="2001-01-14T12:00:00"), "bad_envelope"),
+        (record(data=None, data_base64="not base64!"), "bad_data"),
+        (record(data=None, data_base64=b64encode(b"hello").decode()), "not_json"),
         (record(type="charge.raised"), "unknown_type"),
         (record(data=None), "bad_data"),
         (record(note=json.loads("[" * 20 + "]" * 20)), "too_deep"),
@@ -90,6 +93,71 @@ def test_a_json_number_is_read_exactly_and_unknown_attributes_are_ignored():
     assert read_record(record(BID | {"quantity_kwh": 1e6})).data.quantity_kwh == 1_000_000
     with pytest.raises(ContractError, match="at most 2"):
         read_record(payment.replace(b": 0}", b": 0.10000000000000000001}"))
+
+
+def binary(prefix="ce_", **changes):
+    attributes = {"specversion": b"1.0", "id": b"1", "source": b"s", "type": b"bid.submitted"} | changes
+    return [(prefix + name, value) for name, value in attributes.items()]
+
+
+BODY = json.dumps(BID).encode()
+FOREIGN = [("trace", b"\xff"), ("empty", None), ("\udcff", b""), ("content-type", None), ("ce_trace", b"\xff")]
+
+
+@pytest.mark.parametrize(
+    ("value", "headers"),
+    [
+        (record(data=None, data_base64=b64encode(BODY).decode()), []),
+        (BODY, binary("ce-")),
+        (BODY, binary("CE_", time=b"\xff") + FOREIGN),
+        (record(), FOREIGN),
+        (record(), binary("ce-", id=b"\xff")),
+        *((record(time=time), []) for time in ("2001-01-14T12:00:00", "yesterday", 979473600, "0001-01-01T00:00Z", {})),
+    ],
+)
+def test_every_form_of_a_sound_record_is_read_whatever_its_time_or_other_headers(value, headers):
+    assert read_record(value, headers) == read_record(record())
+
+
+@pytest.mark.parametrize("time", ["2001-01-16T07:00Z", "2001-01-16T07:00:00+0000", "2001-01-16 08:00+01"])
+def test_a_time_may_lack_its_seconds_or_the_colon_of_its_offset_but_in_a_file_not_the_offset(time):
+    assert read_event(json.loads(record(time=time))).time == datetime(2001, 1, 16, 7, tzinfo=UTC)
+    with pytest.raises(ContractError, match="time: must be a time with an offset"):
+        read_event(json.loads(record(time=time[:16])))
+
+
+@pytest.mark.parametrize(
+    ("value", "headers"),
+    [
+        (record(data=BODY.decode()), []),
+        (json.dumps(BODY.decode()).encode(), binary()),
+        (record(data=None, data_base64=b64encode(json.dumps(BODY.decode()).encode()).decode()), []),
+    ],
+)
+def test_data_that_was_encoded_twice_is_named_as_the_cause(value, headers):
+    with pytest.raises(ContractError, match="encoded twice"):
+        read_record(value, headers)
+
+
+@pytest.mark.parametrize(
+    ("value", "headers", "lost"),
+    [
+        (record()[:-9], [], ""),
+        (record(id=1, note="x" * 300_000), [], ""),
+        (record().replace(b'"a"', b'"\xff"'), [], ""),
+        (record(data="deep").replace(b'"deep"', b"[" * 100_000), [], ""),
+        (None, binary("ce-"), ""),
+        (b'{"id": "other"}', binary(), ""),
+        (BODY, binary(id=b"\xff"), "id"),
+        (record(source="a\0"), [], "source"),
+        (b"hello", [], "id source type"),
+    ],
+)
+def test_what_names_a_refused_record_is_read_where_it_can_be(value, headers, lost):
+    whole = {"id": "1", "source": "s", "type": "bid.submitted", "key": "k"}
+    with pytest.raises(ContractError):
+        read_record(value, headers)
+    assert legible_attributes(value, headers, b"k") == {name: whole[name] for name in whole.keys() - lost.split()}
 
 
 ANYTHING = st.recursive(

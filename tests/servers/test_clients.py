@@ -108,9 +108,9 @@ def test_bad_records_are_refused_one_by_one_and_their_neighbours_in_the_batch_ar
         (b"not json", [], "not_json"),
         (None, [], "not_json"),
         (b'{"id": "\xff"}', [], "not_utf8"),
-        (sound("h1"), [("trace", b"\xff")], "bad_header"),
-        (sound("h2"), [("trace", None)], "bad_header"),
-        (sound("h3"), [("SPOIL", b"")], "bad_header"),
+        (sound("h1"), [("trace", b"\xff")], None),
+        (sound("h2"), [("trace", None)], None),
+        (sound("h3"), [("SPOIL", b"")], None),
         (event("t", "bid.submited", {}), [], "unknown_type"),
         (event("w", "user.registered", {"user": "mallory"}), [], "wrong_topic"),
         (event("s", "bid.submitted", bid("s"), source="linepack/timetable"), [], "bad_envelope"),
@@ -121,6 +121,9 @@ def test_bad_records_are_refused_one_by_one_and_their_neighbours_in_the_batch_ar
         (sound("first"), [], None),
         (sound("first", price="9"), [], "id_reused"),
         (json.dumps(bid("binary")).encode(), binary, None),
+        (json.dumps(bid("h4")).encode(), [*binary, ("ce_id", b"\xff")], "bad_header"),
+        (b"{}", [(name.replace("_", "-"), value) for name, value in binary], "bad_data"),
+        (event("timed", "bid.submitted", bid("timed"), time="noon"), [], None),
     ]
 
     async def send():
@@ -149,8 +152,9 @@ def test_bad_records_are_refused_one_by_one_and_their_neighbours_in_the_batch_ar
         300_000,
     )
     accepted = parsed(client.values([topics.ANSWERS], before)).of("instruction.accepted")
-    assert [one["bid_id"] for one in accepted] == ["first", "binary", "gzip", "snappy", "lz4", "zstd"]
-    assert metrics(stack, "sequencer")["linepack_dead_letters_total", "bad_header"] == 3
+    assert " ".join(one["bid_id"] for one in accepted) == "first h1 h2 h3 binary timed gzip snappy lz4 zstd"
+    assert [letters[18][f"message_{name}"] for name in ("id", "source", "key")] == ["binary", "gateway", "k"]
+    assert metrics(stack, "sequencer")["linepack_dead_letters_total", "bad_header"] == 1
 
 
 def test_publishing_a_table_twice_has_one_effect_and_explain_and_statement_read_the_running_system(live, tmp_path):
