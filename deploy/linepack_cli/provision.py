@@ -11,12 +11,12 @@ import asyncpg
 from pydantic import SecretStr
 
 from linepack_cli import acls, services
+from linepack_cli.client import Client
 from linepack_cli.problem import BadInput, Problem
 from linepack_machine.machine import Unavailable
-from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.schema import connection_options, quoted
 from linepack_runtime.settings import Settings
-from linepack_runtime.topics import create_topics
+from linepack_runtime.topics import mend_topics, topic_names
 
 KAFKA_START_SECONDS = 60
 
@@ -27,13 +27,13 @@ def postgres_url(settings: Settings) -> str:
     return settings.postgres.get_secret_value()
 
 
-def create_market_topics(settings: Settings) -> None:
-    """Waits for a broker that is still starting."""
+def create_market_topics(settings: Settings) -> list[str]:
+    """Creates and mends them, and says what an administrator should know. Waits for a broker that is starting."""
     deadline = time.monotonic() + KAFKA_START_SECONDS
     while True:
         try:
-            with KafkaLog(settings, "provision") as log:
-                return create_topics(log, settings, services.TELLERS)
+            with Client(settings, "provision") as client:
+                return client.administer(lambda admin: mend_topics(admin, settings, services.TELLERS))
         except Unavailable:
             if time.monotonic() > deadline:
                 raise
@@ -64,7 +64,11 @@ async def _create_roles(admin: Settings, passwords: Mapping[str, str]) -> None:
             await connection.execute(f"{verb} ROLE {quoted(name)} LOGIN PASSWORD {literal}")
             # CREATE lets a service whose schema is lost make it again.
             await connection.execute(f"GRANT CONNECT, CREATE ON DATABASE {database} TO {quoted(name)}")
-            await connection.execute(f"CREATE SCHEMA IF NOT EXISTS {quoted(name)} AUTHORIZATION {quoted(name)}")
+            if not await connection.fetchval("SELECT 1 FROM pg_namespace WHERE nspname = $1", name):
+                # A managed service's administrator is no superuser, and may give a schema only to a role that it is in.
+                if not await connection.fetchval("SELECT current_setting('is_superuser')::boolean"):
+                    await connection.execute(f"GRANT {quoted(name)} TO CURRENT_USER")
+                await connection.execute(f"CREATE SCHEMA {quoted(name)} AUTHORIZATION {quoted(name)}")
     finally:
         await connection.close()
 
@@ -82,14 +86,25 @@ def create_own_roles(admin: Settings, names: Iterable[str]) -> None:
     create_roles(admin, {name: _derived_password(admin, name) for name in names})
 
 
+def _require_nothing_expired(admin: Settings) -> None:
+    """Mending a topic's retention cannot bring back what it has already deleted."""
+    with Client(admin, "provision") as client:
+        partitions = client.partitions(*topic_names(admin, services.TELLERS))
+        cut = [f"{admin.qualified(one.topic)} ({start:,})" for one in partitions if (start := client.start(one))]
+    if cut:
+        raise Problem(f"Kafka has deleted the first records of {', '.join(cut)}. Run `linepack audit` to see the harm.")
+
+
 def provision_market(admin: Settings, *, with_acls: bool) -> None:
     passwords = {name: word for name in services.ALL if (word := os.environ.get(f"LINEPACK_PASSWORD_{name.upper()}"))}
     if passwords:
         create_roles(admin, passwords)
     print(f"Postgres roles and schemas: {', '.join(map(admin.schema_of, passwords)) or 'none, as no password is set'}.")
-    create_market_topics(admin)
+    for remark in create_market_topics(admin):
+        print(remark)
     print("Kafka topics: all exist.")
     if with_acls:
-        with KafkaLog(admin, "provision") as log:
-            acls.create_acls(log, admin)
+        with Client(admin, "provision") as client:
+            acls.create_acls(client, admin)
         print(f"Kafka ACLs: {', '.join(map(admin.qualified, acls.accesses()))}.")
+    _require_nothing_expired(admin)

@@ -16,7 +16,7 @@ from linepack_runtime.node import Node, Ports
 from linepack_runtime.postgres import PostgresStorage
 from linepack_runtime.probes import serve_probes
 from linepack_runtime.settings import Settings
-from linepack_runtime.topics import create_topics
+from linepack_runtime.topics import prepare_topics
 
 STANDBY_SECONDS = 0.25
 RETRY_SECONDS = (0.2, 0.5, 1.0, 2.0)
@@ -63,8 +63,7 @@ class Host:
     def _session(self, monitor: Monitor, stop: Event) -> None:
         with PostgresStorage(self.settings, self.name) as storage, KafkaLog(self.settings, self.name) as kafka:
             storage.open(self.migrations)
-            if self.settings.create_topics:
-                create_topics(kafka, self.settings, self.tellers)
+            kafka.administer(lambda admin: prepare_topics(admin, self.settings, self.tellers))
             while not storage.take_lease():
                 monitor.become("standby")
                 if stop.wait(STANDBY_SECONDS):

@@ -1,41 +1,175 @@
-"""Creating a market's topics."""
+"""A market's topics: creating them, checking their settings at each start, and mending them."""
 
+import asyncio
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import (
+    TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
+    UnknownTopicOrPartitionError,
+    for_code,
+)
 
 from linepack_contracts import topics
-from linepack_machine.machine import Unavailable
+from linepack_machine.machine import Halted, Unavailable
 from linepack_runtime import layout
-from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.settings import Settings
 
+# No record ever expires, and each has the broker's time.
+REQUIRED = {
+    "cleanup.policy": "delete",
+    "retention.ms": "-1",
+    "retention.bytes": "-1",
+    "message.timestamp.type": "LogAppendTime",
+}
+_UNCLEAN = "unclean.leader.election.enable"
+_IN_SYNC = "min.insync.replicas"
+_SET_ON_TOPIC = 1
+_SPREAD_SECONDS, _SPREAD_LOOKS = 0.1, 50
 
-def create_topics(log: KafkaLog, settings: Settings, tellers: Iterable[str]) -> None:
-    """Creates those that are missing. `tellers` are the services that others wait for. No topic ever expires."""
+
+class _Topic(NamedTuple):
+    """`config` is every setting in force, and `own` those that are set on the topic and not on the broker."""
+
+    name: str
+    config: dict[str, str]
+    own: dict[str, str]
+    partitions: int
+    replicas: int
+
+    @property
+    def wrong(self) -> dict[str, str]:
+        return {key: self.config[key] for key, value in REQUIRED.items() if self.config.get(key, value) != value}
+
+
+def topic_names(settings: Settings, tellers: Iterable[str]) -> list[str]:
+    """Without the market's prefix. `tellers` are the services that others wait for."""
     private = [layout.JOURNAL, layout.FAILURES, *(layout.answers(service).topic for service in tellers)]
-    if settings.replay:
-        private.append(layout.REPLAY)
-    config = {
-        "cleanup.policy": "delete",
-        "retention.ms": "-1",
-        "retention.bytes": "-1",
-        "message.timestamp.type": "LogAppendTime",
-        "min.insync.replicas": str(settings.min_insync_replicas),
-        "unclean.leader.election.enable": "false",
-    }
-    counts = dict.fromkeys((*topics.INBOUND, *topics.OUTBOUND), settings.partitions) | dict.fromkeys(private, 1)
+    return [*topics.INBOUND, *topics.OUTBOUND, *private, *([layout.REPLAY] if settings.replay else [])]
 
-    async def create(admin: AIOKafkaAdminClient) -> None:
-        existing = set(await admin.list_topics())
-        missing = [
-            NewTopic(settings.qualified(topic), count, settings.replication_factor, topic_configs=config)
-            for topic, count in counts.items()
-            if settings.qualified(topic) not in existing
-        ]
-        for topic, code, message in (await admin.create_topics(missing)).topic_errors if missing else ():
+
+class _Survey:
+    """The topics that this principal may know about. Under ACLs, a service sees only those that it uses."""
+
+    def __init__(self, admin: AIOKafkaAdminClient, settings: Settings, tellers: Iterable[str]) -> None:
+        self._admin, self._settings = admin, settings
+        self._names = [settings.qualified(name) for name in topic_names(settings, tellers)]
+        self._public = {settings.qualified(name) for name in (*topics.INBOUND, *topics.OUTBOUND)}
+        self.found: list[_Topic] = []
+        self.missing: list[str] = []
+        self.hidden: list[str] = []
+
+    async def look(self) -> None:
+        # Asking for a topic by name would make a broker that auto-creates topics create it.
+        listed = {topic["topic"]: topic["partitions"] for topic in await self._admin.describe_topics()}
+        (reply,) = await self._admin.describe_configs([_resource(name) for name in self._names])
+        self.found, self.missing, self.hidden = [], [], []
+        for code, message, _, name, entries in reply.resources:
+            if for_code(code) is TopicAuthorizationFailedError:
+                self.hidden.append(name)
+            elif code and for_code(code) is not UnknownTopicOrPartitionError:
+                raise Unavailable(f"the settings of {name} cannot be read: {message or for_code(code).__name__}")
+            elif code or not listed.get(name):
+                self.missing.append(name)
+            else:
+                config = {key: value for key, value, *_ in entries}
+                own = {key: value for key, value, _, source, *_ in entries if source == _SET_ON_TOPIC}
+                self.found.append(_Topic(name, config, own, len(listed[name]), len(listed[name][0]["replicas"])))
+
+    async def look_until_right(self, changed: Iterable[str]) -> None:
+        """A change takes a moment to reach every broker."""
+        for _ in range(_SPREAD_LOOKS):
+            await self.look()
+            if {topic.name for topic in self.found if not topic.wrong}.issuperset(changed):
+                return
+            await asyncio.sleep(_SPREAD_SECONDS)
+
+    async def create_missing(self) -> list[str]:
+        if not (names := self.missing):
+            return []
+        settings = self._settings
+        config = REQUIRED | {_IN_SYNC: str(settings.min_insync_replicas)}
+        counts = {name: settings.partitions if name in self._public else 1 for name in names}
+        new = [NewTopic(name, counts[name], settings.replication_factor, topic_configs=config) for name in names]
+        for name, code, message in (await self._admin.create_topics(new)).topic_errors:
             if code and for_code(code) is not TopicAlreadyExistsError:
-                raise Unavailable(f"the topic {topic} cannot be created: {message or for_code(code).__name__}")
+                raise Unavailable(f"the topic {name} cannot be created: {message or for_code(code).__name__}")
+        await self.look_until_right(names)
+        return names
 
-    log.administer(create)
+    async def alter(self, topic: _Topic, changes: dict[str, str]) -> str | None:
+        """Gives Kafka's reason if it refuses. The request replaces all of a topic's own settings."""
+        (reply,) = await self._admin.alter_configs([_resource(topic.name, topic.own | changes)])
+        ((code, message, *_),) = reply.resources
+        if code:
+            return str(message or for_code(code).__name__)
+        topic.own.update(changes)
+        return None
+
+    async def forbid_unclean_elections(self, topic: _Topic) -> str | None:
+        """Only where the cluster allows them, as some clusters refuse any mention of the setting."""
+        return await self.alter(topic, {_UNCLEAN: "false"}) if topic.config.get(_UNCLEAN) == "true" else None
+
+    def require_right(self, cure: str) -> None:
+        if self.missing:
+            raise Unavailable(f"the topic {self.missing[0]} does not exist: run `linepack provision`")
+        for topic in self.found:
+            if topic.wrong:
+                needed = _listed({key: REQUIRED[key] for key in topic.wrong})
+                raise Halted(f"the topic {topic.name} has {_listed(topic.wrong)}, and needs {needed}: {cure}")
+        for topic in self.found:
+            if topic.partitions > 1 and topic.name not in self._public:
+                raise Halted(
+                    f"the topic {topic.name} has {topic.partitions} partitions, and must have one: stop the services, "
+                    "delete it, and run `linepack provision`, and then `linepack restore` if it held records"
+                )
+
+
+def _resource(name: str, config: dict[str, str] | None = None) -> ConfigResource:
+    return ConfigResource(ConfigResourceType.TOPIC, name, config)
+
+
+def _listed(config: dict[str, str]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in config.items())
+
+
+async def prepare_topics(admin: AIOKafkaAdminClient, settings: Settings, tellers: Iterable[str]) -> None:
+    """For a service that is starting: creates what is missing, if it is to, and halts on a setting that loses data."""
+    survey = _Survey(admin, settings, tellers)
+    await survey.look()
+    created = await survey.create_missing() if settings.create_topics else []
+    for topic in survey.found:
+        if topic.name in created:
+            await survey.forbid_unclean_elections(topic)
+    survey.require_right("run `linepack provision`")
+
+
+async def mend_topics(admin: AIOKafkaAdminClient, settings: Settings, tellers: Iterable[str]) -> list[str]:
+    """For an administrator: creates what is missing, and mends what it safely can. Gives remarks on both."""
+    survey, remarks, mended = _Survey(admin, settings, tellers), [], []
+    await survey.look()
+    if survey.hidden:
+        raise Halted(f"this Kafka login may not read the settings of {survey.hidden[0]}: use an administrator's")
+    await survey.create_missing()
+    for topic in survey.found:
+        changes = {key: REQUIRED[key] for key in topic.wrong}
+        if int(topic.config.get(_IN_SYNC, 1)) < settings.min_insync_replicas <= topic.replicas:
+            changes[_IN_SYNC] = str(settings.min_insync_replicas)
+        if changes and (refusal := await survey.alter(topic, changes)):
+            raise Halted(f"Kafka would not set {_listed(changes)} on the topic {topic.name}: {refusal}")
+        if changes:
+            mended.append(topic.name)
+            remarks.append(f"Mended {topic.name}, which had {_listed({key: topic.config[key] for key in changes})}.")
+        if refusal := await survey.forbid_unclean_elections(topic):
+            remarks.append(
+                f"Warning: {topic.name} has {_UNCLEAN}=true, which can lose records, and keeps it: {refusal}"
+            )
+        if topic.replicas < settings.replication_factor:
+            remarks.append(f"Warning: {topic.name} has {topic.replicas} of {settings.replication_factor} replicas.")
+    if mended:
+        await survey.look_until_right(mended)
+    survey.require_right("Kafka took the change and has not applied it")
+    return remarks

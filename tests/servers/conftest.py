@@ -38,7 +38,10 @@ def containers():
     from testcontainers.kafka import KafkaContainer
     from testcontainers.postgres import PostgresContainer
 
-    with KafkaContainer().with_kraft() as kafka, PostgresContainer("postgres:16", driver=None) as postgres:
+    with (
+        KafkaContainer("confluentinc/cp-kafka:7.6.0").with_kraft() as kafka,
+        PostgresContainer("postgres:16.4", driver=None) as postgres,
+    ):
         yield kafka.get_bootstrap_server(), postgres.get_connection_url()
 
 

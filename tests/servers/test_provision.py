@@ -1,0 +1,101 @@
+"""Setting a market up on servers that somebody else has configured."""
+
+import secrets
+
+import pytest
+from aiokafka.admin import NewTopic
+from aiokafka.admin.config_resource import ConfigResource
+from pydantic import SecretStr
+
+from linepack_cli import services
+from linepack_cli.client import Client
+from linepack_cli.embedded.child import stop_all
+from linepack_cli.embedded.kafka import EmbeddedKafka
+from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_cli.embedded.stack import Stack, probe
+from linepack_cli.provision import create_own_roles
+from linepack_machine.machine import Halted
+from linepack_runtime.topics import REQUIRED, prepare_topics
+from tests.support.servers import eventually, linepack, sql
+
+UNCLEAN = "unclean.leader.election.enable"
+
+
+@pytest.fixture(scope="module")
+def lax(jars, servers, tmp_path_factory):
+    """A broker that auto-creates topics, with a week's retention, as Kafka does by default."""
+    folder = tmp_path_factory.mktemp("lax")
+    kafka = EmbeddedKafka(folder, folder, *free_ports(1), {"auto.create.topics.enable": "true", UNCLEAN: "true"})
+    try:
+        kafka.start()
+        kafka.wait()
+        yield lambda market, **more: servers.model_copy(
+            update={"kafka": f"{LOOPBACK}:{kafka.port}", "market": market + secrets.token_hex(4), **more}
+        )
+    finally:
+        stop_all([kafka.child])
+
+
+def make(client, settings, topic, partitions=1, **config):
+    new = NewTopic(settings.qualified(topic), partitions, 1, topic_configs=config)
+    assert client.administer(lambda admin: admin.create_topics([new])).topic_errors[0][1] == 0
+
+
+def config_of(client, settings, topic):
+    (reply,) = client.administer(
+        lambda admin: admin.describe_configs([ConfigResource("topic", settings.qualified(topic))])
+    )
+    return {key: (value, source) for key, value, _, source, *_ in reply.resources[0][-1]}
+
+
+def test_a_service_started_too_soon_creates_nothing_and_halts_on_a_wrong_topic_until_it_is_mended(lax, tmp_path):
+    settings = lax("early", create_topics=False)
+    stack = Stack(settings, tmp_path, {})
+    create_own_roles(settings, ["credit"])
+    stack.add("credit", "credit", *free_ports(1))
+    try:
+        with Client(settings, "test") as client:
+            eventually(lambda: "run `linepack provision`" in stack.children["credit"].log.read_text())
+            assert [name for name in client.administer(lambda admin: admin.list_topics()) if "early" in name] == []
+
+            make(client, settings, "journal", **{"max.message.bytes": "2000000"})
+            make(client, settings, "charge.raised", **REQUIRED | {"cleanup.policy": "compact"})
+            creating = settings.model_copy(update={"create_topics": True})
+            with pytest.raises(Halted, match=r"cleanup.policy=compact, and needs cleanup.policy=delete"):
+                client.administer(lambda admin: prepare_topics(admin, creating, services.TELLERS))
+            eventually(lambda: probe(stack.ports["credit"], "/livez") == "halted")
+
+            told = linepack("provision", settings=settings)
+            assert (told.returncode, told.stdout.count("Mended")) == (0, 2)
+            assert "journal, which had retention.ms=604800000, message.timestamp.type=CreateTime" in told.stdout
+            config = {key: value for key, (value, _) in config_of(client, settings, "journal").items()}
+            assert config.items() >= (REQUIRED | {"max.message.bytes": "2000000", UNCLEAN: "false"}).items()
+        stack.wait("credit")
+    finally:
+        stop_all(list(stack.children.values()))
+
+
+def test_provision_fails_on_a_journal_with_several_partitions(lax):
+    settings = lax("split")
+    with Client(settings, "test") as client:
+        make(client, settings, "journal", 3)
+    told = linepack("provision", settings=settings)
+    assert (told.returncode, "journal has 3 partitions, and must have one" in told.stderr) == (1, True)
+
+
+def test_an_administrator_need_be_no_superuser_and_no_needless_setting_is_sent(servers):
+    name, word = f"managed{secrets.token_hex(4)}", secrets.token_hex(8)
+    sql(servers, f"CREATE ROLE {name} LOGIN CREATEROLE PASSWORD '{word}'")
+    sql(servers, f"CREATE DATABASE {name} OWNER {name}")
+    host = servers.postgres.get_secret_value().rpartition("@")[2].partition("/")[0]
+    admin = servers.model_copy(
+        update={"market": name, "postgres": SecretStr(f"postgresql://{name}:{word}@{host}/{name}")}
+    )
+    for _ in range(2):
+        told = linepack("provision", settings=admin, LINEPACK_PASSWORD_CREDIT=secrets.token_hex(8))
+        assert (told.returncode, told.stderr) == (0, "")
+    owner = sql(admin, "SELECT nspowner::regrole::text FROM pg_namespace WHERE nspname = $1", f"{name}_credit")
+    assert owner == [(f"{name}_credit",)]
+    with Client(admin, "test") as client:
+        config = config_of(client, admin, "journal")
+    assert config[UNCLEAN][1] != config["retention.ms"][1], "it is the broker's setting, and not the topic's"
