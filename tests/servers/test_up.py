@@ -1,5 +1,6 @@
 """The embedded stack and the installed product, as a new user meets them."""
 
+import os
 import shutil
 import signal
 import subprocess
@@ -10,6 +11,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from linepack_cli.embedded import child as child_module
+from linepack_cli.embedded.child import Child
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from tests.support.market import parsed
 from tests.support.scenarios import FOLDER, assert_matches
@@ -69,6 +72,22 @@ def test_up_listens_on_loopback_leaves_nothing_behind_and_carries_on_from_the_sa
         assert "They match what was published" in linepack("audit", cwd=tmp_path).stdout
         process.kill()
         eventually(lambda: gone(children))
+
+
+def test_a_long_log_is_rotated_while_its_child_writes_on_and_only_the_latest_are_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(child_module, "LOG_BYTES", 10)
+    fifo = tmp_path / "fifo"
+    os.mkfifo(fifo)
+    child = Child("cat", ["cat", str(fifo)], tmp_path / "cat.log")
+    child.start()
+    with fifo.open("w") as lines:
+        for text in (*(f"long line {number}" for number in range(5)), "short"):
+            print(text, file=lines, flush=True)
+            eventually(lambda text=text: child.log.read_text() == f"{text}\n")
+            child.rotate_log()
+    child.process.wait()
+    kept = [path.read_text().strip() for path in sorted(tmp_path.glob("cat.log*"))]
+    assert kept == ["short", "long line 4", "long line 3", "long line 2"]
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])

@@ -1,6 +1,5 @@
 """The whole system on one machine, on the real clock."""
 
-import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +10,7 @@ from linepack_cli import services
 from linepack_cli.embedded.ports import LOOPBACK, require_free
 from linepack_cli.embedded.servers import CONNECTION_FILE, embedded_servers
 from linepack_cli.embedded.stack import Stack
+from linepack_cli.embedded.supervisor import Supervisor
 from linepack_cli.options import DATA, Data
 from linepack_cli.problem import BadInput
 from linepack_cli.terminal import print_table, stderr, stdout
@@ -26,23 +26,24 @@ def run_stack(folder: Path, kafka_port: int, postgres_port: int, http_port: int,
         require_free(LOOPBACK, port, name, "--http-port")
     stderr.print("Starting Kafka, Postgres and the services...")
     with suppress(KeyboardInterrupt), embedded_servers(folder, kafka_port, postgres_port) as servers:
-        settings = servers.settings.model_copy(update={"timetable": timetable})
-        with Stack(settings, folder.resolve() / "logs", ports) as stack:
+        stack = Stack(servers.settings.model_copy(update={"timetable": timetable}), folder.resolve() / "logs", ports)
+        try:
+            stack.start()
+            supervisor = Supervisor(stack, [servers.kafka.child, servers.postgres.child])
+            supervisor.await_start()
             addresses = [
-                ("Console", f"http://{LOOPBACK}:{http_port}/"),
-                ("Kafka", settings.kafka),
+                ("Console", f"http://{LOOPBACK}:{ports[services.CONSOLE]}/"),
+                ("Kafka", stack.settings.kafka),
                 ("Postgres", f"{LOOPBACK}:{postgres_port} (the login is in {folder / CONNECTION_FILE})"),
                 *((name, f"http://{LOOPBACK}:{ports[name]}/metrics") for name in services.ENGINE),
                 ("Data and logs", folder.resolve()),
             ]
-            print_table("Linepack is up", ("What", "Where"), addresses)
+            halted = f", but {', '.join(supervisor.halted)} halted" if supervisor.halted else ""
+            print_table(f"Linepack is up{halted}", ("What", "Where"), addresses)
             stdout.print("Send it messages with `linepack publish FILE`. Ctrl-C stops everything and keeps the data.")
-            while True:
-                time.sleep(1)
-                for child in (servers.kafka.child, servers.postgres.child, *stack.children.values()):
-                    if not child.running:
-                        stderr.print(f"{child.name} stopped, and is being started again. See {child.log}.")
-                        child.start()
+            supervisor.watch()
+        finally:
+            stack.stop()
     stderr.print("Stopped.")
 
 

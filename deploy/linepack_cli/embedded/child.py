@@ -1,6 +1,7 @@
 """A child process that logs to a file, can be started again, and does not outlive its parent."""
 
 import ctypes
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,8 @@ from linepack_cli.problem import Problem
 
 START_SECONDS = 120
 STOP_SECONDS = 25
+LOG_BYTES = 10 * 1024 * 1024
+OLD_LOGS = 3
 _PR_SET_PDEATHSIG = 1
 _PRCTL = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
@@ -56,6 +60,18 @@ class Child:
     def failure(self, what: str) -> Problem:
         last_lines = " / ".join(self.log.read_text(errors="replace").strip().splitlines()[-3:])
         return Problem(f"{self.name} {what}. Its log, {self.log}, ends: {last_lines[-600:]}")
+
+    def rotate_log(self) -> None:
+        """The child keeps the file open for appending, so it is copied and then emptied, and not renamed."""
+        if not self.log.exists() or self.log.stat().st_size < LOG_BYTES:
+            return
+        old = [self.log.with_name(f"{self.log.name}.{number}") for number in range(1, OLD_LOGS + 1)]
+        for newer, older in reversed(list(pairwise(old))):
+            if newer.exists():
+                newer.replace(older)
+        with self.log.open("r+b") as log, old[0].open("wb") as copy:
+            shutil.copyfileobj(log, copy)
+            log.truncate(0)
 
     def wait_until(self, ready: Callable[[], object]) -> None:
         deadline = time.monotonic() + START_SECONDS

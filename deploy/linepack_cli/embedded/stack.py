@@ -42,19 +42,25 @@ class Stack:
 
     def __enter__(self) -> Self:
         try:
-            provision.create_market_topics(self.settings)
-            provision.create_own_roles(self.settings, self.ports)
-            for name in self.ports:
-                self.add(name, name, self.ports[name])
+            self.start()
             for name in self.ports:
                 self.wait(name)
         except BaseException:
-            self.__exit__()
+            self.stop()
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
         stop_all(list(self.children.values()))
+
+    def start(self) -> None:
+        provision.create_market_topics(self.settings)
+        provision.create_own_roles(self.settings, self.ports)
+        for name in self.ports:
+            self.add(name, name, self.ports[name])
 
     def add(self, label: str, service: str, port: int) -> None:
         """Starts a copy of a service. A second copy stands by."""
