@@ -10,9 +10,22 @@ import sqlite3
 import sys
 from contextlib import closing
 
-from aiokafka import AIOKafkaConsumer
+from aiokafka import AIOKafkaConsumer, ConsumerRecord
 
 from linepack_contracts.results import ChargeRaised
+
+
+def read_line(record: ConsumerRecord) -> tuple[str, str, str, int] | None:
+    """A record that is no charge is named and stepped over, so that it cannot hold up the charges behind it."""
+    try:
+        event = json.loads(record.value)
+        if event["type"] == ChargeRaised.type and event["source"].startswith("linepack/"):
+            charge = ChargeRaised.model_validate(event["data"])
+            return str(event["id"]), charge.user, charge.billing_month, int(charge.amount_gbp * 100)
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        pass
+    print(f"Not a charge: {record.topic}, partition {record.partition}, offset {record.offset}", file=sys.stderr)
+    return None
 
 
 async def bill(kafka: str, ledger_file: str, prefix: str = "", group: str = "invoicing.example") -> None:
@@ -29,10 +42,9 @@ async def bill(kafka: str, ledger_file: str, prefix: str = "", group: str = "inv
             while True:
                 batches = await consumer.getmany(timeout_ms=1000)
                 with ledger:
-                    for event in (json.loads(record.value) for batch in batches.values() for record in batch):
-                        charge = ChargeRaised.model_validate(event["data"])
-                        line = (event["id"], charge.user, charge.billing_month, int(charge.amount_gbp * 100))
-                        ledger.execute("INSERT INTO lines VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", line)
+                    for record in (record for batch in batches.values() for record in batch):
+                        if line := read_line(record):
+                            ledger.execute("INSERT INTO lines VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", line)
                 if batches:
                     await consumer.commit()
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import groupby
 
 from linepack_cli import services
-from linepack_cli.problem import Problem
+from linepack_cli.progress import Stuck
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_contracts.values import write_instant
@@ -45,10 +45,7 @@ class Client(KafkaLog):
                 if now_at != reached:
                     reached, moved_at = now_at, time.monotonic()
                 if time.monotonic() - moved_at > self.patience_seconds:
-                    raise Problem(
-                        f"The {service} service has made no progress for {self.patience_seconds:g} s. "
-                        "Whatever was sent is kept, and will be dealt with when it is running."
-                    )
+                    raise Stuck(f"The {service} service has made no progress for {self.patience_seconds:g} s.")
                 if check and time.monotonic() - checked_at > 1:
                     check()
                     checked_at = time.monotonic()
@@ -70,6 +67,10 @@ class Client(KafkaLog):
             start = since[partition] if since else self.start(partition)
             for records in read_until(self, partition, start, end):
                 yield from records
+
+    def records(self, partition: Partition, start: int, end: int) -> Iterator[Incoming]:
+        for records in read_until(self, partition, start, end):
+            yield from (record for record in records if record.offset < end)
 
     def values(self, names: Iterable[str] = topics.RESULTS, since: Offsets | None = None) -> Iterator[bytes]:
         return (record.value for record in self.read(names, since) if record.value)

@@ -1,8 +1,23 @@
 """Reading results back, as Linepack wrote them."""
 
+import json
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
 
+from linepack_contracts.catalogue import OUTBOUND
+from linepack_contracts.results import ChargeRaised
+from linepack_machine.records import position_in
+from linepack_runtime.ports import Partition
+
+# A published event, as JSON gives it.
+Published = dict[str, Any]
+
+MAX_NAMED = 5
+_TEXTS = ("id", "type", "time")
+_CAUSE = ("sequence", "causationid", "causationsource")
 _SEQUENCE = re.compile(rb'"sequence":"([^"]+)","release"')
 
 
@@ -15,3 +30,67 @@ def sequence_of(result: bytes) -> bytes:
 def in_order(results: Iterable[bytes]) -> list[bytes]:
     """Without resends, and in the order that a replay in memory gives. Copies that differ are all kept."""
     return sorted(dict.fromkeys(results), key=sequence_of)
+
+
+def once_each(results: Iterable[Published]) -> list[Published]:
+    """Without resends, in the order of the journal."""
+    return sorted({result["id"]: result for result in results}.values(), key=lambda result: result["sequence"])
+
+
+def read_published(value: bytes | None, topic: str | None = None) -> Published | None:
+    """None unless it is a result or a receipt as Linepack writes them, on its own topic."""
+    try:
+        event: Published = json.loads(value or b"")
+        data = OUTBOUND[event["type"]].model_validate(event["data"])
+        datetime.fromisoformat(event["time"])
+        caused = hasattr(data, "basis")
+        sound = (
+            topic in (None, data.topic)
+            and all(isinstance(event[name], str) for name in (_TEXTS + _CAUSE if caused else _TEXTS))
+            and (not caused or position_in(event["sequence"]))
+            and (not isinstance(data, ChargeRaised) or data.billing_month)
+        )
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return None
+    return event if sound else None
+
+
+def month_of_result(data: dict[str, Any]) -> str:
+    """The month that a result is for, or nothing. A charge's is the one that bills it."""
+    if "gas_year" in data and "amount_gbp" in data and "reference" in data:
+        return ChargeRaised.model_validate(data).billing_month
+    return str(data.get("month") or data.get("gas_day") or "")[:7]
+
+
+@dataclass
+class Tally:
+    """Counts things of which there could be millions, and keeps the names of the first few."""
+
+    most: int = MAX_NAMED
+    count: int = 0
+    named: list[str] = field(default_factory=list)
+
+    def add(self, name: str) -> None:
+        self.count += 1
+        if len(self.named) < self.most:
+            self.named.append(name)
+
+    def __str__(self) -> str:
+        more = self.count - len(self.named)
+        return "; ".join(self.named) + (f"; and {more:,} more" if more else "")
+
+
+def place_of(partition: Partition, offset: int) -> str:
+    return f"{partition.topic}, partition {partition.number}, offset {offset}"
+
+
+class Strays(Tally):
+    """Records that something other than Linepack wrote to its topics."""
+
+    def read(self, partition: Partition, offset: int, value: bytes | None) -> Published | None:
+        if not (event := read_published(value, partition.topic)):
+            self.add(place_of(partition, offset))
+        return event
+
+    def remarks(self) -> list[str]:
+        return [f"Records that are not Linepack's were stepped over ({self.count:,}): {self}."] if self.count else []

@@ -10,7 +10,8 @@ from linepack_files.text import decode, read_bytes
 from linepack_machine.records import CALENDAR, MAX_ENTRY_BYTES
 
 _UNNAMED = "unnamed"
-_NOT_LINES = ". Each line must be one whole message. For a table, use --type or `linepack convert`."
+_CONVERT = "`linepack convert TYPE FILE` turns a table into messages."
+_NOT_LINES = f". Each line must be one whole message. {_CONVERT}"
 
 
 def file_source(events: Iterable[Event]) -> str:
@@ -21,11 +22,15 @@ def file_source(events: Iterable[Event]) -> str:
     return f"file:{digest.hexdigest()}"
 
 
-def read_messages(path: Path, *, timed: bool, encoding: str | None = None) -> list[Event]:
+def read_text(path: Path, encoding: str | None = None) -> str:
     raw = read_bytes(path)
-    if raw.startswith(b"PK\3\4"):
-        raise BadFile(f"{path}: this is a workbook, not JSON Lines. Say what its rows are with --type.")
-    return parse_messages(path, decode(path, raw, encoding), timed=timed)
+    if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise BadFile(f"{path}: this is a workbook, not JSON Lines. {_CONVERT}")
+    return decode(path, raw, encoding)
+
+
+def read_messages(path: Path, *, timed: bool, encoding: str | None = None) -> list[Event]:
+    return parse_messages(path, read_text(path, encoding), timed=timed)
 
 
 def parse_messages(path: Path, text: str, *, timed: bool) -> list[Event]:

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
@@ -14,6 +15,7 @@ from tests.support.generated import generated_market
 from tests.support.market import parsed
 from tests.support.scenarios import FOLDER
 
+CASES = Path(__file__).parents[1] / "cases"
 HOSTILE = ["=1+1", "+x", "-x", "@x", "\t=x", " =x", "\uff1dx", 'a",=x', "[bold]\x1b[31m"]
 
 
@@ -103,3 +105,47 @@ def test_a_charge_is_explained_by_the_start_of_its_id_and_an_unknown_id_is_said_
 def test_every_result_has_a_headline(seed):
     for result in parsed(replay.via_memory(generated_market(seed), timetable=True)):
         assert "{" not in headline(result["type"], result["data"])
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "code", "said", "unsaid"),
+    [
+        ("statement-hides-rejection.jsonl", "", 0, ["no charges", "1 message was rejected", "Rowan"], "settled"),
+        ("statement-hides-rejection.jsonl", "--user rowan --format csv", 0, ["1 message was rejected"], "settled"),
+        ("statement-unknown-user.jsonl", "--user Rowan", 2, ["no such User", "did you mean 'rowan'?"], "no charges"),
+        ("statement-unknown-user.jsonl", "--user rowan", 0, ["£12,000.00"], "settled"),
+        ("statement-before-settlement.jsonl", "--timetable", 0, ["not yet settled: 2001-01-15", "--until"], "£"),
+        ("statement-before-settlement.jsonl", "", 0, ["not yet settled", "--timetable and --until"], "£"),
+        ("statement-before-settlement.jsonl", "--timetable --until 2001-01-26T00:00Z", 0, ["£12,000.00"], "not yet"),
+        ("statement-before-settlement.jsonl", "--until 2001-01-26T00:00Z", 2, ["needs --timetable"], "£"),
+        ("totals-row.xlsx", "", 2, ["workbook", "linepack convert"], "--"),
+        ("amount-in-pounds.csv", "", 2, ["linepack convert"], "--type"),
+    ],
+)
+def test_a_statement_says_what_it_leaves_out(run, file, options, code, said, unsaid):
+    done = run("statement", "--month", "2001-01", "--file", CASES / file, *options.split())
+    told = done.out + done.err
+    assert (done.code, [words for words in said if words not in told], unsaid in told) == (code, [], False)
+
+
+def test_a_file_of_results_cannot_tell_who_is_registered_or_what_was_reported_and_claims_neither(run, tmp_path):
+    (tmp_path / "results.jsonl").write_text(run("replay", CASES / "statement-unknown-user.jsonl").out)
+    done = run("statement", tmp_path / "results.jsonl", "--month", "2001-01", "--user", "Rowan", "--format", "json")
+    assert (done.code, json.loads(done.out)["lines"]) == (0, [])
+    assert done.err.splitlines() == [
+        "No charge or settlement of this month names the User 'Rowan' (did you mean 'rowan'?).",
+        "1 of the month's 31 Days have been settled.",
+    ]
+
+
+def test_explain_takes_a_kind_in_any_case_and_otherwise_lists_the_kinds_or_suggests_the_user(run):
+    words = ("explain", "--file", CASES / "statement-unknown-user.jsonl")
+    assert "rowan on 2001-01-15: imbalance" in run(*words, "--kind", "Settlement").out
+    assert "The kinds that there are: imbalance, settlement." in run(*words, "--kind", "cash-out").err
+    assert "did you mean 'rowan'?" in run(*words, "--user", "ROWAN").err
+
+
+@pytest.mark.parametrize("file", ["data-base64.jsonl", "time-without-seconds.jsonl"])
+def test_a_user_that_was_registered_in_another_form_of_cloudevent_is_known(run, file):
+    codes = [run("statement", CASES / file, "--month", "2001-01", "--user", user).code for user in ("rowan", "birch")]
+    assert codes == [0, 2]

@@ -229,6 +229,7 @@ def test_the_example_invoicing_consumer_bills_each_charge_once_through_resends_a
         script.send("prices.published", gas_day=day, sap="1", smp_buy="1", smp_sell="1")
         script.send("settlement.requested", gas_day=day)
     client.settle(client.send(script.events()))
+    client.publish([Record(topics.CHARGES, "alder", value) for value in (b"hello", b"[]", b'{"data": {}}')])
     client.publish([Record(topics.CHARGES, "alder", value) for value in client.values([topics.CHARGES])])
 
     async def consume(group):

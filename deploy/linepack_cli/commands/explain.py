@@ -1,25 +1,29 @@
 """Why did I get this? The steps are those that the calculation recorded as it ran."""
 
 import shutil
+import sys
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from linepack_cli.options import DATA, Data, FromFile, Timetable
+from linepack_cli import services
+from linepack_cli.options import DATA, Data, Encoding, FromFile, Timeout, Timetable, Until
 from linepack_cli.problem import BadInput, Problem
-from linepack_cli.sources import once_each, results_from
+from linepack_cli.results import Published, month_of_result, once_each
+from linepack_cli.sources.source import PATIENCE_SECONDS, Source, Wanted, open_source
 from linepack_cli.terminal import plain
 from linepack_code.basis import show_time
-from linepack_code.narration import headline, period_of
+from linepack_code.narration import headline
+from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.topics import RESULTS
 from linepack_files.dates import read_date, read_month
 
 SHORTEST_ID = 8
+_TYPES = [name for name, model in OUTBOUND.items() if model.topic in RESULTS]
 _KINDS = {
     "credit.assessed": "assessment",
     "cash_call.issued": "assessment",
@@ -39,22 +43,23 @@ class Question:
     def __post_init__(self) -> None:
         if not any(vars(self).values()):
             raise BadInput("Say what to explain: a bid's id, a result's id, or --user with --day or --month.")
+        self.kind = self.kind and "_".join(self.kind.casefold().replace("-", " ").split())
         try:
             self.day = self.day and read_date(self.day).isoformat()
             self.month = self.month and read_month(self.month)
         except ValueError as error:
             raise BadInput(f"--day or --month: {error}") from None
 
-    def covers(self, result: dict[str, Any]) -> bool:
+    def covers(self, result: Published) -> bool:
+        """Whatever its kind."""
         data = result["data"]
         return (
             self.user in (None, data.get("user"))
             and self.day in (None, data.get("gas_day"))
-            and self.month in (None, period_of(data)[:7])
-            and (self.kind is None or self.kind in (data.get("product"), data.get("kind"), _KINDS.get(result["type"])))
+            and self.month in (None, month_of_result(data))
         )
 
-    def naming(self, result: dict[str, Any]) -> int | None:
+    def naming(self, result: Published) -> int | None:
         """How the subject names a result: 0 by its own id, 1 by its bid or transfer, 2 by its cause."""
         data = result["data"]
         if self.subject is None or (len(self.subject) >= SHORTEST_ID and result["id"].startswith(self.subject)):
@@ -64,15 +69,28 @@ class Question:
         return 2 if self.subject == result["causationid"] else None
 
 
-def explain(results: Iterable[dict[str, Any]], question: Question) -> None:
-    named: dict[int, list[dict[str, Any]]] = defaultdict(list)
-    for result in filter(question.covers, results):
-        if (naming := question.naming(result)) is not None:
-            named[naming].append(result)
-    if not named:
-        asked = ", ".join(f"{name} {value!r}" for name, value in vars(question).items() if value)
-        raise Problem(f"No result matches {asked}. A bid is named by its bid_id, and a charge by its id.")
-    found = once_each(named[min(named)])
+def _answer(source: Source, question: Question) -> list[Published]:
+    named: dict[int, list[Published]] = defaultdict(list)
+    kinds: set[str] = set()
+    for result in source.results(Wanted(_TYPES, question.month, question.day, question.user, question.subject)):
+        if question.covers(result) and (naming := question.naming(result)) is not None:
+            own = set(
+                filter(None, (result["data"].get("product"), result["data"].get("kind"), _KINDS.get(result["type"])))
+            )
+            kinds |= own
+            if question.kind is None or question.kind in own:
+                named[naming].append(result)
+    if named or source.gaps:
+        return once_each(named[min(named, default=0)])
+    source.require_user(question.user)
+    asked = ", ".join(f"{name} {value!r}" for name, value in vars(question).items() if value)
+    hint = "A bid is named by its bid_id, and a charge by its id."
+    if kinds:
+        hint = f"The kinds that there are: {', '.join(sorted(kinds))}."
+    raise Problem(" ".join([f"No result matches {asked}. {hint}", *source.remarks()]))
+
+
+def _print_steps(found: list[Published]) -> None:
     width = min(120, shutil.get_terminal_size((120, 24)).columns)
     for result in found:
         print(plain(headline(result["type"], result["data"]) + "."))
@@ -82,6 +100,15 @@ def explain(results: Iterable[dict[str, Any]], question: Question) -> None:
             line = plain(f"{number:>3}. [{step['paragraph']}] {step['text']}")
             print(textwrap.fill(line, width, subsequent_indent=" " * 5, break_on_hyphens=False, break_long_words=False))
         print()
+
+
+def explain(source: Source, question: Question) -> None:
+    found = _answer(source, question)
+    _print_steps(found)
+    for remark in source.remarks():
+        print(plain(remark), file=sys.stderr)
+    if source.gaps:
+        raise Problem(f"This answer could be incomplete. {' '.join(source.gaps)}")
     if found[-1]["type"] == "instruction.accepted" and found[-1]["data"]["instruction"] in (
         "bid.submitted",
         "bid.amended",
@@ -99,7 +126,20 @@ def command(
     kind: Annotated[str | None, Option(help="A product, a kind of charge, `assessment` or `settlement`.")] = None,
     file: FromFile = None,
     timetable: Timetable = False,
+    until: Until = None,
+    encoding: Encoding = None,
+    timeout: Timeout = PATIENCE_SECONDS,
     data: Data = DATA,
 ) -> None:
     """Say why a bid, offer, charge or assessment came out as it did, step by step."""
-    explain(results_from(file, data, RESULTS, timetable=timetable), Question(subject, user, day, month, kind))
+    question = Question(subject, user, day, month, kind)
+    with open_source(
+        file,
+        data,
+        services.RULE_SERVICES,
+        timetable=timetable,
+        until=until,
+        encoding=encoding,
+        patience_seconds=timeout,
+    ) as source:
+        explain(source, question)

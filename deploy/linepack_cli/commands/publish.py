@@ -1,21 +1,23 @@
 """Sending a file to a running system, and reporting what it answered."""
 
-import json
-from base64 import b64decode
+import sys
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from linepack_cli.client import Client, Offsets
 from linepack_cli.embedded.servers import client_settings
-from linepack_cli.options import DATA, Data, Encoding, Mark, Sheet
+from linepack_cli.options import DATA, Data, Encoding, Mark, Sheet, Timeout
 from linepack_cli.problem import BadInput, Problem
+from linepack_cli.results import Published, Strays
 from linepack_cli.terminal import plain
 from linepack_contracts import topics
 from linepack_contracts.envelope import ContractError, Event, read_attribute
+from linepack_contracts.results import InstructionAccepted, InstructionApplied
 from linepack_files.messages import read_messages
 from linepack_files.tables import read_table
 from linepack_runtime.settings import Settings
@@ -39,59 +41,63 @@ def with_source(events: list[Event], source: str) -> list[Event]:
     return [event._replace(source=source) for event in events]
 
 
-def _repeats(client: Client, since: Offsets, sent: set[Name]) -> dict[Name, datetime]:
-    """When each was first received."""
-    receipts = (json.loads(value)["data"] for value in client.values([topics.REPEATED], since))
+def _read(client: Client, topic: str, since: Offsets, strays: Strays) -> Iterator[Published]:
+    for partition, end in client.ends([topic]).items():
+        for record in client.records(partition, since.get(partition, 0), end):
+            if event := strays.read(partition, record.offset, record.value):
+                yield event
+
+
+def _receipts(events: Iterable[Published], sent: set[Name], field: str) -> dict[Name, str]:
+    """One field of each refusal, or notice of a repeat, that is about a message that was sent."""
     return {
-        name: datetime.fromisoformat(receipt["first_received"])
-        for receipt in receipts
-        if (name := (receipt["message_source"], receipt["message_id"], receipt["instruction"])) in sent
+        name: data[field]
+        for data in (event["data"] for event in events)
+        if (name := (data.get("message_source"), data.get("message_id"), data.get("instruction"))) in sent
     }
 
 
-def _answers(client: Client, since: Offsets, sent: set[Name]) -> dict[Name, dict[str, Any]]:
+def _answers(events: Iterable[Published], sent: set[Name]) -> dict[Name, Published]:
     """Each message has at most one."""
     return {
-        name: answer["data"]
-        for answer in map(json.loads, client.values([topics.ANSWERS], since))
+        name: answer
+        for answer in events
         if (name := (answer["causationsource"], answer["causationid"], answer["data"]["instruction"])) in sent
     }
 
 
-def _refusals(client: Client, since: Offsets, events: list[Event]) -> dict[Name, str]:
-    """A dead letter quotes the start of its record, which holds the id and source."""
-    letters = [json.loads(value)["data"] for value in client.values([topics.REFUSED], since)]
-    causes = {b64decode(letter["bytes"]).partition(b',"data":')[0]: letter["cause"] for letter in letters}
-    heads = {_name(event): event.encode().partition(b',"data":')[0] for event in events} if causes else {}
-    return {name: causes[head] for name, head in heads.items() if head in causes}
-
-
-def _verdict(event: Event, refusal: str | None, answer: dict[str, Any] | None) -> str:
+def _verdict(event: Event, refusal: str | None, answer: Published | None) -> str:
     """Also prints the cause, if it was turned down."""
     label = f"{event.id} ({event.data.type})"
     if refusal:
         print(plain(f"{label} refused: {refusal}"))
         return "refused"
-    if answer and "reason" in answer:
-        print(plain(f"{label} rejected, {answer['reason']} [{answer['paragraph']}]: {answer['detail']}"))
+    if answer and "reason" in (data := answer["data"]):
+        print(plain(f"{label} rejected, {data['reason']} [{data['paragraph']}]: {data['detail']}"))
         return "rejected"
-    return "accepted" if answer else "taken with no rejection"
+    return "accepted" if answer and answer["type"] == InstructionAccepted.type else "taken with no rejection"
 
 
 def publish(events: list[Event], settings: Settings, patience_seconds: float) -> None:
-    sent = set(map(_name, events))
+    sent, strays = set(map(_name, events)), Strays()
     with Client(settings, "publish") as client:
         client.patience_seconds = patience_seconds
         since = client.ends(topics.FEEDBACK)
         client.settle(client.send(events))
         # A repeat is not answered again, so its answer is looked for from when it was first received.
-        if repeats := _repeats(client, since, sent):
+        if repeats := _receipts(_read(client, topics.REPEATED, since, strays), sent, "first_received"):
+            earliest = min(map(datetime.fromisoformat, repeats.values()))
             for partition in client.partitions(topics.ANSWERS):
-                since[partition] = min(since[partition], client.offset_at(partition, min(repeats.values())))
-        answers, refusals = _answers(client, since, sent), _refusals(client, since, events)
+                since[partition] = min(since[partition], client.offset_at(partition, earliest))
+        answers = _answers(_read(client, topics.ANSWERS, since, strays), sent)
+        refusals = _receipts(_read(client, topics.REFUSED, since, strays), sent, "cause")
+    for remark in strays.remarks():
+        print(plain(remark), file=sys.stderr)
     counts = Counter(_verdict(event, refusals.get(_name(event)), answers.get(_name(event))) for event in events)
     summary = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in _VERDICTS if counts[verdict])
     print(f"{len(events):,} sent: {summary or 'the file has no messages'}.")
+    if applied := sum(answer["type"] == InstructionApplied.type for answer in answers.values()):
+        print(f"Of those taken with no rejection, {applied:,} had the answer instruction.applied.", file=sys.stderr)
     if repeats:
         print(
             f"{len(repeats):,} had been received before, so had no effect, and the first answers are the ones shown. "
@@ -107,7 +113,7 @@ def command(
     source: Annotated[
         str | None, Option(help="Send under this source. Under a new one, messages sent before count again.")
     ] = None,
-    timeout: Annotated[float, Option(min=0, help="Seconds to wait for a service that makes no progress.")] = 60,
+    timeout: Timeout = 60,
     data: Data = DATA,
     encoding: Encoding = None,
     decimal: Mark = None,

@@ -1,6 +1,5 @@
 """Running a file of messages, as it is or with a parameter changed."""
 
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -8,25 +7,17 @@ from typing import Annotated
 from typer import Argument, Option
 
 from linepack_cli import replay, what_if
-from linepack_cli.options import Encoding, Format, Timetable, Via
+from linepack_cli.options import Encoding, Format, Timetable, Until, Via, read_until
 from linepack_cli.problem import BadInput
 from linepack_cli.terminal import print_lines
-from linepack_contracts.values import read_instant
 from linepack_files.messages import read_messages
-
-
-def _instant(text: str | None) -> datetime | None:
-    try:
-        return None if text is None else read_instant(text)
-    except ValueError as error:
-        raise BadInput(f"--until: {error}") from None
 
 
 def command(
     file: Annotated[Path, Argument(help="JSON Lines, or - for standard input.")],
     via: Annotated[Via, Option(help="`kafka` runs the real services on throwaway servers.")] = Via.memory,
     timetable: Timetable = False,
-    until: Annotated[str | None, Option(help="Run the timetable on to this time, past the last message.")] = None,
+    until: Until = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="Hold a parameter at this value.")
     ] = None,
@@ -37,10 +28,10 @@ def command(
     """Run a file of messages on a fresh market, and print every result as JSON Lines."""
     if compare and not settings:
         raise BadInput("--compare needs a change to compare with: add --set NAME=VALUE.")
-    if until and not timetable:
-        raise BadInput("--until runs the timetable on, so it needs --timetable.")
     run = partial(
-        replay.via_kafka if via is Via.kafka else replay.via_memory, timetable=timetable, until=_instant(until)
+        replay.via_kafka if via is Via.kafka else replay.via_memory,
+        timetable=timetable,
+        until=read_until(until, timetable=timetable),
     )
     events = read_messages(file, timed=True, encoding=encoding)
     changed = what_if.with_parameters(events, settings) if settings else events

@@ -1,43 +1,94 @@
 """A month's charges, with totals."""
 
 import json
+import sys
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from linepack_cli.options import DATA, Data, Format, FromFile, Timetable
-from linepack_cli.problem import BadInput
-from linepack_cli.sources import once_each, results_from
-from linepack_cli.terminal import print_csv, print_table
+from linepack_cli import services
+from linepack_cli.options import DATA, Data, Encoding, Format, FromFile, Timeout, Timetable, Until
+from linepack_cli.problem import BadInput, Problem
+from linepack_cli.results import Published, Tally, month_of_result, once_each
+from linepack_cli.sources.source import PATIENCE_SECONDS, Source, Wanted, open_source, suggest_name
+from linepack_cli.terminal import plain, print_csv, print_table
 from linepack_code.basis import show_gbp
+from linepack_code.calendar import days, first_of, last_of
 from linepack_code.money import NO_GBP
-from linepack_contracts.results import ChargeRaised
-from linepack_contracts.topics import CHARGES
+from linepack_contracts.results import ChargeRaised, ImbalanceSettled, InstructionRejected
 from linepack_files.dates import read_month
+from linepack_tolerance.tables import FLOWS
 
+# Credit raises no charge, so a statement need not wait for it.
+CHARGING = [name for name in services.RULE_SERVICES if name != "credit"]
 FIELDS = ("user", "kind", "gas_day", "month", "gas_year", "reference", "quantity_kwh", "price", "days", "amount_gbp")
 
 
-def _lines(results: Iterable[dict[str, Any]], month: str, user: str | None) -> list[dict[str, Any]]:
-    lines = []
-    for result in results:
-        charge = ChargeRaised.model_validate(result["data"])
-        if charge.billing_month == month and user in (None, charge.user):
-            lines.append({"id": result["id"], "sequence": result["sequence"]} | {f: getattr(charge, f) for f in FIELDS})
-    ordered = sorted(once_each(lines), key=lambda line: (line["user"], str(line["gas_day"] or "")))
-    return [{name: line[name] for name in ("id", *FIELDS)} for line in ordered]
+class _Month:
+    """One pass over a month's results: its charges, and what a reader must know to trust them."""
+
+    def __init__(self, source: Source, month: str, user: str | None) -> None:
+        self._source, self._month, self._user = source, month, user
+        charges: list[Published] = []
+        self._rejections: dict[str, str] = {}
+        self._settled: set[tuple[str, str]] = set()
+        self._users: set[str] = set()
+        for result in source.results(
+            Wanted((ChargeRaised.type, ImbalanceSettled.type, InstructionRejected.type), month)
+        ):
+            data = result["data"]
+            if result["type"] == InstructionRejected.type:
+                self._note_rejection(result)
+            elif month_of_result(data) == month:
+                self._users.add(data["user"])
+                if result["type"] == ImbalanceSettled.type:
+                    self._settled.add((data["gas_day"], data["user"]))
+                elif user in (None, data["user"]):
+                    charge = ChargeRaised.model_validate(data)
+                    line = {"id": result["id"], "sequence": result["sequence"]}
+                    charges.append(line | {name: getattr(charge, name) for name in FIELDS})
+        ordered = sorted(once_each(charges), key=lambda line: (line["user"], str(line["gas_day"] or "")))
+        self.lines = [{name: line[name] for name in ("id", *FIELDS)} for line in ordered]
+
+    def _note_rejection(self, result: Published) -> None:
+        """One that names no Day or month is shown with the month that it came in, or with any month of a file."""
+        data = result["data"]
+        month = month_of_result(data) or (result["time"][:7] if self._source.is_live else self._month)
+        whose = self._user is None or data.get("user") in (None, self._user) or data["reason"] == "unknown_user"
+        if month == self._month and whose:
+            self._rejections[result["sequence"]] = f"{data['instruction']} ({data['detail'].rstrip('.')})"
+
+    def remarks(self) -> Iterator[str]:
+        if self._user is not None and self._user not in self._users and (hint := suggest_name(self._user, self._users)):
+            yield f"No charge or settlement of this month names the User {self._user!r}{hint}."
+        rejected = Tally()
+        for _, text in sorted(self._rejections.items()):
+            rejected.add(text)
+        if rejected.count:
+            some = "1 message was" if rejected.count == 1 else f"{rejected.count:,} messages were"
+            yield f"{some} rejected, and had no effect: {rejected}."
+        yield from self._unsettled()
+        yield from self._source.remarks()
+
+    def _unsettled(self) -> Iterator[str]:
+        waiting, all_days = Tally(), list(days(first_of(self._month), last_of(self._month)))
+        for day in all_days:
+            if (reported := self._source.column("tolerance", FLOWS, "user", day)) is None:
+                if (done := len({day for day, _ in self._settled})) < len(all_days):
+                    yield f"{done} of the month's {len(all_days)} Days have been settled."
+                return
+            if any(self._user in (None, user) and (str(day), user) not in self._settled for user in reported):
+                waiting.add(str(day))
+        if waiting.count:
+            some = "1 Day has flows and is" if waiting.count == 1 else f"{waiting.count} Days have flows and are"
+            yield f"{some} not yet settled: {waiting}. {self._source.settling}"
 
 
-def print_statement(results: Iterable[dict[str, Any]], month: str, user: str | None, output: Format) -> None:
-    try:
-        month = read_month(month)
-    except ValueError as error:
-        raise BadInput(f"--month: {error}") from None
-    lines = _lines(results, month, user)
+def print_statement(lines: list[dict[str, Any]], month: str, user: str | None, output: Format) -> None:
     totals: dict[str, Decimal] = defaultdict(lambda: NO_GBP)
     for line in lines:
         totals[line["user"]] += line["amount_gbp"]
@@ -76,7 +127,24 @@ def command(
     output: Annotated[Format, Option("--format")] = Format.table,
     file: FromFile = None,
     timetable: Timetable = False,
+    until: Until = None,
+    encoding: Encoding = None,
+    timeout: Timeout = PATIENCE_SECONDS,
     data: Data = DATA,
 ) -> None:
     """Give a month's charges and totals."""
-    print_statement(results_from(file or messages, data, (CHARGES,), timetable=timetable), month, user, output)
+    try:
+        month = read_month(month)
+    except ValueError as error:
+        raise BadInput(f"--month: {error}") from None
+    with open_source(
+        file or messages, data, CHARGING, timetable=timetable, until=until, encoding=encoding, patience_seconds=timeout
+    ) as source:
+        found = _Month(source, month, user)
+        if source.gaps:
+            raise Problem(f"No statement is given, as it could be incomplete. {' '.join(source.gaps)}")
+        if not found.lines:
+            source.require_user(user)
+        print_statement(found.lines, month, user, output)
+        for remark in found.remarks():
+            print(plain(remark), file=sys.stdout if output is Format.table else sys.stderr)

@@ -1,0 +1,141 @@
+"""Results from a running market.
+
+Kafka has them all, but only in the order of their making. So where Postgres can be read, the console's indexed table
+gives those that it has stored, and only the rest are read from Kafka. The console need not be running.
+"""
+
+import json
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import date
+from typing import Any
+
+from linepack_cli import services
+from linepack_cli.client import Client, Offsets
+from linepack_cli.progress import Stuck
+from linepack_cli.results import Published, Strays, read_published
+from linepack_cli.sources.source import Source, Wanted
+from linepack_cli.stored import Stored, Unreadable
+from linepack_contracts import topics
+from linepack_contracts.catalogue import OUTBOUND
+from linepack_machine.state import Table
+from linepack_runtime.layout import JOURNAL_PARTITION
+from linepack_runtime.ports import Partition
+from linepack_runtime.schema import quoted
+from linepack_runtime.settings import Settings
+from linepack_sequencer.tables import HEAD
+
+_OURS = b'{"specversion":"1.0","id":"'
+_RESTORE = "Kafka has lost records, which `linepack restore` puts back"
+
+
+class _Running(Source):
+    is_live = True
+    settling = "The timetable settles a Day some Business Days later."
+
+    def __init__(self, settings: Settings, client: Client, stored: Stored | None) -> None:
+        super().__init__()
+        self._settings, self._client, self._stored = settings, client, stored
+        self._strays = Strays()
+
+    def catch_up(self, publishers: Collection[str]) -> None:
+        client, head = self._client, self.column(services.SEQUENCER, HEAD, "position")
+        try:
+            client.await_service(services.SEQUENCER, client.ends(topics.INBOUND))
+        except Stuck as stuck:
+            self.gaps.append(stuck.cause)
+            head = set()  # its last entries may still be in its outbox
+        end = client.end(JOURNAL_PARTITION)
+        reached = max([*(head or ()), *(client.announced(JOURNAL_PARTITION, name) for name in publishers)])
+        if reached > end and reached > client.end(JOURNAL_PARTITION):
+            self.gaps.append(f"The journal topic is shorter than the services' record of it: {_RESTORE}.")
+        elif not end and head is None:
+            self.gaps.append(f"The journal is empty. Either nothing has been sent yet, or {_RESTORE}.")
+        try:
+            for name in publishers:
+                client.await_service(name, {JOURNAL_PARTITION: end})
+        except Stuck as stuck:
+            self.gaps.append(stuck.cause)
+
+    def results(self, wanted: Wanted) -> Iterator[Published]:
+        cursors = self._cursors()
+        ends = self._client.ends(sorted({OUTBOUND[name].topic for name in wanted.types}))
+        for partition, end in ends.items():
+            if cursors.get(partition, 0) > end:
+                self.gaps.append(f"The topic {partition.topic} is shorter than it has been: {_RESTORE}.")
+        if cursors and all(self._is_stored(one, cursors.get(one, 0), end) for one, end in ends.items()):
+            yield from self._indexed(wanted)
+        else:
+            cursors = {}
+        for partition, end in ends.items():
+            yield from self._scanned(partition, cursors.get(partition, 0), end, wanted)
+
+    def column(self, service: str, table: Table[Any], name: str, *scope: object) -> set[Any] | None:
+        within = " AND ".join(f"{quoted(one)} = ${n}" for n, one in enumerate(table.scope, 1)) or "true"
+        rows = self._fetch(service, f"SELECT {quoted(name)} FROM {{}}.{quoted(table.name)} WHERE {within}", *scope)
+        return None if rows is None else {value for (value,) in rows}
+
+    def remarks(self) -> list[str]:
+        return self._strays.remarks()
+
+    def _fetch(self, service: str, query: str, *values: object) -> list[Any] | None:
+        with suppress(Unreadable):
+            return self._stored.fetch(service, query, *values) if self._stored else None
+        return None
+
+    def _cursors(self) -> Offsets:
+        rows = self._fetch(services.CONSOLE, "SELECT topic, partition, next_offset FROM {}.cursors") or ()
+        prefix = self._settings.qualified("")
+        return {Partition(topic.removeprefix(prefix), number): offset for topic, number, offset in rows}
+
+    def _is_stored(self, partition: Partition, cursor: int, end: int) -> bool:
+        """Whether the console has the record before its cursor. After a restore, offsets can mean something else."""
+        if not cursor or cursor > end or cursor <= self._client.start(partition):
+            return cursor <= end
+        ids = [
+            result["id"]
+            for record in self._client.records(partition, cursor - 1, cursor)
+            if (result := read_published(record.value, partition.topic))
+        ]
+        return bool(self._fetch(services.CONSOLE, "SELECT FROM {}.results WHERE id = ANY ($1)", ids))
+
+    def _indexed(self, wanted: Wanted) -> Iterator[Published]:
+        assert self._stored
+        tests: dict[str, object] = {
+            "type = ANY ($)": list(wanted.types),
+            # A rejection of a message that names no Day or month could bear on any.
+            "(month = $ OR (month IS NULL AND type = 'instruction.rejected'))": wanted.month,
+            "gas_day = $": wanted.day and date.fromisoformat(wanted.day),
+            '"user" = $': wanted.user,
+            "(id BETWEEN $ AND $ || 'g' OR reference = $ OR cause = $::text COLLATE \"default\")": wanted.subject,
+        }
+        used = {test: value for test, value in tests.items() if value is not None}
+        where = " AND ".join(test.replace("$", f"${number}") for number, test in enumerate(used, 1))
+        query = f"SELECT id, type, time, sequence, cause AS causationid, data FROM {{}}.results WHERE {where}"
+        for row in self._stored.stream(services.CONSOLE, query, *used.values()):
+            yield {**row, "time": row["time"].isoformat(), "data": json.loads(row["data"])}
+
+    def _scanned(self, partition: Partition, offset: int, end: int, wanted: Wanted) -> Iterator[Published]:
+        if (start := self._client.start(partition)) > offset:
+            self.gaps.append(f"The topic {partition.topic} has lost its first {start:,} records.")
+        # Nearly every record can be ruled out by its bytes, for a tenth of the cost of reading it.
+        types = [f'"type":"{name}"'.encode() for name in wanted.types if OUTBOUND[name].topic == partition.topic]
+        periods = [(wanted.day or wanted.month or "").encode(), b'"gas_year"']
+        for record in self._client.records(partition, max(start, offset), end):
+            value = record.value or b""
+            ours = value.startswith(_OURS) and b'"source":"linepack/' in value
+            if ours and not (any(word in value for word in types) and any(word in value for word in periods)):
+                continue
+            if (result := self._strays.read(partition, record.offset, value)) and result["type"] in wanted.types:
+                yield result
+
+
+@contextmanager
+def running_market(settings: Settings, publishers: Collection[str], patience_seconds: float) -> Iterator[Source]:
+    with Client(settings, "reader") as client, ExitStack() as opened:
+        client.patience_seconds, stored = patience_seconds, None
+        with suppress(Unreadable):
+            stored = opened.enter_context(Stored(settings)) if settings.postgres else None
+        source = _Running(settings, client, stored)
+        source.catch_up(publishers)
+        yield source

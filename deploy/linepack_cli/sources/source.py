@@ -1,0 +1,85 @@
+"""What `statement` and `explain` need of a source, and how one is chosen."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from linepack_cli.options import read_until
+from linepack_cli.problem import BadInput
+from linepack_cli.results import Published
+from linepack_contracts.envelope import suggest
+from linepack_machine.state import Table
+from linepack_market.registry import USERS
+
+PATIENCE_SECONDS = 15.0
+
+
+class Wanted(NamedTuple):
+    """Lets a source pass over results unread. It may give more than these, so its caller still looks at each."""
+
+    types: Collection[str]
+    month: str | None = None
+    day: str | None = None
+    user: str | None = None
+    subject: str | None = None
+
+
+class Source(ABC):
+    # What a reader can do about a Day that has not been settled.
+    settling = ""
+    # Whether the results are of a whole market's life, which may be years, or only of one file.
+    is_live = False
+
+    def __init__(self) -> None:
+        # Why some results may be missing.
+        self.gaps: list[str] = []
+
+    @abstractmethod
+    def results(self, wanted: Wanted) -> Iterator[Published]:
+        """Resends included, and in no particular order."""
+
+    def column(self, service: str, table: Table[Any], name: str, *scope: object) -> set[Any] | None:
+        """The values in one scope of a service's table, or None if this source cannot see it."""
+        return None
+
+    def remarks(self) -> list[str]:
+        return []
+
+    def require_user(self, user: str | None) -> None:
+        if user is not None and (known := self.column("capacity", USERS, "user")) is not None and user not in known:
+            raise BadInput(f"--user: there is no such User as {user!r}{suggest_name(user, known)}.")
+
+
+def suggest_name(name: str, known: Collection[str]) -> str:
+    """Case and stray spaces are the likeliest slips."""
+    alike = sorted(one for one in known if one.strip().casefold() == name.strip().casefold())
+    return f" (did you mean {alike[0]!r}?)" if alike else suggest(name, known)
+
+
+@contextmanager
+def open_source(
+    file: Path | None,
+    data: Path,
+    publishers: Collection[str],
+    *,
+    timetable: bool,
+    until: str | None,
+    encoding: str | None,
+    patience_seconds: float,
+) -> Iterator[Source]:
+    """On a running market, it first waits for the sequencer and the `publishers` to deal with all that was sent."""
+    # Imported here, so that a file does not wait for the clients to load.
+    if file:
+        from linepack_cli.sources.files import from_file
+
+        yield from_file(file, encoding, timetable=timetable, until=read_until(until, timetable=timetable))
+    elif until:
+        raise BadInput("--until is for a file of messages. A running market keeps the real time.")
+    else:
+        from linepack_cli.embedded.servers import client_settings
+        from linepack_cli.sources.running import running_market
+
+        with running_market(client_settings(data), publishers, patience_seconds) as source:
+            yield source
