@@ -11,8 +11,9 @@ from linepack_cli.terminal import print_csv, print_table
 from linepack_code.basis import show_gbp
 from linepack_code.money import NO_GBP
 from linepack_contracts.envelope import ContractError, Event, read_data
-from linepack_contracts.parameters import ParametersSet
-from linepack_machine.records import CALENDAR, SOURCE_PREFIX
+from linepack_contracts.parameters import EDITION, ParametersSet
+from linepack_machine.records import CALENDAR
+from linepack_sequencer.sequencing import bank_holidays
 
 COLUMNS = ("user", "kind", "before_gbp", "after_gbp", "change_gbp")
 
@@ -35,14 +36,15 @@ def with_parameters(events: Sequence[Event], settings: Iterable[str]) -> list[Ev
         change = read_data(ParametersSet, fields)
     except ContractError as error:
         raise BadInput(f"--set {error.field}: {error.problem}") from None
+    if isinstance(change, ParametersSet) and change.edition > EDITION:
+        raise BadInput(f"--set edition: this release knows the editions up to {EDITION}.")
     held = {name: getattr(change, name) for name in fields}
-    changed = [
+    if events and events[0].source != CALENDAR:
+        events = [bank_holidays()._replace(time=events[0].time), *events]
+    return [
         event._replace(data=event.data.model_copy(update=held)) if isinstance(event.data, ParametersSet) else event
         for event in events
     ]
-    if changed and changed[0].source != CALENDAR:
-        changed.insert(0, Event(f"{SOURCE_PREFIX}what-if", "parameters", change, changed[0].time))
-    return changed
 
 
 def _totals(results: Iterable[bytes]) -> dict[tuple[str, str], Decimal]:

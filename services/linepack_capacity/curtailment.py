@@ -2,12 +2,12 @@
 
 from decimal import Decimal
 
+from linepack_capacity import edition_1
 from linepack_capacity.pools import Position
-from linepack_capacity.tables import CURTAILMENTS, Curtailment
+from linepack_capacity.tables import FACTORS, Factor, Pool
 from linepack_code.basis import step
 from linepack_code.periods import Period
 from linepack_contracts.results import CapacityCurtailed
-from linepack_machine.records import fingerprint
 from linepack_machine.service import Context
 
 PLACES = 4
@@ -22,11 +22,28 @@ def curtailment_factor(estimate_kwh: int, capability_kwh: int, firm_kwh: int, in
     return Decimal(room_kwh * 10**PLACES // interruptible_kwh).scaleb(-PLACES)
 
 
+def _last_factors(ctx: Context, pool: Pool, asep: str) -> set[Decimal]:
+    if sent := ctx.rows(FACTORS, pool.gas_day).group(asep):
+        return {sent[-1].factor}
+    return edition_1.possible_factors(ctx, pool.gas_day, asep) or {WHOLE}
+
+
+def _note_factor(ctx: Context, period: Period, pool: Pool, factor: Decimal) -> bool:
+    """A factor is news if it differs from the last one of any of the pool's ASEPs."""
+    if ctx.edition == 1:
+        return edition_1.note_factor(ctx, pool, factor)
+    if all(_last_factors(ctx, pool, asep) == {factor} for asep in pool.aseps):
+        return False
+    for asep in pool.aseps:
+        ctx.put(FACTORS, Factor(pool.gas_day, asep, ctx.position, period.effective, factor))
+    return True
+
+
 def curtail(ctx: Context, period: Period, position: Position, allocated_kwh: int) -> None:
     """Announces the pool's factor, once this period's `allocated_kwh` is firm, if it has changed."""
     if not position.interruptible_kwh:
         return
-    pool, name = position.pool, fingerprint(*position.pool.aseps)
+    pool = position.pool
     figures = {
         "estimate_kwh": position.estimate_kwh,
         "capability_kwh": pool.capability_kwh,
@@ -34,10 +51,8 @@ def curtail(ctx: Context, period: Period, position: Position, allocated_kwh: int
         "interruptible_kwh": position.interruptible_kwh,
     }
     factor = curtailment_factor(**figures)
-    last = ctx.rows(CURTAILMENTS, pool.gas_day).get(name)
-    if factor == (last.factor if last else WHOLE):
+    if not _note_factor(ctx, period, pool, factor):
         return
-    ctx.put(CURTAILMENTS, Curtailment(pool.gas_day, name, pool.aseps, factor))
     told = step(
         "assumed: curtailment",
         "With {estimate_kwh} expected, capability of {capability_kwh} and {firm_kwh} held firm, holders may use "

@@ -1,12 +1,13 @@
-"""Interruptible capacity (B2.6): one auction, the day before."""
+"""Interruptible capacity (B2.6): one auction in each pool, the day before."""
 
 from collections.abc import Collection
 from datetime import date
 
 from linepack_capacity import pools
+from linepack_capacity.limits import within_limits
 from linepack_capacity.pools import Position
-from linepack_capacity.tables import INTERRUPTIBLE, InterruptibleHolding
-from linepack_code.basis import step
+from linepack_capacity.tables import INTERRUPTIBLE, INTERRUPTIBLE_RUNS, InterruptibleHolding, InterruptibleRun
+from linepack_code.basis import Rejected, step
 from linepack_code.calendar import Window
 from linepack_code.gates import interruptible_gate
 from linepack_code.ladder import ladder
@@ -43,6 +44,10 @@ class InterruptibleBook(Book):
         """B2.6.2."""
         meets_reserve(bid, known_asep(ctx, bid.place).interruptible_reserve_price, PARAGRAPH)
         meets_minimum(ctx, bid, "assumed: minimum eligible amount")
+        within_limits(ctx, bid)
+        if ctx.rows(INTERRUPTIBLE_RUNS, bid.first_day).get(bid.place):
+            text = "The auction at {asep} for {gas_day} has been run."
+            raise Rejected("outside_window", PARAGRAPH, text, asep=bid.place, gas_day=bid.first_day)
 
 
 BOOK = InterruptibleBook()
@@ -97,15 +102,29 @@ def _hold(ctx: Context, bid: Bid, kwh: int) -> None:
     ctx.put(INTERRUPTIBLE, InterruptibleHolding(bid.first_day, bid.place, bid.user, total_kwh))
 
 
+def _take_pools(ctx: Context, day: date, positions: list[Position]) -> list[Position]:
+    """Assumed: a run takes each pool in which no ASEP has yet been run."""
+    done = ctx.rows(INTERRUPTIBLE_RUNS, day)
+    taken = [one for one in positions if not any(done.get(asep) for asep in one.pool.aseps)]
+    if not taken:
+        raise Rejected("outside_window", PARAGRAPH, "Every pool for {gas_day} has been run.", gas_day=day)
+    for asep in (asep for one in taken for asep in one.pool.aseps):
+        ctx.put(INTERRUPTIBLE_RUNS, InterruptibleRun(day, asep))
+    return taken
+
+
 def run_auction(ctx: Context, request: AllocationRequested) -> None:
     day, parameters = request.first_day, ctx.parameters
     window = Window(interruptible_gate(day, parameters, ctx.calendar), ctx.calendar.start(day))
     within(ctx, window, PARAGRAPH, "For this Day, the interruptible auction can be run")
-    BOOK.start_only_run(ctx, day)
+    # Edition 1 had one run for the Day, at which a bid outside every pool lapsed. Now it waits for a later run.
+    only_run = ctx.edition == 1
+    (BOOK.start_only_run if only_run else BOOK.require_not_run)(ctx, day)
     positions = pools.measure_all(ctx, day)
+    taken = positions if only_run else _take_pools(ctx, day, positions)
     run = Run(ctx, BOOK, day, deadline=None)
-    unpooled = run.bids_by_place()
-    for position in positions:
+    unpooled = run.bids_by_place(pools.aseps_of(taken))
+    for position in taken:
         if parameters.transition_first_day <= day <= parameters.transition_last_day:
             available_kwh, availability = transitional_capacity(position, positions, parameters)
         else:
@@ -121,4 +140,4 @@ def run_auction(ctx: Context, request: AllocationRequested) -> None:
                 run.pass_over(bid, miss, [availability, miss.step])
         run.complete(position.pool.aseps, [availability], available_kwh=available_kwh)
         pools.report(ctx, position.pool)
-    run.pass_over_unpooled(unpooled, lapses=True)
+    run.pass_over_unpooled(unpooled, lapses=only_run)

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from datetime import date
 
-from linepack_capacity import pools
+from linepack_capacity import overruns, pools
 from linepack_capacity.curtailment import curtail
+from linepack_capacity.limits import within_limits
 from linepack_code.basis import Rejected, step
 from linepack_code.ladder import Miss
 from linepack_code.periods import Period, first_period
@@ -38,6 +39,7 @@ class DailyCapacityBook(DailyBook):
         started = ctx.now >= ctx.calendar.start(bid.first_day)
         meets_reserve(bid, asep.within_day_reserve_price if started else asep.reserve_price, "B2.5.14(a)")
         meets_minimum(ctx, bid, "assumed: minimum eligible amount")
+        within_limits(ctx, bid)
 
 
 BOOK = DailyCapacityBook()
@@ -97,6 +99,7 @@ def open_period(ctx: Context, day: date) -> Period:
     """B2.5.6: a period starts no earlier than 13:00 on the Preceding Day, and must take effect within the Day."""
     not_before(ctx, first_period(day, ctx.parameters, ctx.calendar), "B2.5.6", "For this Day, periods can be run")
     BOOK.require_no_period(ctx, day)
+    overruns.note_period(ctx, day)
     period = BOOK.start_period(ctx, day)
     if period.too_late:
         text = "A period now would take effect at {effective}, but the Day ends at {day_end}."
@@ -110,7 +113,7 @@ def run_period(ctx: Context, request: AllocationRequested) -> None:
     period = open_period(ctx, day)
     positions = pools.measure_all(ctx, day)
     run = Run(ctx, BOOK, day, period.results_due)
-    unpooled = run.bids_by_place()
+    unpooled = run.bids_by_place(pools.aseps_of(positions))
     allocations = [
         PoolAllocation(period, position, [bid for asep in position.pool.aseps for bid in unpooled.pop(asep, [])])
         for position in positions
@@ -123,6 +126,7 @@ def run_period(ctx: Context, request: AllocationRequested) -> None:
         holdings.apply_period(ctx, day, pool.changes())
         for contender in pool.contenders:
             pool.report(run, period, contender, matches.get(contender.claim.order))
+        overruns.note_sales(ctx, (one.bid for one in pool.contenders if one.claim.order in pool.clearing.got))
         curtail(ctx, period, pool.position, pool.clearing.given_kwh)
         matched_kwh = sum(matches[one.claim.order].matched_kwh for one in pool.contenders if one.claim.order in matches)
         basis = [pool.availability, *matching_basis("B2.5.11", matched_kwh)]

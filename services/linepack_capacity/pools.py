@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from datetime import date
 
-from linepack_capacity.tables import INTERRUPTIBLE, NOMINATIONS, POOLS, Nomination, Pool
+from linepack_capacity.tables import INTERRUPTIBLE, NOMINATIONS, POOLS, Pool
 from linepack_code.basis import Rejected, step
 from linepack_contracts.base import Step
 from linepack_contracts.market import CapabilityDeclared
-from linepack_contracts.quantities import NominationSubmitted
 from linepack_contracts.results import AsepPosition, PoolMeasured
 from linepack_machine.service import Context
 from linepack_market import holdings
-from linepack_market.registry import known_asep, known_user
+from linepack_market.registry import known_asep
 
 
 @dataclass(frozen=True)
@@ -81,6 +80,10 @@ def measure_all(ctx: Context, day: date) -> list[Position]:
     return [measure(ctx, pool) for pool in pools]
 
 
+def aseps_of(positions: list[Position]) -> set[str]:
+    return {asep for position in positions for asep in position.pool.aseps}
+
+
 def report(ctx: Context, pool: Pool) -> None:
     position = measure(ctx, pool)
     available_kwh, availability = available_daily_capacity(position)
@@ -116,9 +119,3 @@ def declare(ctx: Context, message: CapabilityDeclared) -> None:
     )
     ctx.put(POOLS, pool)
     report(ctx, pool)
-
-
-def nominate(ctx: Context, message: NominationSubmitted) -> None:
-    known_user(ctx, message.user)
-    known_asep(ctx, message.asep)
-    ctx.put(NOMINATIONS, Nomination(message.gas_day, message.asep, message.user, message.quantity_kwh))

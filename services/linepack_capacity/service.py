@@ -1,35 +1,64 @@
-from linepack_capacity import interruptible, monthly, periods, pools, tables
-from linepack_contracts.market import AllocationRequested, CapabilityDeclared, HoldingRegistered
-from linepack_contracts.quantities import NominationSubmitted
-from linepack_machine.service import Service, on
-from linepack_market import holdings, registry
+from linepack_capacity import interruptible, limits, monthly, nominations, overruns, periods, pools, tables, transfers
+from linepack_contracts.instructions import CapacityTransferConfirmed, CapacityTransferNotified, LimitsSet
+from linepack_contracts.market import (
+    AllocationRequested,
+    CapabilityDeclared,
+    DayEnded,
+    HoldingRegistered,
+    OverrunRequested,
+)
+from linepack_contracts.quantities import DeliveryReported, NominationSubmitted
+from linepack_machine import terms
+from linepack_machine.service import Context, Service, on
+from linepack_market import holdings, last_words, registry
 from linepack_market.book import BIDS, SINGLE_RUNS
+from linepack_market.charges import STANDING
 from linepack_market.daily_book import PERIODS
-from linepack_market.exchanges import DailyChange, MatchedBid, TradedHolding
+from linepack_market.exchanges import BuyBack, DailyChange, MatchedBid, MonthlyRate, TradedHolding
+from linepack_market.transfers import AWAITED, TRANSFERS
+
+
+def _end_day(ctx: Context, message: DayEnded) -> None:
+    last_words.end_day(ctx, message, periods.BOOK, interruptible.BOOK)
+    transfers.CAPACITY.expire(ctx, message.gas_day)
+
 
 SERVICE = Service(
     name="capacity",
     tables=(
         *registry.TABLES,
+        *terms.HISTORY,
         registry.ASEPS,
         holdings.MONTHLY,
         holdings.DAILY,
+        holdings.TRANSFERRED,
         BIDS,
         SINGLE_RUNS,
         PERIODS,
+        TRANSFERS,
+        AWAITED,
+        STANDING,
         *tables.TABLES,
     ),
     handlers=(
         *registry.HANDLERS,
         registry.ASEP_HANDLER,
         on(HoldingRegistered, monthly.register),
-        on(NominationSubmitted, pools.nominate),
+        on(NominationSubmitted, nominations.nominate),
         on(CapabilityDeclared, pools.declare),
+        on(LimitsSet, limits.set_limits, since=2),
         *periods.BOOK.handlers(),
         *interruptible.BOOK.handlers(),
+        last_words.voiding(periods.BOOK),
+        last_words.voiding(interruptible.BOOK),
         on(AllocationRequested, periods.run_period, "daily_capacity", asks="surrender"),
         on(AllocationRequested, interruptible.run_auction, "interruptible_capacity"),
         on(AllocationRequested, monthly.follow_trade, "capacity_trade", after="trade"),
+        on(CapacityTransferNotified, transfers.notify, since=2),
+        on(CapacityTransferConfirmed, transfers.confirm, tells=True, since=2),
+        on(DayEnded, _end_day, since=2),
+        on(DeliveryReported, overruns.report_delivery, since=2),
+        on(OverrunRequested, overruns.charge_overruns, asks="surrender", since=2),
     ),
-    hears=(DailyChange, MatchedBid, TradedHolding),
+    hears=(BuyBack, DailyChange, MatchedBid, MonthlyRate, TradedHolding),
 )

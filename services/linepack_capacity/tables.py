@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -24,6 +24,34 @@ class Nomination(NamedTuple):
     quantity_kwh: int
 
 
+class Document(NamedTuple):
+    """The latest version taken of a document of nominations."""
+
+    user: str
+    document: str
+    version: int
+
+
+class Limits(NamedTuple):
+    user: str
+    max_price: Decimal | None
+    max_quantity_kwh: int | None
+
+
+class Delivery(NamedTuple):
+    gas_day: date
+    asep: str
+    user: str
+    quantity_kwh: int
+
+
+class InterruptibleRun(NamedTuple):
+    """The Day's interruptible auction has been run at this ASEP."""
+
+    gas_day: date
+    asep: str
+
+
 class InterruptibleHolding(NamedTuple):
     gas_day: date
     asep: str
@@ -31,8 +59,32 @@ class InterruptibleHolding(NamedTuple):
     quantity_kwh: int
 
 
+class Factor(NamedTuple):
+    """A curtailment factor that was sent for an ASEP, at this position of the journal."""
+
+    gas_day: date
+    asep: str
+    position: int
+    effective_from: datetime
+    factor: Decimal
+
+
+class RecordedDay(NamedTuple):
+    """Every period of this Day has left the prices and factors that an overrun is worked out from."""
+
+    gas_day: date
+
+
+class TopPrice(NamedTuple):
+    """The highest price of a bid that was given Available Daily Capacity."""
+
+    gas_day: date
+    asep: str
+    price: Decimal
+
+
 class Curtailment(NamedTuple):
-    """The last factor sent for a set of ASEPs, which `pool` identifies."""
+    """In edition 1, the last factor sent for a set of ASEPs, which `pool` identifies."""
 
     gas_day: date
     pool: str
@@ -46,5 +98,24 @@ INTERRUPTIBLE = Table(
     "interruptible_holdings", InterruptibleHolding, scope=("gas_day",), key=("asep", "user"), group=("asep",)
 )
 CURTAILMENTS = Table("curtailments", Curtailment, scope=("gas_day",), key=("pool",))
+DOCUMENTS = Table("documents", Document, scope=("user", "document"))
+LIMITS = Table("limits", Limits, key=("user",))
+DELIVERIES = Table("deliveries", Delivery, scope=("gas_day",), key=("asep", "user"))
+INTERRUPTIBLE_RUNS = Table("interruptible_runs", InterruptibleRun, scope=("gas_day",), key=("asep",))
+FACTORS = Table("curtailment_factors", Factor, scope=("gas_day",), key=("asep", "position"), group=("asep",))
+RECORDED_DAYS = Table("recorded_days", RecordedDay, scope=("gas_day",))
+TOP_PRICES = Table("top_prices", TopPrice, scope=("gas_day",), key=("asep",))
 
-TABLES = (POOLS, NOMINATIONS, INTERRUPTIBLE, CURTAILMENTS)
+TABLES = (
+    POOLS,
+    NOMINATIONS,
+    INTERRUPTIBLE,
+    CURTAILMENTS,
+    DOCUMENTS,
+    LIMITS,
+    DELIVERIES,
+    INTERRUPTIBLE_RUNS,
+    FACTORS,
+    RECORDED_DAYS,
+    TOP_PRICES,
+)

@@ -12,6 +12,8 @@ from linepack_credit.anticipation import Anticipation
 from linepack_machine.service import Context
 from linepack_market.registry import USERS
 
+MAX_UNSETTLED = 1000
+
 
 def outstanding_indebtedness(
     *,
@@ -52,13 +54,18 @@ def assess(ctx: Context, request: AssessmentRequested) -> None:
         }
         indebtedness_gbp, outstanding = outstanding_indebtedness(**parts)
         limit_gbp, limit = cash_calls.cash_call_limit(account.secured_limit_gbp, ctx.parameters.cash_call_limit_share)
+        basis = [*anticipated, outstanding, limit]
+        if unsettled := ledger.unsettled_days(ctx, user, day):
+            text = "These Days should have been settled and are not, so their charges are missing: {days}."
+            basis.append(step("X2.5.2(f)", text, days=unsettled))
         ctx.emit(
             CreditAssessed(
                 user=user,
                 gas_day=day,
                 indebtedness_gbp=indebtedness_gbp,
                 cash_call_limit_gbp=limit_gbp,
-                basis=[*anticipated, outstanding, limit],
+                unsettled_days=unsettled[:MAX_UNSETTLED] if ctx.edition > 1 else None,
+                basis=basis,
                 **parts,
             )
         )

@@ -1,37 +1,64 @@
-"""What each User has been charged, invoiced and has paid (X2.5.2(d), (f), (g))."""
+"""Each User's account, its imbalances, and what it has been charged for them (X2.5.2(d), (f), (g))."""
 
 from collections import defaultdict
 from datetime import date
 from decimal import Decimal
 
-from linepack_code.basis import Rejected
-from linepack_code.calendar import DAY, days, first_of, last_of, month_of
+from linepack_code.calendar import DAY, days, first_of, month_of
 from linepack_code.money import NO_GBP
 from linepack_contracts.market import SettlementRequested
-from linepack_contracts.payments import AllowanceSet, CashCallApplied, InvoiceIssued, PaymentReceived, SecurityLodged
-from linepack_credit import cash_calls
+from linepack_contracts.parameters import ParametersSet
+from linepack_contracts.payments import AllowanceSet, SecurityLodged
+from linepack_contracts.quantities import FlowsReported
 from linepack_credit.tables import (
     ACCOUNTS,
-    INVOICES,
     SETTLED_MONTHS,
+    UNSETTLED,
     USER_DAYS,
     Account,
-    Invoice,
     SettledMonth,
+    Unsettled,
     UserDay,
 )
 from linepack_machine.service import Context
 from linepack_market.exchanges import SettledDay
-from linepack_market.registry import known_user
+from linepack_market.flows import Flows, reported_flows
+from linepack_market.registry import known_user, set_parameters
 
 
 def account(ctx: Context, user: str) -> Account:
     return ctx.rows(ACCOUNTS).get(user) or Account(known_user(ctx, user).user)
 
 
-def _add(ctx: Context, user: str, **changes: Decimal) -> None:
+def add(ctx: Context, user: str, **changes: Decimal) -> None:
     before = account(ctx, user)
     ctx.put(ACCOUNTS, before._replace(**{name: getattr(before, name) + gbp for name, gbp in changes.items()}))
+
+
+def _take_flows(ctx: Context, flows: Flows) -> None:
+    day, user = flows.gas_day, flows.user
+    if not (before := ctx.rows(USER_DAYS, day).get(user)):
+        ctx.put(UNSETTLED, Unsettled(user, day))
+    ctx.put(USER_DAYS, (before or UserDay(day, user))._replace(imbalance_kwh=flows.imbalance_kwh))
+
+
+def follow_flows(ctx: Context, message: FlowsReported) -> None:
+    """X2.5.2(c): a Day's imbalance is that of the latest flows. Edition 1 counted one only once it was settled."""
+    if ctx.edition > 1:
+        _take_flows(ctx, reported_flows(ctx, message))
+
+
+def follow_edition(ctx: Context, message: ParametersSet) -> None:
+    """On leaving edition 1, tolerance hands over the flows that were reported under it."""
+    set_parameters(ctx, message)
+    for flows in ctx.heard(Flows):
+        _take_flows(ctx, flows)
+
+
+def unsettled_days(ctx: Context, user: str, day: date) -> list[date]:
+    """Those before the relevant period, which the timetable would have settled by now."""
+    first_anticipated = ctx.calendar.business_day(day, -ctx.parameters.relevant_period_days)
+    return [row.gas_day for row in ctx.rows(UNSETTLED).group(user) if row.gas_day < first_anticipated]
 
 
 def follow_settlement(ctx: Context, request: SettlementRequested) -> None:
@@ -39,7 +66,8 @@ def follow_settlement(ctx: Context, request: SettlementRequested) -> None:
     for settled in ctx.heard(SettledDay):
         before = ctx.rows(USER_DAYS, day).get(settled.user) or UserDay(day, settled.user)
         ctx.put(USER_DAYS, before._replace(imbalance_kwh=settled.imbalance_kwh, charged_gbp=settled.charged_gbp))
-        _add(ctx, settled.user, uninvoiced_gbp=settled.charged_gbp - before.charged_gbp)
+        ctx.delete(UNSETTLED, Unsettled(settled.user, day))
+        add(ctx, settled.user, uninvoiced_gbp=settled.charged_gbp - before.charged_gbp)
     known = ctx.rows(SETTLED_MONTHS).get(month)
     if known is None or known.last_settled_day < day:
         ctx.put(SETTLED_MONTHS, SettledMonth(month, day))
@@ -62,51 +90,3 @@ def lodge_security(ctx: Context, message: SecurityLodged) -> None:
 def set_allowance(ctx: Context, message: AllowanceSet) -> None:
     """X2.5.2(g)."""
     ctx.put(ACCOUNTS, account(ctx, message.user)._replace(allowance_gbp=message.amount_gbp))
-
-
-def issue_invoice(ctx: Context, message: InvoiceIssued) -> None:
-    """X2.5.2(f): what stands charged for the month is no longer uninvoiced."""
-    user = known_user(ctx, message.user).user
-    if ctx.rows(INVOICES, user, message.invoice_id).get():
-        text = "{user} already has an invoice {invoice_id}."
-        raise Rejected("duplicate_id", "assumed: invoices", text, user=user, invoice_id=message.invoice_id)
-    ctx.put(INVOICES, Invoice(user, message.invoice_id, message.month, message.amount_gbp))
-    covered_gbp = NO_GBP
-    for day in days(first_of(message.month), last_of(message.month)):
-        if row := ctx.rows(USER_DAYS, day).get(user):
-            covered_gbp += row.charged_gbp - row.invoiced_gbp
-            ctx.put(USER_DAYS, row._replace(invoiced_gbp=row.charged_gbp))
-    _add(ctx, user, uninvoiced_gbp=-covered_gbp, unpaid_invoices_gbp=message.amount_gbp)
-
-
-def _pay_invoice(ctx: Context, user: str, invoice_id: str, amount_gbp: Decimal) -> None:
-    invoice = ctx.rows(INVOICES, known_user(ctx, user).user, invoice_id).get()
-    if invoice is None:
-        text = "{user} has no invoice {invoice_id}."
-        raise Rejected("unknown_invoice", "assumed: invoices", text, user=user, invoice_id=invoice_id)
-    ctx.put(INVOICES, invoice._replace(paid_gbp=invoice.paid_gbp + amount_gbp))
-    _add(ctx, user, unpaid_invoices_gbp=-amount_gbp)
-
-
-def _release_cash(ctx: Context, user: str, amount_gbp: Decimal) -> None:
-    held_gbp = account(ctx, user).cash_held_gbp
-    if amount_gbp > held_gbp:
-        text = "{amount_gbp} is more than the {held_gbp} held from cash calls."
-        raise Rejected("exceeds_holding", "X2.5.2(d)", text, amount_gbp=amount_gbp, held_gbp=held_gbp)
-    _add(ctx, user, cash_held_gbp=-amount_gbp)
-
-
-def receive_payment(ctx: Context, message: PaymentReceived) -> None:
-    if message.invoice_id is not None:
-        _pay_invoice(ctx, message.user, message.invoice_id, message.amount_gbp)
-    elif message.amount_gbp < 0:
-        _release_cash(ctx, message.user, -message.amount_gbp)
-    else:
-        _add(ctx, message.user, cash_held_gbp=message.amount_gbp)
-        cash_calls.pay(ctx, message.user, message.amount_gbp)
-
-
-def apply_cash(ctx: Context, message: CashCallApplied) -> None:
-    """X2.5.2(d): cash that goes towards an invoice no longer counts as held."""
-    _pay_invoice(ctx, message.user, message.invoice_id, message.amount_gbp)
-    _release_cash(ctx, message.user, message.amount_gbp)

@@ -57,11 +57,53 @@ class CashCall(NamedTuple):
     reported_overdue: bool = False
 
 
+class Unsettled(NamedTuple):
+    """The User has flows for a Day that has not been settled for it."""
+
+    user: str
+    gas_day: date
+
+
+class Issue(NamedTuple):
+    """An invoice, at its position in the journal. Edition 1 recorded none."""
+
+    user: str
+    month: str
+    position: int
+    invoice_id: str
+    cancelled: bool = False
+
+
+class Cover(NamedTuple):
+    """What a Day counted as invoiced before this invoice was issued."""
+
+    user: str
+    invoice_id: str
+    gas_day: date
+    before_gbp: Decimal
+
+
+class PaidPart(NamedTuple):
+    """A part of a cash call payment, in the order paid, with the call that it met. `number` is 0 if it met none."""
+
+    user: str
+    place: int
+    amount_gbp: Decimal
+    number: int = 0
+    gas_day: date | None = None
+    due: datetime | None = None
+    reported_overdue: bool = False
+
+
 ACCOUNTS = Table("accounts", Account, key=("user",))
 SAPS = Table("saps", Sap, scope=("gas_day",))
 USER_DAYS = Table("user_days", UserDay, scope=("gas_day",), key=("user",))
 SETTLED_MONTHS = Table("settled_months", SettledMonth, key=("month",))
 INVOICES = Table("invoices", Invoice, scope=("user", "invoice_id"))
 CASH_CALLS = Table("unpaid_cash_calls", CashCall, key=("user", "number"), group=("user",))
+UNSETTLED = Table("unsettled_days", Unsettled, key=("user", "gas_day"), group=("user",))
+ISSUES = Table("invoice_issues", Issue, scope=("user", "month"), key=("position",))
+COVERS = Table("invoice_covers", Cover, scope=("user", "invoice_id"), key=("gas_day",))
+PAID_PARTS = Table("cash_call_payments", PaidPart, scope=("user",), key=("place",))
 
-TABLES = (ACCOUNTS, SAPS, USER_DAYS, SETTLED_MONTHS, INVOICES, CASH_CALLS)
+TABLES = (ACCOUNTS, SAPS, USER_DAYS, SETTLED_MONTHS, INVOICES, CASH_CALLS, UNSETTLED, ISSUES, COVERS, PAID_PARTS)

@@ -1,18 +1,19 @@
 """The annual cap on the incentive: adjustment (D3.5) and interest (D3.6)."""
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
 from linepack_code.basis import Rejected, step
 from linepack_code.calendar import DAY, days, gas_year_days
-from linepack_code.money import NO_GBP, rounded
+from linepack_code.money import NO_GBP, rounded, share_by_throughput
 from linepack_contracts.market import BaseRatePublished, IncentiveYearClosed
-from linepack_incentive.daily import PERFORMANCES, share_by_throughput, throughput
+from linepack_incentive.shares import PERFORMANCES, throughput
 from linepack_incentive.tables import BASE_RATES, CLOSED_YEARS, DAILY_AMOUNTS, USER_TOTALS, BaseRate, ClosedYear
 from linepack_machine.service import Context
-from linepack_market.charges import charge
+from linepack_market.charges import Charges, Owed
 from linepack_market.windows import not_before
 
 
@@ -32,7 +33,7 @@ def closing_balances(ctx: Context, year: int, performance: str) -> dict[date, De
     return balances
 
 
-def _adjust(ctx: Context, year: int, performance: str) -> None:
+def adjustments(ctx: Context, year: int, performance: str) -> Iterator[Owed]:
     """D3.5.2, D3.5.3, D3.5.4: gives back what a User's daily amounts exceed its share of the cap by."""
     throughputs, cap_gbp = throughput(ctx, days(*gas_year_days(year))), ctx.parameters.incentive_cap_gbp
     if not (total_kwh := throughputs.total()):
@@ -52,8 +53,7 @@ def _adjust(ctx: Context, year: int, performance: str) -> None:
             maximum_gbp=rounded(maximum_gbp, 2),
             adjustment_gbp=adjustment_gbp,
         )
-        amount_gbp = -PERFORMANCES[performance] * adjustment_gbp
-        charge(ctx, user, "incentive_adjustment", amount_gbp, performance, [told], gas_year=year)
+        yield Owed(user, performance, -PERFORMANCES[performance] * adjustment_gbp, [told])
 
 
 def annual_interest(balances: dict[date, Decimal], rates: list[BaseRate], year_days: int) -> Decimal:
@@ -67,7 +67,7 @@ def annual_interest(balances: dict[date, Decimal], rates: list[BaseRate], year_d
     return rounded(interest, 2)
 
 
-def _pay_interest(ctx: Context, year: int, performance: str, balances: dict[date, Decimal]) -> None:
+def interest(ctx: Context, year: int, performance: str, balances: dict[date, Decimal]) -> Iterator[Owed]:
     """D3.6.1, D3.6.3, D3.6.4: shared by throughput after the trigger Day, and paid the same way as the adjustment."""
     (first, last), trigger = gas_year_days(year), min(balances)
     interest_gbp = annual_interest(balances, ctx.rows(BASE_RATES).all(), (last - first).days + 1)
@@ -90,18 +90,35 @@ def _pay_interest(ctx: Context, year: int, performance: str, balances: dict[date
     for user, share_gbp in share_by_throughput(interest_gbp, throughputs).items():
         text = "This User's {throughput_kwh} of the {total_kwh} after that Day gives it {share_gbp}."
         told = step("D3.6.2(e)", text, throughput_kwh=throughputs[user], total_kwh=total_kwh, share_gbp=share_gbp)
-        amount_gbp = -PERFORMANCES[performance] * share_gbp
-        charge(ctx, user, "incentive_interest", amount_gbp, performance, [accrual, told], gas_year=year)
+        yield Owed(user, performance, -PERFORMANCES[performance] * share_gbp, [accrual, told])
+
+
+def _require_shared(ctx: Context, year: int) -> None:
+    """Assumed: an amount that no User has been charged for cannot be given back."""
+    reported = {
+        row.gas_day for one in PERFORMANCES for row in ctx.rows(DAILY_AMOUNTS, year, one).all() if row.amount_gbp
+    }
+    if unshared := [day for day in sorted(reported) if not throughput(ctx, [day]).total()]:
+        text = "These Days have incentive amounts and no settled throughput: {days}."
+        raise Rejected("missing_data", "D3.5.1", text, days=unshared)
 
 
 def close_year(ctx: Context, message: IncentiveYearClosed) -> None:
-    """D3.5.1: once, after the Gas Year, for each performance whose total exceeds the cap."""
-    year = message.gas_year
-    not_before(ctx, ctx.calendar.end(gas_year_days(year)[1]), "D3.5.1", "This Gas Year can be closed")
-    if ctx.rows(CLOSED_YEARS, year).get():
-        raise Rejected("already_done", "D3.5.1", "Gas Year {gas_year} is already closed.", gas_year=year)
-    ctx.put(CLOSED_YEARS, ClosedYear(year))
+    """D3.5.1: after the Gas Year, for each performance whose total exceeds the cap. Edition 1 closed a year once."""
+    year, last_day = message.gas_year, gas_year_days(message.gas_year)[1]
+    ctx.keep_to_first_terms("year_close", last_day)
+    not_before(ctx, ctx.calendar.end(last_day), "D3.5.1", "This Gas Year can be closed")
+    closed, itemised = ctx.rows(CLOSED_YEARS, year).get(), ctx.edition > 1
+    if closed and not closed.itemised:
+        text = "Gas Year {gas_year} was closed under edition 1, which kept no record of what that charged."
+        raise Rejected("already_done", "D3.5.1", text, gas_year=year)
+    if itemised:
+        _require_shared(ctx, year)
+    ctx.put(CLOSED_YEARS, ClosedYear(year, itemised))
     for performance in PERFORMANCES:
-        if balances := closing_balances(ctx, year, performance):
-            _adjust(ctx, year, performance)
-            _pay_interest(ctx, year, performance, balances)
+        balances = closing_balances(ctx, year, performance)
+        for kind, owed in (
+            ("incentive_adjustment", adjustments(ctx, year, performance)),
+            ("incentive_interest", interest(ctx, year, performance, balances)),
+        ):
+            Charges(ctx, kind, performance, gas_year=year).restate(owed if balances else ())

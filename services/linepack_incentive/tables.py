@@ -14,12 +14,16 @@ class Throughput(NamedTuple):
 
 
 class DailyAmount(NamedTuple):
-    """A Day's amount for superior or for inferior performance, buy and sell together. It is never negative."""
+    """A Day's amount for superior or for inferior performance, buy and sell together. It is never negative.
+
+    It is `itemised` if each User's share is among the standing charges.
+    """
 
     gas_year: int
     performance: str
     gas_day: date
     amount_gbp: Decimal
+    itemised: bool
 
 
 class UserTotal(NamedTuple):
@@ -38,6 +42,7 @@ class BaseRate(NamedTuple):
 
 class ClosedYear(NamedTuple):
     gas_year: int
+    itemised: bool
 
 
 THROUGHPUTS = Table("throughputs", Throughput, scope=("gas_day",), key=("user",))

@@ -7,13 +7,14 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from linepack_contracts.envelope import ContractError, Event, encode_data
-from linepack_contracts.parameters import ParametersSet
+from linepack_contracts.parameters import EDITION, ParametersSet
 from linepack_contracts.values import LAST_YEAR
 from linepack_machine.records import CALENDAR, Entry, fingerprint
 from linepack_machine.state import State
+from linepack_sequencer.commands import SOURCE as TIMETABLE
+from linepack_sequencer.commands import command
 from linepack_sequencer.tables import HEAD, Head
-from linepack_sequencer.timetable import SOURCE as TIMETABLE
-from linepack_sequencer.timetable import Timetable, command
+from linepack_sequencer.timetable import Timetable
 
 FIRST_HOLIDAY_YEAR = 1975
 _DAWN = Head(0, datetime.min.replace(tzinfo=UTC), is_command=False)
@@ -49,12 +50,12 @@ def earlier_receipt(marks: Marks, received: datetime, seen: Seen) -> datetime | 
 
 @cache
 def bank_holidays() -> Event:
-    """The journal's first entry, so that a replay uses the holidays that were in force and not a later list."""
+    """The journal's first entry, so that a replay uses the edition and the holidays that the market started with."""
     import holidays  # slow to load, and needed once in a market's life
 
     known = holidays.country_holidays("GB", subdiv="ENG", years=range(FIRST_HOLIDAY_YEAR, LAST_YEAR + 1))
     weekdays = tuple(sorted(day for day in known if day.weekday() < 5))
-    return Event(CALENDAR, "bank-holidays", ParametersSet(bank_holidays=weekdays))
+    return Event(CALENDAR, "bank-holidays", ParametersSet(edition=EDITION, bank_holidays=weekdays))
 
 
 class Sequencer:

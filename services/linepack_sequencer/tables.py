@@ -42,8 +42,16 @@ class Asked(NamedTuple):
 
 
 class Priced(NamedTuple):
-    """A SAP has been published for this Day."""
+    """A SAP has been published for this Day, and if `marginal`, both marginal prices with it."""
 
+    day: date
+    marginal: bool
+
+
+class Discontinued(NamedTuple):
+    """The earliest discontinuance Day that has been named for a User."""
+
+    user: str
     day: date
 
 
@@ -53,5 +61,6 @@ HEAD = Table("head", Head)
 JOBS = Table("jobs", Job, key=("kind", "day", "month"), group=("kind",))
 ASKED = Table("asked", Asked, scope=("day",), key=("kind",))
 PRICED = Table("priced", Priced, scope=("day",))
+DISCONTINUED = Table("discontinued", Discontinued, scope=("user",))
 
-TABLES = (terms.SETTINGS, JOURNAL, HEAD, JOBS, ASKED, PRICED)
+TABLES = (terms.SETTINGS, JOURNAL, HEAD, JOBS, ASKED, PRICED, DISCONTINUED)

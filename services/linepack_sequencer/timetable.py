@@ -1,67 +1,44 @@
-"""When the Code says that each command is due. The timetable knows only what is in the journal.
+"""Which commands are to come. The timetable knows only what is in the journal.
 
-It cannot know that a message was rejected, so it may ask for a run that is then rejected too. That changes nothing.
+It cannot know that a message was rejected. So it asks whenever a message may have made a run possible or changed its
+result, and a run that is then rejected, or finds nothing new, changes nothing.
 """
 
+from contextlib import suppress
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 from linepack_code import gates
-from linepack_code.calendar import DAY, MINUTE, date_of, days, gas_year_days, gas_year_of, on_date
-from linepack_code.periods import Period, first_period
+from linepack_code.basis import Rejected
+from linepack_code.calendar import DAY, MINUTE, date_of, days, first_of, gas_year_days, gas_year_of, last_of
+from linepack_code.periods import Period
+from linepack_contracts import instructions, market, quantities
 from linepack_contracts.base import Inbound
-from linepack_contracts.envelope import Event, model_for, read_data
-from linepack_contracts.instructions import AboutBid, TransferElected
-from linepack_contracts.market import (
-    CapabilityDeclared,
-    DemandPublished,
-    IncentiveReported,
-    Invitation,
-    PricesPublished,
-    ToleranceInvited,
-    UserTerminated,
-)
 from linepack_contracts.parameters import ParametersSet
 from linepack_contracts.payments import SecurityLodged
-from linepack_contracts.quantities import FlowsReported
-from linepack_contracts.values import FIRST_YEAR, LAST_YEAR, write_instant
+from linepack_contracts.values import FIRST_YEAR, LAST_YEAR
 from linepack_machine import terms
-from linepack_machine.records import SOURCE_PREFIX, Entry
+from linepack_machine.machine import require_known_edition
+from linepack_machine.records import Entry
 from linepack_machine.state import Rows, State
-from linepack_sequencer.tables import ASKED, JOBS, PRICED, Asked, Job, Priced
+from linepack_sequencer.commands import SOURCE, command_id, scheduled, turn
+from linepack_sequencer.tables import ASKED, DISCONTINUED, JOBS, PRICED, Asked, Discontinued, Job, Priced
 
-SOURCE = f"{SOURCE_PREFIX}timetable"
 REVISED_DAYS = 366
 
-# Commands that are due together go in this order.
-KINDS = (
-    "capacity_trade",
-    "monthly_tolerance",
-    "daily_capacity",
-    "interruptible_capacity",
-    "daily_tolerance",
-    "settlement",
-    "year_close",
-    "assessment",
-)
+
+class Planned(NamedTuple):
+    """A command to come, and the inputs without which it would be rejected."""
+
+    kind: str
+    day: date
+    month: str
+    due: datetime
+    lacks: list[str]
 
 
 def _first(jobs: Rows[Job]) -> Job | None:
-    return min(jobs.all(), key=lambda job: (job.due, KINDS.index(job.kind)), default=None)
-
-
-def command(job: Job) -> Event:
-    fields: dict[str, object] = {"month": job.month} if job.month else {"gas_day": job.day}
-    if job.kind == "year_close":
-        message_type, fields = "incentive.year_closed", {"gas_year": gas_year_of(job.day)}
-    elif job.kind in ("settlement", "assessment"):
-        message_type = f"{job.kind}.requested"
-    else:
-        message_type, fields = "allocation.requested", {"product": job.kind, **fields}
-    return Event(SOURCE, _command_id(job), read_data(model_for(message_type), fields), job.due)
-
-
-def _command_id(job: Job) -> str:
-    return f"{job.kind}/{job.day}/{job.month}/{write_instant(job.due)}".replace("//", "/")
+    return min(jobs.all(), key=turn, default=None)
 
 
 class Timetable:
@@ -71,14 +48,45 @@ class Timetable:
     def next_job(self) -> Job | None:
         return self._state.rows(JOBS).derived(_first)
 
+    def plan(self) -> list[Planned]:
+        jobs = sorted(self._state.rows(JOBS).all(), key=turn)
+        return [Planned(job.kind, job.day, job.month, job.due, self._lacks(job)) for job in jobs]
+
+    def _lacks(self, job: Job) -> list[str]:
+        if job.kind == "assessment":
+            return [f"SAP for {day}" for day in self._unpriced(job.day)]
+        if job.kind != "settlement" or ((priced := self._state.rows(PRICED, job.day).get()) and priced.marginal):
+            return []
+        return [f"{'SMP Buy and SMP Sell' if priced else 'prices'} for {job.day}"]
+
     def observe(self, entry: Entry) -> None:
         """Takes in every journal entry, its own commands included."""
+        message, now = entry.data, entry.time
+        if isinstance(message, instructions.AboutBid):
+            if message.gas_day:
+                self._plan_day_end(message.gas_day, now)
+            return
+        require_known_edition(entry)
+        was_old = entry.position > 1 and not self._revises
         if entry.source == SOURCE:
             for job in self._state.rows(JOBS).all():
-                if _command_id(job) == entry.id:
+                if command_id(job) == entry.id:
                     self._finish(job)
         else:
-            self._react(entry.data, entry.time)
+            self._react(message, now)
+        if self._revises:
+            self._follow_correction(message, now)
+            for day in self._days_in_play(now) if was_old else ():
+                self._plan_day_end(day, now)  # for the bids that edition 1 took
+
+    @property
+    def _terms(self) -> terms.Terms:
+        return terms.in_force(self._state)
+
+    @property
+    def _revises(self) -> bool:
+        """Edition 1 revised only settlements, and asked once for anything else."""
+        return self._terms[0].edition > 1
 
     def _finish(self, job: Job) -> None:
         self._state.delete(JOBS, job)
@@ -90,60 +98,67 @@ class Timetable:
 
     def _react(self, message: Inbound, now: datetime) -> None:
         match message:
-            case AboutBid():
-                return  # the commonest by far, and no concern of the timetable
-            case FlowsReported():
-                self._plan_revision(message.gas_day, now)
-            case PricesPublished():
-                if message.smp_buy is not None and message.smp_sell is not None:
-                    self._plan("settlement", message.gas_day, now)
-                self._plan_assessment(date_of(now), now)
-                self._note_sap(message.gas_day, now)
+            case quantities.FlowsReported():
+                self._plan("settlement", message.gas_day, self._soon(now))
+            case market.PricesPublished():
+                self._note_prices(message, now)
             case SecurityLodged():
                 self._plan_assessment(date_of(now), now)
-            case CapabilityDeclared():
+            case market.CapabilityDeclared():
                 self._plan_period(message.gas_day, now)
                 self._plan_before_day("interruptible_capacity", message.gas_day, now)
-            case DemandPublished():
+            case market.DemandPublished():
                 self._plan_before_day("daily_tolerance", message.gas_day, now)
-            case Invitation():
-                kind = "monthly_tolerance" if isinstance(message, ToleranceInvited) else "capacity_trade"
+            case market.Invitation():
+                kind = "monthly_tolerance" if isinstance(message, market.ToleranceInvited) else "capacity_trade"
                 for day in message.invitation_dates:
                     self._plan(kind, day, now, message.month)
-            case TransferElected():
-                self._revise_settled(message.first_day, message.last_day, now)
-            case UserTerminated():
-                self._revise_settled(message.discontinuance_day, date_of(now), now)
-            case IncentiveReported():
+            case instructions.TransferElected():
+                self._revise("settlement", message.first_day, message.last_day, now)
+            case market.UserTerminated():
+                earlier, day = self._state.rows(DISCONTINUED, message.user).get(), message.discontinuance_day
+                self._state.put(DISCONTINUED, Discontinued(message.user, min(day, earlier.day) if earlier else day))
+                self._revise("settlement", day, date.max, now)
+            case market.IncentiveReported():
                 last_day = gas_year_days(gas_year_of(message.gas_day))[1]
-                if not self._asked("year_close", last_day):
+                if self._revises:
+                    self._plan("year_close", last_day, self._soon(now))
+                elif not self._asked("year_close", last_day):
                     self._plan("year_close", last_day, now)
             case ParametersSet():
-                terms.change(self._state, message)
-                self._replan(now)
+                with suppress(Rejected):
+                    terms.change(self._state, message)
+                    self._replan(now)
+
+    def _follow_correction(self, message: Inbound, now: datetime) -> None:
+        today = date_of(now)
+        match message:
+            case market.BalancingReported():
+                self._plan("settlement", message.gas_day, self._soon(now))
+            case market.UserReinstated() if gone := self._state.rows(DISCONTINUED, message.user).get():
+                self._revise("settlement", gone.day, today, now)
+            case quantities.DeliveryReported():
+                self._plan("overrun", message.gas_day, self._soon(now))
+            case market.HoldingRegistered() | market.MonthlyRatePublished() | market.AllocationRequested() if (
+                message.month
+            ):
+                self._revise("overrun", first_of(message.month), last_of(message.month), now)
+            case market.SettlementRequested():
+                self._close_again(gas_year_of(message.gas_day), now)
+            case market.BaseRatePublished():
+                for year in range(gas_year_of(message.from_day), gas_year_of(today)):
+                    self._close_again(year, now)
+            case instructions.TransferNotified():
+                self._plan_end_of(gates.tolerance_confirmation_gate(now, self._terms[0]), now)
+            case instructions.CapacityTransferNotified():
+                self._plan_end_of(gates.before_day(message.first_day, self._terms[1]), now)
 
     def _scheduled(self, kind: str, day: date) -> datetime:
-        """The Code's time for a command. A Day is settled once it is before the relevant period of X2.5.2(c)."""
-        parameters, calendar = terms.in_force(self._state)
-        match kind:
-            case "capacity_trade":
-                return gates.trade_gate(day, parameters)
-            case "monthly_tolerance":
-                return gates.monthly_tolerance_gate(day, parameters)
-            case "daily_capacity":
-                return first_period(day, parameters, calendar)
-            case "interruptible_capacity":
-                return gates.interruptible_gate(day, parameters, calendar)
-            case "daily_tolerance":
-                return gates.daily_tolerance_gate(day, parameters, calendar)
-            case "settlement":
-                return on_date(
-                    calendar.business_day(day, parameters.relevant_period_days + 1), parameters.settlement_time
-                )
-            case "year_close":
-                return calendar.business_deadline(day, parameters.year_close_days)
-            case _:
-                return on_date(day, parameters.assessment_time)
+        return scheduled(kind, day, *self._terms)
+
+    def _soon(self, now: datetime) -> datetime:
+        """A short wait lets one revision take in a whole file of corrections."""
+        return now + self._terms[0].resettlement_minutes * MINUTE
 
     def _asked(self, kind: str, day: date) -> bool:
         return self._state.rows(ASKED, day).get(kind) is not None
@@ -154,12 +169,30 @@ class Timetable:
             self._state.put(JOBS, Job(kind, day, month, not_before, max(not_before, self._scheduled(kind, day))))
 
     def _plan_before_day(self, kind: str, day: date, now: datetime) -> None:
-        if now <= terms.in_force(self._state)[1].start(day) and not self._asked(kind, day):
+        if now <= self._terms[1].start(day) and (self._revises or not self._asked(kind, day)):
             self._plan(kind, day, now)
+
+    def _plan_day_end(self, day: date, now: datetime) -> None:
+        """For a Day on which a bid can now be in the book."""
+        if not self._state.rows(JOBS).get("day_end", day, "") and self._revises and day in self._days_in_play(now):
+            self._plan("day_end", day, now)
+
+    def _days_in_play(self, now: datetime) -> list[date]:
+        parameters, calendar = self._terms
+        today, ahead = (
+            calendar.day_of(now),
+            max(parameters.capacity_window_days, parameters.daily_tolerance_window_days),
+        )
+        return list(days(today, today + ahead * DAY))
+
+    def _plan_end_of(self, deadline: datetime, now: datetime) -> None:
+        """Of the Day in which a deadline falls."""
+        if deadline >= now:
+            self._plan("day_end", self._terms[1].day_of(deadline), now)
 
     def _plan_period(self, day: date, earliest: datetime) -> None:
         """B2.5.6, B2.7.6: hourly from 13:00 on the Preceding Day, for as long as a period can take effect."""
-        parameters, calendar = terms.in_force(self._state)
+        parameters, calendar = self._terms
         first, interval = self._scheduled("daily_capacity", day), parameters.period_interval_minutes * MINUTE
         slot = first + max(0, -((first - earliest) // interval)) * interval
         if not Period.starting(slot, day, parameters, calendar).too_late:
@@ -167,29 +200,36 @@ class Timetable:
 
     def _plan_assessment(self, earliest_day: date, now: datetime) -> None:
         if not self._state.rows(JOBS).group("assessment"):
-            calendar = terms.in_force(self._state)[1]
             passed = self._scheduled("assessment", earliest_day) < now
-            self._plan("assessment", calendar.business_day(earliest_day if passed else earliest_day - DAY, 1), now)
+            self._plan(
+                "assessment", self._terms[1].business_day(earliest_day if passed else earliest_day - DAY, 1), now
+            )
 
-    def _note_sap(self, day: date, now: datetime) -> None:
+    def _unpriced(self, assessed: date) -> list[date]:
+        return [
+            day for day in gates.assessed_sap_days(assessed, *self._terms) if not self._state.rows(PRICED, day).get()
+        ]
+
+    def _note_prices(self, message: market.PricesPublished, now: datetime) -> None:
         """If today's assessment came before the last SAP that it needs, it was rejected, and is asked for again."""
-        if self._state.rows(PRICED, day).get():
-            return
-        self._state.put(PRICED, Priced(day))
-        if self._asked("assessment", today := date_of(now)):
-            needed = gates.assessed_sap_days(today, *terms.in_force(self._state))
-            if day in needed and all(self._state.rows(PRICED, one).get() for one in needed):
-                self._plan("assessment", today, now)
+        day, today = message.gas_day, date_of(now)
+        if marginal := message.smp_buy is not None and message.smp_sell is not None:
+            self._plan("settlement", day, now)
+        self._plan_assessment(today, now)
+        if self._asked("assessment", today) and self._unpriced(today) == [day]:
+            self._plan("assessment", today, now)
+        self._state.put(PRICED, Priced(day, marginal))
 
-    def _plan_revision(self, day: date, now: datetime) -> None:
-        """A short wait lets one revision take in a whole file of corrections."""
-        self._plan("settlement", day, now + terms.in_force(self._state)[0].resettlement_minutes * MINUTE)
-
-    def _revise_settled(self, first: date, last: date, now: datetime) -> None:
+    def _revise(self, kind: str, first: date, last: date, now: datetime) -> None:
+        """Each of these Days that has been asked for, up to a year back."""
         today = date_of(now)
         for day in days(max(first, today - REVISED_DAYS * DAY), min(last, today)):
-            if self._asked("settlement", day):
-                self._plan_revision(day, now)
+            if self._asked(kind, day):
+                self._plan(kind, day, self._soon(now))
+
+    def _close_again(self, year: int, now: datetime) -> None:
+        if self._asked("year_close", last_day := gas_year_days(year)[1]):
+            self._plan("year_close", last_day, self._soon(now))
 
     def _replan(self, now: datetime) -> None:
         for job in self._state.rows(JOBS).all():

@@ -12,14 +12,15 @@ from linepack_code.calendar import month_of
 from linepack_code.ladder import ladder
 from linepack_code.money import pounds, rounded
 from linepack_contracts.base import Step
-from linepack_contracts.market import ConstraintDeclared, MonthlyRatePublished
+from linepack_contracts.market import MonthlyRatePublished
 from linepack_machine.service import Context
-from linepack_market.book import Bid
-from linepack_market.charges import charge
-from linepack_market.registry import known_asep, known_user, terminated_users
+from linepack_market.book import EXPIRED, LIVE, Bid
+from linepack_market.charges import Owed
+from linepack_market.exchanges import MonthlyRate
+from linepack_market.registry import known_asep, terminated_users
 from linepack_surrender.matching import remainder
 from linepack_surrender.offers import BOOK
-from linepack_surrender.tables import MONTHLY_RATES, NOTIONAL_USES, MonthlyRate, NotionalUse
+from linepack_surrender.tables import MONTHLY_RATES, NOTIONAL_USES, NotionalUse
 
 MAX_OFFERS_LISTED = 100
 
@@ -51,43 +52,52 @@ def r2(ctx: Context, m: NotionalCost, n: NotionalCost, constrained_kwh: int) -> 
     return Fraction(ctx.parameters.constraint_cost_factor * (m.pence + n.pence)) / constrained_kwh
 
 
-def _used_kwh(ctx: Context, offer: Bid) -> int:
-    use = ctx.rows(NOTIONAL_USES, offer.first_day).get(offer.user, offer.bid_id)
-    return use.used_kwh if use else 0
+def _used_kwh(ctx: Context, day: date, user: str, bid_id: str) -> int:
+    used = ctx.rows(NOTIONAL_USES, day).get(user, bid_id)
+    return used.used_kwh if used else 0
+
+
+def use(ctx: Context, day: date, user: str, bid_id: str, kwh: int) -> None:
+    """I3.7.7(a)(ii) and (iii): no part of an offer counts twice in a Day."""
+    ctx.put(NOTIONAL_USES, NotionalUse(day, user, bid_id, _used_kwh(ctx, day, user, bid_id) + kwh))
 
 
 def notional_surrender_cost(ctx: Context, rate: MonthlyRate, offers: list[Bid], amount_kwh: int) -> NotionalCost:
     """I3.7.7(a) and (b): what the remaining offers at an ASEP would cost, with anything unmet priced at its R1."""
     eligible_kwh = ctx.parameters.minimum_eligible_kwh
-    rests = [remainder(offer.claim, _used_kwh(ctx, offer), eligible_kwh) for offer in offers]
+    rests = [remainder(one.claim, _used_kwh(ctx, one.first_day, one.user, one.bid_id), eligible_kwh) for one in offers]
     clearing = ladder(amount_kwh, [rest for rest in rests if rest], highest_first=False)
     used = [(offer, clearing.got[offer.position]) for offer in offers if offer.position in clearing.got]
     return NotionalCost(rate.asep, amount_kwh, used, clearing.left_kwh, r1(ctx, rate))
 
 
-def _use_up(ctx: Context, cost: NotionalCost) -> None:
-    """I3.7.7(a)(ii) and (iii): no part of an offer counts twice in a Day."""
+def _use_up(ctx: Context, cost: NotionalCost) -> NotionalCost:
     for offer, kwh in cost.used:
-        ctx.put(NOTIONAL_USES, NotionalUse(offer.first_day, offer.user, offer.bid_id, _used_kwh(ctx, offer) + kwh))
+        use(ctx, offer.first_day, offer.user, offer.bid_id, kwh)
+    return cost
+
+
+def _costs_everywhere(ctx: Context, month: str, offers: dict[str, list[Bid]], amount_kwh: int) -> list[NotionalCost]:
+    """By ASEP's name. One with no monthly rate counts only if its offers meet it all, and in edition 1 never did."""
+    rates = {rate.asep: rate for rate in ctx.rows(MONTHLY_RATES, month).all()}
+    costs = [
+        notional_surrender_cost(ctx, rates.get(asep) or MonthlyRate(month, asep, Decimal(0)), offers[asep], amount_kwh)
+        for asep in sorted(rates.keys() | offers.keys())
+    ]
+    return [cost for cost in costs if cost.asep in rates or (ctx.edition > 1 and not cost.unmet_kwh)]
 
 
 def _m_and_n(ctx: Context, day: date, rate: MonthlyRate, constrained_kwh: int) -> tuple[NotionalCost, NotionalCost]:
     """I3.7.7(d): M is half of the amount at the constrained ASEP, and N the rest wherever that costs most."""
     terminated = terminated_users(ctx)
     offers: dict[str, list[Bid]] = defaultdict(list)
-    for offer in BOOK.live(ctx, day):
+    for offer in BOOK.standing(ctx, day, LIVE, EXPIRED):
         if offer.user not in terminated:
             offers[offer.place].append(offer)
     local_kwh = ceil(ctx.parameters.constraint_local_share * constrained_kwh)
-    m = notional_surrender_cost(ctx, rate, offers[rate.asep], local_kwh)
-    _use_up(ctx, m)
-    everywhere = [
-        notional_surrender_cost(ctx, other, offers[other.asep], constrained_kwh - local_kwh)
-        for other in ctx.rows(MONTHLY_RATES, rate.month).all()
-    ]
-    n = max(everywhere, key=lambda cost: cost.pence)
-    _use_up(ctx, n)
-    return m, n
+    m = _use_up(ctx, notional_surrender_cost(ctx, rate, offers[rate.asep], local_kwh))
+    everywhere = _costs_everywhere(ctx, rate.month, offers, constrained_kwh - local_kwh)
+    return m, _use_up(ctx, max(everywhere, key=lambda cost: cost.pence))
 
 
 def _account_for(term: str, cost: NotionalCost) -> list[Step]:
@@ -112,20 +122,18 @@ def _account_for(term: str, cost: NotionalCost) -> list[Step]:
     ]
 
 
-def compensate(ctx: Context, message: ConstraintDeclared) -> None:
-    """I3.7.2: each User is paid its constrained quantity at the greater of R1 and R2."""
-    known_asep(ctx, message.asep)
-    constrained: Counter[str] = Counter()
-    for line in message.users:
-        constrained[known_user(ctx, line.user).user] += line.quantity_kwh
-    month = month_of(message.gas_day)
-    rate = ctx.rows(MONTHLY_RATES, month).get(message.asep)
+def compensation(
+    ctx: Context, day: date, asep: str, constrained: Counter[str]
+) -> tuple[list[Owed], list[NotionalCost]]:
+    """I3.7.2: each User is paid its constrained quantity at the greater of R1 and R2. Also gives M and N."""
+    month = month_of(day)
+    rate = ctx.rows(MONTHLY_RATES, month).get(asep)
     if rate is None:
         text = "No monthly rate has been published for {asep} in {month}."
-        raise Rejected("missing_data", "I3.7.2", text, asep=message.asep, month=month)
+        raise Rejected("missing_data", "I3.7.2", text, asep=asep, month=month)
     if not (total_kwh := constrained.total()):
-        return
-    m, n = _m_and_n(ctx, message.gas_day, rate, total_kwh)
+        return [], []
+    m, n = _m_and_n(ctx, day, rate, total_kwh)
     rate_one, rate_two = r1(ctx, rate), r2(ctx, m, n, total_kwh)
     price = max(Fraction(rate_one), rate_two)
     rates = step(
@@ -139,10 +147,11 @@ def compensate(ctx: Context, message: ConstraintDeclared) -> None:
         constrained_kwh=total_kwh,
         r2_price=rate_two,
     )
-    basis = [*_account_for("M", m), *_account_for("N", n), rates]
+    basis, payments = [*_account_for("M", m), *_account_for("N", n), rates], []
     for user, kwh in sorted(constrained.items()):
         amount_gbp = pounds(-kwh * price)
         text = "{quantity_kwh} x the greater rate, {price}, = {amount_gbp}, paid to the User."
         told = step("I3.7.2", text, quantity_kwh=kwh, price=price, amount_gbp=abs(amount_gbp))
-        figures = {"gas_day": message.gas_day, "quantity_kwh": kwh, "price": rounded(price, 4), "days": 1}
-        charge(ctx, user, "constraint_compensation", amount_gbp, message.asep, [*basis, told], **figures)
+        figures = {"quantity_kwh": kwh, "price": rounded(price, 4), "days": 1}
+        payments.append(Owed(user, asep, amount_gbp, [*basis, told], figures))
+    return payments, [m, n]

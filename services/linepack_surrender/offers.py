@@ -29,6 +29,10 @@ class OfferBook(DailyBook):
         """B2.7.5: a User's live offers at an ASEP may not exceed its firm holding there."""
         known_asep(ctx, bid.place)
         meets_minimum(ctx, bid, "assumed: minimum eligible amount")
+        limit = ctx.parameters.offer_price_limit
+        if limit != "none" and bid.price > limit:
+            text = "{price} is above the limit on offers, which is {limit_price}."
+            raise Rejected("over_limit", "assumed: limits", text, price=bid.price, limit_price=limit)
         held_kwh = holdings.firm_kwh(ctx, bid.first_day, bid.place, bid.user)
         others_kwh = sum(other.quantity_kwh for other in others)
         if bid.quantity_kwh + others_kwh > held_kwh:
@@ -53,7 +57,7 @@ def covered(ctx: Context, day: date, period: Period, offers: list[Bid]) -> list[
     for offer in sorted(offers, key=lambda offer: (offer.price, offer.position)):
         holder, one = (offer.place, offer.user), BOOK.contender(period, offer)
         if holder not in cover:
-            cover[holder] = max(0, holdings.firm_kwh(ctx, day, *holder))
+            cover[holder] = holdings.firm_kwh(ctx, day, *holder)
         if one.claim.quantity_kwh > cover[holder]:
             text = "After the User's cheaper offers, its firm holding covered only {covered_kwh} of it."
             told = step("B2.7.5", text, covered_kwh=cover[holder])

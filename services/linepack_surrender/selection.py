@@ -13,6 +13,7 @@ from linepack_market import holdings
 from linepack_market.daily_book import Contender, matching_basis
 from linepack_market.exchanges import DailyChange, PoolNeed, TradedHolding, UnfilledBid
 from linepack_market.runs import Run
+from linepack_surrender import buy_backs
 from linepack_surrender.matching import OfferStack, match, remainder
 from linepack_surrender.offers import BOOK, covered
 
@@ -49,6 +50,8 @@ class PoolSelection:
         need = self._need
         for offer in self._offers:
             self._report_offer(run, offer)
+            if kwh := self._clearing.got.get(offer.claim.order):
+                buy_backs.note(ctx, offer.bid, kwh)
         if need.shortfall_kwh or self._stack.taken:
             basis = [need.step, *matching_basis("B2.7.11", self._stack.taken.total())]
             run.complete(need.aseps, basis, available_kwh=need.shortfall_kwh)
@@ -89,7 +92,7 @@ def run_period(ctx: Context, request: AllocationRequested) -> None:
     day = request.first_day
     period = BOOK.start_period(ctx, day)
     run = Run(ctx, BOOK, day, period.results_due)
-    unpooled = run.bids_by_place()
+    unpooled = run.bids_by_place({asep for need in ctx.heard(PoolNeed) for asep in need.aseps})
     bids_at: dict[str, list[UnfilledBid]] = defaultdict(list)
     for bid in ctx.heard(UnfilledBid):
         bids_at[bid.asep].append(bid)

@@ -1,14 +1,8 @@
-from datetime import date
-from decimal import Decimal
+from datetime import date, datetime
 from typing import NamedTuple
 
 from linepack_machine.state import Table
-
-
-class MonthlyRate(NamedTuple):
-    month: str
-    asep: str
-    price: Decimal
+from linepack_market.exchanges import BuyBack, MonthlyRate
 
 
 class NotionalUse(NamedTuple):
@@ -20,7 +14,43 @@ class NotionalUse(NamedTuple):
     used_kwh: int
 
 
+class DeclaredUse(NamedTuple):
+    """The part of that which went into the standing declarations at one ASEP."""
+
+    gas_day: date
+    asep: str
+    user: str
+    bid_id: str
+    used_kwh: int
+
+
+class Declared(NamedTuple):
+    """A constraint stands declared at this ASEP."""
+
+    gas_day: date
+    asep: str
+
+
+class Constrained(NamedTuple):
+    """A User's quantities in the standing declarations at an ASEP."""
+
+    gas_day: date
+    asep: str
+    user: str
+    quantity_kwh: int
+
+
+class LeftEdition(NamedTuple):
+    edition: int
+    left_at: datetime
+
+
 MONTHLY_RATES = Table("monthly_rates", MonthlyRate, scope=("month",), key=("asep",))
 NOTIONAL_USES = Table("notional_uses", NotionalUse, scope=("gas_day",), key=("user", "bid_id"))
+DECLARED_USES = Table("declared_uses", DeclaredUse, scope=("gas_day", "asep"), key=("user", "bid_id"))
+DECLARED = Table("declared_constraints", Declared, scope=("gas_day", "asep"))
+CONSTRAINED = Table("constrained", Constrained, scope=("gas_day", "asep"), key=("user",))
+BUY_BACKS = Table("buy_backs", BuyBack, scope=("gas_day",), key=("asep", "price"))
+LEFT_EDITIONS = Table("left_editions", LeftEdition, key=("edition",))
 
-TABLES = (MONTHLY_RATES, NOTIONAL_USES)
+TABLES = (MONTHLY_RATES, NOTIONAL_USES, DECLARED_USES, DECLARED, CONSTRAINED, BUY_BACKS, LEFT_EDITIONS)

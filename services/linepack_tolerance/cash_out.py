@@ -1,22 +1,18 @@
-"""Settling a Day's imbalances (F2.2) and tolerance shortfalls (E10.4)."""
+"""What a User's imbalance (F2.2) and tolerance shortfall (E10.4) come to."""
 
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from linepack_code.basis import Rejected, step
-from linepack_code.money import NO_GBP, pounds
+from linepack_code.money import pounds
 from linepack_contracts.base import Step
-from linepack_contracts.market import PricesPublished, SettlementRequested
+from linepack_contracts.market import PricesPublished
 from linepack_contracts.quantities import FlowsReported
-from linepack_contracts.results import ImbalanceSettled
 from linepack_contracts.values import DIRECTIONS
 from linepack_machine.service import Context
-from linepack_market.charges import charge
-from linepack_market.exchanges import SettledDay
-from linepack_market.registry import known_user
-from linepack_market.windows import not_before
-from linepack_tolerance.tables import FLOWS, PRICES, SETTLEMENTS, Flows, Prices, Settlement
+from linepack_market.flows import Flows, reported_flows
+from linepack_tolerance.tables import FLOWS, PRICES, Prices
 from linepack_tolerance.transfers import Holdings
 
 
@@ -30,16 +26,14 @@ class DayPrices(NamedTuple):
 
 
 def report_flows(ctx: Context, message: FlowsReported) -> None:
-    known_user(ctx, message.user)
-    trades = (message.bought_kwh or 0, message.sold_kwh or 0, message.ndm_deviation_kwh or 0)
-    ctx.put(FLOWS, Flows(message.gas_day, message.user, message.input_kwh, message.output_kwh, *trades))
+    ctx.put(FLOWS, reported_flows(ctx, message))
 
 
 def publish_prices(ctx: Context, message: PricesPublished) -> None:
     ctx.put(PRICES, Prices(message.gas_day, message.sap, message.smp_buy, message.smp_sell))
 
 
-def _prices(ctx: Context, day: date) -> DayPrices:
+def day_prices(ctx: Context, day: date) -> DayPrices:
     published = ctx.rows(PRICES, day).get()
     if published is None or published.smp_buy is None or published.smp_sell is None:
         missing = [name for name in DayPrices._fields if getattr(published, name, None) is None]
@@ -49,8 +43,7 @@ def _prices(ctx: Context, day: date) -> DayPrices:
 
 
 def daily_imbalance(flows: Flows) -> tuple[int, Step]:
-    """Assumed: what came in and was bought, less what went out and was sold."""
-    imbalance_kwh = flows.input_kwh + flows.bought_kwh - flows.output_kwh - flows.sold_kwh
+    imbalance_kwh = flows.imbalance_kwh
     return imbalance_kwh, step(
         "assumed: cash-out",
         "{input_kwh} in and {bought_kwh} bought, less {output_kwh} out and {sold_kwh} sold, is {imbalance_kwh}.",
@@ -116,60 +109,35 @@ def shortfall_charge(shortfalls: dict[str, int], prices: DayPrices, multiplier: 
     return pounds(pence), basis
 
 
-def _charge_difference(
-    ctx: Context, now: Settlement, kind: str, amounts: tuple[Decimal, Decimal], basis: list[Step], **figures: Any
-) -> None:
-    before_gbp, after_gbp = amounts
-    if now.revision > 1:
-        text = "Revision {revision} makes it {after_gbp}, and {before_gbp} was already charged."
-        basis = [
-            *basis,
-            step("assumed: revisions", text, revision=now.revision, after_gbp=after_gbp, before_gbp=before_gbp),
-        ]
-        figures = {}
-    charge(
-        ctx, now.user, kind, after_gbp - before_gbp, f"revision {now.revision}", basis, gas_day=now.gas_day, **figures
-    )
+class CashOut(NamedTuple):
+    """One User's whole figures for a Day."""
+
+    imbalance_kwh: int
+    tolerance_kwh: int
+    excess_kwh: int
+    amount_gbp: Decimal
+    shortfall_kwh: int
+    shortfall_gbp: Decimal
+    throughput_kwh: int
+    imbalance_basis: list[Step]
+    shortfall_basis: list[Step]
 
 
-def _settle_user(ctx: Context, flows: Flows, held: Holdings, prices: DayPrices, revision: int) -> None:
-    day, user = flows.gas_day, flows.user
-    shortfalls: dict[str, int] = {way: kwh for way in DIRECTIONS if (kwh := held.shortfall_kwh(user, way))}
+def cash_out(ctx: Context, flows: Flows, held: Holdings, prices: DayPrices) -> CashOut:
+    shortfalls: dict[str, int] = {way: kwh for way in DIRECTIONS if (kwh := held.shortfall_kwh(flows.user, way))}
     imbalance_kwh, imbalance = daily_imbalance(flows)
     tolerance_kwh, tolerance = imbalance_tolerance_quantity(held, flows, imbalance_kwh, short=bool(shortfalls))
     excess_kwh = max(0, abs(imbalance_kwh) - tolerance_kwh)
     amount_gbp, cleared = imbalance_charge(imbalance_kwh, excess_kwh, prices)
     shortfall_gbp, shortfall = shortfall_charge(shortfalls, prices, ctx.parameters.shortfall_multiplier)
-    shortfall_kwh, throughput_kwh = sum(shortfalls.values()), flows.input_kwh + flows.output_kwh
-
-    before = ctx.rows(SETTLEMENTS, day).get(user) or Settlement(day, user, 0, NO_GBP, NO_GBP)
-    now = Settlement(day, user, revision, amount_gbp, shortfall_gbp)
-    ctx.put(SETTLEMENTS, now)
-    ctx.tell(SettledDay(day, user, imbalance_kwh, throughput_kwh, amount_gbp + shortfall_gbp))
-    basis = [imbalance, tolerance, cleared]
-    ctx.emit(
-        ImbalanceSettled(
-            imbalance_kwh=imbalance_kwh,
-            tolerance_kwh=tolerance_kwh,
-            excess_kwh=excess_kwh,
-            shortfall_kwh=shortfall_kwh,
-            throughput_kwh=throughput_kwh,
-            basis=basis + shortfall,
-            **now._asdict(),
-        )
+    return CashOut(
+        imbalance_kwh,
+        tolerance_kwh,
+        excess_kwh,
+        amount_gbp,
+        sum(shortfalls.values()),
+        shortfall_gbp,
+        flows.input_kwh + flows.output_kwh,
+        [imbalance, tolerance, cleared],
+        shortfall,
     )
-    _charge_difference(ctx, now, "imbalance", (before.amount_gbp, amount_gbp), basis, quantity_kwh=abs(imbalance_kwh))
-    amounts = (before.shortfall_gbp, shortfall_gbp)
-    _charge_difference(ctx, now, "tolerance_shortfall", amounts, shortfall, quantity_kwh=shortfall_kwh)
-
-
-def settle(ctx: Context, request: SettlementRequested) -> None:
-    """Settles each User that has flows or a shortfall, or was settled for the Day before."""
-    day = request.gas_day
-    not_before(ctx, ctx.calendar.end(day), "assumed: cash-out", "This Day can be settled")
-    prices, held = _prices(ctx, day), Holdings(ctx, day)
-    flows, earlier = ctx.rows(FLOWS, day), ctx.rows(SETTLEMENTS, day).all()
-    short = {user for user, direction in held.transferred if held.shortfall_kwh(user, direction)}
-    revision = 1 + max((settlement.revision for settlement in earlier), default=0)
-    for user in sorted(short | {row.user for row in flows.all()} | {settlement.user for settlement in earlier}):
-        _settle_user(ctx, flows.get(user) or Flows(day, user), held, prices, revision)

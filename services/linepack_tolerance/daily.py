@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from linepack_code.basis import Rejected, step
 from linepack_code.calendar import DAY, Window, month_of
-from linepack_code.gates import daily_tolerance_gate
+from linepack_code.gates import before_day, daily_tolerance_gate
 from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested, DemandPublished
 from linepack_contracts.notices import ToleranceOffered
@@ -37,10 +37,20 @@ def _amount_known_at(ctx: Context, day: date) -> datetime:
     return ctx.calendar.at(day - DAY, ctx.parameters.daily_tolerance_notice)
 
 
+def _require_in_time(ctx: Context, day: date) -> None:
+    """The forecast is due at 14:00, but is taken until the run. Edition 1 took none that was late."""
+    what = "For this Day, the forecast is taken"
+    if ctx.edition == 1:
+        by(ctx, _amount_known_at(ctx, day), "E9.4.8", what)
+    else:
+        by(ctx, before_day(day, ctx.calendar), "E9.4.8", what)
+        BOOK.require_not_run(ctx, day)
+
+
 def publish_demand(ctx: Context, message: DemandPublished) -> None:
     day, month = message.gas_day, month_of(message.gas_day)
     deadline = _amount_known_at(ctx, day)
-    by(ctx, deadline, "E9.4.8", "For this Day, the forecast is taken")
+    _require_in_time(ctx, day)
     invitation = ctx.rows(INVITATIONS, month).get()
     if invitation is None or invitation.rounds_run < ROUNDS:
         text = "Both rounds of monthly tolerance for {month} must be run first, and {run} have been."

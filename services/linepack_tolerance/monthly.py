@@ -6,15 +6,16 @@ from decimal import Decimal
 from fractions import Fraction
 
 from linepack_code.basis import Rejected, step
-from linepack_code.calendar import Window, end_of_date, first_of, gas_year_of, month_of, on_date
+from linepack_code.calendar import Window, end_of_date, first_of, gas_year_of, last_of, month_of, on_date
 from linepack_code.gates import monthly_tolerance_gate
 from linepack_code.money import rounded
 from linepack_contracts.base import Step
-from linepack_contracts.market import AllocationRequested, ToleranceInvited
-from linepack_contracts.notices import ToleranceClosed, ToleranceOffered
+from linepack_contracts.market import AllocationRequested, AuctionCancelled, ToleranceInvited
+from linepack_contracts.notices import ToleranceAnnounced, ToleranceClosed, ToleranceOffered
 from linepack_contracts.parameters import Parameters
 from linepack_contracts.values import DIRECTIONS
 from linepack_machine.service import Context
+from linepack_market import last_words
 from linepack_market.book import Bid
 from linepack_market.runs import Run
 from linepack_market.windows import round_due, round_in
@@ -57,6 +58,20 @@ def invitation_month_start(month: str) -> date:
     return date(first_day.year, 3, 1) if 4 <= first_day.month <= 9 else date(gas_year_of(first_day), 9, 1)
 
 
+def _announce(ctx: Context, message: ToleranceInvited, total_kwh: Decimal, total: Step) -> None:
+    """E9.2.1: the month's whole amount, which is due by 31 July before its Gas Year. Bids must still be possible."""
+    month, gate = message.month, monthly_tolerance_gate(message.invitation_dates[0], ctx.parameters)
+    if ctx.now > gate:
+        raise Rejected("bad_dates", "E9.3.2", "Bids on the first date closed at {closed}.", closed=gate)
+    aggregate_kwh = int(total_kwh * message.available_factor)
+    text = "That x {available_factor} gives an Aggregate Monthly Imbalance Tolerance of {aggregate_kwh}."
+    told = step("E9.2.1", text, available_factor=message.available_factor, aggregate_kwh=aggregate_kwh)
+    due = last_of(f"{gas_year_of(first_of(month))}-{ctx.parameters.tolerance_notice_month:02}")
+    ctx.emit(
+        ToleranceAnnounced(month=month, aggregate_kwh=aggregate_kwh, deadline=end_of_date(due), basis=[total, told])
+    )
+
+
 def invite(ctx: Context, message: ToleranceInvited) -> None:
     """E9.2.1, E9.3.2: announces the amount and two invitation dates."""
     month, (first, second) = message.month, message.invitation_dates
@@ -70,6 +85,8 @@ def invite(ctx: Context, message: ToleranceInvited) -> None:
     total_kwh, total = total_imbalance_tolerance(message, ctx.parameters)
     offered_kwh, offer = available_monthly_tolerance(total_kwh, message.available_factor)
     require_storable(offered_kwh, "E9.2.2")
+    if ctx.edition > 1:
+        _announce(ctx, message, total_kwh, total)
     ctx.put(INVITATIONS, Invitation(month, first, second, message.system_factor, offered_kwh))
     for direction in DIRECTIONS:
         ctx.emit(
@@ -136,6 +153,13 @@ class MonthlyToleranceBook(ToleranceBook):
 
 
 BOOK = MonthlyToleranceBook()
+
+
+def cancel(ctx: Context, message: AuctionCancelled) -> Step:
+    """Assumed: forgets the month's invitation."""
+    invitation = _invitation(ctx, month_of(message.first_day))
+    ctx.delete(INVITATIONS, invitation)
+    return last_words.cancel_auction(ctx, BOOK, message, invitation.rounds_run)
 
 
 def run_round(ctx: Context, request: AllocationRequested) -> None:

@@ -1,35 +1,68 @@
 from linepack_contracts.instructions import TransferConfirmed, TransferElected, TransferNotified
 from linepack_contracts.market import (
     AllocationRequested,
+    AuctionCancelled,
+    BalancingReported,
+    DayEnded,
     DemandPublished,
     PricesPublished,
     SettlementRequested,
     ToleranceInvited,
+    UserReinstated,
     UserTerminated,
 )
+from linepack_contracts.parameters import ParametersSet
 from linepack_contracts.quantities import FlowsReported
-from linepack_machine.service import Service, following, on
-from linepack_market import registry
+from linepack_machine import terms
+from linepack_machine.service import Context, Service, following, on
+from linepack_market import last_words, registry
 from linepack_market.book import BIDS, SINGLE_RUNS
-from linepack_tolerance import cash_out, daily, monthly, tables, termination, transfers
+from linepack_market.charges import STANDING
+from linepack_market.transfers import AWAITED, TRANSFERS
+from linepack_tolerance import (
+    cash_out,
+    daily,
+    edition_1,
+    monthly,
+    neutrality,
+    settlement,
+    tables,
+    termination,
+    transfers,
+)
+
+
+def _end_day(ctx: Context, message: DayEnded) -> None:
+    last_words.end_day(ctx, message, daily.BOOK)
+    transfers.TOLERANCE.expire(ctx, message.gas_day)
+
 
 SERVICE = Service(
     name="tolerance",
-    tables=(*registry.TABLES, BIDS, SINGLE_RUNS, *tables.TABLES),
+    tables=(*registry.TABLES, *terms.HISTORY, BIDS, SINGLE_RUNS, TRANSFERS, AWAITED, STANDING, *tables.TABLES),
     handlers=(
-        # A later handler for a type takes the place of an earlier one.
-        *following(*registry.HANDLERS, on(UserTerminated, termination.terminate)),
+        *following(
+            *registry.HANDLERS,
+            on(ParametersSet, edition_1.leave, "edition", tells=True),
+            on(UserTerminated, termination.terminate),
+            on(DayEnded, _end_day, since=2),
+        ),
+        on(UserReinstated, termination.reinstate, tells=True, since=2),
         on(ToleranceInvited, monthly.invite),
         *monthly.BOOK.handlers(),
+        last_words.voiding(monthly.BOOK),
+        on(AuctionCancelled, monthly.cancel, "monthly_tolerance", since=2),
         on(AllocationRequested, monthly.run_round, "monthly_tolerance"),
         on(DemandPublished, daily.publish_demand),
         *daily.BOOK.handlers(),
+        last_words.voiding(daily.BOOK),
         on(AllocationRequested, daily.run_auction, "daily_tolerance"),
         on(TransferNotified, transfers.notify),
         on(TransferConfirmed, transfers.confirm),
         on(TransferElected, termination.elect),
         on(FlowsReported, cash_out.report_flows),
         on(PricesPublished, cash_out.publish_prices),
-        on(SettlementRequested, cash_out.settle, tells=True),
+        on(BalancingReported, neutrality.report_cost, since=2),
+        on(SettlementRequested, settlement.settle, tells=True),
     ),
 )

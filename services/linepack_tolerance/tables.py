@@ -1,8 +1,10 @@
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from linepack_code.money import NO_GBP
 from linepack_machine.state import Table
+from linepack_market.flows import Flows
 
 
 class Invitation(NamedTuple):
@@ -43,19 +45,6 @@ class Registration(NamedTuple):
     quantity_kwh: int
 
 
-class Transfer(NamedTuple):
-    transferor: str
-    transfer_id: str
-    transferee: str
-    direction: str
-    quantity_kwh: int
-    first_day: date
-    last_day: date
-    confirm_by: datetime
-    confirmed: bool = False
-    elected: bool = False
-
-
 class Movement(NamedTuple):
     """A confirmed transfer or an election, once for each month that it touches, so that a Day finds its own."""
 
@@ -68,16 +57,6 @@ class Movement(NamedTuple):
     quantity_kwh: int
     first_day: date
     last_day: date
-
-
-class Flows(NamedTuple):
-    gas_day: date
-    user: str
-    input_kwh: int = 0
-    output_kwh: int = 0
-    bought_kwh: int = 0
-    sold_kwh: int = 0
-    ndm_deviation_kwh: int = 0
 
 
 class Prices(NamedTuple):
@@ -93,28 +72,34 @@ class Settlement(NamedTuple):
     gas_day: date
     user: str
     revision: int
-    amount_gbp: Decimal
-    shortfall_gbp: Decimal
+    amount_gbp: Decimal = NO_GBP
+    shortfall_gbp: Decimal = NO_GBP
+    neutrality_gbp: Decimal = NO_GBP
+
+
+class Balancing(NamedTuple):
+    gas_day: date
+    cost_gbp: Decimal
 
 
 INVITATIONS = Table("invitations", Invitation, scope=("month",))
 MONTHLY_SALES = Table("monthly_sales", MonthlySale, scope=("month",), key=("direction",))
 DAILY_AMOUNTS = Table("daily_amounts", DailyAmount, scope=("gas_day",), key=("direction",))
 REGISTRATIONS = Table("registrations", Registration, scope=("product", "first_day"), key=("user", "direction"))
-TRANSFERS = Table("transfers", Transfer, scope=("transferor",), key=("transfer_id",))
 MOVEMENTS = Table("movements", Movement, scope=("month",), key=("transferor", "transfer_id", "elected"))
 FLOWS = Table("flows", Flows, scope=("gas_day",), key=("user",))
 PRICES = Table("prices", Prices, scope=("gas_day",))
 SETTLEMENTS = Table("settlements", Settlement, scope=("gas_day",), key=("user",))
+BALANCING = Table("balancing_costs", Balancing, scope=("gas_day",))
 
 TABLES = (
     INVITATIONS,
     MONTHLY_SALES,
     DAILY_AMOUNTS,
     REGISTRATIONS,
-    TRANSFERS,
     MOVEMENTS,
     FLOWS,
     PRICES,
     SETTLEMENTS,
+    BALANCING,
 )

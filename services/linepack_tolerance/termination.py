@@ -1,37 +1,45 @@
-"""What a User's termination does to its transfers, and the transferee's election (E10.5)."""
+"""What a User's termination does to its transfers, the transferee's election (E10.5), and undoing both."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from linepack_code.basis import Rejected, step
-from linepack_code.calendar import date_of, first_of, last_of, months
+from linepack_code.calendar import date_of, end_of_date, first_of, last_of, months
 from linepack_code.money import pounds
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import TransferElected
-from linepack_contracts.market import UserTerminated
+from linepack_contracts.market import UserReinstated, UserTerminated
 from linepack_contracts.notices import TransferLapsed
+from linepack_machine.records import fingerprint
 from linepack_machine.service import Context
-from linepack_market.charges import charge
-from linepack_market.registry import USERS, active_user, known_user, terminate_user
+from linepack_market.charges import Charges, Owed
+from linepack_market.registry import USERS, active_user, known_user, reinstate_user, terminate_user
+from linepack_market.transfers import TRANSFERS, Transfer, unknown_transfer
 from linepack_market.windows import by
 from linepack_tolerance.monthly import weighted_average_price
-from linepack_tolerance.tables import TRANSFERS, Transfer
-from linepack_tolerance.transfers import record_movement, unknown_transfer
+from linepack_tolerance.tables import MOVEMENTS
+from linepack_tolerance.transfers import TOLERANCE, last_election_date, record_movement
 
 
 def election_deadline(ctx: Context, terminated_at: datetime) -> datetime:
-    """E10.5.2(a): the end of the 5th Business Day after the notice, which goes out on termination."""
-    return ctx.calendar.business_deadline(date_of(terminated_at), ctx.parameters.election_days)
+    return end_of_date(last_election_date(ctx, terminated_at))
+
+
+def _lapsing(ctx: Context, name: str, from_day: date) -> list[Transfer]:
+    """The confirmed transfers to or from a User that reach its discontinuance Day."""
+    return [
+        transfer
+        for user in ctx.rows(USERS).all()
+        for transfer in ctx.rows(TRANSFERS, user.user).all()
+        if name in (transfer.transferor, transfer.transferee) and transfer.confirmed and transfer.last_day >= from_day
+    ]
 
 
 def terminate(ctx: Context, message: UserTerminated) -> None:
     """E10.5.1(a), E10.5.3(a): the other party to each transfer that lapses is told."""
     terminate_user(ctx, message)
-    for user in ctx.rows(USERS).all():
-        for transfer in ctx.rows(TRANSFERS, user.user).all():
-            involved = message.user in (transfer.transferor, transfer.transferee)
-            if involved and transfer.confirmed and transfer.last_day >= message.discontinuance_day:
-                _tell_other_party(ctx, transfer, message)
+    for transfer in _lapsing(ctx, message.user, message.discontinuance_day):
+        _tell_other_party(ctx, transfer, message)
 
 
 def _tell_other_party(ctx: Context, transfer: Transfer, message: UserTerminated) -> None:
@@ -49,13 +57,14 @@ def _tell_other_party(ctx: Context, transfer: Transfer, message: UserTerminated)
         from_day=from_day,
         quantity_kwh=transfer.quantity_kwh,
     )
+    TOLERANCE.tell(ctx, transfer._replace(first_day=from_day), "lapsed", told)
     ctx.emit(
         TransferLapsed(
             user=other.user,
             transfer_id=transfer.transfer_id,
             transferor=transfer.transferor,
             transferee=transfer.transferee,
-            direction=transfer.direction,
+            direction=transfer.place,
             quantity_kwh=transfer.quantity_kwh,
             from_day=from_day,
             last_day=transfer.last_day,
@@ -90,6 +99,10 @@ def _require_electable(ctx: Context, transfer: Transfer, message: TransferElecte
         raise Rejected("bad_dates", "E10.5.1(c)", text, earliest=gone, latest=transfer.last_day)
 
 
+def _charges(ctx: Context, transfer: Transfer, month: str) -> Charges:
+    return Charges(ctx, "elected_tolerance", fingerprint(transfer.transferor, transfer.transfer_id), month=month)
+
+
 def elect(ctx: Context, message: TransferElected) -> Step:
     """E10.5.2, E10.5.4: the transferee is registered as holder, and pays each month's average price."""
     active_user(ctx, message.transferee)
@@ -98,19 +111,18 @@ def elect(ctx: Context, message: TransferElected) -> Step:
         raise unknown_transfer(message, "E10.5.1", "confirmed transfer to this User with the id")
     _require_electable(ctx, transfer, message)
     ctx.put(TRANSFERS, transfer._replace(elected=True))
-    record_movement(ctx, message, transfer.direction, elected=True)
+    record_movement(ctx, message, transfer.place, elected=True)
     for month in months(message.first_day, message.last_day):
         figures: dict[str, Any] = {
-            "month": month,
             "quantity_kwh": message.quantity_kwh,
-            "price": weighted_average_price(ctx, month, transfer.direction),
+            "price": weighted_average_price(ctx, month, transfer.place),
             "days": (min(message.last_day, last_of(month)) - max(message.first_day, first_of(month))).days + 1,
         }
         amount_gbp = pounds(message.quantity_kwh * figures["price"] * figures["days"])
         text = "{quantity_kwh} x {price}, the average price for {month}, x {days} Day(s) = {amount_gbp}."
-        told = step("E10.5.4", text, amount_gbp=amount_gbp, **figures)
-        charge(ctx, message.transferee, "elected_tolerance", amount_gbp, message.transfer_id, [told], **figures)
-    return step(
+        told = step("E10.5.4", text, month=month, amount_gbp=amount_gbp, **figures)
+        _charges(ctx, transfer, month).add(Owed(message.transferee, message.transfer_id, amount_gbp, [told], figures))
+    told = step(
         "E10.5.2(b)",
         "{transferee} holds {quantity_kwh} from {first_day} to {last_day}.",
         transferee=message.transferee,
@@ -118,3 +130,38 @@ def elect(ctx: Context, message: TransferElected) -> Step:
         first_day=message.first_day,
         last_day=message.last_day,
     )
+    elected = message.model_dump(include={"quantity_kwh", "first_day", "last_day"})
+    TOLERANCE.tell(ctx, transfer._replace(**elected), "elected", told)
+    return told
+
+
+def _undo_election(ctx: Context, transfer: Transfer, told: Step) -> None:
+    ctx.put(TRANSFERS, transfer._replace(elected=False))
+    for month in months(transfer.first_day, transfer.last_day):
+        if not (movement := ctx.rows(MOVEMENTS, month).get(transfer.transferor, transfer.transfer_id, True)):
+            continue
+        charges = _charges(ctx, transfer, month)
+        # A round that ran after the election would have changed the average price, unless nothing has been sold.
+        if not charges.standing() and weighted_average_price(ctx, month, transfer.place):
+            text = "The election on {transfer_id} was made under edition 1, which kept no record of its charge."
+            raise Rejected("missing_data", "assumed: editions", text, transfer_id=transfer.transfer_id)
+        ctx.delete(MOVEMENTS, movement)
+        charges.restate((), told)
+
+
+def reinstate(ctx: Context, message: UserReinstated) -> Step:
+    """Assumed: the User's tolerance and transfers stand as if they had never ended, and elections are undone."""
+    gone = known_user(ctx, message.user).discontinuance_day
+    reinstate_user(ctx, message)
+    assert gone
+    text = "{user} is reinstated, so its transfers stand, and any election on them is undone."
+    told = step("assumed: corrections", text, user=message.user)
+    for transfer in _lapsing(ctx, message.user, gone):
+        if transfer.elected and transfer.transferor == message.user:
+            _undo_election(ctx, transfer, told)
+        from_day = max(transfer.first_day, gone)
+        if not any(
+            known_user(ctx, one).discontinued_by(from_day) for one in (transfer.transferor, transfer.transferee)
+        ):
+            TOLERANCE.tell(ctx, transfer._replace(first_day=from_day), "restored", told)
+    return told

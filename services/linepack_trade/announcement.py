@@ -91,6 +91,15 @@ def announce(ctx: Context, message: TradeAnnounced) -> None:
     _notify_users(ctx, message, sorted(asep.asep for asep in recipients))
 
 
+def merit_order(ctx: Context, zone: Zone) -> list[str]:
+    """IIC1.1.7(a)(vii): a zone's other ASEPs follow those listed, by name, since their surrenders count in its amount.
+
+    Edition 1 never drew on them, and so could allocate what nobody gave up.
+    """
+    others = [node.asep for node in ctx.rows(NODES, zone.month).group(zone.zone) if node.asep not in zone.merit_order]
+    return [*zone.merit_order, *(others if ctx.edition > 1 else ())]
+
+
 def zone_terms(ctx: Context, zone: Zone, surrenders: dict[str, int]) -> dict[str, Any]:
     """The fields that the notice of terms and the invitation share."""
     aseps = [
@@ -112,7 +121,7 @@ def zone_terms(ctx: Context, zone: Zone, surrenders: dict[str, int]) -> dict[str
         "month": zone.month,
         "zone": zone.zone,
         "maximum_kwh": zone.maximum_kwh,
-        "merit_order": list(zone.merit_order),
+        "merit_order": merit_order(ctx, zone),
         "aseps": aseps,
         "exchange_rates": rates,
     }

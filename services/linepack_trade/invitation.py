@@ -7,16 +7,16 @@ from linepack_code.basis import Rejected, step
 from linepack_code.calendar import Window, date_of, first_of, month_of, on_date
 from linepack_code.gates import trade_gate
 from linepack_contracts.base import Step
-from linepack_contracts.market import TradeInvited
+from linepack_contracts.market import AuctionCancelled, TradeInvited
 from linepack_contracts.notices import TradeOffered
 from linepack_machine.service import Context
-from linepack_market import holdings
+from linepack_market import holdings, last_words
 from linepack_market.book import Bid, Book, meets_minimum, meets_reserve
 from linepack_market.registry import known_asep, terminated_users
 from linepack_market.windows import not_before, round_in
 from linepack_trade.announcement import zone_terms
 from linepack_trade.notices import announced, relevant_asep
-from linepack_trade.tables import AUCTIONS, NODES, NOTICES, ZONES
+from linepack_trade.tables import AUCTIONS, NODES, NOTICES, TABLES, ZONES
 
 
 def _require_good_dates(ctx: Context, month: str, first: date, second: date) -> None:
@@ -121,3 +121,13 @@ class TradeBook(Book):
 
 
 BOOK = TradeBook()
+
+
+def cancel(ctx: Context, message: AuctionCancelled) -> Step:
+    """Assumed: forgets the month's announcement, notices and invitation."""
+    auction = announced(ctx, month_of(message.first_day))
+    told = last_words.cancel_auction(ctx, BOOK, message, auction.rounds_run)
+    for table in TABLES:
+        for row in ctx.rows(table, auction.month).all():
+            ctx.delete(table, row)
+    return told

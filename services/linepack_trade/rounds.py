@@ -19,6 +19,7 @@ from linepack_market.exchanges import TradedHolding
 from linepack_market.registry import terminated_users
 from linepack_market.runs import Run
 from linepack_market.windows import round_due
+from linepack_trade.announcement import merit_order
 from linepack_trade.between_zones import allocate_between_zones
 from linepack_trade.invitation import BOOK
 from linepack_trade.supply import AsepSupply, Demand, Draw, Source, ZoneSupply
@@ -33,8 +34,8 @@ def _cut_notices(ctx: Context, month: str) -> None:
     terminated, cuts = terminated_users(ctx), Counter[str]()
     zone_of = {node.asep: node.zone for node in ctx.rows(NODES, month).all()}
     for notice in ctx.rows(NOTICES, month).all():
-        held_kwh = holdings.monthly(ctx, month, notice.asep, notice.user).firm_kwh
-        cover_kwh = 0 if notice.user in terminated else max(0, held_kwh)
+        held_kwh = holdings.surrenderable_kwh(ctx, month, notice.asep, notice.user)
+        cover_kwh = 0 if notice.user in terminated else held_kwh
         if notice.remaining_kwh > cover_kwh:
             cuts[zone_of[notice.asep]] += notice.remaining_kwh - cover_kwh
             ctx.put(NOTICES, notice._replace(remaining_kwh=cover_kwh))
@@ -88,7 +89,7 @@ class Round:
                 notified_kwh = sum(notice.remaining_kwh for notice in ctx.rows(NOTICES, month).group(node.asep))
                 stock: dict[Source, int] = {"unsold": node.unsold_kwh, "surrendered": notified_kwh}
                 self._aseps[node.asep] = AsepSupply(node.asep, supply, headroom_kwh if node.recipient else None, stock)
-            supply.merit_order = [self._aseps[asep] for asep in zone.merit_order]
+            supply.merit_order = [self._aseps[asep] for asep in merit_order(ctx, zone)]
 
     def _tell_bidders(self, demands: list[Demand]) -> None:
         for demand in demands:

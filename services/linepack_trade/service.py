@@ -1,20 +1,29 @@
 from linepack_contracts.instructions import TradeInterestNotified, TradeSurrenderNotified
-from linepack_contracts.market import AllocationRequested, HoldingRegistered, TradeAnnounced, TradeInvited
+from linepack_contracts.market import (
+    AllocationRequested,
+    AuctionCancelled,
+    HoldingRegistered,
+    TradeAnnounced,
+    TradeInvited,
+)
 from linepack_machine.service import Service, following, on
-from linepack_market import holdings, registry
+from linepack_market import holdings, last_words, registry
 from linepack_market.book import BIDS
 from linepack_trade import announcement, invitation, notices, rounds, tables
 
 SERVICE = Service(
     name="trade",
-    tables=(*registry.TABLES, registry.ASEPS, holdings.MONTHLY, BIDS, *tables.TABLES),
+    tables=(*registry.TABLES, registry.ASEPS, holdings.MONTHLY, holdings.TRANSFERRED, BIDS, *tables.TABLES),
     handlers=(
         *following(*registry.HANDLERS, registry.ASEP_HANDLER, on(HoldingRegistered, holdings.register)),
+        holdings.FOLLOW_TRANSFER,
         on(TradeAnnounced, announcement.announce),
         on(TradeInterestNotified, notices.notify_interest),
         on(TradeSurrenderNotified, notices.notify_surrender),
         on(TradeInvited, invitation.invite),
         *invitation.BOOK.handlers(),
+        last_words.voiding(invitation.BOOK),
+        on(AuctionCancelled, invitation.cancel, "capacity_trade", since=2),
         on(AllocationRequested, rounds.run_round, "capacity_trade", tells=True),
     ),
 )

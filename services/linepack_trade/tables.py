@@ -1,6 +1,6 @@
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from linepack_machine.state import Table
 
@@ -73,4 +73,5 @@ RATES = Table("exchange_rates", Rate, scope=("month",), key=("step",), group=("r
 INTERESTS = Table("interests", Interest, scope=("month",), key=("asep", "user"))
 NOTICES = Table("surrender_notices", SurrenderNotice, scope=("month",), key=("asep", "user"), group=("asep",))
 
-TABLES = (AUCTIONS, ZONES, NODES, RATES, INTERESTS, NOTICES)
+# Each is held by month, and a cancellation empties the month in all of them.
+TABLES: tuple[Table[Any], ...] = (AUCTIONS, ZONES, NODES, RATES, INTERESTS, NOTICES)

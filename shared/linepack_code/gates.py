@@ -1,8 +1,8 @@
 """The times and Days that both a rule and the timetable must know."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
-from linepack_code.calendar import DAY, Calendar, days, on_date
+from linepack_code.calendar import DAY, Calendar, date_of, days, on_date
 from linepack_contracts.parameters import Parameters
 
 
@@ -24,6 +24,17 @@ def monthly_tolerance_gate(invitation_date: date, parameters: Parameters) -> dat
 def trade_gate(invitation_date: date, parameters: Parameters) -> datetime:
     """IIC1.1.7(g)(i): 17:00 on an invitation date."""
     return on_date(invitation_date, parameters.trade_bids_close)
+
+
+def tolerance_confirmation_gate(notified: datetime, parameters: Parameters) -> datetime:
+    """E10.2.2: the first 03:35 at or after the notice."""
+    today = date_of(notified)
+    return min(at for day in (today, today + DAY) if (at := on_date(day, parameters.transfer_close)) >= notified)
+
+
+def before_day(day: date, calendar: Calendar) -> datetime:
+    """The last instant before a Day starts."""
+    return calendar.start(day) - timedelta.resolution
 
 
 def assessed_sap_days(day: date, parameters: Parameters, calendar: Calendar) -> list[date]:

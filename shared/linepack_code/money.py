@@ -1,6 +1,6 @@
 """Exact arithmetic. A sum is carried as a fraction and rounded once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Context, Decimal, DivisionByZero, Inexact, InvalidOperation, Overflow
 from fractions import Fraction
 
@@ -44,3 +44,13 @@ def pro_rata(amount: int, weights: Sequence[int]) -> list[int]:
     for index in sorted(range(len(weights)), key=remainders.__getitem__)[: amount - sum(shares)]:
         shares[index] += 1
     return shares
+
+
+def share_by_throughput(amount_gbp: Decimal, throughputs: Mapping[str, int]) -> dict[str, Decimal]:
+    """D3.4.2(b), D3.6.2(e): whole pence that add up exactly. On a tie the spare penny goes to the first by name.
+
+    The size is shared, and then the sign applied. With no throughput there are no shares.
+    """
+    users, sign = sorted(user for user, kwh in throughputs.items() if kwh), -1 if amount_gbp < 0 else 1
+    shares = pro_rata(int(abs(amount_gbp) * 100), [throughputs[user] for user in users])
+    return {user: pounds(sign * pence) for user, pence in zip(users, shares, strict=True)}

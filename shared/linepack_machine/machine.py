@@ -7,18 +7,23 @@ from decimal import localcontext
 from traceback import format_exc
 from typing import Any
 
-from linepack_code.basis import Rejected
+from linepack_code.basis import Rejected, step
 from linepack_code.money import EXACT
-from linepack_contracts import topics
+from linepack_contracts import RELEASE, topics
 from linepack_contracts.base import Result, Step
+from linepack_contracts.instructions import AboutTransfer
+from linepack_contracts.parameters import EDITION, ParametersSet
 from linepack_contracts.results import (
     InstructionAccepted,
+    InstructionApplied,
     InstructionRejected,
 )
-from linepack_machine.records import Entry, Record, result_id, result_record
+from linepack_machine import terms
+from linepack_machine.records import SOURCE_PREFIX, Entry, Record, result_id, result_record
 from linepack_machine.service import Answer, Context, Handler, ReplyNeeded, Service
 from linepack_machine.state import State
 
+_APPLIED = step("assumed: answers", "No rule turned it down, so it stands.")
 _ECHOED = ("user", "product", "bid_id", "transfer_id", "gas_day", "month")
 
 
@@ -28,6 +33,14 @@ class Unavailable(Exception):
 
 class Halted(Exception):
     """To carry on would give wrong results. An operator must act."""
+
+
+def require_known_edition(entry: Entry) -> None:
+    if type(entry.data) is ParametersSet and entry.data.edition > EDITION:
+        raise Halted(
+            f"journal entry {entry.position} moves the market to edition {entry.data.edition} of the rules, and "
+            f"release {RELEASE} knows only up to edition {EDITION}"
+        )
 
 
 @dataclass
@@ -60,10 +73,6 @@ class _Results:
         if deadline := result.__dict__.get("deadline"):
             self.outcome.deadlines.setdefault(result.type, deadline)
 
-    def subject(self) -> dict[str, Any]:
-        fields = vars(self._entry.data)
-        return {"instruction": self._entry.data.type, **{name: fields[name] for name in _ECHOED if fields.get(name)}}
-
 
 class Machine:
     """`failed` holds the positions that were rejected as `internal_error`. They stay so, even once the bug is fixed.
@@ -79,6 +88,7 @@ class Machine:
     def handle(self, entry: Entry, heard: Answer | None = None) -> Outcome:
         """`heard` is the answer of the service that the handler comes after, or the reply of the one that it asks."""
         handler = self.service.routes[entry.data.route]
+        require_known_edition(entry)
         if entry.position in self._failed:
             return self._reject(handler, entry, _internal_error())
         if heard is not None and heard.rejected:
@@ -86,6 +96,8 @@ class Machine:
         results = _Results(self.service.name, entry, self._watched)
         ctx = Context(self.state, entry, heard, results.emit)
         try:
+            if ctx.edition < handler.since:
+                raise _old_edition(entry, handler.since, ctx.edition)
             with localcontext(EXACT):
                 basis = handler.apply(ctx, entry.data)
             results.outcome.verdict = self._accept(handler, entry, basis, results)
@@ -109,17 +121,31 @@ class Machine:
             results.outcome.told = ctx.told
         return results.outcome
 
+    def _edition(self) -> int:
+        return terms.in_force(self.state)[0].edition
+
+    def _subject(self, entry: Entry) -> dict[str, Any]:
+        """The fields by which an answer names its message. In edition 1, an answer about a transfer has no `user`."""
+        message, fields = entry.data, vars(entry.data)
+        subject = {"instruction": message.type, **{name: fields[name] for name in _ECHOED if fields.get(name)}}
+        if message.topic == topics.TRANSFERS and isinstance(message, AboutTransfer) and self._edition() > 1:
+            subject["user"] = fields[message.sender]
+        return subject
+
     def _accept(self, handler: Handler, entry: Entry, basis: Step | None, results: _Results) -> str:
-        if not handler.answers or entry.data.topic not in topics.INSTRUCTIONS:
-            return "applied"
-        if basis is None:
-            raise TypeError(f"the handler of {handler.route} gave no basis for accepting it")
-        results.emit(InstructionAccepted(basis=[basis], **results.subject()))
-        return "accepted"
+        if handler.answers and entry.data.topic in topics.INSTRUCTIONS:
+            if basis is None:
+                raise TypeError(f"the handler of {handler.route} gave no basis for accepting it")
+            results.emit(InstructionAccepted(basis=[basis], **self._subject(entry)))
+            return "accepted"
+        if handler.answers and not entry.source.startswith(SOURCE_PREFIX) and self._edition() > 1:
+            results.emit(InstructionApplied(basis=[basis or _APPLIED], **self._subject(entry)))
+        return "applied"
 
     def _reject(self, handler: Handler, entry: Entry, rejection: Rejected) -> Outcome:
+        to_peers = Answer(rejected=True) if handler.tells else None
         if not handler.answers:
-            return Outcome("applied")
+            return Outcome("applied", told=to_peers)
         results, told = _Results(self.service.name, entry), rejection.step
         results.emit(
             InstructionRejected(
@@ -127,14 +153,19 @@ class Machine:
                 paragraph=told["paragraph"],
                 detail=told["text"],
                 basis=[told],
-                **results.subject(),
+                **self._subject(entry),
             )
         )
-        results.outcome.verdict = rejection.reason
-        results.outcome.told = Answer(rejected=True) if handler.tells else None
+        results.outcome.verdict, results.outcome.told = rejection.reason, to_peers
         return results.outcome
 
 
 def _internal_error() -> Rejected:
     text = "Linepack failed while handling this message, and nothing has changed. The failure is on record."
     return Rejected("internal_error", "assumed: failure", text)
+
+
+def _old_edition(entry: Entry, needed: int, edition: int) -> Rejected:
+    text = "{instruction} needs edition {needed} of the rules, and the market is on edition {edition}."
+    figures = {"instruction": entry.data.type, "needed": needed, "edition": edition}
+    return Rejected("old_edition", "assumed: editions", text, **figures)

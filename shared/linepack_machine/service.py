@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import Any, TypeVar
 
 from linepack_contracts.base import Inbound, Result, Step
-from linepack_contracts.values import Product
 from linepack_machine import terms
 from linepack_machine.records import Entry
 from linepack_machine.state import State, Table
@@ -33,10 +33,16 @@ class Context:
     def __init__(self, state: State, entry: Entry, heard: Answer | None, emit: Callable[[Result], None]) -> None:
         self.now, self.position = entry.time, entry.position
         self.parameters, self.calendar = terms.in_force(state)
+        self.edition = self.parameters.edition
         self.state, self.emit = state, emit
         self.rows, self.put, self.delete = state.rows, state.put, state.delete
         self.told = Answer()
         self._heard = heard
+
+    def keep_to_first_terms(self, purpose: str, day: date) -> None:
+        """So that a revision uses the parameters of the figures that it revises. Edition 1 used those in force."""
+        if self.edition > 1:
+            self.parameters, self.calendar = terms.as_at_first(self.state, purpose, day)
 
     def tell(self, part: object) -> None:
         """Adds to what this service tells those that wait for it on this entry."""
@@ -57,7 +63,7 @@ class Context:
 
 @dataclass(frozen=True)
 class Handler:
-    """`apply` returns the basis of acceptance, if the message is a User's instruction."""
+    """`apply` returns the basis of its answer. It must give one if the message is a User's instruction."""
 
     route: str
     apply: Callable[[Context, Any], Step | None]
@@ -65,24 +71,27 @@ class Handler:
     tells: bool = False
     after: str | None = None
     asks: str | None = None
+    since: int = 1
 
 
 def on(
     model: type[Message],
     apply: Callable[[Context, Message], Step | None],
-    product: Product | None = None,
+    variant: str | None = None,
     *,
     tells: bool = False,
     after: str | None = None,
     asks: str | None = None,
+    since: int = 1,
 ) -> Handler:
-    """Handles a type of message, for one product if it has products.
+    """Handles a type of message, or one variant of it, such as a product.
 
     `tells`: other services wait for this one. `after`: this one waits for the service that answers the message, and
     runs only if that did not reject it. `asks`: this one tells a peer in mid-handler and waits for its reply.
+    `since`: the first edition that has this message.
     """
-    route = f"{model.type}/{product}" if product else model.type
-    return Handler(route, apply, after is None, tells or asks is not None, after, asks)
+    route = f"{model.type}/{variant}" if variant else model.type
+    return Handler(route, apply, after is None, tells or asks is not None, after, asks, since)
 
 
 def following(*handlers: Handler) -> list[Handler]:
@@ -101,12 +110,13 @@ class Service:
 
     @cached_property
     def routes(self) -> dict[str, Handler]:
+        """A later handler for a route takes the place of an earlier one."""
         return {handler.route: handler for handler in self.handlers}
 
     @property
     def peers(self) -> list[str]:
         """The services whose answers this one reads."""
-        return sorted({peer for handler in self.handlers if (peer := handler.after or handler.asks)})
+        return sorted({peer for handler in self.routes.values() if (peer := handler.after or handler.asks)})
 
     @property
     def tells(self) -> bool:

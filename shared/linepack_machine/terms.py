@@ -1,11 +1,16 @@
-"""The parameters in force, and the calendar that follows from them."""
+"""The parameters in force, the calendar that follows from them, and the parameters that a revision keeps to."""
 
 import json
+from datetime import date
 from typing import NamedTuple
 
+from linepack_code.basis import Rejected
 from linepack_code.calendar import Calendar
 from linepack_contracts.parameters import Parameters, ParametersSet
+from linepack_machine.records import fingerprint
 from linepack_machine.state import Rows, State, Table
+
+Terms = tuple[Parameters, Calendar]
 
 
 class Setting(NamedTuple):
@@ -13,18 +18,63 @@ class Setting(NamedTuple):
     value_json: str
 
 
+class Version(NamedTuple):
+    """All the settings as they once stood, under their hash, so that many Days share one copy."""
+
+    version: str
+    settings_json: str
+
+
+class FirstTerms(NamedTuple):
+    purpose: str
+    day: date
+    version: str
+
+
 SETTINGS = Table("parameters", Setting, key=("name",))
+VERSIONS = Table("parameter_versions", Version, scope=("version",))
+FIRST_TERMS = Table("first_terms", FirstTerms, scope=("purpose", "day"))
+# For a service that calls `as_at_first`.
+HISTORY = (VERSIONS, FIRST_TERMS)
 
 
-def _terms(settings: Rows[Setting]) -> tuple[Parameters, Calendar]:
-    parameters = Parameters.model_validate({row.name: json.loads(row.value_json) for row in settings.all()})
+def _version(settings: Rows[Setting]) -> Version:
+    text = json.dumps({row.name: json.loads(row.value_json) for row in settings.all()})
+    return Version(fingerprint(text), text)
+
+
+def _read(version: Version) -> Terms:
+    parameters = Parameters.model_validate(json.loads(version.settings_json))
     return parameters, Calendar(parameters.day_start, parameters.bank_holidays)
 
 
-def in_force(state: State) -> tuple[Parameters, Calendar]:
-    return state.rows(SETTINGS).derived(_terms)
+def _current(settings: Rows[Setting]) -> Terms:
+    return _read(settings.derived(_version))
+
+
+def _earlier(versions: Rows[Version]) -> Terms:
+    return _read(*versions.all())
+
+
+def in_force(state: State) -> Terms:
+    return state.rows(SETTINGS).derived(_current)
+
+
+def as_at_first(state: State, purpose: str, day: date) -> Terms:
+    """The terms that were in force when this was first asked for the same purpose and Day."""
+    if first := state.rows(FIRST_TERMS, purpose, day).get():
+        return state.rows(VERSIONS, first.version).derived(_earlier)
+    version = state.rows(SETTINGS).derived(_version)
+    if not state.rows(VERSIONS, version.version).get():
+        state.put(VERSIONS, version)
+    state.put(FIRST_TERMS, FirstTerms(purpose, day, version.version))
+    return in_force(state)
 
 
 def change(state: State, message: ParametersSet) -> None:
+    edition = in_force(state)[0].edition
+    if "edition" in message.model_fields_set and message.edition < edition:
+        text = "The market is on edition {edition}, and never goes back to {asked}."
+        raise Rejected("superseded", "assumed: editions", text, edition=edition, asked=message.edition)
     for name, value in message.model_dump(mode="json", exclude_unset=True).items():
         state.put(SETTINGS, Setting(name, json.dumps(value)))

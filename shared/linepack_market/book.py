@@ -11,12 +11,15 @@ from linepack_code.basis import Rejected, step
 from linepack_code.ladder import Claim
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import AboutBid, BidAmended, BidSubmitted, BidWithdrawn
+from linepack_contracts.market import BidVoided
 from linepack_contracts.values import Product
 from linepack_machine.service import Context, Handler, on
 from linepack_machine.state import Rows, Table
 from linepack_market.registry import active_user, bidding_user
 
-LIVE = "live"
+LIVE, LAPSED = "live", "lapsed"
+# Still in the book when its Day ended. It has had its last word, but a later constraint is priced on such offers.
+EXPIRED = "expired"
 NO_ROUND = 0
 
 
@@ -123,11 +126,10 @@ class Book(ABC):
             on(BidWithdrawn, self.withdraw, self.product),
         )
 
-    def live(self, ctx: Context, first_day: date, round_number: int = NO_ROUND) -> list[Bid]:
-        """In order of receipt."""
+    def standing(self, ctx: Context, first_day: date, *statuses: str) -> list[Bid]:
+        """Those with any of these statuses, in order of receipt."""
         bids = ctx.rows(BIDS, self.product, first_day).all()
-        live = [bid for bid in bids if bid.status == LIVE and bid.round == round_number]
-        return sorted(live, key=attrgetter("position"))
+        return sorted((bid for bid in bids if bid.status in statuses), key=attrgetter("position"))
 
     def submit(self, ctx: Context, message: BidSubmitted) -> Step:
         self._may_bid(ctx, message.user)
@@ -186,17 +188,24 @@ class Book(ABC):
     def _minimum_kwh(self, ctx: Context, message: BidSubmitted | BidAmended) -> int:
         return ctx.parameters.minimum_eligible_kwh if message.minimum_kwh is None else message.minimum_kwh
 
-    def _find(self, ctx: Context, message: AboutBid) -> Bid:
+    def find(self, ctx: Context, message: AboutBid | BidVoided, paragraph: str) -> Bid:
+        """The bid that a message names, if it is live or expired."""
         bid = ctx.rows(BIDS, self.product, message.first_day).get(message.user, message.bid_id)
-        if bid is None or bid.status != LIVE:
+        if bid is None or bid.status not in (LIVE, EXPIRED):
             raise Rejected(
                 "unknown_bid",
-                self.change_paragraph,
+                paragraph,
                 "{user} has no live {bid_id} for this product and date: it was {status}.",
                 user=message.user,
                 bid_id=message.bid_id,
                 status=bid.status if bid else "never accepted",
             )
+        return bid
+
+    def _find(self, ctx: Context, message: AboutBid) -> Bid:
+        bid = self.find(ctx, message, self.change_paragraph)
+        if bid.status == EXPIRED:
+            raise Rejected("outside_window", self.change_paragraph, "{gas_day} has ended.", gas_day=bid.first_day)
         return bid
 
     def _enter(self, ctx: Context, book: Rows[Bid], bid: Bid, paragraph: str) -> Step:

@@ -1,11 +1,40 @@
-"""The one way in which money leaves a service."""
+"""The one way in which money leaves a service. No charge is withdrawn: a correction raises the difference."""
 
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
+from linepack_code.basis import step
+from linepack_code.money import NO_GBP
 from linepack_contracts.base import Step
 from linepack_contracts.results import ChargeRaised
 from linepack_machine.service import Context
+from linepack_machine.state import Table
+
+
+class Standing(NamedTuple):
+    """The sum of all that has been charged for one thing."""
+
+    kind: str
+    period: str
+    subject: str
+    user: str
+    reference: str
+    amount_gbp: Decimal
+
+
+STANDING = Table("standing_charges", Standing, scope=("kind", "period", "subject"), key=("user", "reference"))
+_NO_LONGER = step("assumed: revisions", "On the latest figures, the User has no share in it.")
+
+
+class Owed(NamedTuple):
+    """A whole figure, worked out from the latest inputs. `figures` are any quantity and price that make it up."""
+
+    user: str
+    reference: str
+    amount_gbp: Decimal
+    basis: list[Step]
+    figures: Mapping[str, Any] = {}
 
 
 def charge(
@@ -17,3 +46,48 @@ def charge(
     """
     if amount_gbp:
         ctx.emit(ChargeRaised(user=user, kind=kind, amount_gbp=amount_gbp, reference=reference, basis=basis, **fields))
+
+
+def charge_difference(ctx: Context, kind: str, owed: Owed, before_gbp: Decimal, **period: Any) -> None:
+    """Assumed: charges a whole figure less what was charged before. A difference has no quantity or price."""
+    user, reference, after_gbp, basis, figures = owed
+    if before_gbp and after_gbp != before_gbp:
+        text = "That makes it {after_gbp} in all, and {before_gbp} was already charged."
+        basis, figures = [*basis, step("assumed: revisions", text, after_gbp=after_gbp, before_gbp=before_gbp)], {}
+    charge(ctx, user, kind, after_gbp - before_gbp, reference, basis, **figures, **period)
+
+
+class Charges:
+    """The charges of one kind for one Day, month or year, with a record of what stands. Edition 1 kept none."""
+
+    def __init__(self, ctx: Context, kind: str, subject: str = "", **period: Any) -> None:
+        (when,) = period.values()
+        self._ctx, self._kind, self._period, self._scope = ctx, kind, period, (kind, str(when), subject)
+
+    def standing(self) -> dict[tuple[str, str], Decimal]:
+        """By User and reference."""
+        return {(row.user, row.reference): row.amount_gbp for row in self._ctx.rows(STANDING, *self._scope).all()}
+
+    def note(self, user: str, reference: str, amount_gbp: Decimal) -> None:
+        """Records what stands, and charges nothing."""
+        if self._ctx.edition > 1:
+            self._ctx.put(STANDING, Standing(*self._scope, user, reference, amount_gbp))
+
+    def add(self, owed: Owed) -> None:
+        """Charges a sum on top of what stands."""
+        before = self._ctx.rows(STANDING, *self._scope).get(owed.user, owed.reference)
+        self.note(owed.user, owed.reference, owed.amount_gbp + (before.amount_gbp if before else NO_GBP))
+        charge_difference(self._ctx, self._kind, owed, NO_GBP, **self._period)
+
+    def restate(self, whole: Iterable[Owed], why_none: Step = _NO_LONGER) -> None:
+        """Makes these the figures that stand. Any other is charged back, for the reason given."""
+        before = self.standing()
+        for owed in whole:
+            before_gbp = before.pop((owed.user, owed.reference), NO_GBP)
+            if owed.amount_gbp != before_gbp:
+                self.note(owed.user, owed.reference, owed.amount_gbp)
+                charge_difference(self._ctx, self._kind, owed, before_gbp, **self._period)
+        for (user, reference), before_gbp in before.items():
+            self._ctx.delete(STANDING, Standing(*self._scope, user, reference, before_gbp))
+            nothing = Owed(user, reference, NO_GBP, [why_none])
+            charge_difference(self._ctx, self._kind, nothing, before_gbp, **self._period)

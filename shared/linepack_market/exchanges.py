@@ -64,3 +64,20 @@ class SettledDay(NamedTuple):
     imbalance_kwh: int
     throughput_kwh: int
     charged_gbp: Decimal
+
+
+class MonthlyRate(NamedTuple):
+    """Surrender to capacity: an ASEP's Applicable Daily Rate."""
+
+    month: str
+    asep: str
+    price: Decimal
+
+
+class BuyBack(NamedTuple):
+    """Surrender to capacity: what a Day's Shortfalls took from the offers at one ASEP and price."""
+
+    gas_day: date
+    asep: str
+    price: Decimal
+    quantity_kwh: int

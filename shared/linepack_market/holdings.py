@@ -1,12 +1,15 @@
 """Who holds what entry capacity. Each service that needs holdings keeps its own copy, by these same functions."""
 
+from collections import Counter
 from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
-from linepack_code.calendar import month_of
+from linepack_code.calendar import days, first_of, last_of, month_of
+from linepack_code.entitlement import firm_holding
+from linepack_contracts.instructions import CapacityTransferConfirmed
 from linepack_contracts.market import HoldingRegistered
-from linepack_machine.service import Context
+from linepack_machine.service import Context, on
 from linepack_machine.state import Table
 from linepack_market.exchanges import DailyChange, TradedHolding
 from linepack_market.registry import known_asep, known_user
@@ -36,8 +39,21 @@ class DailyHolding(NamedTuple):
         return self.allocated_kwh - self.surrendered_kwh
 
 
+class Transferred(NamedTuple):
+    """What a User has had by transfer from other Users for a Day, less what it has transferred to them."""
+
+    month: str
+    gas_day: date
+    asep: str
+    user: str
+    net_kwh: int
+
+
 MONTHLY = Table("monthly_holdings", MonthlyHolding, scope=("month",), key=("asep", "user"), group=("asep",))
 DAILY = Table("daily_holdings", DailyHolding, scope=("gas_day",), key=("asep", "user"), group=("asep",))
+TRANSFERRED = Table(
+    "transferred_holdings", Transferred, scope=("month",), key=("gas_day", "asep", "user"), group=("gas_day", "asep")
+)
 
 
 def monthly(ctx: Context, month: str, asep: str, user: str) -> MonthlyHolding:
@@ -48,9 +64,23 @@ def daily(ctx: Context, day: date, asep: str, user: str) -> DailyHolding:
     return ctx.rows(DAILY, day).get(asep, user) or DailyHolding(day, asep, user)
 
 
+def transferred_kwh(ctx: Context, day: date, asep: str, user: str) -> int:
+    row = ctx.rows(TRANSFERRED, month_of(day)).get(day, asep, user)
+    return row.net_kwh if row else 0
+
+
 def firm_kwh(ctx: Context, day: date, asep: str, user: str) -> int:
-    """B2.5.12, B2.7.12: monthly capacity, plus daily capacity allocated, less capacity surrendered."""
-    return monthly(ctx, month_of(day), asep, user).firm_kwh + daily(ctx, day, asep, user).firm_kwh
+    """B2.5.12, B2.7.12: monthly capacity, plus daily capacity allocated, less surrendered, plus net transfers."""
+    monthly_kwh, daily_kwh = monthly(ctx, month_of(day), asep, user).firm_kwh, daily(ctx, day, asep, user).firm_kwh
+    return firm_holding(monthly_kwh, daily_kwh, transferred_kwh(ctx, day, asep, user))
+
+
+def surrenderable_kwh(ctx: Context, month: str, asep: str, user: str) -> int:
+    """Assumed: a monthly holding, less the most that its User has transferred away on any Day of the month."""
+    least_kwh = 0
+    if len(ctx.rows(TRANSFERRED, month)):
+        least_kwh = min(0, *(transferred_kwh(ctx, day, asep, user) for day in days(first_of(month), last_of(month))))
+    return max(0, monthly(ctx, month, asep, user).firm_kwh + least_kwh)
 
 
 def monthly_total_kwh(ctx: Context, month: str, asep: str) -> int:
@@ -58,8 +88,15 @@ def monthly_total_kwh(ctx: Context, month: str, asep: str) -> int:
 
 
 def firm_total_kwh(ctx: Context, day: date, asep: str) -> int:
-    daily_kwh = sum(holding.firm_kwh for holding in ctx.rows(DAILY, day).group(asep))
-    return monthly_total_kwh(ctx, month_of(day), asep) + daily_kwh
+    """The sum of the Users' firm holdings. In edition 1, one that was negative took from the others'."""
+    month, held = month_of(day), Counter[str]()
+    for for_month in ctx.rows(MONTHLY, month).unordered(asep):
+        held[for_month.user] += for_month.firm_kwh
+    for for_day in ctx.rows(DAILY, day).unordered(asep):
+        held[for_day.user] += for_day.firm_kwh
+    for moved in ctx.rows(TRANSFERRED, month).unordered(day, asep):
+        held[moved.user] += moved.net_kwh
+    return (+held if ctx.edition > 1 else held).total()
 
 
 def register(ctx: Context, message: HoldingRegistered) -> None:
@@ -83,3 +120,15 @@ def apply_period(ctx: Context, day: date, changes: Iterable[DailyChange]) -> Non
             day, asep, user, held.allocated_kwh + allocated_kwh, held.surrendered_kwh + surrendered_kwh
         )
         ctx.put(DAILY, total)
+
+
+def apply_transfer(ctx: Context, transfer: CapacityTransferConfirmed) -> None:
+    """Assumed: a confirmed transfer moves firm capacity at once, for each of its Days."""
+    for day in days(transfer.first_day, transfer.last_day):
+        for user, kwh in ((transfer.transferor, -transfer.quantity_kwh), (transfer.transferee, transfer.quantity_kwh)):
+            net_kwh = transferred_kwh(ctx, day, transfer.asep, user) + kwh
+            ctx.put(TRANSFERRED, Transferred(month_of(day), day, transfer.asep, user, net_kwh))
+
+
+# Only capacity can tell whether the transferor holds enough.
+FOLLOW_TRANSFER = on(CapacityTransferConfirmed, apply_transfer, after="capacity")

@@ -2,14 +2,16 @@
 
 from datetime import date, datetime
 from decimal import Decimal
-from typing import NamedTuple
+from difflib import get_close_matches
+from typing import Any, NamedTuple
 
 from linepack_code.basis import Rejected
-from linepack_contracts.market import AsepRegistered, UserRegistered, UserSanctioned, UserTerminated
+from linepack_contracts.market import AsepRegistered, UserRegistered, UserReinstated, UserSanctioned, UserTerminated
 from linepack_contracts.parameters import ParametersSet
+from linepack_contracts.results import Reason
 from linepack_machine import terms
 from linepack_machine.service import Context, on
-from linepack_machine.state import Table
+from linepack_machine.state import Rows, Table
 
 
 class User(NamedTuple):
@@ -33,10 +35,27 @@ USERS = Table("users", User, key=("user",))
 ASEPS = Table("aseps", Asep, key=("asep",))
 
 
+def _letters(name: str) -> str:
+    return "".join(name.casefold().split())
+
+
+def _by_letters(rows: Rows[Any]) -> dict[str, str]:
+    return {_letters(name): name for name, *_ in rows.all()}
+
+
+def _unknown(reason: Reason, text: str, alike: str | None, **name: str) -> Rejected:
+    """The text quotes the name, so that a stray space shows."""
+    if alike:
+        text, name = text + ' Did you mean "{known}"?', {**name, "known": alike}
+    return Rejected(reason, "assumed: registration", text, **name)
+
+
 def known_user(ctx: Context, name: str) -> User:
     user = ctx.rows(USERS).get(name)
     if user is None:
-        raise Rejected("unknown_user", "assumed: registration", "{user} is not a registered User.", user=name)
+        # Only for a slip of case or spacing, or a User could fish for its rivals' names.
+        alike = ctx.rows(USERS).derived(_by_letters).get(_letters(name))
+        raise _unknown("unknown_user", '"{user}" is not a registered User.', alike, user=name)
     return user
 
 
@@ -64,12 +83,20 @@ def terminated_users(ctx: Context) -> set[str]:
 def known_asep(ctx: Context, name: str) -> Asep:
     asep = ctx.rows(ASEPS).get(name)
     if asep is None:
-        raise Rejected("unknown_asep", "assumed: registration", "{asep} is not a registered ASEP.", asep=name)
+        known = ctx.rows(ASEPS).derived(_by_letters)
+        alike = next((known[letters] for letters in get_close_matches(_letters(name), known, n=1)), None)
+        raise _unknown("unknown_asep", '"{asep}" is not a registered ASEP.', alike, asep=name)
     return asep
 
 
 def set_parameters(ctx: Context, message: ParametersSet) -> None:
     terms.change(ctx.state, message)
+
+
+def set_edition(ctx: Context, message: ParametersSet) -> bool:
+    """True if the market thereby leaves edition 1. A new market, whose first entry this is, was never on it."""
+    set_parameters(ctx, message)
+    return ctx.edition == 1 < message.edition and ctx.position > 1
 
 
 def register_user(ctx: Context, message: UserRegistered) -> None:
@@ -88,6 +115,13 @@ def terminate_user(ctx: Context, message: UserTerminated) -> None:
     ctx.put(USERS, user._replace(terminated_at=ctx.now, discontinuance_day=message.discontinuance_day))
 
 
+def reinstate_user(ctx: Context, message: UserReinstated) -> None:
+    user = known_user(ctx, message.user)
+    if not user.terminated_at:
+        raise Rejected("already_done", "assumed: corrections", "{user} is not terminated.", user=user.user)
+    ctx.put(USERS, user._replace(terminated_at=None, discontinuance_day=None))
+
+
 def register_asep(ctx: Context, message: AsepRegistered) -> None:
     within_day = message.reserve_price if message.within_day_reserve_price is None else message.within_day_reserve_price
     interruptible = message.interruptible_reserve_price or Decimal("0.0000")
@@ -95,10 +129,13 @@ def register_asep(ctx: Context, message: AsepRegistered) -> None:
 
 
 TABLES = (terms.SETTINGS, USERS)
+PARAMETER_HANDLERS = (on(ParametersSet, set_parameters), on(ParametersSet, set_parameters, "edition"))
 HANDLERS = (
-    on(ParametersSet, set_parameters),
+    *PARAMETER_HANDLERS,
     on(UserRegistered, register_user),
     on(UserSanctioned, sanction_user),
     on(UserTerminated, terminate_user),
+    # Only tolerance can tell whether the elections can be undone.
+    on(UserReinstated, reinstate_user, after="tolerance"),
 )
 ASEP_HANDLER = on(AsepRegistered, register_asep)

@@ -1,7 +1,7 @@
 """A run of an auction: what each User is told, what it pays, and what the market is told."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -14,7 +14,7 @@ from linepack_contracts.base import Step
 from linepack_contracts.results import AllocationCompleted, AuctionStacked, BidAllocated, BidUnsuccessful, Rung
 from linepack_contracts.values import MONTHLY_PRODUCTS
 from linepack_machine.service import Context
-from linepack_market.book import BIDS, NO_ROUND, Bid, Book
+from linepack_market.book import BIDS, LAPSED, LIVE, NO_ROUND, Bid, Book
 from linepack_market.charges import charge
 from linepack_market.registry import terminated_users
 
@@ -34,16 +34,22 @@ class Run:
         self._place = "direction" if book.product.endswith("tolerance") else "asep"
         self._outcomes: dict[str, list[tuple[Bid, int]]] = defaultdict(list)
 
-    def bids_by_place(self) -> dict[str, list[Bid]]:
-        """The live bids, each place's in order of receipt. V4.3: those of terminated Users are void, and lapse."""
-        terminated = terminated_users(self._ctx)
+    def bids_by_place(self, in_run: Container[str] | None = None) -> dict[str, list[Bid]]:
+        """The live bids, each place's in order of receipt.
+
+        V4.3: those of terminated Users are void. They lapse at the places `in_run`, which by default are all. In
+        edition 1 they lapsed at the others too.
+        """
+        ctx, terminated = self._ctx, terminated_users(self._ctx)
         void = Miss("void", step("V4.3", "It is void, because its User has been terminated."))
         places: dict[str, list[Bid]] = defaultdict(list)
-        for bid in self._book.live(self._ctx, self._first_day, self._round):
-            if bid.user in terminated:
-                self._tell_nothing(bid, void, [void.step], lapses=True)
-            else:
+        for bid in self._book.standing(ctx, self._first_day, LIVE):
+            if bid.round != self._round:
+                continue
+            if bid.user not in terminated:
                 places[bid.place].append(bid)
+            elif in_run is None or bid.place in in_run or ctx.edition == 1:
+                self.tell_nothing(bid, void, [void.step], LAPSED)
         return places
 
     def allocate(self, bid: Bid, kwh: int, basis: list[Step], effective_from: datetime | None = None) -> None:
@@ -55,12 +61,12 @@ class Run:
 
     def pass_over(self, bid: Bid, miss: Miss, basis: list[Step], *, lapses: bool = True) -> None:
         self._outcomes[bid.place].append((bid, 0))
-        self._tell_nothing(bid, miss, basis, lapses=lapses)
+        self.tell_nothing(bid, miss, basis, LAPSED if lapses else LIVE)
 
     def pass_over_unpooled(self, places: dict[str, list[Bid]], *, lapses: bool) -> None:
-        """For the bids at ASEPs that are in no pool."""
+        """For the bids at ASEPs that are in no pool of this run."""
         for asep, bids in places.items():
-            told = step("B2.5.14(d)", "No capability had been declared for {asep}.", asep=asep)
+            told = step("B2.5.14(d)", "No capability had been declared that this run could sell at {asep}.", asep=asep)
             for bid in bids:
                 self.pass_over(bid, Miss("nothing_available", told), [told], lapses=lapses)
 
@@ -112,11 +118,12 @@ class Run:
             **self._run,
         }
 
-    def _tell_nothing(self, bid: Bid, miss: Miss, basis: list[Step], *, lapses: bool) -> None:
+    def tell_nothing(self, bid: Bid, miss: Miss, basis: list[Step], status: str) -> None:
+        """A bid that stays live is told only when the reason or the cut-off has changed."""
         told = f"{miss.why} {miss.step['figures'].get('cut_off_price', '')}".strip()
-        if lapses or told != bid.last_told:
-            self._ctx.put(BIDS, bid._replace(status="lapsed" if lapses else bid.status, last_told=told))
-            self._ctx.emit(BidUnsuccessful(why=miss.why, lapsed=lapses, basis=basis, **self._about(bid)))
+        if status != LIVE or told != bid.last_told:
+            self._ctx.put(BIDS, bid._replace(status=status, last_told=told))
+            self._ctx.emit(BidUnsuccessful(why=miss.why, lapsed=status != LIVE, basis=basis, **self._about(bid)))
 
     def _charge(self, bid: Bid, kwh: int) -> None:
         """B2.9.3, B2.9.4, E9.3.11, IIC1.1.7(o): a bid pays its own price for every Day, and an offer is paid its."""

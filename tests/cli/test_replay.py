@@ -36,7 +36,7 @@ def replay(run, tmp_path):
 )
 def test_however_a_file_is_saved_its_results_have_the_same_ids(replay, content):
     clean = replay(CLEAN)
-    assert json.loads(clean.out)["causationid"] == "3"
+    assert json.loads(clean.out.splitlines()[-1])["causationid"] == "3"
     assert replay(content).out == clean.out
 
 
@@ -60,7 +60,7 @@ def test_a_malformed_line_stops_the_replay_before_anything_runs(replay, last, ca
 
 
 def test_the_same_message_twice_has_one_effect(replay):
-    assert len(replay(CLEAN + LINES[2].replace('{"time"', '{"id": "3", "time"')).out.splitlines()) == 1
+    assert len(replay(CLEAN + LINES[2].replace('{"time"', '{"id": "3", "time"')).out.splitlines()) == 4
 
 
 def test_an_empty_file_has_no_results_and_a_missing_one_is_named(replay, run):

@@ -152,12 +152,12 @@ def test_a_days_charges_over_all_its_revisions_add_up_to_its_latest_figures(seed
 
 
 def test_incentive_shares_add_up_to_the_penny(seed):
-    reports = [step for step in played(seed)[1] if step.entry.data.type == "incentive.reported"]
-    assert reports
-    for step in reports:
-        amounts = (step.entry.data.buy_gbp, step.entry.data.sell_gbp)
+    reports = (step.entry.data for step in played(seed)[1] if step.entry.data.type == "incentive.reported")
+    latest = {str(report.gas_day): (report.buy_gbp, report.sell_gbp) for report in reports}
+    assert latest
+    for day, amounts in latest.items():
         for performance, keep in (("superior", max), ("inferior", min)):
-            shares = step.results.of("charge.raised", reference=performance)
+            shares = everything(seed, "charge.raised", reference=performance, gas_day=day)
             assert total(shares, "amount_gbp") == sum(keep(gbp, 0) for gbp in amounts)
 
 

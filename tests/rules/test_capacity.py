@@ -144,7 +144,7 @@ def test_a_reducing_bid_shrinks_by_the_real_hours_of_its_day(day, eve, day_start
 
 
 def test_the_last_period_is_the_last_that_can_take_effect(market):
-    assert period(market, "2001-01-16", "03:44").verdict is None
+    assert period(market, "2001-01-16", "03:44").verdict == "applied"
     assert period(market, "2001-01-16", "03:59").verdict == "outside_window"
 
 
@@ -164,7 +164,7 @@ def test_a_request_with_no_capability_is_rejected_and_starts_no_period():
     rejection = period(market).one("instruction.rejected")
     assert (rejection["reason"], rejection["detail"]) == ("missing_data", f"No capability has been declared for {DAY}.")
     declare(market, 1)
-    assert period(market).verdict is None
+    assert period(market).verdict == "applied"
 
 
 @pytest.mark.covers("V3.3.2")

@@ -84,11 +84,11 @@ def test_an_invoice_covers_what_stood_for_its_month_and_a_later_revision_is_unin
     owe(market, 7, "2002-03-13")
     assert figures(market, "uninvoiced", day="2002-03-12") == ["100.00"]
     assert [pay(market, "invoice.issued", 100, invoice_id="i", month="2002-02") for _ in range(2)] == [
-        None,
+        "applied",
         "duplicate_id",
     ]
     owe(market, 130)
-    assert [pay(market, "payment.received", 120, invoice_id=name) for name in "xi"] == ["unknown_invoice", None]
+    assert [pay(market, "payment.received", 120, invoice_id=name) for name in "xi"] == ["unknown_invoice", "applied"]
     assert figures(market, "uninvoiced", "unpaid_invoices", "indebtedness") == ["37.00", "-20.00", "17.00"]
 
 
@@ -118,12 +118,13 @@ def test_cash_calls_are_issued_paid_oldest_first_reported_overdue_once_and_withd
     assert [calls(assess(market.at("2002-03-15", "15:01")), "overdue") for _ in range(2)] == [[(2, "85.00")], []]
     owe(market, 1001)
     market.send("cash_call.withdrawn", user="alder")
-    assert calls(assess(market), "issued") == [(3, "86.00")]
+    assert calls(assess(market), "issued") == [], "a call for this Day would already be overdue"
+    assert calls(assess(market, "2002-03-15"), "issued") == [(3, "86.00")]
 
 
 def test_only_cash_that_is_held_can_be_applied_or_refunded(market):
     pay(market, "invoice.issued", 100, invoice_id="i", month="2002-02")
     pay(market, "payment.received", 50)
-    assert [pay(market, "cash_call.applied", gbp, invoice_id="i") for gbp in (51, 40)] == ["exceeds_holding", None]
-    assert [pay(market, "payment.received", gbp) for gbp in (-11, -4)] == ["exceeds_holding", None]
+    assert [pay(market, "cash_call.applied", gbp, invoice_id="i") for gbp in (51, 40)] == ["exceeds_holding", "applied"]
+    assert [pay(market, "payment.received", gbp) for gbp in (-11, -4)] == ["exceeds_holding", "applied"]
     assert figures(market, "unpaid_invoices", "cash_held") == ["60.00", "6.00"]

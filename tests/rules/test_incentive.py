@@ -23,17 +23,38 @@ def close(market, year=2003):
 
 @pytest.mark.covers("D3.4.2")
 def test_a_days_amounts_are_shared_in_pence_once_it_is_settled(market):
-    assert day(market, "2004-01-01", "1").verdict == "missing_data"
+    assert day(market, "2004-01-01", "0").of("charge.raised") == []
     charges = day(market, "2004-01-01", "1.00", "-0.02", cedar=1, birch=1, alder=1).of("charge.raised")
     assert [one["amount_gbp"] for one in charges] == ["0.34", "0.33", "0.33", "-0.01", "-0.01"]
-    assert day(market, "2004-01-01", "1").verdict == "already_done"
+
+
+def test_the_shares_follow_each_new_amount_and_each_settlement_and_only_differences_are_charged(market):
+    assert day(market, "2004-01-01", "90").charges("daily_incentive") == {}
+    flows(market, "alder", 1, 1, "2004-01-01")
+    assert settle(market, "2004-01-01").charges("daily_incentive") == {"alder": "90.00"}
+    flows(market, "birch", 2, 2, "2004-01-01")
+    assert settle(market, "2004-01-01").charges("daily_incentive") == {"alder": "-60.00", "birch": "60.00"}
+    assert day(market, "2004-01-01", "-9").charges("daily_incentive") == {"alder": "-33.00", "birch": "-66.00"}
+    for user in ("alder", "birch"):
+        flows(market, user, 0, 0, "2004-01-01")
+    assert settle(market, "2004-01-01").charges("daily_incentive") == {"alder": "3.00", "birch": "6.00"}
+    assert close(market).one("instruction.rejected")["detail"].endswith("no settled throughput: 2004-01-01.")
 
 
 @pytest.mark.covers("D3.1.5", "D3.3", "D3.5.1")
-def test_a_year_that_only_reaches_the_cap_is_not_adjusted_and_is_closed_once(market):
+def test_a_year_that_only_reaches_the_cap_is_not_adjusted(market):
     day(market, "2004-01-01", "2000000", "-2000000", alder=1)
-    assert close(market) == []
-    assert [close(market).verdict, close(market, 2004).verdict] == ["already_done", "outside_window"]
+    assert [one["type"] for one in close(market)] == ["instruction.applied"]
+    assert close(market, 2004).verdict == "outside_window"
+
+
+def test_a_year_that_is_closed_again_keeps_its_cap_and_charges_the_differences(market):
+    day(market, "2004-09-30", "2000100", alder=1)
+    assert close(market).charges("incentive_adjustment") == {"alder": "-100.00"}
+    market.send("parameters.set", incentive_cap_gbp="1")
+    assert close(market).of("charge.raised") == []
+    day(market, "2004-09-30", "5")
+    assert close(market).charges("incentive_adjustment") == {"alder": "100.00"}
 
 
 @pytest.mark.covers("D3.5.2", "D3.5.3", "D3.5.4", "D3.6.1", "D3.6.2", "D3.6.3", "D3.6.4")

@@ -125,7 +125,7 @@ def test_a_part_filled_bid_is_matched_for_its_remainder_and_charged_once(market)
 
 
 def constrain(market, kwh):
-    return market.send(
+    return market.at(DAY).send(
         "constraint.declared", gas_day=DAY, asep="Bacton", users=[{"user": "birch", "quantity_kwh": kwh}]
     )
 

@@ -1,7 +1,7 @@
 from datetime import date
 
 from linepack_code.calendar import UK, days
-from linepack_sequencer.timetable import SOURCE
+from linepack_sequencer.commands import SOURCE
 from tests.support.market import GWH, Market
 from tests.support.tolerance import DAY, flows, invite, prices
 
@@ -38,7 +38,8 @@ def test_a_late_declaration_gets_its_interruptible_run_at_once_and_the_next_peri
     market = declared(on="2001-01-14", clock="16:20")
     market.at("2001-01-14", "17:30").send("capability.declared", gas_day=DAY, aseps=["Bacton"], capability_kwh=GWH)
     market.at("2001-01-14", "17:45").advance()
-    assert (commands(market, "interruptible"), commands(market, "daily_capacity")) == (["01-14 16:20"], ["01-14 17:00"])
+    assert commands(market, "interruptible") == ["01-14 16:20", "01-14 17:30"]
+    assert commands(market, "daily_capacity") == ["01-14 17:00"]
 
 
 def test_a_command_stands_after_all_that_was_received_by_its_time():
@@ -97,9 +98,9 @@ def test_an_assessment_that_lacked_a_sap_is_asked_for_again_once_the_last_arrive
     assert commands(market, "assessment") == ["03-14 09:00", "03-14 11:40", "03-15 09:00"]
 
 
-def test_a_gas_year_with_incentive_amounts_is_closed_once():
+def test_a_gas_year_with_incentive_amounts_is_closed_and_closed_again_after_a_late_one():
     market = Market(timetable=True).at("2001-09-01")
     for on in ("2001-09-01", "2001-12-01"):
         market.at(on).send("incentive.reported", gas_day="2001-08-01", buy_gbp=1, sell_gbp=1)
     market.at("2002-06-01").advance()
-    assert commands(market, "year_close") == ["10-27 00:00"]
+    assert commands(market, "year_close") == ["10-27 00:00", "12-01 09:05"]

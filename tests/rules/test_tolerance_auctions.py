@@ -27,10 +27,10 @@ def test_each_date_offers_half_of_the_amount_or_of_its_floor(dm_gwh, offered_kwh
 @pytest.mark.parametrize(
     ("month", "dates", "verdict"),
     [
-        ("2000-10", DATES, None),
-        ("2001-03", DATES, None),
+        ("2000-10", DATES, "applied"),
+        ("2001-03", DATES, "applied"),
         ("2001-04", DATES, "bad_dates"),
-        ("2001-09", ["2001-03-01", "2001-03-07"], None),
+        ("2001-09", ["2001-03-01", "2001-03-07"], "applied"),
         ("2001-09", ["2001-03-01", "2001-03-08"], "bad_dates"),
         (MONTH, DATES[::-1], "bad_dates"),
         (MONTH, ["2000-09-02", "2000-09-06"], "bad_dates"),
@@ -107,7 +107,16 @@ def eve(market):
 @pytest.mark.covers("E9.4.8")
 def test_the_daily_amount_is_the_forecasts_share_less_monthly_sales(eve):
     assert [one["available_kwh"] for one in forecast(eve, 20 * GWH).of("tolerance.offered")] == [8 * LOT, 0]
-    assert forecast(eve.at(EVE, "14:01"), 1).verdict == "outside_window"
+
+
+@pytest.mark.parametrize("run_first", [True, False])
+def test_a_late_forecast_is_taken_until_the_run_and_before_the_day(eve, run_first):
+    assert forecast(eve.at(EVE, "16:00"), 50 * GWH).verdict == "applied"
+    if run_first:
+        daily_run(eve, "16:00")
+    else:
+        eve.at(DAY, "06:00")
+    assert forecast(eve, 1).verdict == "outside_window"
 
 
 def test_the_daily_auction_needs_both_monthly_rounds_and_a_forecast(market):
@@ -123,7 +132,7 @@ def test_daily_bids_meet_the_two_and_three_o_clock_gates(eve):
     assert daily_bid(eve.at(EVE, "14:00"), "late", 11) == "exceeds_available"
     assert daily_run(eve, "14:59").verdict == "outside_window"
     assert daily_bid(eve.at(EVE, "15:00"), "last", 10) == "accepted"
-    assert daily_run(eve).verdict is None
+    assert daily_run(eve).verdict == "applied"
     assert daily_bid(eve, "after", 1) == daily_run(eve).verdict == "outside_window"
 
 

@@ -78,7 +78,7 @@ def test_an_announcement_names_the_recipients_and_terms_with_their_deadlines(mar
     assert [one["zone"] for one in results.of("trade.terms_published")] == ["East", "Lincs"]
     east = results.one("trade.terms_published", zone="East")
     assert east["exchange_rates"] == [{"donor_zone": "Lincs", "rate": "2", "up_to_kwh": None}]
-    assert (east["merit_order"], east["deadline"]) == (["Garton", "Hornsea"], "2007-09-27T23:00:00Z")
+    assert (east["merit_order"], east["deadline"]) == (["Garton", "Hornsea", "Easington"], "2007-09-27T23:00:00Z")
     assert announce(market).verdict == "already_done"
 
 
@@ -100,7 +100,7 @@ def test_an_announcement_names_the_recipients_and_terms_with_their_deadlines(mar
 def test_an_announcement_that_does_not_hang_together_is_turned_down_whole(market, changes, reason, named):
     rejection = announce(market, **changes).one("instruction.rejected", reason=reason)
     assert named in rejection["detail"]
-    assert announce(market).verdict is None
+    assert announce(market).verdict == "applied"
 
 
 @pytest.mark.covers("IIC1.1.7(b)")

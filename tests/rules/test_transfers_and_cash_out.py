@@ -96,7 +96,9 @@ def test_when_the_transferor_goes_the_transferee_is_told_and_may_elect_once(mark
     charges = send(market, "elected", **good).of("charge.raised")
     assert [(one["month"], one["amount_gbp"]) for one in charges] == [("2001-01", "150.00"), ("2001-02", "500.00")]
     assert send(market, "elected", **good).verdict == "already_done"
-    assert [tolerances(market, day) for day in ("2001-01-13", "2001-01-14", "2001-01-31")] == [[4, 6], [0, 0], [0, 5]]
+    # Alder keeps what it bought until the last date for elections, which is the 19th.
+    held = [tolerances(market, f"2001-01-{day}") for day in (13, 14, 19, 20, 31)]
+    assert held == [[4, 6], [10, 0], [10, 0], [0, 0], [0, 5]]
 
 
 @pytest.mark.covers("E10.5.3")

@@ -19,7 +19,7 @@ from linepack_code.calendar import HOUR, MINUTE, UK, date_of
 from linepack_contracts import topics
 from linepack_machine.records import Record
 from linepack_runtime import layout
-from linepack_sequencer.timetable import SOURCE
+from linepack_sequencer.commands import SOURCE
 from tests.support.generated import generated_market
 from tests.support.market import parsed
 from tests.support.servers import assert_equals_memory, eventually, journal_of, linepack, metrics, sql

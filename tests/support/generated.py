@@ -1,4 +1,4 @@
-"""Seeded markets of every product. Most messages are sound, and some are late, mistaken or from the wrong User."""
+"""Seeded markets of every product. Most messages are sound. Some are late, from the wrong User, or slips."""
 
 from datetime import date, timedelta
 from decimal import Decimal
@@ -29,6 +29,9 @@ class Generator(Script):
     def price(self):
         return Decimal(self.rng.choice([90, 100, 200, 200, 300, 500, self.rng.randint(100, 900)])).scaleb(-4)
 
+    def gbp(self):
+        return Decimal(self.rng.randint(-90_000, 200_000)).scaleb(-2)
+
     def some_bids(self, count, product, when, places):
         for _ in range(count):
             self._bids += 1
@@ -45,6 +48,8 @@ class Generator(Script):
                 self.send("bid.withdrawn", **about)
             elif roll < 0.16:
                 self.send("bid.amended", quantity_kwh=self.kwh(12, tolerance), price=self.price(), **about)
+            elif roll < 0.2:
+                self.send("bid.voided", **about)
 
     def register(self, month):
         for user in USERS:
@@ -55,10 +60,16 @@ class Generator(Script):
             for user in USERS:
                 self.send("holding.registered", user=user, asep=asep, month=month, quantity_kwh=self.kwh(90))
         self.send("base_rate.published", from_day="2000-01-01", percent="5.75")
-        self.send("parameters.set", incentive_cap_gbp="3000")
+        self.send("parameters.set", incentive_cap_gbp="1500", offer_price_limit="0.08")
+        self.send("limits.set", user=self.user(), max_price="0.04", max_quantity_kwh=self.kwh() + 10 * LOT)
+
+    def slip(self, event, correction, **fields):
+        """The message turns out to be a slip. It is undone, and sent again."""
+        self.send(correction, **fields)
+        self.send(event.data.type, **event.data.model_dump(exclude_unset=True))
 
     def monthly_tolerance(self, month, dates):
-        self.send(
+        invited = self.send(
             "tolerance.invited",
             month=month,
             invitation_dates=dates,
@@ -68,6 +79,8 @@ class Generator(Script):
             system_factor="0.025",
             available_factor="0.75",
         )
+        self.at(dates[0], "08:00").some_bids(2, "monthly_tolerance", {"month": month}, DIRECTIONS)
+        self.slip(invited, "auction.cancelled", product="monthly_tolerance", month=month)
         for day in dates:
             self.at(day, "10:00").some_bids(14, "monthly_tolerance", {"month": month}, DIRECTIONS)
 
@@ -77,7 +90,7 @@ class Generator(Script):
             {"rate": rng.choice(["0.8", "1.5", "2"]), "up_to_kwh": self.kwh(30)},
             {"rate": rng.choice(["1", "3.25"])},
         ]
-        self.at("2007-09-07").send(
+        announced = self.at("2007-09-07").send(
             "trade.announced",
             month=month,
             effective_date="2007-09-07",
@@ -85,7 +98,7 @@ class Generator(Script):
                 {
                     "zone": zone,
                     "maximum_kwh": (270 * len(aseps) + rng.randint(0, 150)) * LOT,
-                    "merit_order": aseps[::-1],
+                    "merit_order": aseps[::-1][: rng.choice([0, 1, 2, 2])],
                 }
                 for zone, aseps in ZONES.items()
             ],
@@ -106,6 +119,7 @@ class Generator(Script):
                 for step in steps
             ],
         )
+        self.slip(announced, "auction.cancelled", product="capacity_trade", month=month)
         self.send("trade.interest_notified", user=self.user(), asep="Easington", month=month)
         for _ in range(10):
             self.send(
@@ -116,6 +130,8 @@ class Generator(Script):
                 quantity_kwh=self.kwh(30),
             )
         self.at("2007-10-08").send("trade.invited", month=month, invitation_dates=dates)
+        for number in range(3):
+            self.transfer(f"early{number}", date(2007, 11, 10), date(2007, 11, 12 + number), "capacity_transfer")
         for day in dates:
             self.at(day, "10:00").some_bids(16, "capacity_trade", {"month": month}, ASEPS + sold_out * 2)
             self.send(
@@ -142,22 +158,25 @@ class Generator(Script):
 
     def constraint(self, day):
         users = [{"user": user, "quantity_kwh": self.kwh()} for user in self.rng.sample(USERS, 2)]
-        self.send("constraint.declared", gas_day=day, asep=self.rng.choice(ASEPS), users=users)
+        here = {"gas_day": day, "asep": self.rng.choice(ASEPS)}
+        declared = self.send("constraint.declared", users=users, **here)
+        if self.rng.random() < 0.5:
+            self.slip(declared, "constraint.cancelled", **here)
 
-    def transfer(self, name, first, last):
+    def transfer(self, name, first, last, kind="transfer"):
         transferor, transferee = self.rng.sample(USERS, 2)
-        details = {
-            "transfer_id": name,
-            "transferor": transferor,
-            "transferee": transferee,
-            "quantity_kwh": self.kwh(15),
-        }
-        details |= {"first_day": first, "last_day": last}
-        direction = self.rng.choice(DIRECTIONS)
-        self.send("transfer.notified", direction=direction, **details)
+        details = {"transfer_id": name, "transferor": transferor, "transferee": transferee}
+        details |= {"quantity_kwh": self.kwh(15 if kind == "transfer" else 40), "first_day": first, "last_day": last}
+        place = {"direction": self.rng.choice(DIRECTIONS)} if kind == "transfer" else {"asep": self.rng.choice(ASEPS)}
+        self.send(f"{kind}.notified", **place, **details)
         if self.rng.random() < 0.85:
-            self.send("transfer.confirmed", direction=direction, **details)
+            self.send(f"{kind}.confirmed", **place, **details)
         return details
+
+    def deliveries(self, day, count):
+        for _ in range(count):
+            here = {"user": self.user(), "asep": self.rng.choice(ASEPS), "gas_day": day}
+            self.send("delivery.reported", quantity_kwh=self.kwh(120), **here)
 
     def prices(self, day):
         sap = 1 + self.price() * self.rng.choice([1, 1, 1, 60])
@@ -177,9 +196,15 @@ class Generator(Script):
 
     def settlement(self, day):
         self.flows(day)
+        self.deliveries(day, 4)
+        if self.rng.random() < 0.7:
+            self.send("balancing.reported", gas_day=day, cost_gbp=self.gbp())
         self.send("settlement.requested", gas_day=day)
-        amounts = {name: Decimal(self.rng.randint(-90_000, 200_000)).scaleb(-2) for name in ("buy_gbp", "sell_gbp")}
-        self.send("incentive.reported", gas_day=day, **amounts)
+        self.send("overrun.requested", gas_day=day)
+        self.incentive(day)
+
+    def incentive(self, day):
+        self.send("incentive.reported", gas_day=day, buy_gbp=self.gbp(), sell_gbp=self.gbp())
 
     def treasury(self, day):
         user, gbp = self.user(), self.rng.randint(1, 30_000)
@@ -187,7 +212,10 @@ class Generator(Script):
         self.send("assessment.requested", gas_day=day)
         self.send("invoice.issued", user=user, invoice_id=f"i{day}", month=month_of(day), amount_gbp=gbp)
         self.send("payment.received", user=user, amount_gbp=gbp // 2)
+        self.send("payment.reversed", user=user, amount_gbp=gbp // 10)
         self.send("cash_call.applied", user=user, invoice_id=f"i{day}", amount_gbp=gbp // 3)
+        if self.rng.random() < 0.5:
+            self.send("invoice.cancelled", user=user, invoice_id=f"i{day}")
         self.send("allowance.set", user=self.user(), amount_gbp=gbp // 10)
         self.send("cash_call.withdrawn", user=self.user())
 
@@ -206,6 +234,7 @@ def generated_market(seed):
     transfers = [market.transfer(f"t{n}", first + n % 2 * DAY, first + 3 * DAY) for n in range(5)]
     for day in days(first, first + 3 * DAY):
         market.at(day - DAY, "11:00").capacity(day)
+        market.transfer(f"c{day}", day, day + DAY, "capacity_transfer")
         market.send("demand.published", gas_day=day, forecast_kwh=market.kwh(1500) + 2500 * LOT)
         market.some_bids(6, "daily_tolerance", {"gas_day": day}, DIRECTIONS)
         market.at(day, market.rng.choice(["09:05", "12:30", "20:45"])).capacity(day)
@@ -221,9 +250,18 @@ def generated_market(seed):
     market.send("transfer.elected", **gone | {"first_day": first + 2 * DAY})
     market.at(first + 9 * DAY).flows(first)
     market.prices(first + DAY)
+    market.deliveries(first, 2)
+    market.incentive(first + DAY)
+    market.send("balancing.reported", gas_day=first + 3 * DAY, cost_gbp=market.gbp())
+    market.send("holding.registered", user=market.user(), asep=ASEPS[0], month=month, quantity_kwh=market.kwh())
+    if market.rng.random() < 0.7:
+        market.at(first + 10 * DAY).send("user.reinstated", user=gone["transferor"])
     # With no Business Day left before the year's end, the timetable asks for no more assessments.
     market.send("parameters.set", bank_holidays=list(days(first + 12 * DAY, date(2008, 10, 1))))
     market.at("2008-10-01", "08:00").send("incentive.year_closed", gas_year=2007)
+    market.incentive(first)
+    market.send("day.ended", gas_day=first)
+    market.send("incentive.year_closed", gas_year=2007)
     events = market.events()
     return [event._replace(time=event.time + timedelta(milliseconds=n)) for n, event in enumerate(events)]
 
@@ -232,13 +270,15 @@ def live_market(seed, today):
     """For the real clock, on which the monthly auctions are out of season. Runs are asked for by hand."""
     market = Generator(seed)
     market.send("parameters.set", first_period="06:00", period_minutes=1)
-    market.register(month_of(today + DAY))
+    for month in sorted({month_of(today), month_of(today + DAY)}):
+        market.register(month)
     for day in days(today - 30 * DAY, today):
         market.prices(day)
     for number in range(8):
         market.capacity(today + DAY)
         market.send("allocation.requested", product="daily_capacity", gas_day=today + DAY)
-        market.constraint(today + DAY)
+        market.constraint(today)
+        market.transfer(f"c{number}", today + 2 * DAY, today + 4 * DAY, "capacity_transfer")
         market.transfer(f"t{number}", today + DAY, today + 40 * DAY)
         market.settlement(today - (20 - number) * DAY)
         market.treasury(today - number * DAY)

@@ -5,8 +5,9 @@ from decimal import Decimal
 
 from linepack_cli import replay
 from linepack_cli.script import Script
+from linepack_contracts.parameters import EDITION
 from linepack_machine.state import State
-from linepack_sequencer.sequencing import Sequencer
+from linepack_sequencer.sequencing import Sequencer, bank_holidays
 from linepack_sequencer.tables import TABLES
 
 GWH = 1_000_000
@@ -23,8 +24,10 @@ class Results(list):
 
     @property
     def verdict(self):
-        """A reason for rejection, `accepted`, or None if there was no answer."""
-        answers = [r["data"].get("reason", "accepted") for r in self if r["type"].startswith("instruction.")]
+        """A reason for rejection, `accepted`, `applied`, or None if there was no answer."""
+        answers = [
+            r["data"].get("reason", r["type"].partition(".")[2]) for r in self if r["type"].startswith("instruction.")
+        ]
         assert len(answers) <= 1
         return answers[0] if answers else None
 
@@ -48,12 +51,16 @@ def parsed(values):
 
 
 class Market(Script):
-    def __init__(self, start="2000-01-04", aseps=(), *, timetable=False):
+    def __init__(self, start="2000-01-04", aseps=(), *, timetable=False, edition=EDITION):
         super().__init__("test")
         self.memory = replay.fresh_market()
         self.journal = []
         self._sequencer = Sequencer(State(TABLES), timetable_on=timetable)
         self.at(start)
+        first = bank_holidays()
+        self._apply(
+            self._sequencer.admit(first._replace(data=first.data.model_copy(update={"edition": edition})), self.now)
+        )
         for user in USERS:
             self.send("user.registered", user=user)
         for asep in aseps:

@@ -1,0 +1,33 @@
+"""A User's own guard against a mistyped price or quantity. The notices have none, so this is assumed."""
+
+from linepack_capacity.tables import LIMITS, Limits
+from linepack_code.basis import Rejected, step
+from linepack_contracts.base import Step
+from linepack_contracts.instructions import LimitsSet
+from linepack_machine.service import Context
+from linepack_market.book import Bid
+from linepack_market.registry import active_user
+
+PARAGRAPH = "assumed: limits"
+
+
+def set_limits(ctx: Context, message: LimitsSet) -> Step:
+    """Replaces both limits. Bids that stand are not touched."""
+    price, kwh = message.max_price, message.max_quantity_kwh
+    ctx.put(LIMITS, Limits(active_user(ctx, message.user).user, price, kwh))
+    text = "New and amended bids may have {} and {}.".format(
+        "any price" if price is None else "a price of up to {max_price}",
+        "any quantity" if kwh is None else "a quantity of up to {max_quantity_kwh}",
+    )
+    return step(PARAGRAPH, text, **message.model_dump(exclude={"user"}, exclude_none=True))
+
+
+def within_limits(ctx: Context, bid: Bid) -> None:
+    if not (limits := ctx.rows(LIMITS).get(bid.user)):
+        return
+    if limits.max_price is not None and bid.price > limits.max_price:
+        text = "{price} is above the User's own limit of {max_price}."
+        raise Rejected("over_limit", PARAGRAPH, text, price=bid.price, max_price=limits.max_price)
+    if limits.max_quantity_kwh is not None and bid.quantity_kwh > limits.max_quantity_kwh:
+        text = "{quantity_kwh} is above the User's own limit of {max_kwh}."
+        raise Rejected("over_limit", PARAGRAPH, text, quantity_kwh=bid.quantity_kwh, max_kwh=limits.max_quantity_kwh)

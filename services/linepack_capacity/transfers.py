@@ -1,0 +1,39 @@
+"""Transfers of firm capacity between Users. The notices refer to them and do not print them, so this is assumed."""
+
+from linepack_code.basis import Rejected
+from linepack_code.calendar import days
+from linepack_code.gates import before_day
+from linepack_contracts.base import Step
+from linepack_contracts.instructions import CapacityTransferConfirmed, CapacityTransferNotified
+from linepack_machine.service import Context
+from linepack_market import holdings
+from linepack_market.registry import known_asep
+from linepack_market.transfers import Transfers
+from linepack_market.windows import by
+
+PARAGRAPH = "assumed: capacity transfers"
+CAPACITY = Transfers("asep", PARAGRAPH)
+
+
+def notify(ctx: Context, message: CapacityTransferNotified) -> Step:
+    """Both parties must agree before the first Day starts, so that capacity cannot be compensated in two hands."""
+    known_asep(ctx, message.asep)
+    length, most = (message.last_day - message.first_day).days + 1, ctx.parameters.capacity_transfer_days
+    if length > most:
+        raise Rejected("bad_dates", PARAGRAPH, "It is for {days} Days, and the most is {most}.", days=length, most=most)
+    deadline = before_day(message.first_day, ctx.calendar)
+    return CAPACITY.notify(ctx, message, deadline, deadline)
+
+
+def confirm(ctx: Context, message: CapacityTransferConfirmed) -> Step:
+    """The transferor must hold the capacity on every Day. The charge for it stays with whoever bought it."""
+    known_asep(ctx, message.asep)
+    told = CAPACITY.confirm(ctx, message, "firm capacity at {place}")
+    by(ctx, before_day(message.first_day, ctx.calendar), PARAGRAPH, "This transfer could be confirmed")
+    for day in days(message.first_day, message.last_day):
+        # The answer goes to the transferee, so it says nothing of what the transferor does hold, or when.
+        if holdings.firm_kwh(ctx, day, message.asep, message.transferor) < message.quantity_kwh:
+            text = "The transferor does not hold {quantity_kwh} at {asep} on every Day. It can be tried again in time."
+            raise Rejected("exceeds_holding", PARAGRAPH, text, quantity_kwh=message.quantity_kwh, asep=message.asep)
+    holdings.apply_transfer(ctx, message)
+    return told

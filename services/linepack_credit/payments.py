@@ -1,0 +1,110 @@
+"""Invoices and payments (X2.5.2(d), (f)), and taking them back."""
+
+from decimal import Decimal
+
+from linepack_code.basis import Rejected
+from linepack_code.calendar import days, first_of, last_of
+from linepack_contracts.payments import (
+    CashCallApplied,
+    InvoiceCancelled,
+    InvoiceIssued,
+    PaymentReceived,
+    PaymentReversed,
+)
+from linepack_credit import cash_calls
+from linepack_credit.ledger import account, add
+from linepack_credit.tables import COVERS, INVOICES, ISSUES, USER_DAYS, Cover, Invoice, Issue, UserDay
+from linepack_machine.service import Context
+from linepack_market.registry import known_user
+
+CORRECTIONS = "assumed: corrections"
+
+
+def _count_as_invoiced(ctx: Context, row: UserDay, invoiced_gbp: Decimal) -> None:
+    ctx.put(USER_DAYS, row._replace(invoiced_gbp=invoiced_gbp))
+    add(ctx, row.user, uninvoiced_gbp=row.invoiced_gbp - invoiced_gbp)
+
+
+def issue_invoice(ctx: Context, message: InvoiceIssued) -> None:
+    """X2.5.2(f): what stands charged for the month is no longer uninvoiced."""
+    user, invoice_id, month = known_user(ctx, message.user).user, message.invoice_id, message.month
+    if ctx.rows(INVOICES, user, invoice_id).get():
+        text = "{user} already has an invoice {invoice_id}."
+        raise Rejected("duplicate_id", "assumed: invoices", text, user=user, invoice_id=invoice_id)
+    ctx.put(INVOICES, Invoice(user, invoice_id, month, message.amount_gbp))
+    add(ctx, user, unpaid_invoices_gbp=message.amount_gbp)
+    covered = [row for day in days(first_of(month), last_of(month)) if (row := ctx.rows(USER_DAYS, day).get(user))]
+    for row in covered:
+        _count_as_invoiced(ctx, row, row.charged_gbp)
+    if ctx.edition > 1:
+        ctx.put(ISSUES, Issue(user, month, ctx.position, invoice_id))
+        for row in covered:
+            ctx.put(COVERS, Cover(user, invoice_id, row.gas_day, row.invoiced_gbp))
+
+
+def _invoice(ctx: Context, user: str, invoice_id: str) -> Invoice:
+    invoice = ctx.rows(INVOICES, known_user(ctx, user).user, invoice_id).get()
+    if invoice is None:
+        text = "{user} has no invoice {invoice_id}."
+        raise Rejected("unknown_invoice", "assumed: invoices", text, user=user, invoice_id=invoice_id)
+    return invoice
+
+
+def cancel_invoice(ctx: Context, message: InvoiceCancelled) -> None:
+    """Assumed: the latest standing invoice for a month is undone. Payments may still name it."""
+    user, invoice_id, month, amount_gbp, _ = _invoice(ctx, message.user, message.invoice_id)
+    issues = ctx.rows(ISSUES, user, month).all()
+    issue = next((one for one in issues if one.invoice_id == invoice_id), None)
+    if issue is None:
+        text = "{invoice_id} was issued under edition 1, which kept no record of what it covered."
+        raise Rejected("missing_data", "assumed: editions", text, invoice_id=invoice_id)
+    if issue.cancelled:
+        raise Rejected("already_done", CORRECTIONS, "{invoice_id} is already cancelled.", invoice_id=invoice_id)
+    if later := [one.invoice_id for one in issues if one.position > issue.position and not one.cancelled]:
+        text = "Later invoices for {month} stand, and must be cancelled first, the latest first: {later}."
+        raise Rejected("superseded", CORRECTIONS, text, month=month, later=later)
+    ctx.put(ISSUES, issue._replace(cancelled=True))
+    add(ctx, user, unpaid_invoices_gbp=-amount_gbp)
+    for cover in ctx.rows(COVERS, user, invoice_id).all():
+        ctx.delete(COVERS, cover)
+        if row := ctx.rows(USER_DAYS, cover.gas_day).get(user):
+            _count_as_invoiced(ctx, row, cover.before_gbp)
+
+
+def _pay_invoice(ctx: Context, user: str, invoice_id: str, amount_gbp: Decimal) -> None:
+    invoice = _invoice(ctx, user, invoice_id)
+    ctx.put(INVOICES, invoice._replace(paid_gbp=invoice.paid_gbp + amount_gbp))
+    add(ctx, user, unpaid_invoices_gbp=-amount_gbp)
+
+
+def _release_cash(ctx: Context, user: str, amount_gbp: Decimal) -> None:
+    held_gbp = account(ctx, user).cash_held_gbp
+    if amount_gbp > held_gbp:
+        text = "{amount_gbp} is more than the {held_gbp} held from cash calls."
+        raise Rejected("exceeds_holding", "X2.5.2(d)", text, amount_gbp=amount_gbp, held_gbp=held_gbp)
+    add(ctx, user, cash_held_gbp=-amount_gbp)
+
+
+def receive_payment(ctx: Context, message: PaymentReceived) -> None:
+    if message.invoice_id is not None:
+        _pay_invoice(ctx, message.user, message.invoice_id, message.amount_gbp)
+    elif message.amount_gbp < 0:
+        _release_cash(ctx, message.user, -message.amount_gbp)
+    else:
+        add(ctx, message.user, cash_held_gbp=message.amount_gbp)
+        cash_calls.pay(ctx, message.user, message.amount_gbp)
+
+
+def reverse_payment(ctx: Context, message: PaymentReversed) -> None:
+    """Assumed: the money is owed again."""
+    if message.invoice_id is not None:
+        _pay_invoice(ctx, message.user, message.invoice_id, -message.amount_gbp)
+    else:
+        _release_cash(ctx, message.user, message.amount_gbp)
+        cash_calls.unpay(ctx, account(ctx, message.user), message.amount_gbp)
+
+
+def apply_cash(ctx: Context, message: CashCallApplied) -> None:
+    """X2.5.2(d): cash that goes towards an invoice no longer counts as held."""
+    _pay_invoice(ctx, message.user, message.invoice_id, message.amount_gbp)
+    _release_cash(ctx, message.user, message.amount_gbp)

@@ -1,0 +1,74 @@
+"""Declaring a constraint, and taking it back. `compensation` gives its price."""
+
+from collections import Counter
+from datetime import date
+
+from linepack_code.basis import Rejected, step
+from linepack_contracts.base import Step
+from linepack_contracts.market import ConstraintCancelled, ConstraintDeclared
+from linepack_machine.service import Context
+from linepack_market import holdings
+from linepack_market.charges import Charges
+from linepack_market.registry import known_asep, known_user
+from linepack_market.windows import not_before
+from linepack_surrender import edition_1
+from linepack_surrender.compensation import NotionalCost, compensation, use
+from linepack_surrender.tables import CONSTRAINED, DECLARED, DECLARED_USES, Constrained, Declared, DeclaredUse
+
+PARAGRAPH = "assumed: constraints"
+
+
+def _charges(ctx: Context, day: date, asep: str) -> Charges:
+    return Charges(ctx, "constraint_compensation", asep, gas_day=day)
+
+
+def _stand(ctx: Context, day: date, asep: str, quantities: Counter[str], costs: list[NotionalCost]) -> None:
+    """Assumed: once the Day has started, and for no more in all than each User holds firm."""
+    not_before(ctx, ctx.calendar.start(day), PARAGRAPH, "For this Day, a constraint can be declared")
+    ctx.put(DECLARED, Declared(day, asep))
+    for user, kwh in sorted(quantities.items()):
+        before, held_kwh = ctx.rows(CONSTRAINED, day, asep).get(user), holdings.firm_kwh(ctx, day, asep, user)
+        before_kwh = before.quantity_kwh if before else 0
+        if before_kwh + kwh > held_kwh:
+            text = (
+                "{quantity_kwh}, with {declared_kwh} already declared, is more than the {held_kwh} that {user} holds."
+            )
+            figures = {"quantity_kwh": kwh, "declared_kwh": before_kwh, "held_kwh": held_kwh, "user": user}
+            raise Rejected("exceeds_holding", PARAGRAPH, text, **figures)
+        ctx.put(CONSTRAINED, Constrained(day, asep, user, before_kwh + kwh))
+    for offer, kwh in (used for cost in costs for used in cost.used):
+        earlier = ctx.rows(DECLARED_USES, day, asep).get(offer.user, offer.bid_id)
+        used_kwh = kwh + (earlier.used_kwh if earlier else 0)
+        ctx.put(DECLARED_USES, DeclaredUse(day, asep, offer.user, offer.bid_id, used_kwh))
+
+
+def declare(ctx: Context, message: ConstraintDeclared) -> None:
+    """Each declaration adds to those before it. Edition 1 took any quantity at any time."""
+    day, asep = message.gas_day, known_asep(ctx, message.asep).asep
+    quantities: Counter[str] = Counter()
+    for line in message.users:
+        quantities[known_user(ctx, line.user).user] += line.quantity_kwh
+    payments, costs = compensation(ctx, day, asep, quantities)
+    if ctx.edition > 1:
+        _stand(ctx, day, asep, quantities, costs)
+    for owed in payments:
+        _charges(ctx, day, asep).add(owed)
+
+
+def cancel(ctx: Context, message: ConstraintCancelled) -> Step:
+    """Assumed: each User is charged back what it was paid, and the offers are free to count again."""
+    day, asep = message.gas_day, known_asep(ctx, message.asep).asep
+    edition_1.require_later_day(ctx, day)
+    if not (declared := ctx.rows(DECLARED, day, asep).get()):
+        text = "No constraint stands declared at {asep} for {gas_day}."
+        raise Rejected("missing_data", "assumed: corrections", text, asep=asep, gas_day=day)
+    ctx.delete(DECLARED, declared)
+    for constrained in ctx.rows(CONSTRAINED, day, asep).all():
+        ctx.delete(CONSTRAINED, constrained)
+    for used in ctx.rows(DECLARED_USES, day, asep).all():
+        ctx.delete(DECLARED_USES, used)
+        use(ctx, day, used.user, used.bid_id, -used.used_kwh)
+    text = "The constraints declared at {asep} for {gas_day} are cancelled."
+    told = step("assumed: corrections", text, asep=asep, gas_day=day)
+    _charges(ctx, day, asep).restate((), told)
+    return told

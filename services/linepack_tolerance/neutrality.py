@@ -1,0 +1,36 @@
+"""Balancing neutrality: the transporter ends neither better nor worse off for balancing. All of it is assumed."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+
+from linepack_code.basis import step
+from linepack_code.money import NO_GBP, share_by_throughput
+from linepack_contracts.base import Step
+from linepack_contracts.market import BalancingReported
+from linepack_machine.service import Context
+from linepack_tolerance.cash_out import CashOut
+from linepack_tolerance.tables import BALANCING, Balancing
+
+
+def report_cost(ctx: Context, message: BalancingReported) -> None:
+    ctx.put(BALANCING, Balancing(message.gas_day, message.cost_gbp))
+
+
+def neutrality(ctx: Context, day: date, users: Mapping[str, CashOut]) -> dict[str, tuple[Decimal, Step]]:
+    """Shares the Day's cost, less its imbalance and shortfall charges, by throughput. With no report there is none."""
+    if not (balancing := ctx.rows(BALANCING, day).get()):
+        return {}
+    charged_gbp = sum((one.amount_gbp + one.shortfall_gbp for one in users.values()), NO_GBP)
+    throughputs = {user: one.throughput_kwh for user, one in users.items()}
+    net_gbp, total_kwh = balancing.cost_gbp - charged_gbp, sum(throughputs.values())
+    shares = dict.fromkeys(users, NO_GBP) | share_by_throughput(net_gbp, throughputs)
+    text = (
+        "The Day's balancing cost {cost_gbp}. Less {charged_gbp} in imbalance and shortfall charges, that is "
+        "{net_gbp}. This User's {throughput_kwh} of {total_kwh} gives it {share_gbp}."
+    )
+    whole = {"cost_gbp": balancing.cost_gbp, "charged_gbp": charged_gbp, "net_gbp": net_gbp, "total_kwh": total_kwh}
+    return {
+        user: (gbp, step("assumed: neutrality", text, throughput_kwh=throughputs[user], share_gbp=gbp, **whole))
+        for user, gbp in shares.items()
+    }

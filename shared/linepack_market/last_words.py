@@ -1,0 +1,60 @@
+"""How a bid ends when no run ends it: it is struck out, its auction is cancelled, or its Day is over. All assumed."""
+
+from datetime import date
+
+from linepack_code.basis import Rejected, step
+from linepack_code.calendar import month_of
+from linepack_code.ladder import Miss
+from linepack_contracts.base import Step
+from linepack_contracts.market import AuctionCancelled, BidVoided, DayEnded
+from linepack_contracts.notices import AuctionAbandoned
+from linepack_machine.service import Context, Handler, on
+from linepack_market.book import BIDS, EXPIRED, LAPSED, LIVE, Bid, Book
+from linepack_market.registry import known_user
+from linepack_market.runs import Run
+from linepack_market.windows import not_before
+
+CORRECTIONS = "assumed: corrections"
+VOIDED = "voided"
+
+
+def _end(ctx: Context, book: Book, first_day: date, bids: list[Bid], miss: Miss, status: str) -> None:
+    runs = {number: Run(ctx, book, first_day, None, number) for number in {bid.round for bid in bids}}
+    for bid in bids:
+        runs[bid.round].tell_nothing(bid, miss, [miss.step], status)
+
+
+def voiding(book: Book) -> Handler:
+    def void(ctx: Context, message: BidVoided) -> Step:
+        """An offer can be struck out after its Day too, so that a constraint is not priced on it."""
+        known_user(ctx, message.user)
+        bid = book.find(ctx, message, CORRECTIONS)
+        text = "The transporter struck out {quantity_kwh} at {price}."
+        told = step(CORRECTIONS, text, quantity_kwh=bid.quantity_kwh, price=bid.price)
+        if bid.status == EXPIRED:
+            ctx.put(BIDS, bid._replace(status=VOIDED))
+        else:
+            _end(ctx, book, bid.first_day, [bid], Miss("void", told), VOIDED)
+        return told
+
+    return on(BidVoided, void, book.product, since=2)
+
+
+def cancel_auction(ctx: Context, book: Book, message: AuctionCancelled, rounds_run: int) -> Step:
+    """Its bids lapse, and their ids stay used. The caller forgets the auction's own terms."""
+    first_day, month = message.first_day, month_of(message.first_day)
+    if rounds_run:
+        text = "A round for {month} has been run, so the auction can no longer be cancelled."
+        raise Rejected("already_done", CORRECTIONS, text, month=month)
+    told = step(CORRECTIONS, "The transporter cancelled the auction for {month}, and may open it afresh.", month=month)
+    _end(ctx, book, first_day, book.standing(ctx, first_day, LIVE), Miss("cancelled", told), LAPSED)
+    ctx.emit(AuctionAbandoned(product=book.product, month=month, basis=[told]))
+    return told
+
+
+def end_day(ctx: Context, message: DayEnded, *books: Book) -> None:
+    day, paragraph = message.gas_day, "assumed: answers"
+    not_before(ctx, ctx.calendar.end(day), paragraph, "This Day is over")
+    told = step(paragraph, "{gas_day} ended, and no run had given it anything.", gas_day=day)
+    for book in books:
+        _end(ctx, book, day, book.standing(ctx, day, LIVE), Miss("day_ended", told), EXPIRED)
