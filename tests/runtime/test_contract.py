@@ -182,12 +182,13 @@ def test_any_value_in_any_field_is_either_refused_or_read_back_the_same(route, v
 
 def test_exactly_one_service_answers_each_type_of_message():
     products = {"allocation.requested": RunProduct} | dict.fromkeys(
-        ("bid.submitted", "bid.amended", "bid.withdrawn"), Product
+        ("bid.submitted", "bid.amended", "bid.withdrawn", "bid.voided"), Product
     )
+    products["auction.cancelled"] = INBOUND["auction.cancelled"].model_fields["product"].annotation
     routes = [f"{name}/{product}" for name in products for product in get_args(products[name])] + list(
         INBOUND.keys() - products.keys()
     )
     answered = [
         route for one in services.RULE_SERVICES.values() for route, handler in one.routes.items() if handler.answers
     ]
-    assert sorted(answered) == sorted(routes)
+    assert sorted(answered) == sorted([*routes, "parameters.set/edition"])
