@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import ContractError, Event, model_for, read_data
@@ -17,6 +17,7 @@ from linepack_files.layouts import Entry
 from linepack_files.messages import file_source
 from linepack_files.numbers import DecimalMark, Written, decimal_mark, read_number, was_rounded
 
+Row = TypeVar("Row", bound=Inbound)
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 _KEYWORDS = ("product", "direction", "kind", "deviation")
 
@@ -137,7 +138,16 @@ def read_table(
     sheet: str | None = None,
 ) -> list[Event]:
     """The source is a hash of the messages and each id an ordinal, so the same table twice has one effect."""
-    model = _flat_model(message_type)
+    return _read(path, _flat_model(message_type), encoding, mark, sheet)
+
+
+def read_rows(path: Path, model: type[Row]) -> list[Row]:
+    return [event.data for event in _read(path, model, None, None, None) if isinstance(event.data, model)]
+
+
+def _read(
+    path: Path, model: type[Inbound], encoding: str | None, mark: DecimalMark | None, sheet: str | None
+) -> list[Event]:
     grid, entries = _find_table(path, model, read_grids(path, encoding, sheet))
     written = (
         Written(cell.row, cell.column, field, cell.value)

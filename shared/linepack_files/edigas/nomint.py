@@ -1,0 +1,184 @@
+"""A NOMINT as one nomination for each ASEP and Day. A fault in any entry quantity turns the whole document down."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date, time
+from fractions import Fraction
+from hashlib import blake2b
+from itertools import pairwise
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from linepack_code.calendar import DAY, HOUR, MINUTE, UK, Calendar, Window, days
+from linepack_contracts.envelope import ContractError, Event, read_data
+from linepack_contracts.quantities import NominationSubmitted
+from linepack_files.edigas import document
+from linepack_files.edigas.directory import Directory
+from linepack_files.edigas.document import Code, Reason, Unusable, children, only, text_of, write_interval
+
+MAX_DAYS = 366
+_PHYSICAL, _TRADES = ("01G", "04G"), ("02G", "03G")
+_ENTRY, _EXIT = "Z02", "Z03"
+_HOURLY, _DAILY = "KW1", "KW2"
+_AMOUNT = re.compile(r"\+?([0-9]+\.?[0-9]*|\.[0-9]+)")
+# What may stand where quantities do. Anything else might be a quantity under a misspelt name.
+_PARTS = {
+    "ConnectionPoint": ("identification", "measureUnit.unitOfMeasureCode"),
+    "NominationType": ("nominationCode",),
+    "External_Account": ("externalAccount", "externalAccountTso"),
+}
+
+
+@dataclass
+class Nomint:
+    """`root` is None if it is no NOMINT at all, and `user` if its account is not known."""
+
+    root: Element | None = None
+    user: str | None = None
+    events: list[Event] = field(default_factory=list)
+    reasons: list[Reason] = field(default_factory=list)
+
+    @property
+    def readable(self) -> bool:
+        return self.root is not None
+
+
+class Period(NamedTuple):
+    interval: Window
+    direction: str
+    amount: Fraction
+
+
+def _period(element: Element) -> Period:
+    interval = document.interval_of(element, "timeInterval")
+    direction, amount = text_of(element, "direction.gasDirectionCode"), text_of(element, "quantity.amount", 42)
+    if direction not in (_ENTRY, _EXIT):
+        raise Unusable(Code.meaning, f"The direction {direction!r} is neither {_ENTRY} (entry) nor {_EXIT} (exit).")
+    if not _AMOUNT.fullmatch(amount):
+        raise Unusable(Code.quantity, f"The quantity {amount!r} for {write_interval(interval)} is not 0 or more.")
+    return Period(interval, direction, Fraction(amount))
+
+
+def _series(holder: Element, kinds: tuple[str, ...] = ("NominationType", "External_Account")) -> Iterator[list[Period]]:
+    """The periods of a point itself, and those of each of its counterparties."""
+    for child in holder:
+        name = document.name_of(child)
+        if name in kinds:
+            yield from _series(child, kinds[kinds.index(name) + 1 :])
+        elif name not in ("Period", *_PARTS[document.name_of(holder)]):
+            raise Unusable(Code.syntax, f"{name[:100]!r} does not belong in {document.name_of(holder)}.")
+    yield sorted(map(_period, children(holder, "Period")))
+
+
+def _whole_days(interval: Window, calendar: Calendar, what: str) -> list[date]:
+    first, after = map(calendar.day_of, interval)
+    if interval != (calendar.start(first), calendar.start(after)):
+        whole = write_interval(Window(calendar.start(first), calendar.end(first)))
+        example = f"Days start at {calendar.start(first).astimezone(UK):%H:%M} UK time, so {first} is {whole}"
+        raise Unusable(Code.period, f"{what} {write_interval(interval)} is not whole Days. {example}.")
+    if (after - first).days > MAX_DAYS:
+        raise Unusable(Code.period, f"{what} {write_interval(interval)} has more than {MAX_DAYS} Days.")
+    return list(days(first, after - DAY))
+
+
+def _by_day(period: Period, unit: str, calendar: Calendar) -> Iterator[tuple[date, Fraction]]:
+    """An hourly rate runs for the hours that really pass, so for 23 or 25 when the clocks change."""
+    if unit == _DAILY:
+        yield from ((day, period.amount) for day in _whole_days(period.interval, calendar, "The daily quantity for"))
+        return
+    opens, closes = period.interval
+    if any(instant.minute or instant.second or instant.microsecond for instant in period.interval):
+        raise Unusable(Code.period, f"The hourly quantity for {write_interval(period.interval)} is not whole hours.")
+    for day in days(calendar.day_of(opens), calendar.day_of(closes - MINUTE)):
+        yield day, period.amount * ((min(closes, calendar.end(day)) - max(opens, calendar.start(day))) // HOUR)
+
+
+def _entries(periods: list[Period], validity: Window) -> list[Period]:
+    entries = [period for period in periods if period.direction == _ENTRY]
+    for interval, _, _ in entries:
+        if not all(map(validity.includes, interval)):
+            raise Unusable(Code.period, f"The period {write_interval(interval)} goes outside the validityPeriod.")
+    for one, other in pairwise(period.interval for period in entries):
+        if other.opens < one.closes:
+            raise Unusable(Code.period, f"The periods {write_interval(one)} and {write_interval(other)} overlap.")
+    return entries
+
+
+def _first_gap(periods: list[Period], validity: Window) -> Window | None:
+    reached = validity.opens
+    for (opens, closes), _, _ in periods:
+        if opens > reached:
+            return Window(reached, opens)
+        reached = max(reached, closes)
+    return Window(reached, validity.closes) if reached < validity.closes else None
+
+
+def _quantities(point: Element, validity: Window, calendar: Calendar, notes: list[Reason]) -> dict[date, Fraction]:
+    """The entry quantities of the Days that have any."""
+    code, unit = text_of(point, "identification"), text_of(point, "measureUnit.unitOfMeasureCode")
+    if unit not in (_HOURLY, _DAILY):
+        raise Unusable(Code.unit, f"The unit {unit!r} is neither {_HOURLY} (kWh/h) nor {_DAILY} (kWh/d).")
+    series = list(_series(point))
+    totals: dict[date, Fraction] = defaultdict(Fraction)
+    for periods in series:
+        for period in _entries(periods, validity):
+            for day, quantity in _by_day(period, unit, calendar):
+                totals[day] += quantity
+    every = sorted(period for periods in series for period in periods)
+    if exits := [period for period in every if period.direction == _EXIT]:
+        which = f"{len(exits)} at {code}, the first for {write_interval(exits[0].interval)}"
+        notes.append(
+            Reason(Code.other, f"Exit quantities ({_EXIT}) are not used, as only entry is nominated: {which}.")
+        )
+    if gap := _first_gap(every, validity):
+        text = f"Time with no quantity at {code} counts as 0. The first is {write_interval(gap)}."
+        notes.append(Reason(Code.information, text))
+    return totals
+
+
+def _nominations(
+    root: Element, user: str, directory: Directory, calendar: Calendar, notes: list[Reason]
+) -> Iterator[Event]:
+    name, version = text_of(root, "identification"), document.version_of(root)
+    if (kind := text_of(root, "documentCode")) not in _PHYSICAL:
+        what = "nominates trades" if kind in _TRADES else "is no nomination"
+        raise Unusable(Code.other, f"A document of code {kind} {what}. Only entry at a connection point is taken.")
+    validity = document.interval_of(root, "validityPeriod")
+    covered = _whole_days(validity, calendar, "The validityPeriod")
+    point = only(only(root, "Internal_Account"), "ConnectionPoint")
+    if not (asep := directory.aseps.get(code := text_of(point, "identification"))):
+        raise Unusable(Code.unknown_point, f"The connection point {code!r} is not in the operator's table of ASEPs.")
+    totals = _quantities(point, validity, calendar, notes)
+    # A later version with no entry in it takes back the entry of the one before.
+    if not totals and version <= 1:
+        raise Unusable(Code.other, "The document has no entry quantity.")
+    for day in covered:
+        quantity = int(totals[day] + Fraction(1, 2))
+        if quantity != totals[day]:
+            notes.append(Reason(Code.information, f"The total for {day} is rounded to {quantity} kWh."))
+        fields = {"user": user, "asep": asep, "gas_day": day, "quantity_kwh": quantity}
+        try:
+            data = read_data(NominationSubmitted, {**fields, "document": name, "version": version})
+        except ContractError as error:
+            raise Unusable(Code.quantity, f"For {day}, {error.field} {error.problem}.") from None
+        yield Event(
+            f"edigas:{blake2b(user.encode(), digest_size=12).hexdigest()}", f"{name}/{version}/{code}/{day}", data
+        )
+
+
+def read_nomint(raw: bytes, directory: Directory, day_start: time, only_for: str | None = None) -> Nomint:
+    """Whatever is wrong is among the reasons. An account that is not `only_for`'s own reads as an unknown one."""
+    nomint = Nomint()
+    try:
+        nomint.root = root = document.parse(raw)
+        account = text_of(only(root, "Internal_Account"), "internalAccount")
+        if not (user := directory.users.get(account)) or only_for not in (None, user):
+            whose = "in the operator's table" if only_for is None else "one of yours in the operator's table"
+            raise Unusable(Code.unknown_account, f"The account {account!r} is not {whose}.")
+        nomint.user = user
+        nomint.events = list(_nominations(root, user, directory, Calendar(day_start, ()), nomint.reasons))
+    except Unusable as fault:
+        nomint.reasons = [fault.reason, *(note for note in nomint.reasons if note.code != Code.information)]
+    return nomint
