@@ -17,7 +17,8 @@ def _report(ctx: Context, month: str, asep: str, user: str) -> None:
         traded_kwh=held.traded_kwh,
         quantity_kwh=held.firm_kwh,
     )
-    ctx.emit(HoldingChanged(user=user, asep=asep, month=month, quantity_kwh=held.firm_kwh, basis=[told]))
+    fields = {"basis": [told], "user": user, "asep": asep, "month": month, "quantity_kwh": held.firm_kwh}
+    ctx.emit_fields(HoldingChanged, fields)
 
 
 def register(ctx: Context, message: HoldingRegistered) -> None:

@@ -7,19 +7,24 @@ from linepack_machine.service import Context
 from linepack_market.registry import known_asep, known_user
 
 
-def _take_version(ctx: Context, document: Document) -> None:
-    """Assumed: an older version of a document never replaces a newer."""
-    latest = ctx.rows(DOCUMENTS, document.user, document.document).get()
-    if latest and latest.version > document.version:
+def _take_version(ctx: Context, part: Document) -> None:
+    """Assumed: a newer version of a document withdraws what older ones nominated, and an older one is rejected."""
+    parts = ctx.rows(DOCUMENTS, part.user, part.document)
+    latest = next((one.version for one in parts.values()), part.version)
+    if latest > part.version:
         text = "This is version {version} of {document}, and version {latest} has been taken."
-        figures = {"version": document.version, "document": document.document, "latest": latest.version}
+        figures = {"version": part.version, "document": part.document, "latest": latest}
         raise Rejected("superseded", "assumed: corrections", text, **figures)
-    ctx.put(DOCUMENTS, document)
+    for older in parts.all() if latest < part.version else ():
+        ctx.delete(DOCUMENTS, older)
+        nomination = ctx.rows(NOMINATIONS, older.gas_day).get(older.asep, older.user)
+        if nomination and nomination.document == older.document:
+            ctx.delete(NOMINATIONS, nomination)
+    ctx.put(DOCUMENTS, part)
 
 
 def nominate(ctx: Context, message: NominationSubmitted) -> None:
-    known_user(ctx, message.user)
-    known_asep(ctx, message.asep)
+    day, user, asep = message.gas_day, known_user(ctx, message.user).user, known_asep(ctx, message.asep).asep
     if message.document:
-        _take_version(ctx, Document(message.user, message.document, message.version or 0))
-    ctx.put(NOMINATIONS, Nomination(message.gas_day, message.asep, message.user, message.quantity_kwh))
+        _take_version(ctx, Document(user, message.document, day, asep, message.version or 0))
+    ctx.put(NOMINATIONS, Nomination(day, asep, user, message.quantity_kwh, message.document))

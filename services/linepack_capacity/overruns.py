@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from operator import attrgetter
 
 from linepack_capacity.tables import (
     DELIVERIES,
@@ -45,11 +46,11 @@ def note_period(ctx: Context, day: date) -> None:
         ctx.put(RECORDED_DAYS, RecordedDay(day))
 
 
-def note_sales(ctx: Context, bids: Iterable[Bid]) -> None:
+def note_sales(ctx: Context, day: date, bids: Iterable[Bid]) -> None:
     """Of Available Daily Capacity. Matches are left out, since a User could set any price by matching itself."""
-    for bid in bids:
-        if ctx.rows(RECORDED_DAYS, bid.first_day).get() and bid.price > _top_price(ctx, bid.first_day, bid.place):
-            ctx.put(TOP_PRICES, TopPrice(bid.first_day, bid.place, bid.price))
+    if ctx.rows(RECORDED_DAYS, day).get():
+        for asep, price in {bid.place: bid.price for bid in sorted(bids, key=attrgetter("price"))}.items():
+            ctx.put(TOP_PRICES, TopPrice(day, asep, max(price, _top_price(ctx, day, asep))))
 
 
 def _top_price(ctx: Context, day: date, asep: str) -> Decimal:

@@ -54,18 +54,17 @@ class PoolAllocation:
         self.available_kwh, self.availability = pools.available_daily_capacity(position)
         self.contenders = [BOOK.contender(period, bid) for bid in bids]
         self.clearing, self._failed = BOOK.clear(period, self.available_kwh, self.contenders)
-
-    def changes(self) -> list[DailyChange]:
+        self.sold = [bid for bid in bids if bid.position in self.clearing.got]
         bought: Counter[tuple[str, str]] = Counter()
-        for bid, *_ in self.contenders:
-            bought[bid.place, bid.user] += self.clearing.got.get(bid.position, 0)
-        return [DailyChange(asep, user, kwh, 0) for (asep, user), kwh in bought.items() if kwh]
+        for bid in self.sold:
+            bought[bid.place, bid.user] += self.clearing.got[bid.position]
+        self.changes = [DailyChange(asep, user, kwh, 0) for (asep, user), kwh in bought.items()]
 
     def for_surrender(self, eligible_kwh: int) -> Iterator[object]:
         """B2.5.11: a part-filled bid goes on with its remainder, the least minimum and no rate test."""
         yield PoolNeed(self.position.pool.aseps, *pools.firm_capacity_shortfall(self.position))
-        yield from self.changes()
-        for bid, claim, rate, *_ in self.contenders:
+        yield from self.changes
+        for bid, claim, rate, _, _ in self.contenders:
             got_kwh = self.clearing.got.get(claim.order, 0)
             wanted_kwh, minimum_kwh = claim.quantity_kwh - got_kwh, eligible_kwh if got_kwh else claim.minimum_kwh
             if wanted_kwh >= minimum_kwh:
@@ -74,10 +73,17 @@ class PoolAllocation:
                     claim.order, bid.user, bid.place, bid.price, wanted_kwh, minimum_kwh, bid.quantity_kwh, hours
                 )
 
+    def _is_news(self, run: Run, one: Contender) -> bool:
+        why = "rate_test" if one.claim.order in self._failed else self.clearing.why(one.claim)
+        return not run.already_told(one.bid, why, self.clearing.cut_off_price if why == "outbid" else None)
+
     def report(self, run: Run, period: Period, one: Contender, match: MatchedBid | None) -> None:
         """B2.5.12: accepts what the bid got from spare capacity and from matching, together."""
+        got_kwh = self.clearing.got.get(one.claim.order, 0)
+        if not (got_kwh or match or self._is_news(run, one)):
+            return
         basis = [*one.basis, self.availability]
-        if got_kwh := self.clearing.got.get(one.claim.order, 0):
+        if got_kwh:
             basis.append(self.clearing.success(BOOK.run_paragraph, one.claim))
         else:
             miss = self._failed.get(one.claim.order) or self.clearing.miss(BOOK.run_paragraph, one.claim)
@@ -111,24 +117,23 @@ def open_period(ctx: Context, day: date) -> Period:
 def run_period(ctx: Context, request: AllocationRequested) -> None:
     day = request.first_day
     period = open_period(ctx, day)
-    positions = pools.measure_all(ctx, day)
+    positions = ctx.once("positions", lambda: pools.measure_all(ctx, day))
     run = Run(ctx, BOOK, day, period.results_due)
     unpooled = run.bids_by_place(pools.aseps_of(positions))
-    allocations = [
-        PoolAllocation(period, position, [bid for asep in position.pool.aseps for bid in unpooled.pop(asep, [])])
-        for position in positions
-    ]
+    pooled = [(one, [bid for asep in one.pool.aseps for bid in unpooled.pop(asep, [])]) for one in positions]
+    allocations = ctx.once("ladders", lambda: [PoolAllocation(period, position, bids) for position, bids in pooled])
     ctx.ask(part for pool in allocations for part in pool.for_surrender(ctx.parameters.minimum_eligible_kwh))
 
     matches = {match.order: match for match in ctx.heard(MatchedBid)}
     holdings.apply_period(ctx, day, ctx.heard(DailyChange))
     for pool in allocations:
-        holdings.apply_period(ctx, day, pool.changes())
+        holdings.apply_period(ctx, day, pool.changes)
+        matched_kwh = 0
         for contender in pool.contenders:
-            pool.report(run, period, contender, matches.get(contender.claim.order))
-        overruns.note_sales(ctx, (one.bid for one in pool.contenders if one.claim.order in pool.clearing.got))
+            pool.report(run, period, contender, match := matches.get(contender.claim.order))
+            matched_kwh += match.matched_kwh if match else 0
+        overruns.note_sales(ctx, day, pool.sold)
         curtail(ctx, period, pool.position, pool.clearing.given_kwh)
-        matched_kwh = sum(matches[one.claim.order].matched_kwh for one in pool.contenders if one.claim.order in matches)
         basis = [pool.availability, *matching_basis("B2.5.11", matched_kwh)]
         run.complete(pool.position.pool.aseps, basis, available_kwh=pool.available_kwh)
         pools.report(ctx, pool.position.pool)

@@ -22,13 +22,16 @@ class Nomination(NamedTuple):
     asep: str
     user: str
     quantity_kwh: int
+    document: str | None
 
 
 class Document(NamedTuple):
-    """The latest version taken of a document of nominations."""
+    """A nomination that the latest version of a document made."""
 
     user: str
     document: str
+    gas_day: date
+    asep: str
     version: int
 
 
@@ -98,7 +101,7 @@ INTERRUPTIBLE = Table(
     "interruptible_holdings", InterruptibleHolding, scope=("gas_day",), key=("asep", "user"), group=("asep",)
 )
 CURTAILMENTS = Table("curtailments", Curtailment, scope=("gas_day",), key=("pool",))
-DOCUMENTS = Table("documents", Document, scope=("user", "document"))
+DOCUMENTS = Table("documents", Document, scope=("user", "document"), key=("gas_day", "asep"))
 LIMITS = Table("limits", Limits, key=("user",))
 DELIVERIES = Table("deliveries", Delivery, scope=("gas_day",), key=("asep", "user"))
 INTERRUPTIBLE_RUNS = Table("interruptible_runs", InterruptibleRun, scope=("gas_day",), key=("asep",))

@@ -20,6 +20,9 @@ class OfferStack:
         self.total_kwh = sum(offer.quantity_kwh for offer in usable)
         self.taken: Counter[int] = Counter()
 
+    def cheapest_price(self) -> Decimal | None:
+        return self._rungs[0][0].price if self._rungs else None
+
     def keep_below(self, price: Decimal) -> None:
         """B2.5.11(b): an eligible offer is priced strictly lower than the bid."""
         while self._rungs and self._rungs[-1][0].price >= price:
@@ -71,6 +74,8 @@ def _agree(offers: OfferStack, bids: list[Claim]) -> Clearing:
 
 def match(period: Period, bids: list[UnfilledBid], offers: OfferStack) -> list[MatchedBid]:
     """B2.5.11(d): price by price, highest first. Says how each bid fared that had any eligible offer."""
+    cheapest = offers.cheapest_price()
+    bids = [bid for bid in bids if bid.price > cheapest] if cheapest is not None else []
     unfilled = {bid.order: bid for bid in bids}
     matches = []
     for rung in rank([Claim(b.order, b.price, b.quantity_kwh, b.minimum_kwh) for b in bids], highest_first=True):

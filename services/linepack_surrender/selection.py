@@ -39,7 +39,8 @@ class PoolSelection:
         sold: Counter[tuple[str, str]] = Counter()
         matched = {match.order: match.matched_kwh for match in self.matches}
         for bid in self._bids:
-            bought[bid.asep, bid.user] += matched.get(bid.order, 0)
+            if bid.order in matched:
+                bought[bid.asep, bid.user] += matched[bid.order]
         for offer, *_ in self._offers:
             sold[offer.place, offer.user] += (
                 self._clearing.got.get(offer.position, 0) + self._stack.taken[offer.position]

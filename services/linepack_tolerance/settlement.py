@@ -45,7 +45,7 @@ def _settle_user(
         if after_gbp != before_gbp:
             figures = {"quantity_kwh": kwh} if revision == 1 else {}
             owed = Owed(user, f"revision {revision}", after_gbp, basis, figures)
-            charge_difference(ctx, kind, owed, before_gbp, gas_day=day)
+            charge_difference(ctx, kind, owed, before_gbp, {"gas_day": day})
 
 
 def settle(ctx: Context, request: SettlementRequested) -> None:

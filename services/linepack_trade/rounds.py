@@ -14,7 +14,7 @@ from linepack_contracts.market import AllocationRequested
 from linepack_contracts.results import CapacitySurrendered, Flow, TradeCleared, TradeResultNotified
 from linepack_machine.service import Context
 from linepack_market import holdings
-from linepack_market.charges import charge
+from linepack_market.charges import Owed, charge
 from linepack_market.exchanges import TradedHolding
 from linepack_market.registry import terminated_users
 from linepack_market.runs import Run
@@ -134,8 +134,9 @@ class Round:
             amount_gbp = pounds(-kwh * price * days)
             text = "{quantity_kwh} x the draws' average of {price} x {days} Days = {amount_gbp}, paid to the User."
             payment = step("IIC1.1.7(p)", text, quantity_kwh=kwh, price=price, days=days, amount_gbp=abs(amount_gbp))
-            figures = {"month": self._month, "quantity_kwh": kwh, "price": rounded(price, 4), "days": days}
-            charge(ctx, notice.user, "trade_surrender", amount_gbp, asep, [share, payment], **figures)
+            figures = {"quantity_kwh": kwh, "price": rounded(price, 4), "days": days}
+            owed = Owed(notice.user, asep, amount_gbp, [share, payment], figures)
+            charge(ctx, "trade_surrender", owed, {"month": self._month})
 
     def _about(self, asep: str, user: str) -> dict[str, Any]:
         return {"user": user, "asep": asep, "month": self._month, "round": self._number}
@@ -149,7 +150,8 @@ class Round:
             figures = {"allocated_kwh": self._bought[asep, user], "surrendered_kwh": self._sold[asep, user]}
             text = "At {asep}, {allocated_kwh} was allocated and {surrendered_kwh} surrendered."
             basis = [step("IIC1.1.7(q)", text, asep=asep, **figures)]
-            ctx.emit(TradeResultNotified(deadline=deadline, basis=basis, **(self._about(asep, user) | figures)))
+            fields = {"basis": basis, **self._about(asep, user), "deadline": deadline, **figures}
+            ctx.emit_fields(TradeResultNotified, fields)
             if change_kwh := self._bought[asep, user] - self._sold[asep, user]:
                 changes.append(TradedHolding(self._month, asep, user, change_kwh))
                 ctx.tell(changes[-1])
@@ -159,14 +161,15 @@ class Round:
         """IIC1.1.7(r): each ASEP's statistics, in which the highest and lowest prices are over all bids."""
         ctx, month = self._ctx, self._month
         deadline = ctx.calendar.business_deadline(self._date, ctx.parameters.trade_statistics_days)
+        bought: Counter[str] = Counter()
+        for (asep, _), kwh in self._bought.items():
+            bought[asep] += kwh
         for zone in ctx.rows(ZONES, month).all():
             supply, (offered_kwh, offered) = self._zones[zone.zone], self._offered[zone.zone]
             unused_kwh = zone.unused_kwh - (offered_kwh - supply.left_kwh)
             ctx.put(ZONES, zone._replace(unused_kwh=unused_kwh, given_kwh=supply.given_kwh))
             for node in ctx.rows(NODES, month).group(zone.zone):
-                total_kwh = node.allocated_kwh + sum(
-                    kwh for (asep, _), kwh in self._bought.items() if asep == node.asep
-                )
+                total_kwh = node.allocated_kwh + bought[node.asep]
                 ctx.put(
                     NODES, node._replace(unsold_kwh=self._aseps[node.asep].stock["unsold"], allocated_kwh=total_kwh)
                 )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import product
 from typing import Literal, NamedTuple
 
 from linepack_code.ladder import Miss
@@ -12,7 +13,7 @@ Source = Literal["unsold", "surrendered"]
 SOURCES: tuple[Source, ...] = ("unsold", "surrendered")
 
 
-@dataclass
+@dataclass(slots=True)
 class ZoneSupply:
     name: str
     relevant: bool
@@ -27,7 +28,7 @@ class ZoneSupply:
         return [asep for asep in self.merit_order if asep.headroom_kwh is None]
 
 
-@dataclass
+@dataclass(slots=True)
 class AsepSupply:
     """`headroom_kwh` is what a Recipient can still take. A Non-Recipient has none."""
 
@@ -52,7 +53,7 @@ class Draw(NamedTuple):
     rate: str
 
 
-@dataclass
+@dataclass(slots=True)
 class Demand:
     """A bid in the round, with all that has happened to it."""
 
@@ -76,7 +77,9 @@ class Demand:
 def draw(aseps: list[AsepSupply], kwh: int, price: Fraction, rate: str = "1") -> list[Draw]:
     """IIC1.1.7(j)(iii), IIC1.1.7(l)(iii)(4): all unsold capacity in merit order, then surrenders, as far as they go."""
     draws = []
-    for source, asep in [(source, asep) for source in SOURCES for asep in aseps]:
+    for source, asep in product(SOURCES, aseps):
+        if not kwh:
+            break
         if taken_kwh := min(kwh, asep.stock[source]):
             asep.stock[source] -= taken_kwh
             kwh -= taken_kwh

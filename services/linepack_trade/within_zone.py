@@ -1,6 +1,7 @@
 """Allocation within a zone (IIC1.1.7(j))."""
 
 from fractions import Fraction
+from operator import attrgetter
 
 from linepack_code.basis import step
 from linepack_code.ladder import Miss
@@ -9,7 +10,7 @@ from linepack_trade.supply import Demand, describe, draw
 
 def rank(demands: list[Demand]) -> list[Demand]:
     """IIC1.1.7(j)(i), IIC1.1.7(j)(vii): highest price first, then by receipt."""
-    return sorted(demands, key=lambda demand: (-demand.bid.price, demand.bid.position))
+    return sorted(sorted(demands, key=attrgetter("bid.position")), key=attrgetter("bid.price"), reverse=True)
 
 
 def _why_passed_over(demand: Demand, eligible_kwh: int) -> Miss:
@@ -42,7 +43,7 @@ def allocate_within_zone(demand: Demand, eligible_kwh: int) -> None:
         demand.basis.append(demand.miss.step)
         return
     left_kwh, room_kwh = zone.left_kwh, asep.room_kwh
-    zone.last_price = Fraction(demand.bid.price)
+    zone.last_price = Fraction(*demand.bid.price.as_integer_ratio())
     draws = draw([asep] if asep.headroom_kwh is None else zone.merit_order, kwh, zone.last_price)
     zone.left_kwh -= kwh
     demand.receive(kwh)

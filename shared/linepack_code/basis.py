@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 from linepack_code.calendar import UK
@@ -41,8 +41,13 @@ def _show_written_time(instant: str) -> str:
     return show_time(datetime.fromisoformat(instant))
 
 
+@lru_cache(maxsize=1024)
+def _ratio(numerator: int, denominator: int) -> str:
+    return format(rounded(Fraction(numerator, denominator), SHOWN_PLACES), "f").rstrip("0").rstrip(".")
+
+
 def _fraction(value: Fraction) -> str:
-    return format(rounded(value, SHOWN_PLACES), "f").rstrip("0").rstrip(".")
+    return _ratio(*value.as_integer_ratio())
 
 
 def _decimal(value: Decimal) -> str:
@@ -64,12 +69,25 @@ _AS_JSON: dict[type, Callable[[Any], object]] = {
 }
 
 
-@cache
-def _writers(name: str, kind: type) -> tuple[Callable[[Any], object] | None, Callable[[Any], str] | None]:
-    """How a figure becomes JSON, and how that becomes words."""
-    units: dict[str, Callable[[Any], str]] = {"kwh": show_kwh, "gbp": show_gbp, "price": show_price}
+Writers = list[tuple[str, Callable[[Any], object]]]
+
+
+@lru_cache(maxsize=4096)
+def _prepared(template: str, names: tuple[str, ...], kinds: tuple[type, ...]) -> tuple[str, Writers, Writers]:
+    """The template with the commonest units written into it, and how figures become JSON and the rest words."""
+    units: dict[str, Callable[[Any], str]] = {"kwh": show_kwh, "gbp": show_gbp}
     by_kind: dict[type, Callable[[Any], str]] = {datetime: _show_written_time, list: ", ".join, tuple: ", ".join}
-    return _AS_JSON.get(kind), units.get(name.rpartition("_")[2]) or by_kind.get(kind)
+    as_words: Writers = []
+    for name, kind in zip(names, kinds, strict=True):
+        unit = name.rpartition("_")[2]
+        if unit == "price":
+            template = template.replace(f"{{{name}}}", show_price(f"{{{name}}}"))
+        elif unit == "kwh" and kind is int:
+            template = template.replace(f"{{{name}}}", f"{{{name}:,}} kWh")
+        elif writer := units.get(unit) or by_kind.get(kind):
+            as_words.append((name, writer))
+    as_json = [(name, _AS_JSON[kind]) for name, kind in zip(names, kinds, strict=True) if kind in _AS_JSON]
+    return template, as_json, as_words
 
 
 def step(paragraph: str, template: str, /, **figures: Any) -> Step:
@@ -77,13 +95,12 @@ def step(paragraph: str, template: str, /, **figures: Any) -> Step:
 
     A fraction is shown to 8 places; the calculation itself keeps it whole.
     """
-    words = {}
-    for name, value in figures.items():
-        kind: type = type(value)
-        as_json, as_words = _writers(name, kind)
-        if as_json:
-            figures[name] = value = as_json(value)
-        words[name] = as_words(value) if as_words else value
+    template, as_json, as_words = _prepared(template, tuple(figures), tuple(map(type, figures.values())))
+    for name, write in as_json:
+        figures[name] = write(figures[name])
+    words = figures.copy() if as_words else figures
+    for name, write in as_words:
+        words[name] = write(words[name])
     return {"paragraph": paragraph, "text": template.format_map(words), "figures": figures}
 
 

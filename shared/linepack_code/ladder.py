@@ -65,19 +65,26 @@ class Clearing:
             got_kwh=self.got[claim.order],
         )
 
+    def why(self, claim: Claim) -> Why:
+        """For a claim that got nothing."""
+        if claim.quantity_kwh < claim.minimum_kwh or claim.order in self.reached:
+            return "below_minimum"
+        return "outbid" if self.amount_kwh else "nothing_available"
+
     def miss(self, paragraph: str, claim: Claim) -> Miss:
-        if claim.quantity_kwh < claim.minimum_kwh:
-            text = "Its quantity now stands at {quantity_kwh}, which is below its minimum of {minimum_kwh}."
-            told = step("assumed: ladder", text, quantity_kwh=claim.quantity_kwh, minimum_kwh=claim.minimum_kwh)
-            return Miss("below_minimum", told)
-        if not self.amount_kwh:
-            return Miss("nothing_available", step(paragraph, "There was nothing to allocate."))
-        if claim.order not in self.reached:
+        why = self.why(claim)
+        if why == "nothing_available":
+            return Miss(why, step(paragraph, "There was nothing to allocate."))
+        if why == "outbid":
             text = "At {price} it was outbid: better prices took all {amount_kwh}, the last of it at {cut_off_price}."
             told = step(
                 paragraph, text, price=claim.price, amount_kwh=self.amount_kwh, cut_off_price=self.cut_off_price
             )
-            return Miss("outbid", told)
+            return Miss(why, told)
+        if claim.quantity_kwh < claim.minimum_kwh:
+            text = "Its quantity now stands at {quantity_kwh}, which is below its minimum of {minimum_kwh}."
+            told = step("assumed: ladder", text, quantity_kwh=claim.quantity_kwh, minimum_kwh=claim.minimum_kwh)
+            return Miss(why, told)
         left_kwh, asked_kwh = self.reached[claim.order]
         told = step(
             "assumed: ladder",

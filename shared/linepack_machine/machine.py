@@ -19,7 +19,7 @@ from linepack_contracts.results import (
     InstructionRejected,
 )
 from linepack_machine import terms
-from linepack_machine.records import SOURCE_PREFIX, Entry, Record, result_id, result_record
+from linepack_machine.records import SOURCE_PREFIX, Entry, Record, Results, as_data
 from linepack_machine.service import Answer, Context, Handler, ReplyNeeded, Service
 from linepack_machine.state import State
 
@@ -56,22 +56,25 @@ class Outcome:
     deadlines: dict[str, datetime] = field(default_factory=dict)
 
 
-class _Results:
+class _Results(Results):
     def __init__(self, service: str, entry: Entry, watched: Container[type] = ()) -> None:
-        self.outcome = Outcome()
-        self._service, self._entry, self._watched = service, entry, watched
-        self._ids: set[str] = set()
+        super().__init__(service, entry)
+        self.outcome, self._watched = Outcome(records=self.records), watched
 
     def emit(self, result: Result) -> None:
-        event_id = result_id(self._entry, result)
-        if event_id in self._ids:
-            raise ValueError(f"two {result.type} results of one entry have the same business key")
-        self._ids.add(event_id)
-        self.outcome.records.append(result_record(self._entry, result, event_id, self._service, len(self._ids)))
+        self.add(type(result), vars(result), as_data(result))
+        self._note_deadline(result.type, vars(result))
         if type(result) in self._watched:
             self.outcome.headlines.append(result)
-        if deadline := result.__dict__.get("deadline"):
-            self.outcome.deadlines.setdefault(result.type, deadline)
+
+    def emit_fields(self, model: type[Result], fields: dict[str, Any]) -> None:
+        self.add(model, fields, fields)
+        if "deadline" in fields:
+            self._note_deadline(model.type, fields)
+
+    def _note_deadline(self, result_type: str, fields: dict[str, Any]) -> None:
+        if deadline := fields.get("deadline"):
+            self.outcome.deadlines.setdefault(result_type, deadline)
 
 
 class Machine:
@@ -84,6 +87,7 @@ class Machine:
         self, service: Service, state: State, failed: Container[int] = (), watched: Container[type] = ()
     ) -> None:
         self.service, self.state, self._failed, self._watched = service, state, failed, watched
+        self._worked: dict[str, Any] = {}
 
     def handle(self, entry: Entry, heard: Answer | None = None) -> Outcome:
         """`heard` is the answer of the service that the handler comes after, or the reply of the one that it asks."""
@@ -94,7 +98,9 @@ class Machine:
         if heard is not None and heard.rejected:
             return Outcome("applied")
         results = _Results(self.service.name, entry, self._watched)
-        ctx = Context(self.state, entry, heard, results.emit)
+        ctx = Context(self.state, entry, heard, results.emit, results.emit_fields)
+        if heard is not None and handler.asks:
+            ctx.worked, self._worked = self._worked, {}
         try:
             if ctx.edition < handler.since:
                 raise _old_edition(entry, handler.since, ctx.edition)
@@ -103,6 +109,7 @@ class Machine:
             results.outcome.verdict = self._accept(handler, entry, basis, results)
         except ReplyNeeded:
             self.state.undo()
+            self._worked = ctx.worked
             return Outcome(told=ctx.told)
         except Unavailable:
             raise
@@ -124,22 +131,25 @@ class Machine:
     def _edition(self) -> int:
         return terms.in_force(self.state)[0].edition
 
-    def _subject(self, entry: Entry) -> dict[str, Any]:
-        """The fields by which an answer names its message. In edition 1, an answer about a transfer has no `user`."""
+    def _answer(self, entry: Entry, told: Step) -> dict[str, Any]:
+        """An answer repeats the fields that name its message. In edition 1, one about a transfer has no `user`."""
         message, fields = entry.data, vars(entry.data)
-        subject = {"instruction": message.type, **{name: fields[name] for name in _ECHOED if fields.get(name)}}
+        answer = {"basis": [told], "instruction": message.type}
         if message.topic == topics.TRANSFERS and isinstance(message, AboutTransfer) and self._edition() > 1:
-            subject["user"] = fields[message.sender]
-        return subject
+            answer["user"] = fields[message.sender]
+        for name in _ECHOED:
+            if value := fields.get(name):
+                answer[name] = value
+        return answer
 
     def _accept(self, handler: Handler, entry: Entry, basis: Step | None, results: _Results) -> str:
         if handler.answers and entry.data.topic in topics.INSTRUCTIONS:
             if basis is None:
                 raise TypeError(f"the handler of {handler.route} gave no basis for accepting it")
-            results.emit(InstructionAccepted(basis=[basis], **self._subject(entry)))
+            results.emit_fields(InstructionAccepted, self._answer(entry, basis))
             return "accepted"
         if handler.answers and not entry.source.startswith(SOURCE_PREFIX) and self._edition() > 1:
-            results.emit(InstructionApplied(basis=[basis or _APPLIED], **self._subject(entry)))
+            results.emit_fields(InstructionApplied, self._answer(entry, basis or _APPLIED))
         return "applied"
 
     def _reject(self, handler: Handler, entry: Entry, rejection: Rejected) -> Outcome:
@@ -152,8 +162,7 @@ class Machine:
                 reason=rejection.reason,
                 paragraph=told["paragraph"],
                 detail=told["text"],
-                basis=[told],
-                **self._subject(entry),
+                **self._answer(entry, told),
             )
         )
         results.outcome.verdict, results.outcome.told = rejection.reason, to_peers

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from itertools import groupby
 from typing import Any, TypeVar
 
 from linepack_contracts.base import Inbound, Result, Step
@@ -28,15 +29,27 @@ class ReplyNeeded(Exception):
 
 
 class Context:
-    """All that a handler may know and do: the time of receipt, its own tables, and its results."""
+    """All that a handler may know and do: the time of receipt, its own tables, and its results.
 
-    def __init__(self, state: State, entry: Entry, heard: Answer | None, emit: Callable[[Result], None]) -> None:
+    `emit_fields` is for results that come by the hundred thousand, which a model would take twice as long over. Give
+    it the fields in the model's order, and none that is absent.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        entry: Entry,
+        heard: Answer | None,
+        emit: Callable[[Result], None],
+        emit_fields: Callable[[type[Result], dict[str, Any]], None],
+    ) -> None:
         self.now, self.position = entry.time, entry.position
         self.parameters, self.calendar = terms.in_force(state)
         self.edition = self.parameters.edition
-        self.state, self.emit = state, emit
+        self.state, self.emit, self.emit_fields = state, emit, emit_fields
         self.rows, self.put, self.delete = state.rows, state.put, state.delete
         self.told = Answer()
+        self.worked: dict[str, Any] = {}
         self._heard = heard
 
     def keep_to_first_terms(self, purpose: str, day: date) -> None:
@@ -48,11 +61,18 @@ class Context:
         """Adds to what this service tells those that wait for it on this entry."""
         self.told.parts.setdefault(type(part), []).append(part)
 
+    def once(self, name: str, work: Callable[[], Part]) -> Part:
+        """For work before `ask` that changes and emits nothing, and so need not be done again with the reply."""
+        if name not in self.worked:
+            self.worked[name] = work()
+        done: Part = self.worked[name]
+        return done
+
     def ask(self, parts: Iterable[object]) -> None:
         """Tells the peer these parts, and returns once its reply can be `heard`."""
         if self._heard is None:
-            for part in parts:
-                self.tell(part)
+            for kind, run in groupby(parts, type):
+                self.told.parts.setdefault(kind, []).extend(run)
             raise ReplyNeeded
 
     def heard(self, kind: type[Part]) -> list[Part]:

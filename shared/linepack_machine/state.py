@@ -57,6 +57,10 @@ class Rows(Generic[Row]):
     def all(self) -> list[Row]:
         return sorted(self._by_key.values())
 
+    def values(self) -> Collection[Row]:
+        """All, for a use that their order cannot affect."""
+        return self._by_key.values()
+
     def group(self, *values: Any) -> list[Row]:
         return sorted(self.unordered(*values))
 

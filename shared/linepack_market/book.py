@@ -46,6 +46,9 @@ class Bid(NamedTuple):
     def claim(self) -> Claim:
         return Claim(self.position, self.price, self.quantity_kwh, self.minimum_kwh)
 
+    def after_run(self, status: str, allocated_kwh: int, last_told: str) -> "Bid":
+        return Bid._make((*self[:-3], status, allocated_kwh, last_told))
+
 
 BIDS = Table(
     "bids", Bid, scope=("product", "first_day"), key=("user", "bid_id"), group=("user", "place", "round", "status")
@@ -128,8 +131,8 @@ class Book(ABC):
 
     def standing(self, ctx: Context, first_day: date, *statuses: str) -> list[Bid]:
         """Those with any of these statuses, in order of receipt."""
-        bids = ctx.rows(BIDS, self.product, first_day).all()
-        return sorted((bid for bid in bids if bid.status in statuses), key=attrgetter("position"))
+        bids = ctx.rows(BIDS, self.product, first_day).values()
+        return sorted([bid for bid in bids if bid.status in statuses], key=attrgetter("position"))
 
     def submit(self, ctx: Context, message: BidSubmitted) -> Step:
         self._may_bid(ctx, message.user)

@@ -28,7 +28,7 @@ _NO_LONGER = step("assumed: revisions", "On the latest figures, the User has no 
 
 
 class Owed(NamedTuple):
-    """A whole figure, worked out from the latest inputs. `figures` are any quantity and price that make it up."""
+    """A whole figure, worked out from the latest inputs. `figures` are any quantity, price and days."""
 
     user: str
     reference: str
@@ -37,24 +37,29 @@ class Owed(NamedTuple):
     figures: Mapping[str, Any] = {}
 
 
-def charge(
-    ctx: Context, user: str, kind: str, amount_gbp: Decimal, reference: str, basis: list[Step], **fields: Any
-) -> None:
-    """B2.9.6, D3.7, E9.4.10, E10.4.4: passes a sum to invoicing, unless it is nothing.
-
-    `fields` give its Day, month or year, and any quantity and price.
-    """
+def charge(ctx: Context, kind: str, owed: Owed, period: Mapping[str, Any]) -> None:
+    """B2.9.6, D3.7, E9.4.10, E10.4.4: passes a sum for a Day, month or year to invoicing, unless it is nothing."""
+    user, reference, amount_gbp, basis, figures = owed
     if amount_gbp:
-        ctx.emit(ChargeRaised(user=user, kind=kind, amount_gbp=amount_gbp, reference=reference, basis=basis, **fields))
+        fields = {
+            "basis": basis,
+            "user": user,
+            "kind": kind,
+            "amount_gbp": amount_gbp,
+            **period,
+            "reference": reference,
+        }
+        fields.update(figures)
+        ctx.emit_fields(ChargeRaised, fields)
 
 
-def charge_difference(ctx: Context, kind: str, owed: Owed, before_gbp: Decimal, **period: Any) -> None:
+def charge_difference(ctx: Context, kind: str, owed: Owed, before_gbp: Decimal, period: Mapping[str, Any]) -> None:
     """Assumed: charges a whole figure less what was charged before. A difference has no quantity or price."""
     user, reference, after_gbp, basis, figures = owed
     if before_gbp and after_gbp != before_gbp:
         text = "That makes it {after_gbp} in all, and {before_gbp} was already charged."
         basis, figures = [*basis, step("assumed: revisions", text, after_gbp=after_gbp, before_gbp=before_gbp)], {}
-    charge(ctx, user, kind, after_gbp - before_gbp, reference, basis, **figures, **period)
+    charge(ctx, kind, Owed(user, reference, after_gbp - before_gbp, basis, figures), period)
 
 
 class Charges:
@@ -77,7 +82,7 @@ class Charges:
         """Charges a sum on top of what stands."""
         before = self._ctx.rows(STANDING, *self._scope).get(owed.user, owed.reference)
         self.note(owed.user, owed.reference, owed.amount_gbp + (before.amount_gbp if before else NO_GBP))
-        charge_difference(self._ctx, self._kind, owed, NO_GBP, **self._period)
+        charge(self._ctx, self._kind, owed, self._period)
 
     def restate(self, whole: Iterable[Owed], why_none: Step = _NO_LONGER) -> None:
         """Makes these the figures that stand. Any other is charged back, for the reason given."""
@@ -86,8 +91,8 @@ class Charges:
             before_gbp = before.pop((owed.user, owed.reference), NO_GBP)
             if owed.amount_gbp != before_gbp:
                 self.note(owed.user, owed.reference, owed.amount_gbp)
-                charge_difference(self._ctx, self._kind, owed, before_gbp, **self._period)
+                charge_difference(self._ctx, self._kind, owed, before_gbp, self._period)
         for (user, reference), before_gbp in before.items():
             self._ctx.delete(STANDING, Standing(*self._scope, user, reference, before_gbp))
             nothing = Owed(user, reference, NO_GBP, [why_none])
-            charge_difference(self._ctx, self._kind, nothing, before_gbp, **self._period)
+            charge_difference(self._ctx, self._kind, nothing, before_gbp, self._period)

@@ -77,10 +77,12 @@ class DailyBook(Book):
 
     def clear(self, period: Period, amount_kwh: int, contenders: list[Contender]) -> tuple[Clearing, dict[int, Miss]]:
         """B2.5.7, B2.7.8: the ladder, over those that pass the rate test. Also returns the failures of that test."""
+        if not amount_kwh:
+            return ladder(0, (), highest_first=True), {}
         failed = {
             one.claim.order: miss
             for one in contenders
-            if amount_kwh and (miss := period.rate_test(self.rate_paragraph, one.rate, amount_kwh))
+            if one.rate and (miss := period.rate_test(self.rate_paragraph, one.rate, amount_kwh))
         }
         passed = [one.claim for one in contenders if one.claim.order not in failed]
         return ladder(amount_kwh, passed, highest_first=not self.of_offers), failed

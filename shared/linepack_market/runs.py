@@ -11,14 +11,18 @@ from linepack_code.calendar import last_of, month_of
 from linepack_code.ladder import Miss
 from linepack_code.money import average_price, pounds
 from linepack_contracts.base import Step
-from linepack_contracts.results import AllocationCompleted, AuctionStacked, BidAllocated, BidUnsuccessful, Rung
+from linepack_contracts.results import AllocationCompleted, AuctionStacked, BidAllocated, BidUnsuccessful, Why
 from linepack_contracts.values import MONTHLY_PRODUCTS
 from linepack_machine.service import Context
 from linepack_market.book import BIDS, LAPSED, LIVE, NO_ROUND, Bid, Book
-from linepack_market.charges import charge
+from linepack_market.charges import Owed, charge
 from linepack_market.registry import terminated_users
 
 MAX_RUNGS = 200
+
+
+def _told(why: str, cut_off_price: object) -> str:
+    return why if cut_off_price is None else f"{why} {cut_off_price}"
 
 
 class Run:
@@ -30,7 +34,9 @@ class Run:
         monthly = book.product in MONTHLY_PRODUCTS
         self._days = last_of(month_of(first_day)).day if monthly else 1
         self._when: dict[str, Any] = {"month": month_of(first_day)} if monthly else {"gas_day": first_day}
-        self._run = {"product": book.product, "round": round_number or None, **self._when}
+        self._run: dict[str, Any] = {"product": book.product, **self._when} | (
+            {"round": round_number} if round_number else {}
+        )
         self._place = "direction" if book.product.endswith("tolerance") else "asep"
         self._outcomes: dict[str, list[tuple[Bid, int]]] = defaultdict(list)
 
@@ -55,13 +61,23 @@ class Run:
     def allocate(self, bid: Bid, kwh: int, basis: list[Step], effective_from: datetime | None = None) -> None:
         """B2.5.13, B2.7.13, E9.3.10, E9.4.7: tells the User what its bid got. The bid is then extinguished."""
         self._outcomes[bid.place].append((bid, kwh))
-        self._ctx.put(BIDS, bid._replace(status="allocated", allocated_kwh=kwh))
-        self._ctx.emit(BidAllocated(quantity_kwh=kwh, effective_from=effective_from, basis=basis, **self._about(bid)))
+        self._ctx.put(BIDS, bid.after_run("allocated", kwh, bid.last_told))
+        fields = self._about(bid, basis)
+        fields["quantity_kwh"] = kwh
+        if effective_from:
+            fields["effective_from"] = effective_from
+        self._ctx.emit_fields(BidAllocated, fields)
         self._charge(bid, kwh)
 
     def pass_over(self, bid: Bid, miss: Miss, basis: list[Step], *, lapses: bool = True) -> None:
         self._outcomes[bid.place].append((bid, 0))
         self.tell_nothing(bid, miss, basis, LAPSED if lapses else LIVE)
+
+    def already_told(self, bid: Bid, why: Why, cut_off_price: Decimal | None = None) -> bool:
+        """For a bid that stays live. If this is no news it is passed over at once, which saves working out a basis."""
+        if told := bid.last_told == _told(why, cut_off_price):
+            self._outcomes[bid.place].append((bid, 0))
+        return told
 
     def pass_over_unpooled(self, places: dict[str, list[Bid]], *, lapses: bool) -> None:
         """For the bids at ASEPs that are in no pool of this run."""
@@ -91,7 +107,9 @@ class Run:
             self._book.statistics_paragraph, text, allocated_kwh=allocated_kwh, successful=len(won), bids=len(outcomes)
         )
         if outcomes:
-            self._ctx.emit(AuctionStacked(rungs=self._rungs(outcomes), basis=[told], **self._run, **where))
+            self._ctx.emit_fields(
+                AuctionStacked, {"basis": [told], **self._run, **where, "rungs": self._rungs(outcomes)}
+            )
         result = AllocationCompleted(
             allocated_kwh=allocated_kwh,
             highest_price=max(prices, default=None),
@@ -107,23 +125,22 @@ class Run:
         self._ctx.emit(result)
         return result
 
-    def _about(self, bid: Bid) -> dict[str, Any]:
-        return {
-            "user": bid.user,
-            "bid_id": bid.bid_id,
-            "price": bid.price,
-            "requested_kwh": bid.quantity_kwh,
-            "deadline": self._deadline,
-            self._place: bid.place,
-            **self._run,
-        }
+    def _about(self, bid: Bid, basis: list[Step]) -> dict[str, Any]:
+        fields = {"basis": basis, **self._run}
+        fields["user"], fields["bid_id"], fields[self._place] = bid.user, bid.bid_id, bid.place
+        fields["price"], fields["requested_kwh"] = bid.price, bid.quantity_kwh
+        if self._deadline:
+            fields["deadline"] = self._deadline
+        return fields
 
     def tell_nothing(self, bid: Bid, miss: Miss, basis: list[Step], status: str) -> None:
         """A bid that stays live is told only when the reason or the cut-off has changed."""
-        told = f"{miss.why} {miss.step['figures'].get('cut_off_price', '')}".strip()
+        told = _told(miss.why, miss.step["figures"].get("cut_off_price"))
         if status != LIVE or told != bid.last_told:
-            self._ctx.put(BIDS, bid._replace(status=status, last_told=told))
-            self._ctx.emit(BidUnsuccessful(why=miss.why, lapsed=status != LIVE, basis=basis, **self._about(bid)))
+            self._ctx.put(BIDS, bid.after_run(status, 0, told))
+            fields = self._about(bid, basis)
+            fields["why"], fields["lapsed"] = miss.why, status != LIVE
+            self._ctx.emit_fields(BidUnsuccessful, fields)
 
     def _charge(self, bid: Bid, kwh: int) -> None:
         """B2.9.3, B2.9.4, E9.3.11, IIC1.1.7(o): a bid pays its own price for every Day, and an offer is paid its."""
@@ -138,22 +155,23 @@ class Run:
             amount_gbp=abs(amount_gbp),
         )
         figures = {"quantity_kwh": kwh, "price": bid.price, "days": self._days}
-        charge(self._ctx, bid.user, bid.product, amount_gbp, bid.bid_id, [told], **figures, **self._when)
+        charge(self._ctx, bid.product, Owed(bid.user, bid.bid_id, amount_gbp, [told], figures), self._when)
 
-    def _rungs(self, outcomes: list[tuple[Bid, int]]) -> list[Rung]:
-        totals: dict[Decimal, list[int]] = defaultdict(lambda: [0, 0])
+    def _rungs(self, outcomes: list[tuple[Bid, int]]) -> list[dict[str, Any]]:
+        requested: dict[Decimal, int] = {}
+        allocated: dict[Decimal, int] = {}
         for bid, kwh in outcomes:
-            total = totals[bid.price]
-            total[0] += bid.quantity_kwh
-            total[1] += kwh
-        prices = sorted(totals, reverse=not self._book.of_offers)
+            requested[bid.price] = requested.get(bid.price, 0) + bid.quantity_kwh
+            if kwh:
+                allocated[bid.price] = allocated.get(bid.price, 0) + kwh
+        prices = sorted(requested, reverse=not self._book.of_offers)
         width = -(-len(prices) // MAX_RUNGS)
         bands = [prices[start : start + width] for start in range(0, len(prices), width)]
         return [
-            Rung(
-                price=band[-1],
-                requested_kwh=sum(totals[price][0] for price in band),
-                allocated_kwh=sum(totals[price][1] for price in band),
-            )
+            {
+                "price": band[-1],
+                "requested_kwh": sum(map(requested.__getitem__, band)),
+                "allocated_kwh": sum(filter(None, map(allocated.get, band))),
+            }
             for band in bands
         ]

@@ -1,8 +1,12 @@
+ALTER TABLE nominations ADD document text;
+
 CREATE TABLE documents (
     "user" text COLLATE "C" NOT NULL,
     document text COLLATE "C" NOT NULL,
+    gas_day date NOT NULL,
+    asep text COLLATE "C" NOT NULL,
     version bigint NOT NULL,
-    PRIMARY KEY ("user", document)
+    PRIMARY KEY ("user", document, gas_day, asep)
 );
 
 CREATE TABLE limits (
