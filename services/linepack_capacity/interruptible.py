@@ -9,9 +9,8 @@ from linepack_capacity.pools import Position
 from linepack_capacity.tables import INTERRUPTIBLE, INTERRUPTIBLE_RUNS, InterruptibleHolding, InterruptibleRun
 from linepack_code.basis import Rejected, step
 from linepack_code.calendar import Window
-from linepack_code.gates import interruptible_gate
+from linepack_code.gates import interruptible_gate, interruptible_window
 from linepack_code.ladder import ladder
-from linepack_code.periods import bidding_window
 from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.parameters import Parameters
@@ -31,9 +30,8 @@ class InterruptibleBook(Book):
     charge_paragraph = "B2.9.3(iv)"
 
     def open_round(self, ctx: Context, first_day: date) -> int:
-        opens = bidding_window(first_day, ctx.parameters, ctx.calendar).opens
-        closes = interruptible_gate(first_day, ctx.parameters, ctx.calendar)
-        within(ctx, Window(opens, closes), PARAGRAPH, "For this Day, interruptible bids are taken")
+        window = interruptible_window(first_day, ctx.parameters, ctx.calendar)
+        within(ctx, window, PARAGRAPH, "For this Day, interruptible bids are taken")
         self.require_not_run(ctx, first_day)
         return NO_ROUND
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from linepack_code.basis import Rejected, step
 from linepack_code.calendar import DAY, Window, month_of
-from linepack_code.gates import before_day, daily_tolerance_gate
+from linepack_code.gates import before_day, daily_tolerance_gate, daily_tolerance_window
 from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested, DemandPublished
 from linepack_contracts.notices import ToleranceOffered
@@ -81,10 +81,8 @@ class DailyToleranceBook(ToleranceBook):
     statistics_paragraph = "E9.4.9"
 
     def open_round(self, ctx: Context, first_day: date) -> int:
-        """E9.4.1, E9.4.2(b): from the 7th Day before until 15:00 on the Preceding Day."""
-        opens = ctx.calendar.start(first_day - ctx.parameters.daily_tolerance_window_days * DAY)
-        closes = daily_tolerance_gate(first_day, ctx.parameters, ctx.calendar)
-        within(ctx, Window(opens, closes), "E9.4.2(b)", "For this Day, tolerance bids are taken")
+        window = daily_tolerance_window(first_day, ctx.parameters, ctx.calendar)
+        within(ctx, window, "E9.4.2(b)", "For this Day, tolerance bids are taken")
         self.require_not_run(ctx, first_day)
         return NO_ROUND
 

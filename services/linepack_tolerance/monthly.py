@@ -6,8 +6,8 @@ from decimal import Decimal
 from fractions import Fraction
 
 from linepack_code.basis import Rejected, step
-from linepack_code.calendar import Window, end_of_date, first_of, gas_year_of, last_of, month_of, on_date
-from linepack_code.gates import monthly_tolerance_gate
+from linepack_code.calendar import end_of_date, first_of, gas_year_of, last_of, month_of, on_date
+from linepack_code.gates import monthly_tolerance_gate, monthly_tolerance_windows
 from linepack_code.money import rounded
 from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested, AuctionCancelled, ToleranceInvited
@@ -129,13 +129,8 @@ class MonthlyToleranceBook(ToleranceBook):
     statistics_paragraph = "E9.3.13"
 
     def open_round(self, ctx: Context, first_day: date) -> int:
-        """E9.3.3, E9.3.5(b): from the 1st, or the Business Day after the first date, until 17:00 on the round's."""
-        invitation, parameters = _invitation(ctx, month_of(first_day)), ctx.parameters
-        first, second = invitation.first_date, invitation.second_date
-        windows = [
-            Window(on_date(opens, parameters.monthly_tolerance_open), monthly_tolerance_gate(closes, parameters))
-            for opens, closes in ((first.replace(day=1), first), (ctx.calendar.business_day(first, 1), second))
-        ]
+        invitation = _invitation(ctx, month_of(first_day))
+        windows = monthly_tolerance_windows(invitation.first_date, invitation.second_date, ctx.parameters, ctx.calendar)
         return round_in(ctx, windows, invitation.rounds_run, "E9.3.5(b)")
 
     def vet(self, ctx: Context, bid: Bid, others: Collection[Bid]) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Collection
 from datetime import date
 
 from linepack_code.basis import Rejected, step
-from linepack_code.calendar import Window, date_of, first_of, month_of, on_date
-from linepack_code.gates import trade_gate
+from linepack_code.calendar import date_of, first_of, month_of
+from linepack_code.gates import trade_windows
 from linepack_contracts.base import Step
 from linepack_contracts.market import AuctionCancelled, TradeInvited
 from linepack_contracts.notices import TradeOffered
@@ -97,16 +97,12 @@ class TradeBook(Book):
     statistics_paragraph = "IIC1.1.7(r)"
 
     def open_round(self, ctx: Context, first_day: date) -> int:
-        """IIC1.1.7(g): from 08:00 until 17:00 on an invitation date."""
         auction = announced(ctx, month_of(first_day))
         if not auction.invitation_dates:
             raise Rejected(
                 "not_invited", "IIC1.1.7(b)(v)", "Bids for {month} are not yet invited.", month=auction.month
             )
-        windows = [
-            Window(on_date(day, ctx.parameters.trade_bids_open), trade_gate(day, ctx.parameters))
-            for day in auction.invitation_dates
-        ]
+        windows = trade_windows(auction.invitation_dates, ctx.parameters)
         return round_in(ctx, windows, auction.rounds_run, "IIC1.1.7(g)(i)")
 
     def limit(self, ctx: Context) -> int:

@@ -1,8 +1,10 @@
-"""The times and Days that both a rule and the timetable must know."""
+"""The times and Days that a rule shares with the timetable or the portal."""
 
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
-from linepack_code.calendar import DAY, Calendar, date_of, days, on_date
+from linepack_code.calendar import DAY, Calendar, Window, date_of, days, on_date
+from linepack_code.periods import bidding_window
 from linepack_contracts.parameters import Parameters
 
 
@@ -24,6 +26,30 @@ def monthly_tolerance_gate(invitation_date: date, parameters: Parameters) -> dat
 def trade_gate(invitation_date: date, parameters: Parameters) -> datetime:
     """IIC1.1.7(g)(i): 17:00 on an invitation date."""
     return on_date(invitation_date, parameters.trade_bids_close)
+
+
+def interruptible_window(day: date, parameters: Parameters, calendar: Calendar) -> Window:
+    """Assumed: it opens with that of daily capacity."""
+    return Window(bidding_window(day, parameters, calendar).opens, interruptible_gate(day, parameters, calendar))
+
+
+def daily_tolerance_window(day: date, parameters: Parameters, calendar: Calendar) -> Window:
+    """E9.4.1, E9.4.2(b): from the 7th Day before until 15:00 on the Preceding Day."""
+    opens = calendar.start(day - parameters.daily_tolerance_window_days * DAY)
+    return Window(opens, daily_tolerance_gate(day, parameters, calendar))
+
+
+def monthly_tolerance_windows(first: date, second: date, parameters: Parameters, calendar: Calendar) -> list[Window]:
+    """E9.3.3, E9.3.5(b): from the 1st, or the Business Day after the first date, until 17:00 on the round's."""
+    return [
+        Window(on_date(opens, parameters.monthly_tolerance_open), monthly_tolerance_gate(closes, parameters))
+        for opens, closes in ((first.replace(day=1), first), (calendar.business_day(first, 1), second))
+    ]
+
+
+def trade_windows(invitation_dates: Iterable[date], parameters: Parameters) -> list[Window]:
+    """IIC1.1.7(g): from 08:00 until 17:00 on an invitation date."""
+    return [Window(on_date(day, parameters.trade_bids_open), trade_gate(day, parameters)) for day in invitation_dates]
 
 
 def tolerance_confirmation_gate(notified: datetime, parameters: Parameters) -> datetime:

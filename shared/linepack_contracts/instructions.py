@@ -10,7 +10,7 @@ from linepack_contracts.base import Inbound
 from linepack_contracts.values import MONTHLY_PRODUCTS, BidKind, Day, Direction, Kwh, Month, Name, Price, Product
 
 # For each product: the fields that a bid needs, and those that it may not have.
-_BID_FIELDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+BID_FIELDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "daily_capacity": (("asep", "gas_day"), ("direction", "month")),
     "daily_surrender": (("asep", "gas_day"), ("direction", "month")),
     "interruptible_capacity": (("asep", "gas_day"), ("direction", "month", "kind")),
@@ -64,7 +64,7 @@ def _add_product_rules(schema: dict[str, Any]) -> None:
             "if": {"properties": {"product": {"const": product}}},
             "then": {"required": list(needed), "properties": {name: {"type": "null"} for name in foreign}},
         }
-        for product, (needed, foreign) in _BID_FIELDS.items()
+        for product, (needed, foreign) in BID_FIELDS.items()
     ]
 
 
@@ -82,7 +82,7 @@ class BidSubmitted(AboutBid):
     kind: BidKind | None = None
 
     def _fields(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        return _BID_FIELDS[self.product]
+        return BID_FIELDS[self.product]
 
 
 class BidAmended(AboutBid):
