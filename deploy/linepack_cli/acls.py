@@ -16,12 +16,12 @@ from linepack_runtime.settings import Settings
 
 # Kafka's own codes.
 _RESOURCES = {"topic": 2, "group": 3}
-_OPERATIONS = {"read": 3, "write": 4, "describe": 8}
+_OPERATIONS = {"read": 3, "write": 4, "describe": 8, "describe_configs": 10}
 _LITERAL, _PREFIXED, _ALLOW = 3, 4, 3
 
 _AUCTIONS = (topics.ANSWERS, topics.ALLOCATIONS, topics.CHARGES)
 PUBLISHES = {
-    "capacity": _AUCTIONS,
+    "capacity": (*_AUCTIONS, topics.NOTICES),
     "surrender": (*_AUCTIONS, topics.NOTICES),
     "trade": (*_AUCTIONS, topics.NOTICES),
     "tolerance": (*_AUCTIONS, topics.NOTICES, topics.IMBALANCES),
@@ -44,12 +44,12 @@ def accesses() -> dict[str, Access]:
         services.SEQUENCER: Access(
             (*topics.INBOUND, layout.JOURNAL, topics.REFUSED, topics.REPEATED), (*topics.INBOUND, layout.JOURNAL)
         ),
-        services.CONSOLE: Access((), topics.OUTBOUND, watcher=True),
+        services.CONSOLE: Access((), (*topics.OUTBOUND, layout.JOURNAL), watcher=True),
         "gateway": Access(topics.INSTRUCTIONS, (*feedback, topics.ALLOCATIONS, topics.NOTICES), watcher=True),
         "nominations": Access((topics.QUANTITIES,), feedback, watcher=True),
         "transporter": Access((topics.MARKET,), topics.OUTBOUND, watcher=True),
         "invoicing": Access((topics.PAYMENTS,), (*feedback, topics.CHARGES, topics.IMBALANCES, topics.CREDIT), True),
-        "auditor": Access((), (*topics.OUTBOUND, layout.JOURNAL, layout.FAILURES), watcher=True),
+        "auditor": Access((), (*topics.INBOUND, *topics.OUTBOUND, layout.JOURNAL, layout.FAILURES), watcher=True),
     }
     for name, service in services.RULE_SERVICES.items():
         own = [layout.answers(name).topic] if service.tells else []
@@ -63,6 +63,8 @@ def _grants(name: str, access: Access) -> Iterator[tuple[str, str, str]]:
     yield from (("write", "topic", topic) for topic in access.writes)
     yield from (("read", "topic", topic) for topic in access.reads)
     yield "read", "group", layout.group(name) if name in services.ALL else f"{name}.*"
+    if name in services.ALL:
+        yield from (("describe_configs", "topic", topic) for topic in dict.fromkeys(access.writes + access.reads))
     if access.watcher:
         yield "describe", "group", layout.group("*")
         yield from (("describe", "topic", topic) for topic in (*topics.INBOUND, layout.JOURNAL))

@@ -1,15 +1,14 @@
 """Writing to a terminal. Users' text is never read as markup, and its control characters are shown, not obeyed."""
 
-import csv
-import io
 import sys
-import unicodedata
 from collections.abc import Iterable, Sequence
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from linepack_files.csv_out import csv_bytes
 
 stdout = Console(markup=False, highlight=False, emoji=False)
 stderr = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
@@ -40,14 +39,4 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
 
 
 def print_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it. Numbers stay numbers."""
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(columns)
-    writer.writerows([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    sys.stdout.buffer.write(text.getvalue().encode())
-
-
-def _as_text(cell: str) -> str:
-    start = unicodedata.normalize("NFKC", cell).lstrip()[:1]
-    return f"'{cell}" if start in ("=", "+", "-", "@") or not cell[:1].isprintable() else cell
+    sys.stdout.buffer.write(csv_bytes(columns, rows))

@@ -1,4 +1,4 @@
-"""Who may see the console, and what a browser may do with its pages."""
+"""Who may see the console."""
 
 from base64 import b64decode
 from collections.abc import Awaitable, Callable
@@ -11,13 +11,8 @@ from fastapi.responses import PlainTextResponse
 
 from linepack_runtime import probes
 from linepack_runtime.settings import Settings, is_loopback
+from linepack_views.web import HEADERS
 
-HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
-    "Cache-Control": "no-store",
-}
 Next = Callable[[Request], Awaitable[Response]]
 
 

@@ -4,37 +4,47 @@ from collections.abc import Awaitable, Callable
 from datetime import date
 from functools import wraps
 from inspect import signature
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar
 
-from fastapi import APIRouter, Path, Query
+from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from pydantic import BaseModel
 
-from linepack_code import narration
-from linepack_code.basis import show_gbp, show_kwh
-from linepack_contracts.values import MAX_NAME_LENGTH, Product
-from linepack_views import charts, units
+from linepack_code.calendar import first_of, last_of, month_of
+from linepack_console.timetable import Plan, Planner
+from linepack_contracts.parameters import EDITION, Parameters
+from linepack_contracts.values import Product
+from linepack_views.holdings import Holdings, holdings
+from linepack_views.pages import BLANK_IS_NONE, MONTH, NAME, AnyDay, AnyProduct, Id, Kind, Number, Pages
+from linepack_views.standing import Book, RegisteredAsep, RegisteredUser, Standing
+from linepack_views.transfers import Transfers, transfers
 from linepack_views.views import Auction, Day, Explanation, Page, Trade, UserMonth, Users, Views
 
 View = TypeVar("View", bound=Callable[..., Awaitable[BaseModel]])
-Number = Annotated[int, Query(ge=1, le=1_000_000, description="Pages hold 50 items, and count from 1")]
-Id = Annotated[str, Path(pattern="^[0-9a-f]{32}$", description="A result's id")]
-Name = Annotated[str, Query(pattern=r"^[^\x00]+$", max_length=MAX_NAME_LENGTH, description="The User's name")]
-_MONTH = Query(pattern="^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$", description="Such as 2001-01")
+Name = Annotated[str, NAME]
+AnyName = Annotated[str | None, NAME, BLANK_IS_NONE]
 
-TEMPLATES = Environment(loader=PackageLoader("linepack_views"), autoescape=True, undefined=StrictUndefined)
-TEMPLATES.filters |= {
-    "gbp": show_gbp,
-    "kwh": show_kwh,
-    "gwh": units.short_kwh,
-    "uk": units.uk_time,
-    "period": units.period,
-    "words": narration.words,
-    "place": narration.place_of,
-    "when": lambda data: units.period(narration.period_of(data)),
-}
-TEMPLATES.globals |= {"charts": charts, "WHY": narration.WHY, "PRODUCTS": get_args(Product)}
+render = Pages("linepack_console").render
+
+
+class Register(BaseModel):
+    users: list[RegisteredUser]
+    aseps: list[RegisteredAsep]
+
+
+class Parameter(BaseModel):
+    name: str
+    value: Any
+    default: Any
+    meaning: str | None
+
+
+class InForce(BaseModel):
+    """`newest_edition` is the newest that this release knows."""
+
+    edition: int
+    newest_edition: int
+    parameters: list[Parameter]
 
 
 class Operations(BaseModel):
@@ -45,11 +55,7 @@ class Operations(BaseModel):
     dead_letters: Page
 
 
-def render(template: str, status: int = 200, **context: Any) -> HTMLResponse:
-    return HTMLResponse(TEMPLATES.get_template(f"{template}.html").render(context), status)
-
-
-def routes(views: Views, lags: Callable[[], dict[str, int]]) -> APIRouter:
+def routes(views: Views, lags: Callable[[], dict[str, int]], standing: Standing, planner: Planner) -> APIRouter:
     router = APIRouter()
 
     def served(path: str, template: str) -> Callable[[View], View]:
@@ -68,7 +74,7 @@ def routes(views: Views, lags: Callable[[], dict[str, int]]) -> APIRouter:
 
     @served("/day", "day")
     async def day(gas_day: date | None = None) -> Day:
-        """Capability, holdings, nominations and Shortfall by ASEP, for a Day or else the one measured last."""
+        """Capability, holdings, Shortfall, overruns and neutrality, for a Day or else the one measured last."""
         return await views.day(gas_day)
 
     @served("/auctions", "auctions")
@@ -97,24 +103,61 @@ def routes(views: Views, lags: Callable[[], dict[str, int]]) -> APIRouter:
         return await views.users(page)
 
     @served("/user", "user")
-    async def user(name: Name, month: Annotated[str | None, _MONTH] = None) -> UserMonth:
+    async def user(name: Name, month: Annotated[str | None, MONTH] = None) -> UserMonth:
         """A User's month: holdings, imbalances, assessments, cash calls and totals of charges."""
         return await views.user(name, month)
 
     @served("/statement", "statement")
-    async def statement(
-        name: Name,
-        month: Annotated[str, _MONTH],
-        kind: Annotated[str | None, Query(pattern="^[a-z_]{1,40}$")] = None,
-        page: Number = 1,
-    ) -> Page:
+    async def statement(name: Name, month: Annotated[str, MONTH], kind: Kind = None, page: Number = 1) -> Page:
         """A User's charges for a month, of one kind or of all."""
         return await views.statement(name, month, kind, page)
 
     @served("/bids", "bids")
-    async def bids(name: Name, month: Annotated[str, _MONTH], page: Number = 1) -> Page:
+    async def bids(name: Name, month: Annotated[str, MONTH], page: Number = 1) -> Page:
         """What a User's bids and offers for a month were told, latest first."""
         return await views.bids(name, month, page)
+
+    @served("/book", "book")
+    async def book(name: AnyName = None, product: AnyProduct = None, gas_day: AnyDay = None, page: Number = 1) -> Book:
+        """The bids and offers that are live, by Day, product and place, and then best price first."""
+        return await standing.book(name, product, gas_day, page)
+
+    @served("/holdings", "holdings")
+    async def held(
+        name: AnyName = None, gas_day: AnyDay = None, month: Annotated[str | None, MONTH] = None, page: Number = 1
+    ) -> Holdings:
+        """Entry capacity and entitlement on a Day or through a month. By default today, or one User's present month."""
+        today = (await standing.terms()).today
+        if not gas_day and (month or name):
+            month = month or month_of(today)
+            return await holdings(views, standing, first_of(month), last_of(month), name, page)
+        return await holdings(views, standing, gas_day or today, gas_day or today, name, page)
+
+    @served("/transfers", "transfers")
+    async def transferred(name: AnyName = None, page: Number = 1) -> Transfers:
+        """Transfers of capacity and of tolerance, of one User or all, latest first."""
+        return await transfers(views, standing, name, page)
+
+    @served("/register", "register")
+    async def register() -> Register:
+        """The registered Users, with any sanction or termination, and the ASEPs with their reserve prices."""
+        return Register(users=await standing.users(), aseps=await standing.aseps())
+
+    @served("/parameters", "parameters")
+    async def parameters() -> InForce:
+        """The edition of the rules and every parameter, as they are in force."""
+        in_force = (await standing.terms()).parameters
+        values, defaults = in_force.model_dump(mode="json"), Parameters().model_dump(mode="json")
+        listed = [
+            Parameter(name=name, value=values[name], default=defaults[name], meaning=field.description)
+            for name, field in Parameters.model_fields.items()
+        ]
+        return InForce(edition=in_force.edition, newest_edition=EDITION, parameters=listed)
+
+    @served("/timetable", "timetable")
+    async def timetable(page: Number = 1) -> Plan:
+        """The commands to come, earliest first, each with what it still lacks."""
+        return await planner.plan(page)
 
     @served("/operations", "operations")
     async def operations(rejections: Number = 1, dead_letters: Number = 1) -> Operations:

@@ -3,85 +3,58 @@
 import asyncio
 import signal
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import asyncpg
 import structlog
 import uvicorn
 from fastapi import FastAPI, Request, Response
-from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
-from fastapi.staticfiles import StaticFiles
-from starlette.exceptions import HTTPException
 
 from linepack_console.access import guard
 from linepack_console.routes import render, routes
-from linepack_contracts import RELEASE
-from linepack_runtime import probes
+from linepack_console.timetable import Planner, Timetable
+from linepack_machine.state import State, Table
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.schema import connection_options
 from linepack_runtime.settings import Settings
 from linepack_views.feed import NAME, Feed
-from linepack_views.views import NotFound, Views
+from linepack_views.standing import Standing
+from linepack_views.views import Views
+from linepack_views.web import Failures, application
 
 log = structlog.get_logger()
 
 
-def _failure(request: Request, error: Exception) -> Response:
-    match error:
-        case NotFound():
-            status, detail = 404, str(error)
-        case HTTPException():
-            status, detail = error.status_code, f"{error.detail}."
-        case RequestValidationError():
-            status, detail = 422, "; ".join(f"{one['loc'][-1]}: {one['msg']}" for one in error.errors())
-        case _:
-            log.warning("database unavailable", cause=repr(error))
-            status, detail = 503, "The console cannot read its database just now. Try again in a moment."
-    if request.scope["path"].startswith("/api/"):
-        return JSONResponse({"detail": detail}, status)
+def _problem(_: Request, status: int, detail: str) -> Response:
     return render("problem", status, detail=detail)
 
 
-def build_app(settings: Settings, views: Views, monitor: Monitor, lags: Callable[[], dict[str, int]]) -> FastAPI:
-    # FastAPI's own documentation pages load their scripts from a CDN, so /api lists the routes instead.
-    app = FastAPI(
-        title="Linepack console", version=RELEASE, docs_url=None, redoc_url=None, openapi_url="/api/openapi.json"
-    )
+def build_app(
+    settings: Settings, standing: Standing, planner: Planner, monitor: Monitor, lags: Callable[[], dict[str, int]]
+) -> FastAPI:
+    app = application(NAME, monitor, Failures("/api/", _problem), openapi_url="/api/openapi.json")
     app.middleware("http")(guard(settings))
-    app.include_router(routes(views, lags))
-    app.mount("/static", StaticFiles(packages=[("linepack_views", "static")]))
-    for kind in (
-        NotFound,
-        HTTPException,
-        RequestValidationError,
-        OSError,
-        asyncpg.PostgresError,
-        asyncpg.InterfaceError,
-    ):
-        app.add_exception_handler(kind, _failure)
+    app.include_router(routes(Views(standing.pool), lags, standing, planner))
 
-    async def probe(request: Request) -> Response:
-        status, content_type, body = probes.answer(monitor, request.scope["path"])
-        return Response(body, status, media_type=content_type)
-
+    @app.get("/api", include_in_schema=False)
     async def api_index() -> Response:
         return render("api", paths=app.openapi()["paths"])
 
-    for path in probes.PATHS:
-        app.get(path, include_in_schema=False)(probe)
-    app.get("/api", include_in_schema=False)(api_index)
     return app
 
 
-async def _serve(settings: Settings, engine: Sequence[str]) -> None:
+async def _serve(
+    settings: Settings, engine: Sequence[str], timetable: Callable[[State], Timetable], tables: Iterable[Table[Any]]
+) -> None:
     monitor = Monitor(time.time)
     # Plans are made for each query's own values, as a User or a Day can have ten rows or a million.
     options = connection_options(settings, NAME, plan_cache_mode="force_custom_plan", jit="off")
     pool = await asyncpg.create_pool(min_size=0, max_size=5, **options)
     feed = Feed(settings, pool, monitor, engine)
-    app = build_app(settings, Views(pool), monitor, lambda: feed.lags)
+    standing = Standing(pool, replays=settings.replay)
+    app = build_app(settings, standing, Planner(standing, timetable, tables), monitor, lambda: feed.lags)
     config = uvicorn.Config(
         app, settings.http_host, settings.http_port, log_config=None, access_log=False, timeout_graceful_shutdown=3
     )
@@ -93,9 +66,11 @@ async def _serve(settings: Settings, engine: Sequence[str]) -> None:
     pool.terminate()
 
 
-def run(settings: Settings, engine: Sequence[str]) -> None:
+def run(
+    settings: Settings, engine: Sequence[str], timetable: Callable[[State], Timetable], tables: Iterable[Table[Any]]
+) -> None:
     # uvicorn stops on either signal, and then raises it again for whatever handler came before.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: None)
-    asyncio.run(_serve(settings, engine))
+    asyncio.run(_serve(settings, engine, timetable, tables))
     log.info("stopped")

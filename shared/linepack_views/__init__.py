@@ -1,1 +1,1 @@
-"""A read model of all that was published, and the pages and charts that show it. It applies no rule."""
+"""A read model of the journal and the results, and the pages and charts that show it. It applies no rule."""

@@ -16,10 +16,10 @@ from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLS
 from linepack_contracts import topics
 from linepack_machine.machine import Halted, Unavailable
 from linepack_runtime.kafka import KafkaLog
-from linepack_runtime.layout import JOURNAL_PARTITION
+from linepack_runtime.layout import JOURNAL, JOURNAL_PARTITION
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.ports import Partition
-from linepack_runtime.schema import migrate, migrations
+from linepack_runtime.schema import migrate
 from linepack_runtime.settings import Settings
 from linepack_views import store
 
@@ -84,9 +84,9 @@ class Feed:
     async def _session(self) -> None:
         settings = self._settings
         async with self._pool.acquire() as connection:
-            await migrate(connection, settings.schema_of(NAME), migrations("linepack_console"))
+            await migrate(connection, settings.schema_of(NAME), store.MIGRATIONS)
         with KafkaLog(settings, NAME) as kafka:
-            partitions = await asyncio.to_thread(kafka.partitions, *TOPICS)
+            partitions = await asyncio.to_thread(kafka.partitions, *TOPICS, JOURNAL)
             broker = KafkaBroker(
                 settings.kafka.split(","),
                 security=_security(settings),
@@ -122,7 +122,7 @@ class Feed:
     async def _watch(self, kafka: KafkaLog, partitions: list[Partition]) -> None:
         if self._failure:
             raise self._failure
-        if await asyncio.to_thread(kafka.partitions, *TOPICS) != partitions:
+        if await asyncio.to_thread(kafka.partitions, *TOPICS, JOURNAL) != partitions:
             raise Unavailable("an outbound topic has gained partitions")
         cursors = await store.cursors(self._pool)
         stored = {one: cursors.get((self._settings.qualified(one.topic), one.number), 0) for one in partitions}

@@ -1,6 +1,7 @@
-"""What each page shows, read from the console's schema. The JSON API returns these same models."""
+"""What each page shows, read from the stored results. The console's JSON API returns these same models."""
 
 import json
+from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -15,6 +16,10 @@ PAGE_SIZE = 50
 MAX_RELATED = 100
 _COLUMNS = "id, type, time, cause, position, month, data"
 _BIDS = "type IN ('bid.allocated', 'bid.unsuccessful')"
+_CHARGES = "\"user\" = $1 AND month = $2 AND type = 'charge.raised' AND kind = coalesce($3, kind)"
+_BY_DAY = "gas_day NULLS FIRST, sequence"
+
+Screen = Callable[[str, dict[str, Any]], dict[str, Any] | None]
 
 
 class NotFound(Exception):
@@ -46,6 +51,15 @@ class Total(BaseModel):
     amount_gbp: Decimal
 
 
+class Owed(BaseModel):
+    """What a User's charges of one kind for a Day come to. `result_id` is the latest of them."""
+
+    user: str
+    asep: str | None
+    amount_gbp: Decimal
+    result_id: str
+
+
 class Day(BaseModel):
     """`pools` holds the latest `pool.measured` of each pool that still stands."""
 
@@ -55,6 +69,8 @@ class Day(BaseModel):
     pools: list[Result] = []
     events: list[Result] = []
     auctions: list[Result] = []
+    overruns: list[Owed] = []
+    neutrality: list[Owed] = []
 
 
 class Side(BaseModel):
@@ -100,53 +116,60 @@ class Explanation(BaseModel):
     related: list[Result]
 
 
-def _result(row: asyncpg.Record) -> Result:
-    data = json.loads(row["data"])
-    return Result(**{**dict(row), "data": data, "headline": headline(row["type"], data)})
-
-
 class Views:
-    def __init__(self, pool: asyncpg.Pool) -> None:
-        self._pool = pool
+    """`screen` takes a result's type and data, and gives what this reader may see of it. By default that is all."""
 
-    async def _select(self, where: str, *values: object) -> list[Result]:
+    def __init__(self, pool: asyncpg.Pool, screen: Screen = lambda _, data: data) -> None:
+        self.pool, self._screen = pool, screen
+
+    async def select(self, where: str, *values: object) -> list[Result]:
         return [
-            _result(row) for row in await self._pool.fetch(f"SELECT {_COLUMNS} FROM results WHERE {where}", *values)
+            Result(**{**dict(row), "data": data, "headline": headline(row["type"], data)})
+            for row in await self.pool.fetch(f"SELECT {_COLUMNS} FROM results WHERE {where}", *values)
+            if (data := self._screen(row["type"], json.loads(row["data"]))) is not None
         ]
 
     async def _page(self, where: str, order: str, page: int, *values: object) -> Page:
         """The ids are paged first, so that a far page does not carry every row before it through the sort."""
         skipped = (page - 1) * PAGE_SIZE
         ids = f"SELECT id FROM results WHERE {where} ORDER BY {order} OFFSET {skipped:d} LIMIT {PAGE_SIZE + 1}"
-        items = await self._select(f"id = ANY (ARRAY({ids})) ORDER BY {order}", *values)
+        items = await self.select(f"id = ANY (ARRAY({ids})) ORDER BY {order}", *values)
         return Page(items=items[:PAGE_SIZE], page=page, more=len(items) > PAGE_SIZE)
 
     async def _one(self, result_id: str, result_type: str | None = None) -> Result:
-        for result in await self._select("id = $1 AND type = coalesce($2, type)", result_id, result_type):
+        for result in await self.select("id = $1 AND type = coalesce($2, type)", result_id, result_type):
             return result
-        raise NotFound(f"No {result_type or 'result'} has the id {result_id}.")
+        raise NotFound(f"No {result_type or 'result'} has that id.")
 
     async def day(self, gas_day: date | None) -> Day:
         """By default, the Day that was measured last."""
         measured = "FROM results WHERE type = 'pool.measured'"
-        gas_day = gas_day or await self._pool.fetchval(f"SELECT gas_day {measured} ORDER BY sequence DESC LIMIT 1")
+        gas_day = gas_day or await self.pool.fetchval(f"SELECT gas_day {measured} ORDER BY sequence DESC LIMIT 1")
         if gas_day is None:
             return Day(gas_day=None)
         pools, taken = [], set[str]()
-        for pool in await self._select("gas_day = $1 AND type = 'pool.measured' ORDER BY sequence DESC", gas_day):
+        for pool in await self.select("gas_day = $1 AND type = 'pool.measured' ORDER BY sequence DESC", gas_day):
             if taken.isdisjoint(pool.data["aseps"]):
                 pools.append(pool)
             taken.update(pool.data["aseps"])
         events = "gas_day = $1 AND type IN ('capacity.curtailed', 'shortfall.unmet') ORDER BY sequence"
-        runs = await self._select("gas_day = $1 AND type = 'allocation.completed' ORDER BY sequence", gas_day)
+        runs = await self.select("gas_day = $1 AND type = 'allocation.completed' ORDER BY sequence", gas_day)
         return Day(
             gas_day=gas_day,
-            earlier=await self._pool.fetchval(f"SELECT max(gas_day) {measured} AND gas_day < $1", gas_day),
-            later=await self._pool.fetchval(f"SELECT min(gas_day) {measured} AND gas_day > $1", gas_day),
+            earlier=await self.pool.fetchval(f"SELECT max(gas_day) {measured} AND gas_day < $1", gas_day),
+            later=await self.pool.fetchval(f"SELECT min(gas_day) {measured} AND gas_day > $1", gas_day),
             pools=sorted(pools, key=lambda pool: pool.data["aseps"]),
-            events=await self._select(events, gas_day),
+            events=await self.select(events, gas_day),
             auctions=[run for run in runs if run.data["allocated_kwh"]],
+            overruns=await self._owed(gas_day, "entry_overrun", asep="reference"),
+            neutrality=await self._owed(gas_day, "balancing_neutrality", asep="NULL::text"),
         )
+
+    async def _owed(self, gas_day: date, kind: str, asep: str) -> list[Owed]:
+        query = f"""
+            SELECT "user", {asep} asep, sum(amount_gbp) amount_gbp, (array_agg(id ORDER BY sequence DESC))[1] result_id
+            FROM results WHERE gas_day = $1 AND type = 'charge.raised' AND kind = $2 GROUP BY 1, 2 ORDER BY 1, 2"""
+        return [Owed(**row) for row in await self.pool.fetch(query, gas_day, kind)]
 
     async def auctions(self, product: str | None, page: int) -> Page:
         """Runs in which anyone took part, latest first."""
@@ -160,7 +183,7 @@ class Views:
         of_entry = "type IN ('allocation.completed', 'auction.stacked') AND sequence BETWEEN $1 AND $1 || '~'"
         here = {
             (one.type, one.data["product"]): one
-            for one in await self._select(f"{of_entry} ORDER BY sequence", prefix)
+            for one in await self.select(f"{of_entry} ORDER BY sequence", prefix)
             if (one.data.get("aseps") or [one.data["direction"]]) == places
         }
         sides = [
@@ -181,37 +204,37 @@ class Views:
     async def trade(self, result_id: str) -> Trade:
         result = await self._one(result_id, "trade.cleared")
         where = "type = 'allocation.completed' AND sequence BETWEEN $1 AND $1 || '~' ORDER BY sequence"
-        return Trade(result=result, aseps=await self._select(where, sequence_start(result.position)))
+        return Trade(result=result, aseps=await self.select(where, sequence_start(result.position)))
 
     async def users(self, page: int) -> Users:
         """Each User that has any result, with the months that they are for."""
         query = (
             'SELECT "user", array_agg(month ORDER BY month) FROM user_months GROUP BY 1 ORDER BY 1 OFFSET $1 LIMIT $2'
         )
-        rows = await self._pool.fetch(query, (page - 1) * PAGE_SIZE, PAGE_SIZE + 1)
+        rows = await self.pool.fetch(query, (page - 1) * PAGE_SIZE, PAGE_SIZE + 1)
         return Users(users={row[0]: row[1] for row in rows[:PAGE_SIZE]}, page=page, more=len(rows) > PAGE_SIZE)
 
     async def user(self, user: str, month: str | None) -> UserMonth:
         """By default, the latest month in which the User was charged, or else had any result."""
-        months = await self._pool.fetchval(
+        months = await self.pool.fetchval(
             'SELECT array_agg(month ORDER BY month) FROM user_months WHERE "user" = $1', user
         )
         if not months:
             raise NotFound(f"There are no results for the User {user}.")
         charged = "SELECT max(month) FROM results WHERE \"user\" = $1 AND type = 'charge.raised'"
-        month = month or await self._pool.fetchval(charged, user) or months[-1]
+        month = month or await self.pool.fetchval(charged, user) or months[-1]
         theirs = '"user" = $1 AND month = $2 AND type = ANY ($3)'
 
         async def newest(result_type: str, field: str) -> list[Result]:
             found = {
                 one.data[field]: one
-                for one in await self._select(f"{theirs} ORDER BY sequence", user, month, [result_type])
+                for one in await self.select(f"{theirs} ORDER BY sequence", user, month, [result_type])
             }
             return [found[key] for key in sorted(found)]
 
         sums = f"SELECT kind, count(*) charges, sum(amount_gbp) amount_gbp FROM results WHERE {theirs}"
         sums += " GROUP BY 1 ORDER BY 1"
-        totals = [Total(**row) for row in await self._pool.fetch(sums, user, month, ["charge.raised"])]
+        totals = [Total(**row) for row in await self.pool.fetch(sums, user, month, ["charge.raised"])]
         return UserMonth(
             user=user,
             month=month,
@@ -219,7 +242,7 @@ class Views:
             holdings=await newest("holding.changed", "asep"),
             imbalances=await newest("imbalance.settled", "gas_day"),
             assessments=await newest("credit.assessed", "gas_day"),
-            cash_calls=await self._select(
+            cash_calls=await self.select(
                 f"{theirs} ORDER BY sequence", user, month, ["cash_call.issued", "cash_call.overdue"]
             ),
             totals=totals,
@@ -227,8 +250,10 @@ class Views:
         )
 
     async def statement(self, user: str, month: str, kind: str | None, page: int) -> Page:
-        where = "\"user\" = $1 AND month = $2 AND type = 'charge.raised' AND kind = coalesce($3, kind)"
-        return await self._page(where, "gas_day NULLS FIRST, sequence", page, user, month, kind)
+        return await self._page(_CHARGES, _BY_DAY, page, user, month, kind)
+
+    async def whole_statement(self, user: str, month: str) -> list[Result]:
+        return await self.select(f"{_CHARGES} ORDER BY {_BY_DAY}", user, month, None)
 
     async def bids(self, user: str, month: str, page: int) -> Page:
         return await self._page(f'"user" = $1 AND month = $2 AND {_BIDS}', "sequence DESC", page, user, month)
@@ -243,4 +268,4 @@ class Views:
                 THEN (r.kind, r.reference, r.gas_day) IS NOT DISTINCT FROM (this.kind, this.reference, this.gas_day)
                 ELSE r.position = this.position END
             ORDER BY r.sequence DESC LIMIT {MAX_RELATED})) ORDER BY sequence"""
-        return Explanation(result=result, related=await self._select(where, result_id))
+        return Explanation(result=result, related=await self.select(where, result_id))

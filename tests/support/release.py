@@ -42,7 +42,7 @@ def names():
                 for one in family.samples
                 if one.name.startswith("linepack")
             ),
-            *(f"route {route.path}" for route in routes(None, dict).routes),
+            *(f"route {route.path}" for route in routes(None, dict, None, None).routes),
             *(f"setting {name}" for name in Settings.model_fields),
             *(
                 f"message {name} {model.topic} {model.__module__}.{model.__name__}"

@@ -15,9 +15,14 @@ from linepack_runtime.service_node import ServiceNode
 from linepack_runtime.settings import Settings
 from linepack_sequencer.node import FileSequencer, LiveSequencer
 from linepack_sequencer.tables import TABLES
+from linepack_sequencer.timetable import Timetable
 
 
 def migrations_of(name: str) -> dict[str, str]:
+    if name == services.CONSOLE:
+        from linepack_views.store import MIGRATIONS
+
+        return MIGRATIONS
     tables = {services.SEQUENCER: TABLES} | {one.name: one.tables for one in services.RULE_SERVICES.values()}
     return migrations(f"linepack_{name}", tables.get(name, ()))
 
@@ -45,7 +50,7 @@ def serve(name: str, settings: Settings) -> None:
     if name == services.CONSOLE:
         from linepack_console.server import run
 
-        run(settings, services.ENGINE)
+        run(settings, services.ENGINE, Timetable, TABLES)
     else:
         _host(name, settings).run()
 

@@ -1,0 +1,139 @@
+"""Entry capacity by Day: what was allocated, surrendered and transferred, and the entitlement that it makes."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+
+from pydantic import BaseModel
+
+from linepack_code.calendar import DAY, Calendar, days, month_of
+from linepack_code.entitlement import entitlement, firm_holding, mean_factor
+from linepack_code.money import rounded
+from linepack_views.standing import ACCEPTED, NOT_REJECTED, Standing
+from linepack_views.views import PAGE_SIZE, Result, Views
+
+_THEIRS = '($3::text IS NULL OR "user" = $3)'
+_MONTHLY = f"""id IN (
+    SELECT DISTINCT ON ("user", place) id FROM results WHERE type = 'holding.changed' AND month BETWEEN $1 AND $2
+    AND {_THEIRS} ORDER BY "user", place, sequence DESC)"""
+_ALLOCATED = f"""
+    SELECT gas_day, place, "user", kind, sum((data::json ->> 'quantity_kwh')::bigint) FROM results
+    WHERE type = 'bid.allocated' AND gas_day BETWEEN $1 AND $2 AND month = to_char($1, 'YYYY-MM') AND {_THEIRS}
+    AND kind <> 'daily_tolerance' GROUP BY 1, 2, 3, 4"""
+_TRANSFERRED = f"""
+    SELECT greatest(first_day, $1), least(last_day, $2), place, "user", transferee, data FROM entries e
+    WHERE type = 'capacity_transfer.confirmed' AND last_day >= $1 AND first_day <= $2
+    AND ({_THEIRS} OR transferee = $3) AND {ACCEPTED}"""
+_REPORTED = f"""
+    SELECT DISTINCT ON (last_day, place, "user", type) last_day, place, "user", type, data FROM entries e
+    WHERE type IN ('nomination.submitted', 'delivery.reported') AND last_day BETWEEN $1 AND $2 AND {_THEIRS}
+    AND {NOT_REJECTED} ORDER BY last_day, place, "user", type, position DESC"""
+
+Key = tuple[str, str, date]
+
+
+class Holding(BaseModel):
+    """What is the same on each of some Days.
+
+    `factor` is the mean curtailment factor, to 4 places. `monthly_id` and `factor_id` are the results behind those two.
+    """
+
+    first_day: date
+    last_day: date
+    asep: str
+    user: str
+    monthly_kwh: int
+    bought_kwh: int
+    surrendered_kwh: int
+    transferred_kwh: int
+    firm_kwh: int
+    interruptible_kwh: int
+    factor: Decimal
+    entitlement_kwh: int
+    nominated_kwh: int | None
+    delivered_kwh: int | None
+    monthly_id: str | None
+    factor_id: str | None
+
+
+class Holdings(BaseModel):
+    first_day: date
+    last_day: date
+    items: list[Holding]
+    page: int
+    more: bool
+
+
+def _factor(curtailed: list[Result], day: date, calendar: Calendar) -> Fraction:
+    factors = [(datetime.fromisoformat(one.data["effective_from"]), Decimal(one.data["factor"])) for one in curtailed]
+    return mean_factor(factors, calendar.start(day), calendar.end(day)) if factors else Fraction(1)
+
+
+def _holding(key: Key, kwh: Counter[str], monthly: Result | None, cuts: list[Result], calendar: Calendar) -> Holding:
+    asep, user, day = key
+    cuts = [one for one in cuts if one.data["gas_day"] == str(day) and asep in one.data["aseps"]]
+    monthly_kwh, factor = monthly.data["quantity_kwh"] if monthly else 0, _factor(cuts, day, calendar)
+    firm_kwh = firm_holding(monthly_kwh, kwh["daily_capacity"] - kwh["daily_surrender"], kwh["transferred"])
+    return Holding(
+        first_day=day,
+        last_day=day,
+        asep=asep,
+        user=user,
+        monthly_kwh=monthly_kwh,
+        bought_kwh=kwh["daily_capacity"],
+        surrendered_kwh=kwh["daily_surrender"],
+        transferred_kwh=kwh["transferred"],
+        firm_kwh=firm_kwh,
+        interruptible_kwh=kwh["interruptible_capacity"],
+        factor=rounded(factor, 4),
+        entitlement_kwh=entitlement(firm_kwh, kwh["interruptible_capacity"], factor),
+        nominated_kwh=kwh.get("nomination.submitted"),
+        delivered_kwh=kwh.get("delivery.reported"),
+        monthly_id=monthly.id if monthly else None,
+        factor_id=cuts[-1].id if cuts else None,
+    )
+
+
+def _merged(daily: Iterable[Holding]) -> list[Holding]:
+    merged: list[Holding] = []
+    for one in daily:
+        if merged and vars(merged[-1]) == vars(one) | {
+            "first_day": merged[-1].first_day,
+            "last_day": one.last_day - DAY,
+        }:
+            merged[-1].last_day = one.last_day
+        else:
+            merged.append(one)
+    return merged
+
+
+async def holdings(views: Views, standing: Standing, first: date, last: date, user: str | None, page: int) -> Holdings:
+    """For Days of one month, and for one User or all. By ASEP, User and Day."""
+    figures: dict[Key, Counter[str]] = {}
+
+    def add(day: date, asep: str, holder: str, figure: str, kwh: int) -> None:
+        if user in (None, holder):
+            figures.setdefault((asep, holder, day), Counter())[figure] += kwh
+
+    changes = await views.select(_MONTHLY, month_of(first), month_of(last), user)
+    monthly = {(one.data["asep"], one.data["user"]): one for one in changes}
+    figures |= {(*holder, day): Counter() for day in days(first, last) for holder in monthly}
+    for day, asep, holder, product, kwh in await views.pool.fetch(_ALLOCATED, first, last, user):
+        add(day, asep, holder, product, int(kwh))
+    for day, asep, holder, report, data in await views.pool.fetch(_REPORTED, first, last, user):
+        add(day, asep, holder, report, json.loads(data)["quantity_kwh"])
+    for start, end, asep, transferor, transferee, data in await views.pool.fetch(_TRANSFERRED, first, last, user):
+        kwh = json.loads(data)["quantity_kwh"]
+        for day in days(start, end):
+            add(day, asep, transferor, "transferred", -kwh)
+            add(day, asep, transferee, "transferred", kwh)
+    cuts = await views.select(
+        "type = 'capacity.curtailed' AND gas_day BETWEEN $1 AND $2 ORDER BY sequence", first, last
+    )
+    calendar = (await standing.terms()).calendar
+    items = _merged(_holding(key, figures[key], monthly.get(key[:2]), cuts, calendar) for key in sorted(figures))
+    start, stop = (page - 1) * PAGE_SIZE, page * PAGE_SIZE
+    return Holdings(first_day=first, last_day=last, items=items[start:stop], page=page, more=len(items) > stop)

@@ -1,0 +1,52 @@
+"""Turning a view into a page."""
+
+from typing import Annotated, Any, get_args
+
+from fastapi import Path, Query
+from fastapi.responses import HTMLResponse
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from pydantic import BeforeValidator
+
+from linepack_code import calendar, narration
+from linepack_code.basis import show_gbp, show_kwh
+from linepack_contracts.values import MAX_NAME_LENGTH, Day, Product
+from linepack_views import charts, units
+
+# A form sends a field that was left empty.
+BLANK_IS_NONE = BeforeValidator(lambda value: value or None)
+Number = Annotated[int, Query(ge=1, le=1_000_000, description="Pages hold 50 items, and count from 1")]
+Id = Annotated[str, Path(pattern="^[0-9a-f]{32}$", description="A result's id")]
+Kind = Annotated[str | None, Query(pattern="^[a-z_]{1,40}$")]
+NAME = Query(pattern=r"^[^\x00]+$", max_length=MAX_NAME_LENGTH, description="The User's name")
+MONTH = Query(pattern="^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$", description="Such as 2001-01")
+AnyDay = Annotated[Day | None, BLANK_IS_NONE]
+AnyProduct = Annotated[Product | None, BLANK_IS_NONE]
+
+
+def environment(*packages: str) -> Environment:
+    """The templates of these packages, and then the shared ones."""
+    loader = ChoiceLoader([PackageLoader(package) for package in (*packages, "linepack_views")])
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, auto_reload=False)
+    templates.filters |= {
+        "gbp": show_gbp,
+        "kwh": show_kwh,
+        "gwh": units.short_kwh,
+        "uk": units.uk_time,
+        "period": units.period,
+        "words": narration.words,
+        "place": narration.place_of,
+        "when": lambda data: units.period(narration.period_of(data)),
+    }
+    templates.globals |= {"charts": charts, "WHY": narration.WHY, "PRODUCTS": get_args(Product), "calendar": calendar}
+    return templates
+
+
+class Pages:
+    """`portal` tells the shared templates that the reader is a User, who has no rivals' pages to be linked to."""
+
+    def __init__(self, *packages: str, portal: bool = False) -> None:
+        self._templates = environment(*packages)
+        self._templates.globals["portal"] = portal
+
+    def render(self, template: str, status: int = 200, **context: Any) -> HTMLResponse:
+        return HTMLResponse(self._templates.get_template(f"{template}.html").render(context), status)

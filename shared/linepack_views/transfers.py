@@ -1,0 +1,98 @@
+"""Transfers of capacity and of tolerance, each with the stage that it has reached."""
+
+import json
+from datetime import date, datetime
+from typing import Any
+
+import asyncpg
+from pydantic import BaseModel
+
+from linepack_views.standing import ACCEPTED, Standing
+from linepack_views.views import PAGE_SIZE, Result, Views
+
+_NOTICES = f"""
+    SELECT e.position, e.data, answer.data answer, (
+        SELECT array_agg(e.type ORDER BY e.position) FROM entries e
+        WHERE (e."user", e.reference) = (n."user", n.reference) AND e.type = ANY (n.follow) AND {ACCEPTED}) followed
+    FROM entries e
+    JOIN results answer ON answer.position = e.position AND answer.type = 'instruction.accepted',
+    LATERAL (SELECT e."user", e.reference, CASE e.type
+        WHEN 'transfer.notified' THEN ARRAY['transfer.confirmed', 'transfer.elected']
+        ELSE ARRAY['capacity_transfer.confirmed'] END follow) n
+    WHERE e.type IN ('transfer.notified', 'capacity_transfer.notified')"""
+_OF_PARTY = f"""{_NOTICES} AND ($1::text IS NULL OR e."user" = $1 OR e.transferee = $1)
+    ORDER BY e.position DESC OFFSET $2 LIMIT {PAGE_SIZE + 1}"""
+# A notice is confirmed by its first Day at the latest, and only a transfer that has lapsed can be elected.
+_MAY_WAIT = f"""{_NOTICES} AND e.transferee = $1 AND (e.first_day >= $2::date - 1 OR e.reference IN (
+    SELECT reference FROM results WHERE "user" = $1 AND type = 'transfer.lapsed')) ORDER BY e.position"""
+_NEWS = """type IN ('transfer.updated', 'transfer.lapsed') AND reference = ANY ($1)
+    AND ($2::text IS NULL OR "user" = $2) ORDER BY sequence"""
+
+
+class Transfer(BaseModel):
+    """Of capacity if it has an `asep`. `stage` is as in `transfer.updated`, and `result_id` is its latest news."""
+
+    transfer_id: str
+    transferor: str
+    transferee: str
+    asep: str | None = None
+    direction: str | None = None
+    quantity_kwh: int
+    first_day: date
+    last_day: date
+    stage: str = "notified"
+    confirm_by: datetime | None = None
+    lapses_from: date | None = None
+    elect_until: datetime | None = None
+    result_id: str | None = None
+
+
+class Transfers(BaseModel):
+    items: list[Transfer]
+    page: int
+    more: bool
+
+
+def _about(data: dict[str, Any]) -> tuple[str, str, bool]:
+    return data["transferor"], data["transfer_id"], "asep" in data
+
+
+def _transfer(row: asyncpg.Record, news: list[Result], now: datetime) -> Transfer:
+    """Edition 1 sends no `transfer.updated`, so the stage is first worked out from the messages that were accepted."""
+    notice, followed = json.loads(row["data"]), row["followed"] or [".notified"]
+    figures = {name: value for told in json.loads(row["answer"])["basis"] for name, value in told["figures"].items()}
+    found = {"stage": followed[-1].rpartition(".")[2], "confirm_by": figures.get("confirm_by")}
+    for one in news:
+        if _about(one.data) != _about(notice):
+            continue
+        found["result_id"] = one.id
+        if one.type == "transfer.lapsed":
+            found |= {"lapses_from": one.data["from_day"], "elect_until": one.data.get("elect_until")}
+            found["stage"] = "lapsed" if found["stage"] == "confirmed" else found["stage"]
+        else:
+            found |= {"stage": one.data["stage"], "confirm_by": one.data.get("confirm_by", found["confirm_by"])}
+    transfer = Transfer(**notice, **found)
+    if transfer.stage == "notified" and transfer.confirm_by and now > transfer.confirm_by:
+        transfer.stage = "expired"
+    if transfer.stage != "lapsed" or (transfer.elect_until and now > transfer.elect_until):
+        transfer.elect_until = None
+    return transfer
+
+
+async def _with_news(views: Views, rows: list[asyncpg.Record], user: str | None, now: datetime) -> list[Transfer]:
+    news = await views.select(_NEWS, [json.loads(row["data"])["transfer_id"] for row in rows], user)
+    return [_transfer(row, news, now) for row in rows]
+
+
+async def transfers(views: Views, standing: Standing, user: str | None, page: int) -> Transfers:
+    """Those to which a User is a party, or all, latest first."""
+    rows = await views.pool.fetch(_OF_PARTY, user, (page - 1) * PAGE_SIZE)
+    items = await _with_news(views, rows[:PAGE_SIZE], user, (await standing.terms()).now)
+    return Transfers(items=items, page=page, more=len(rows) > PAGE_SIZE)
+
+
+async def waiting_for(views: Views, standing: Standing, user: str) -> list[Transfer]:
+    """Those that a User can still confirm, or elect to keep."""
+    terms = await standing.terms()
+    found = await _with_news(views, await views.pool.fetch(_MAY_WAIT, user, terms.today), user, terms.now)
+    return [one for one in found if one.stage == "notified" or one.elect_until]

@@ -1,0 +1,71 @@
+"""What the console's and the gateway's web applications have in common: failures, probes and the style sheet."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import asyncpg
+import structlog
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+
+from linepack_contracts import RELEASE
+from linepack_runtime import probes
+from linepack_runtime.monitor import Monitor
+from linepack_views.views import NotFound
+
+HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+DATABASE_FAULTS = (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError)
+
+log = structlog.get_logger()
+
+
+def _status_of(error: Exception) -> tuple[int, str]:
+    match error:
+        case NotFound():
+            return 404, str(error)
+        case HTTPException():
+            return error.status_code, f"{error.detail.rstrip('.')}."
+        case RequestValidationError():
+            return 422, "; ".join(f"{one['loc'][-1]}: {one['msg']}" for one in error.errors())
+    log.warning("database unavailable", cause=repr(error))
+    return 503, "Linepack cannot read its database just now. Try again in a moment."
+
+
+@dataclass(frozen=True)
+class Failures:
+    """A failure is JSON on the paths under `api`, and elsewhere the page that `problem` gives."""
+
+    api: str
+    problem: Callable[[Request, int, str], Response]
+
+    async def reply(self, request: Request, error: Exception) -> Response:
+        status, detail = _status_of(error)
+        in_api = request.scope["path"].startswith(self.api)
+        response = JSONResponse({"detail": detail}, status) if in_api else self.problem(request, status, detail)
+        response.headers.update(getattr(error, "headers", None) or {})
+        return response
+
+
+def application(name: str, monitor: Monitor, failures: Failures, **options: Any) -> FastAPI:
+    # FastAPI's own documentation pages load their scripts from a CDN.
+    app = FastAPI(title=f"Linepack {name}", version=RELEASE, docs_url=None, redoc_url=None, **options)
+    app.mount("/static", StaticFiles(packages=[("linepack_views", "static")]))
+
+    async def probe(request: Request) -> Response:
+        status, content_type, body = probes.answer(monitor, request.scope["path"])
+        return Response(body, status, media_type=content_type)
+
+    for kind in (NotFound, HTTPException, RequestValidationError, *DATABASE_FAULTS):
+        app.add_exception_handler(kind, failures.reply)
+    for path in probes.PATHS:
+        app.get(path, include_in_schema=False)(probe)
+    return app
