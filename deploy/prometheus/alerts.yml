@@ -1,3 +1,5 @@
+# `increase` misses what a process counts before its first scrape. So an alert on a counter also fires when the counter
+# is above zero, and either was absent at the start of the window or its process has restarted since.
 groups:
   - name: linepack
     rules:
@@ -48,35 +50,55 @@ groups:
           runbook: docs/runbook.md#linepackoutboxstuck
 
       - alert: LinepackInternalError
-        expr: increase(linepack_messages_total{reason="internal_error"}[10m]) > 0
+        expr: >-
+          (increase(linepack_messages_total{reason="internal_error"}[10m]) > 0
+          or linepack_messages_total{reason="internal_error"} > 0
+            unless (linepack_messages_total{reason="internal_error"} offset 10m
+            unless on (instance) changes(process_start_time_seconds[10m]) > 0))
         labels: { severity: page }
         annotations:
           summary: "{{ $labels.service }} rejected a message because of a bug"
           runbook: docs/runbook.md#linepackinternalerror
 
       - alert: LinepackDeadLetters
-        expr: sum by (reason) (increase(linepack_dead_letters_total[10m])) > 0
+        expr: >-
+          sum by (reason) (increase(linepack_dead_letters_total[10m]) > 0
+          or linepack_dead_letters_total > 0
+            unless (linepack_dead_letters_total offset 10m
+            unless on (instance) changes(process_start_time_seconds[10m]) > 0))
         labels: { severity: ticket }
         annotations:
           summary: "Records are being refused as {{ $labels.reason }}"
           runbook: docs/runbook.md#linepackdeadletters
 
       - alert: LinepackDeadlineMissed
-        expr: sum by (service, type) (increase(linepack_deadlines_missed_total[15m])) > 0
+        expr: >-
+          sum by (service, type) (increase(linepack_deadlines_missed_total[15m]) > 0
+          or linepack_deadlines_missed_total > 0
+            unless (linepack_deadlines_missed_total offset 15m
+            unless on (instance) changes(process_start_time_seconds[15m]) > 0))
         labels: { severity: page }
         annotations:
           summary: "{{ $labels.type }} was published after the Code's deadline"
           runbook: docs/runbook.md#linepackdeadlinemissed
 
       - alert: LinepackShortfallUnmet
-        expr: sum(increase(linepack_shortfalls_unmet_total[70m])) > 0
+        expr: >-
+          sum(increase(linepack_shortfalls_unmet_total[70m]) > 0
+          or linepack_shortfalls_unmet_total > 0
+            unless (linepack_shortfalls_unmet_total offset 70m
+            unless on (instance) changes(process_start_time_seconds[70m]) > 0))
         labels: { severity: page }
         annotations:
           summary: "Offers did not cover a Firm Capacity Shortfall"
           runbook: docs/runbook.md#linepackshortfallunmet
 
       - alert: LinepackCashCallOverdue
-        expr: sum(increase(linepack_cash_calls_total{event="overdue"}[1h])) > 0
+        expr: >-
+          sum(increase(linepack_cash_calls_total{event="overdue"}[1h]) > 0
+          or linepack_cash_calls_total{event="overdue"} > 0
+            unless (linepack_cash_calls_total{event="overdue"} offset 1h
+            unless on (instance) changes(process_start_time_seconds[1h]) > 0))
         labels: { severity: ticket }
         annotations:
           summary: "A cash call is overdue"

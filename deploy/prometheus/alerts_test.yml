@@ -1,4 +1,4 @@
-# Each alert is quiet at 10 minutes and firing at 19.
+# Each alert is quiet at 10 minutes and firing at 19. The last test is of counters that start above zero.
 rule_files: [alerts.yml]
 evaluation_interval: 1m
 
@@ -101,7 +101,7 @@ tests:
 
   - interval: 1m
     input_series:
-      - { series: 'linepack_dead_letters_total{reason="not_json"}', values: 3x12 4x8 }
+      - { series: 'linepack_dead_letters_total{reason="not_json"}', values: 0x12 1x8 }
     alert_rule_test:
       - { eval_time: 10m, alertname: LinepackDeadLetters }
       - eval_time: 19m
@@ -151,3 +151,69 @@ tests:
             exp_annotations:
               summary: A cash call is overdue
               runbook: docs/runbook.md#linepackcashcalloverdue
+
+  # A process is first scraped at 100 minutes, having counted one. At 200 it restarts, and counts one between scrapes.
+  - interval: 1m
+    input_series:
+      - { series: 'process_start_time_seconds{instance="a"}', values: _x100 5990x99 11990x99 }
+      - series: 'linepack_messages_total{service="trade",instance="a",reason="internal_error"}'
+        values: _x100 1x199
+      - series: 'linepack_dead_letters_total{instance="a",reason="not_json"}'
+        values: _x100 1x199
+      - series: 'linepack_deadlines_missed_total{service="trade",instance="a",type="bid.allocated"}'
+        values: _x100 1x199
+      - series: 'linepack_shortfalls_unmet_total{instance="a"}'
+        values: _x100 1x199
+      - series: 'linepack_cash_calls_total{instance="a",event="overdue"}'
+        values: _x100 1x199
+    alert_rule_test:
+      - eval_time: 101m
+        alertname: LinepackInternalError
+        exp_alerts: &internalerror
+          - exp_labels: { service: trade, instance: a, reason: internal_error, severity: page }
+            exp_annotations:
+              summary: trade rejected a message because of a bug
+              runbook: docs/runbook.md#linepackinternalerror
+      - { eval_time: 190m, alertname: LinepackInternalError }
+      - { eval_time: 201m, alertname: LinepackInternalError, exp_alerts: *internalerror }
+      - { eval_time: 290m, alertname: LinepackInternalError }
+      - eval_time: 101m
+        alertname: LinepackDeadLetters
+        exp_alerts: &deadletters
+          - exp_labels: { reason: not_json, severity: ticket }
+            exp_annotations:
+              summary: Records are being refused as not_json
+              runbook: docs/runbook.md#linepackdeadletters
+      - { eval_time: 190m, alertname: LinepackDeadLetters }
+      - { eval_time: 201m, alertname: LinepackDeadLetters, exp_alerts: *deadletters }
+      - { eval_time: 290m, alertname: LinepackDeadLetters }
+      - eval_time: 101m
+        alertname: LinepackDeadlineMissed
+        exp_alerts: &deadlinemissed
+          - exp_labels: { service: trade, type: bid.allocated, severity: page }
+            exp_annotations:
+              summary: bid.allocated was published after the Code's deadline
+              runbook: docs/runbook.md#linepackdeadlinemissed
+      - { eval_time: 190m, alertname: LinepackDeadlineMissed }
+      - { eval_time: 201m, alertname: LinepackDeadlineMissed, exp_alerts: *deadlinemissed }
+      - { eval_time: 290m, alertname: LinepackDeadlineMissed }
+      - eval_time: 101m
+        alertname: LinepackShortfallUnmet
+        exp_alerts: &shortfallunmet
+          - exp_labels: { severity: page }
+            exp_annotations:
+              summary: Offers did not cover a Firm Capacity Shortfall
+              runbook: docs/runbook.md#linepackshortfallunmet
+      - { eval_time: 190m, alertname: LinepackShortfallUnmet }
+      - { eval_time: 201m, alertname: LinepackShortfallUnmet, exp_alerts: *shortfallunmet }
+      - { eval_time: 290m, alertname: LinepackShortfallUnmet }
+      - eval_time: 101m
+        alertname: LinepackCashCallOverdue
+        exp_alerts: &cashcalloverdue
+          - exp_labels: { severity: ticket }
+            exp_annotations:
+              summary: A cash call is overdue
+              runbook: docs/runbook.md#linepackcashcalloverdue
+      - { eval_time: 190m, alertname: LinepackCashCallOverdue }
+      - { eval_time: 201m, alertname: LinepackCashCallOverdue, exp_alerts: *cashcalloverdue }
+      - { eval_time: 290m, alertname: LinepackCashCallOverdue }
