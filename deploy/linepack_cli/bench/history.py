@@ -1,9 +1,9 @@
-"""Memory and restart time, before and after the history grows tenfold."""
+"""Memory, restart time and the cost of questions, before and after the history grows tenfold."""
 
 from collections.abc import Iterable, Iterator
 from datetime import date
 
-from linepack_cli.bench import markets
+from linepack_cli.bench import markets, questions
 from linepack_cli.bench.figures import Figure, expect, ratio, seconds, under
 from linepack_cli.bench.live import memory_mb
 from linepack_cli.client import Client
@@ -13,7 +13,7 @@ from linepack_code.calendar import DAY
 from linepack_contracts import topics
 
 FIRST_DAY = date(2001, 1, 2)
-DAYS = 5
+DAYS, LATER = 5, 33
 
 
 def _play(stack: Stack, client: Client, script: Script) -> None:
@@ -45,16 +45,24 @@ def _restart(stack: Stack) -> None:
 def measure(scale: float) -> Iterator[Figure]:
     names, setup = markets.users(scale), Script("setup").at("2000-12-01")
     markets.register(setup, names)
-    sizes, restarts = [], []
+    sizes, restarts, costs = [], [], []
     with throwaway_stack(replay=True, timetable=False) as stack, Client(stack.settings, "bench") as client:
         _play(stack, client, setup)
-        for numbers in (range(DAYS), range(DAYS, 10 * DAYS)):
+        # The later Days fall in later months, so that January's statement stays the same.
+        for count, numbers in ((DAYS, range(DAYS)), (10 * DAYS, range(LATER, LATER + 9 * DAYS))):
             _play_days(stack, client, names, numbers)
             sizes.append(max(memory_mb(stack, peak=False).values()))
             restarts.append(seconds(lambda: _restart(stack)))
-            history = f"After {numbers.stop} Days and {numbers.stop * len(names) * len(markets.ASEPS):,} bids"
+            history = f"After {count} Days and {count * len(names) * len(markets.ASEPS):,} bids"
             yield Figure(f"{history}: memory of the largest service", f"{sizes[-1]:.0f} MB")
             yield under(f"{history}: all 7 killed, to all active", restarts[-1], 10)
+            costs.append(questions.costs(stack, client, names[0], FIRST_DAY))
+            for name, cost in costs[-1].items():
+                yield Figure(f"{history}: {name}", f"{cost.seconds:.2f} s, {cost.peak_mb:.0f} MB")
         expect("rejections", sum(b'"instruction.rejected"' in value for value in client.values([topics.ANSWERS])), 0)
     yield ratio("Ten times the history: memory", sizes[1] / sizes[0], 1.25)
     yield ratio("Ten times the history: restart time", restarts[1] / restarts[0], 1.25)
+    for name, cost in costs[1].items():
+        yield ratio(f"Ten times the history: memory of {name}", cost.peak_mb / costs[0][name].peak_mb, 1.25)
+        if name in questions.INDEXED:
+            yield ratio(f"Ten times the history: time of {name}", cost.seconds / costs[0][name].seconds, 1.25)
