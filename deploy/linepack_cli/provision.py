@@ -13,10 +13,11 @@ from pydantic import SecretStr
 from linepack_cli import acls, services
 from linepack_cli.client import Client
 from linepack_cli.problem import BadInput, Problem
+from linepack_contracts import topics
 from linepack_machine.machine import Unavailable
 from linepack_runtime.schema import connection_options, quoted
 from linepack_runtime.settings import Settings
-from linepack_runtime.topics import mend_topics, topic_names
+from linepack_runtime.topics import mend_topics
 
 KAFKA_START_SECONDS = 60
 
@@ -87,9 +88,9 @@ def create_own_roles(admin: Settings, names: Iterable[str]) -> None:
 
 
 def _require_nothing_expired(admin: Settings) -> None:
-    """Mending a topic's retention cannot bring back what it has already deleted."""
+    """Mending a topic's retention cannot bring back what it has deleted. The services check the private ones."""
     with Client(admin, "provision") as client:
-        partitions = client.partitions(*topic_names(admin, services.TELLERS))
+        partitions = client.partitions(*topics.INBOUND, *topics.OUTBOUND)
         cut = [f"{admin.qualified(one.topic)} ({start:,})" for one in partitions if (start := client.start(one))]
     if cut:
         raise Problem(f"Kafka has deleted the first records of {', '.join(cut)}. Run `linepack audit` to see the harm.")
