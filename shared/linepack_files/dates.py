@@ -5,9 +5,14 @@ import unicodedata
 from contextlib import suppress
 from datetime import date, datetime, time
 
+from linepack_code.calendar import UK
+from linepack_contracts.values import FIRST_YEAR, read_instant
+from linepack_files.grids import Figure, Moment, quoted
+
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
-_MIDNIGHT = re.compile(r"[t ]0?0:00(:00(\.0+)?)?$")
+_MIDNIGHT = re.compile(r"[t ](0?0:00(:00(\.0+)?)?(z|\+0[01]:?00)?|12:00(:00)? ?am)$")
+_CLOCK = re.compile(r"(.+?),?[t ](\d\d?):(\d\d)(?::(\d\d)(\.\d{1,9})?)? ?([ap]m)?", re.IGNORECASE)
 _DATES = [
     re.compile(pattern)
     for pattern in (
@@ -30,7 +35,7 @@ _PIVOT = 69
 
 
 def _match(patterns: list[re.Pattern[str]], cell: object) -> date | None:
-    text = _MIDNIGHT.sub("", _WEEKDAY.sub("", unicodedata.normalize("NFKC", str(cell)).casefold()))
+    text = _MIDNIGHT.sub("", _WEEKDAY.sub("", unicodedata.normalize("NFKC", str(cell)[:100]).casefold()))
     for found in filter(None, (pattern.fullmatch(text) for pattern in patterns)):
         year, month = int(found["year"]), found["month"]
         if len(found["year"]) == 2:
@@ -41,18 +46,67 @@ def _match(patterns: list[re.Pattern[str]], cell: object) -> date | None:
     return None
 
 
+def _stored(cell: Moment, needed: str, what: str) -> datetime:
+    """A spreadsheet completes what is typed with this year or the 1st, so a part that it does not show is a guess."""
+    if not isinstance(cell.value, datetime) or not all(code in cell.format.codes for code in needed):
+        raise ValueError(f"holds {cell}, but does not show {what}, so that may not be what was typed. Type it in full.")
+    return cell.value
+
+
 def read_date(cell: object) -> date:
-    if isinstance(cell, datetime) and cell.time() != time(0):
-        raise ValueError(f"{cell} has a time of day, so it does not name one Day")
+    if isinstance(cell, Moment):
+        stored = _stored(cell, "d", "a day")
+        if stored.time() != time(0) and "h" in cell.format.codes:
+            raise ValueError(f"{cell} has a time of day, so it does not name one Day")
+        return stored.date()
     if day := _match(_DATES, cell):
         return day
     serial = " It may be a spreadsheet's serial number: format the column as dates." if str(cell).isdigit() else ""
-    raise ValueError(f"{str(cell)!r} is not a date such as 15/01/2001 (day first) or 2001-01-15.{serial}")
+    raise ValueError(f"{quoted(cell)} is not a date such as 15/01/2001 (day first) or 2001-01-15.{serial}")
 
 
 def read_month(cell: object) -> str:
     """A spreadsheet turns a month into its first day."""
-    first = _match(_MONTH_FORMS, cell) or _match(_DATES, cell)
+    if isinstance(cell, Moment):
+        stored = _stored(cell, "my", "a month and a year").date()
+        first: date | None = stored if "d" in cell.format.codes else stored.replace(day=1)
+    else:
+        # As a number, 2001.10 and 2001.1 are the same.
+        first = (None if isinstance(cell, Figure) else _match(_MONTH_FORMS, cell)) or _match(_DATES, cell)
     if first is None or first.day != 1:
-        raise ValueError(f"{str(cell)!r} is not a month such as 2001-01 or Jan 2001")
+        raise ValueError(f"{quoted(cell)} is not a month such as 2001-01 or Jan 2001")
     return f"{first:%Y-%m}"
+
+
+def _on_the_clock(cell: object) -> datetime:
+    """A date and time with no offset, in UK time."""
+    if isinstance(cell, Moment):
+        return _stored(cell, "dh", "a date and a time").replace(tzinfo=UK)
+    if (found := _CLOCK.fullmatch(str(cell)[:100])) and (day := _match(_DATES, found[1])):
+        hour = int(found[2]) % 12 + 12 * (found[6].lower() == "pm") if found[6] else int(found[2])
+        with suppress(ValueError):
+            microsecond = int((found[5] or ".")[1:7].ljust(6, "0"))
+            return datetime.combine(day, time(hour, int(found[3]), int(found[4] or 0), microsecond), UK)
+    raise ValueError(f"{quoted(cell)} is not a time such as 14/01/2001 12:30 or 2001-01-14T12:30:00Z")
+
+
+def read_time(cell: object) -> datetime:
+    """An instant. Without an offset it is UK time, unless the clocks changed in that hour."""
+    with suppress(ValueError):
+        return read_instant(cell)
+    local = _on_the_clock(cell)
+    if local.utcoffset() != local.replace(fold=1).utcoffset():
+        cause = "is in the hour that came twice or not at all when the clocks changed"
+        raise ValueError(f"{local:%Y-%m-%d %H:%M} {cause}. Write it with an offset: {local:%Y-%m-%dT%H:%M}+01:00 or Z.")
+    return read_instant(local.isoformat())
+
+
+def read_stamp(cell: object) -> datetime:
+    """When something was issued, only to put it in order. A date alone is its start, and no stamp is earliest."""
+    if isinstance(cell, Moment) and isinstance(cell.value, datetime):
+        return cell.value.replace(tzinfo=UK)
+    if day := date(FIRST_YEAR, 1, 1) if cell == "" else _match(_DATES, cell):
+        return datetime.combine(day, time(0), UK)
+    with suppress(ValueError):
+        return read_instant(cell)
+    return _on_the_clock(cell)

@@ -1,30 +1,75 @@
 """Files of messages, as JSON Lines."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from hashlib import blake2b
 from pathlib import Path
+from typing import Any
 
-from linepack_contracts.envelope import MAX_BYTES, ContractError, Event, read_event, read_json
-from linepack_files.faults import BadFile
-from linepack_files.text import decode, read_bytes
+from linepack_contracts.base import Inbound
+from linepack_contracts.envelope import MAX_BYTES, ContractError, Event, read_data, read_event, read_json
+from linepack_files.faults import BadFile, warn
+from linepack_files.replacements import erased_smps, erasure
+from linepack_files.text import XLS, XLSX, decode, read_bytes
 from linepack_machine.records import CALENDAR, MAX_ENTRY_BYTES
 
+_ORDINAL = re.compile("[1-9][0-9]{0,9}")
 _UNNAMED = "unnamed"
 _CONVERT = "`linepack convert TYPE FILE` turns a table into messages."
 _NOT_LINES = f". Each line must be one whole message. {_CONVERT}"
 
 
-def file_source(events: Iterable[Event]) -> str:
+def _source_of(messages: Iterable[bytes]) -> str:
     """A hash of the messages and not of the bytes, so that a file has the same source however it was saved."""
     digest = blake2b(digest_size=12)
-    for event in events:
-        digest.update(event.encode())
+    for message in messages:
+        digest.update(message)
     return f"file:{digest.hexdigest()}"
+
+
+class Messages(Sequence[Event]):
+    """A table's messages, kept encoded, in a tenth of the memory. Their ids are their ordinals."""
+
+    def __init__(self, rows: Iterable[tuple[Inbound, bytes, datetime | None]]) -> None:
+        self._data: list[bytes] = []
+        self._times: list[datetime | None] = []
+        for data, encoded, time in rows:
+            self._data.append(encoded)
+            self._times.append(time)
+            self.sample = data
+        self.source = ""
+        self.source = _source_of(self.encoded())
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def __getitem__(self, index: Any) -> Any:
+        at = range(len(self))[index]
+        if isinstance(at, range):
+            return [self[one] for one in at]
+        data = read_data(type(self.sample), read_json(self._data[at]))
+        return Event(self.source, str(at + 1), data, self._times[at])
+
+    def position_of(self, source: object, event_id: object, message_type: object) -> int | None:
+        """Of the message that a result names, if it is one of these."""
+        ours = (source, message_type) == (self.source, self.sample.type) and _ORDINAL.fullmatch(str(event_id))
+        return at if ours and (at := int(str(event_id)) - 1) < len(self) else None
+
+    def encoded(self) -> Iterator[bytes]:
+        """Each as `Event.encode` gives it, without the cost of reading it again."""
+        head, _, rest = Event(self.source, "#", self.sample).encode(b"#").partition(b"#")
+        middle = rest.removesuffix(b"#}")
+        for ordinal, (data, time) in enumerate(zip(self._data, self._times, strict=True), start=1):
+            if time:
+                yield Event(self.source, str(ordinal), self.sample, time).encode(data)
+            else:
+                yield b"%b%d%b%b}" % (head, ordinal, middle, data)
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     raw = read_bytes(path)
-    if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+    if raw.startswith((XLS, XLSX)):
         raise BadFile(f"{path}: this is a workbook, not JSON Lines. {_CONVERT}")
     return decode(path, raw, encoding)
 
@@ -42,7 +87,7 @@ def parse_messages(path: Path, text: str, *, timed: bool) -> list[Event]:
             continue
         try:
             exported = bool(events) and events[0].source == CALENDAR
-            envelope = read_json(line.encode(), MAX_ENTRY_BYTES if exported else MAX_BYTES)
+            envelope = read_json(line.encode(errors="surrogatepass"), MAX_ENTRY_BYTES if exported else MAX_BYTES)
             if "source" not in envelope:
                 unsourced.append(len(events))
             if type(envelope.get("id")) is int:
@@ -55,10 +100,12 @@ def parse_messages(path: Path, text: str, *, timed: bool) -> list[Event]:
             raise BadFile(f"{path}, line {number}: {error}{hint}") from None
         events.append(event)
         lines.append(number)
-    source = file_source(events) if unsourced else ""
+    source = _source_of(event.encode() for event in events) if unsourced else ""
     for index in unsourced:
         events[index] = events[index]._replace(source=source)
     _require_distinct_ids(path, events, lines)
+    if days := erased_smps(events):
+        warn(f"{path}: {erasure(days)}")
     return events
 
 

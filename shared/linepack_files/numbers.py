@@ -7,12 +7,21 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
 
-from linepack_files.grids import Grid
+from linepack_files.grids import Grid, quoted
+from linepack_files.units import Unit, read_unit
 
 # Excel writes a long number to CSV as it shows it: rounded to 6 figures, as in 1.23457E+11.
 _SHOWN_FIGURES = 6
-_UNITS = {"kwh": r"\s*kwh(/day)?$", "gbp": r"£\s*|\s*gbp\s*", "percent": r"\s*%$", "price": r"\s*p(/kwh(/day)?)?$"}
-_PRICES = ("sap", "smp_buy", "smp_sell")
+_LONGEST = 100
+_DASHES = dict.fromkeys(map(ord, "\u2212\u2012\u2013\u2014"), "-")
+_PARTS = re.compile(
+    r"(?P<before>[^0-9.,]*)(?P<digits>[0-9.,](?:[0-9.,'\u2019 ]*[0-9.,])?(?:[eE][+-]?[0-9]{1,2})?)"
+    r"(?P<after>[^0-9.,]*?)(?P<side>(?i:[cd]r))?"
+)
+_SIGNS = {("", ""): 1, ("+", ""): 1, ("-", ""): -1, ("", "-"): -1, ("(", ")"): -1, ("<", ">"): -1}
+_NOT_A_SIGN = re.compile(r"[^-+()<>]")
+_IN_A_UNIT = re.compile(r"[\w\s£$€¥%/]*")
+_SHAPE = str.maketrans("023456789", "111111111")
 
 
 class DecimalMark(StrEnum):
@@ -22,63 +31,97 @@ class DecimalMark(StrEnum):
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?P<group>[{grouping} '\u2019])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*"
-    return re.compile(rf"(?P<sign>[+-]?)(?P<whole>{whole})?(?:[{mark}](?P<part>[0-9]*))?(?P<power>e[+-]?[0-9]{{1,2}})?")
+    return re.compile(rf"(?P<whole>{whole})?(?:[{mark}](?P<part>[0-9]*))?(?P<power>[eE][+-]?[0-9]{{1,2}})?")
 
 
 _PATTERNS = {DecimalMark.point: _pattern(".", ","), DecimalMark.comma: _pattern(",", ".")}
 
 
+class Number(NamedTuple):
+    """`credit` is whether it was marked CR, and so is negative."""
+
+    value: Decimal
+    unit: Unit | None = None
+    credit: bool = False
+
+
 class Written(NamedTuple):
-    """A cell of text in a numeric column."""
+    """A cell of text in a numeric column. `whole` is whether the column has no use for three decimal places."""
 
     row: int
     column: str
-    field: str
     text: str
+    whole: bool | None
 
 
-def unit_of(field: str) -> str:
-    return "price" if field in _PRICES else field.rpartition("_")[2]
-
-
-def read_number(text: str, field: str, mark: DecimalMark) -> Decimal | None:
-    text = unicodedata.normalize("NFKC", text).casefold().replace("\u2212", "-")
-    if unit := _UNITS.get(unit_of(field)):
-        text = re.sub(unit, "", text, count=1)
-    if text.startswith("(") and text.endswith(")"):
-        text = f"-{text[1:-1]}"
+def _digits(text: str, mark: DecimalMark) -> Decimal | None:
     found = _PATTERNS[mark].fullmatch(text)
     if not found or not (found["whole"] or found["part"]):
         return None
-    whole = re.sub("[^0-9]", "", found["whole"] or "0")
-    return Decimal(f"{found['sign']}{whole}.{found['part'] or ''}{found['power'] or ''}")
+    whole = (found["whole"] or "0").replace(found["group"] or " ", "")
+    return Decimal(f"{whole}.{found['part'] or ''}{found['power'] or ''}")
 
 
-def was_rounded(text: str, number: Decimal) -> bool:
+def read_number(text: str, mark: DecimalMark) -> Number | None:
+    """With its unit, and its sign in any of accounting's forms: -5, 5-, (5) or 5 CR."""
+    if len(text) > _LONGEST:
+        return None
+    if (plain := _digits(text, mark)) is not None:
+        return Number(plain)
+    found = _PARTS.fullmatch(unicodedata.normalize("NFKC", text).translate(_DASHES))
+    if not found or (value := _digits(found["digits"], mark)) is None:
+        return None
+    before, after, side = found["before"], found["after"], (found["side"] or "").lower()
+    signs = _NOT_A_SIGN.sub("", before), _NOT_A_SIGN.sub("", after)
+    words = "".join(_NOT_A_SIGN.findall(before + after))
+    unit = read_unit(words) if _IN_A_UNIT.fullmatch(words) else None
+    if unit is None or signs not in _SIGNS or (side and any(signs)):
+        return None
+    return Number(value.copy_negate() if _SIGNS[signs] < 0 or side == "cr" else value, unit, side == "cr")
+
+
+def is_dash(text: str) -> bool:
+    """As accounting shows zero."""
+    return text.translate(_DASHES).replace("£", "").strip() == "-"
+
+
+def rounding_of(text: str, number: Decimal) -> str | None:
+    """A number such as 1.23E+08 is "certain" to have lost digits, or that is "possible"."""
     _, digits, exponent = number.as_tuple()
-    return "e+" in text.lower() and len(digits) == _SHOWN_FIGURES and int(exponent) > 0 and digits[-1] != 0
+    if not re.search(r"[0-9.,][eE]\+?[0-9]", text) or int(exponent) <= 0:
+        return None
+    return "certain" if len(digits) == _SHOWN_FIGURES and digits[-1] != 0 else "possible"
 
 
 def decimal_mark(grid: Grid, cells: Iterable[Written]) -> DecimalMark:
-    """The mark that the numbers themselves show. Failing that, the usual one, if no number is then a surprise."""
+    """The mark that the numbers themselves show, or else the usual one, so long as no number is then a surprise."""
     usual = DecimalMark.comma if grid.separator == ";" else DecimalMark.point
-    other = DecimalMark.point if usual is DecimalMark.comma else DecimalMark.comma
     proofs: dict[DecimalMark, Written] = {}
-    doubt: tuple[Written, Decimal, Decimal] | None = None
+    surprises: dict[DecimalMark, tuple[Written, Decimal, Decimal]] = {}
+    three_places, shapes = False, set()
     for cell in cells:
-        as_usual, as_other = (read_number(cell.text, cell.field, mark) for mark in (usual, other))
-        if (as_usual is None) != (as_other is None):
-            proofs.setdefault(other if as_usual is None else usual, cell)
-        elif as_usual is not None and as_other is not None and as_usual != as_other:
+        if (shape := (cell.column, cell.text[:3], cell.text.translate(_SHAPE))) in shapes:
+            continue
+        shapes.add(shape)
+        readings = {mark: number.value for mark in DecimalMark if (number := read_number(cell.text, mark))}
+        if len(readings) == 1:
+            [(mark, value)] = readings.items()
+            proofs.setdefault(mark, cell)
+            three_places |= bool(cell.whole) and value.as_tuple().exponent == -3
+        elif len(set(readings.values())) == 2:
             # Three digits after a mark are thousands in a quantity or a sum of money, and a fraction in a price.
-            likely = (max if unit_of(cell.field) in ("kwh", "gbp") else min)(as_usual, as_other, key=abs)
-            doubt = doubt or (None if likely == as_usual else (cell, as_usual, as_other))
+            small, large = sorted(readings, key=lambda mark: abs(readings[mark]))
+            likely = usual if cell.whole is None else large if cell.whole else small
+            unlikely = small if likely is large else large
+            surprises.setdefault(unlikely, (cell, readings[unlikely], readings[likely]))
     if len(proofs) > 1:
         first, second = proofs.values()
-        cause = f"{second.text!r} has another decimal mark than {first.text!r} in row {first.row}"
-        raise grid.error(second.row, second.column, cause)
-    if doubt and not proofs:
-        cell, one, another = doubt
-        cause = f"{cell.text!r} could be {one:f} or {another:f}. Say which with --decimal point or --decimal comma."
-        raise grid.error(cell.row, cell.column, cause)
-    return next(iter(proofs), usual)
+        cause = f"{quoted(second.text)} has another decimal mark than {quoted(first.text)} in row {first.row}"
+        raise grid.error(second.row, second.column, f"{cause}. Mend one, as --decimal takes one mark for the file.")
+    mark = next(iter(proofs), usual)
+    if mark in surprises and not three_places:
+        cell, one, another = surprises[mark]
+        why = f", given {quoted(proofs[mark].text)} in row {proofs[mark].row}" if proofs else ""
+        cause = f"{quoted(cell.text)} could be {one:f} or {another:f}{why}"
+        raise grid.error(cell.row, cell.column, f"{cause}. Say which with --decimal point or --decimal comma.")
+    return mark

@@ -1,36 +1,35 @@
 """Tables as messages. Any fault stops the whole file, and is named by row, column and cause."""
 
-from datetime import date
-from decimal import Decimal
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, NamedTuple, TypeVar
 
 from linepack_contracts.base import Inbound
-from linepack_contracts.envelope import ContractError, Event, model_for, read_data
-from linepack_contracts.values import read_instant
+from linepack_contracts.envelope import ContractError, encode_data, model_for, read_data
+from linepack_contracts.market import PricesPublished
 from linepack_files import layouts
-from linepack_files.dates import read_date, read_month
-from linepack_files.faults import BadFile
-from linepack_files.grids import Grid, Percentage, Unreadable, heading, read_grids
-from linepack_files.layouts import Entry
-from linepack_files.messages import file_source
-from linepack_files.numbers import DecimalMark, Written, decimal_mark, read_number, was_rounded
+from linepack_files.containers import read_grids
+from linepack_files.faults import BadFile, warn
+from linepack_files.grids import Grid, Line
+from linepack_files.layouts import Table
+from linepack_files.messages import Messages
+from linepack_files.numbers import DecimalMark, Written, decimal_mark
+from linepack_files.progress import progress
+from linepack_files.publishers import PUBLISHERS
+from linepack_files.replacements import Repeats, erasure, lacks_smp
+from linepack_files.rows import Shifts, Totals
+from linepack_files.values import ColumnReader
 
 Row = TypeVar("Row", bound=Inbound)
-_FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
-_KEYWORDS = ("product", "direction", "kind", "deviation")
 
 
-@cache
-def _kinds(model: type[Inbound]) -> dict[str, Any]:
-    """Each field's type, without its limits or its being optional."""
-    hints = get_type_hints(model)
-    kinds = {
-        name: get_args(hints[name])[0] if type(None) in get_args(hints[name]) else hints[name]
-        for name in model.model_fields
-    }
-    return {name: get_origin(kind) or kind for name, kind in kinds.items()}
+class Options(NamedTuple):
+    """What settles a doubt that a file leaves."""
+
+    encoding: str | None = None
+    mark: DecimalMark | None = None
+    sheet: str | None = None
 
 
 def _flat_model(message_type: str) -> type[Inbound]:
@@ -39,95 +38,148 @@ def _flat_model(message_type: str) -> type[Inbound]:
     except ContractError as error:
         raise BadFile(str(error)) from None
     for name in layouts.required(model):
-        if _kinds(model)[name] in (list, tuple):
+        if layouts.kinds(model)[name] in (list, tuple):
             raise BadFile(f"{message_type} has a list in {name}, so it does not fit a table. Write it as JSON Lines.")
     return model
 
 
-def _find_table(path: Path, model: type[Inbound], grids: list[Grid]) -> tuple[Grid, list[Entry]]:
-    found = []
+def _tables(model: type[Inbound], grids: list[Grid]) -> Iterator[Table]:
+    readers: tuple[Callable[[Grid], Table | None], ...] = (
+        partial(layouts.by_field_names, model),
+        *PUBLISHERS.get(model.type, ()),
+    )
     for grid in grids:
-        readers: tuple[layouts.Layout, ...] = (
-            partial(layouts.by_field_names, model),
-            *layouts.PUBLISHERS.get(model.type, ()),
-        )
-        entries = next((entries for read in readers if (entries := read(grid)) is not None), None)
-        if entries is not None:
-            found.append((grid, entries))
+        if table := next(filter(None, (read(grid) for read in readers)), None):
+            yield table
             if grid.separator:
-                break
-    if len(found) > 1:
-        sheets = ", ".join(str(grid.sheet) for grid, _ in found)
-        raise BadFile(f"{path}: several sheets hold {model.type} ({sheets}). Choose one with --sheet.")
-    if not found:
-        raise _no_header(path, model, grids)
-    grid, entries = found[0]
-    if grid.fault:
-        raise grid.fault
-    if not entries:
-        raise BadFile(f"{path}: there is a header, but no row of {model.type} under it.")
-    return grid, entries
+                return
+
+
+def _names(grids: list[Grid]) -> str:
+    return ", ".join(f"{grid.sheet!r}{' (hidden)' * grid.hidden}" for grid in grids)
 
 
 def _no_header(path: Path, model: type[Inbound], grids: list[Grid]) -> BadFile:
     needed = layouts.required(model)
     rows = [
-        (set(layouts.named_columns(model, line).values()), grid, line) for grid in grids for line in grid.lines[:100]
+        ({column.field for column in layouts.named_columns(model, line)}, grid, line)
+        for grid in grids
+        for line in grid.head[:100]
     ]
     if not rows:
         return next((grid.fault for grid in grids if grid.fault), BadFile(f"{path}: the file is empty."))
     named, grid, line = max(rows, key=lambda row: len(row[0]))
     if not named:
-        return grid.fault or BadFile(f"{path}: no row names the columns of {model.type}: {', '.join(needed)}.")
+        return grid.fault or grid.error(None, None, f"no row names the columns of {model.type}: {', '.join(needed)}.")
     missing = ", ".join(name for name in needed if name not in named)
     return grid.error(line.number, missing, f"the header has no such column, and {model.type} needs it")
 
 
-def _number(field: str, cell: Any, mark: DecimalMark) -> Decimal:
-    if isinstance(cell, Decimal):
-        return cell * 100 if isinstance(cell, Percentage) and field == "percent" else Decimal(cell)
-    number = read_number(cell, field, mark) if isinstance(cell, str) else None
-    if number is None:
-        raise ValueError(f"{str(cell)!r} is not a number")
-    if was_rounded(cell, number):
-        raise ValueError(f"{cell!r} has been rounded by a spreadsheet: format the column to show every digit")
-    return number
+def _find_table(path: Path, model: type[Inbound], grids: list[Grid], sheet: str | None) -> Table:
+    """A hidden sheet is read only when it is asked for, and none with anything in it is passed over in silence."""
+    if sheet and any(grid.sheet for grid in grids):
+        if sheet not in (grid.sheet for grid in grids):
+            raise BadFile(f"{path}: there is no sheet {sheet!r}. Its sheets are {_names(grids)}.")
+        grids = [grid for grid in grids if grid.sheet == sheet]
+    shown = [grid for grid in grids if sheet or not grid.hidden]
+    found = list(_tables(model, shown))
+    if len(found) > 1:
+        sheets = _names([table.grid for table in found])
+        raise BadFile(f"{path}: several sheets hold {model.type} ({sheets}). Choose one with --sheet.")
+    others = [grid for grid in grids if grid.sheet and grid.size and not (found and grid is found[0].grid)]
+    if not found:
+        fault, hidden = _no_header(path, model, shown), [grid for grid in others if grid not in shown]
+        raise BadFile(f"{str(fault).rstrip('.')}. To read {_names(hidden)}, name it with --sheet.") if hidden else fault
+    if others:
+        found[0].grid.warn("sheets", None, None, f"this is the only sheet that is read, and not {_names(others)}.")
+    return found[0]
 
 
-def _value(field: str, kind: Any, cell: Any, mark: DecimalMark) -> object:
-    if isinstance(cell, Unreadable):
-        raise ValueError(cell.why)
-    if field == layouts.TIME:
-        return read_instant(cell)
-    if field == "month":
-        return read_month(cell)
-    if field in _KEYWORDS:
-        return "_".join(str(cell).casefold().split())
-    if kind is date:
-        return read_date(cell)
-    if kind is bool:
-        return _FLAGS.get(heading(cell), cell)
-    if kind in (int, Decimal):
-        number = _number(field, cell, mark)
-        if kind is int and number != number.to_integral_value():
-            raise ValueError(f"{str(cell)!r} is not a whole number")
-        return kind(number)
-    return format(cell, "f") if isinstance(cell, Decimal) else cell
+def _written(table: Table, readers: list[ColumnReader]) -> Iterator[Written]:
+    figures = [
+        (reader.column, None if reader.power > 0 and reader.measure != "price" else reader.measure in ("kwh", "gbp"))
+        for reader in readers
+        if reader.numeric
+    ]
+    for line in table.rows():
+        for column, whole in figures:
+            if isinstance(text := line.cell(column.at), str) and ("." in text or "," in text):
+                yield Written(line.origins[column.at] if line.origins else line.number, column.title, text, whole)
 
 
-def _event(grid: Grid, model: type[Inbound], entry: Entry, mark: DecimalMark, ordinal: int) -> Event:
-    fields: dict[str, Any] = {}
-    for field, cell in entry.cells.items():
+def _readers(table: Table, model: type[Inbound], mark: DecimalMark | None) -> list[ColumnReader]:
+    readers: list[ColumnReader] = []
+    # Finding the mark takes a reading of its own, which a file of whole numbers never needs.
+    find_mark = cache(lambda: mark or decimal_mark(table.grid, _written(table, readers)))
+    for column in table.columns:
         try:
-            fields[field] = _value(field, _kinds(model).get(field), cell.value, mark)
+            readers.append(ColumnReader(table, column, layouts.kinds(model)[column.field], find_mark))
         except ValueError as error:
-            raise grid.error(cell.row, cell.column, str(error)) from None
-    time = fields.pop(layouts.TIME, None)
-    try:
-        return Event("", str(ordinal), read_data(model, fields), time)
-    except ContractError as error:
-        row, column, _ = entry.cells.get(error.field or "", (entry.row, error.field, None))
-        raise grid.error(row, column, error.problem.removeprefix("data: ")) from None
+            raise table.grid.error(None, column.title, str(error)) from None
+    return readers
+
+
+def _fault(table: Table, line: Line, field: str | None, cause: str) -> BadFile:
+    for column in table.columns:
+        if column.field == field and line.cell(column.at) != "":
+            return table.grid.error(line.origins[column.at] if line.origins else line.number, column.title, cause)
+    return table.grid.error(line.number, field, cause)
+
+
+def _fields(table: Table, model: type[Inbound], mark: DecimalMark | None) -> Iterator[tuple[Line, dict[str, Any]]]:
+    """Empty cells are left out."""
+    grid, readers = table.grid, _readers(table, model, mark)
+    totals = Totals(table, readers, layouts.required(model))
+    shifts = Shifts(table, readers) if grid.separator == "," and not table.published else None
+    plan = [(one.column.at, one.column.field, one.takes_digits, one.known, one.read) for one in readers]
+    for line in progress(table.rows(), "Reading", grid.size):
+        if totals.leaves_out(line):
+            continue
+        if shifts:
+            shifts.check(line)
+        if line.number in grid.doubtful_rows:
+            grid.warn("doubtful", line.number, None, f"{grid.doubtful_rows[line.number]}, and is read all the same.")
+        fields, cells = {}, line.cells
+        for at, field, takes_digits, known, read in plan:
+            if at >= len(cells) or (cell := cells[at]) == "":
+                continue
+            try:
+                if type(cell) is not str:
+                    fields[field] = read(cell, line)
+                elif takes_digits and cell.isdecimal() and len(cell) < 20:
+                    fields[field] = int(cell)
+                else:
+                    fields[field] = known[cell] if cell in known else read(cell, line)
+            except ValueError as error:
+                raise _fault(table, line, field, str(error)) from None
+        totals.count(fields)
+        yield line, fields
+    if shifts:
+        shifts.finish()
+
+
+def _rows(path: Path, model: type[Inbound], options: Options) -> Iterator[tuple[Inbound, bytes, Any]]:
+    """Each row's data, that encoded, and its time. The warnings are given once the whole file has been read."""
+    table = _find_table(path, model, read_grids(path, options.encoding), options.sheet)
+    layouts.vet_titles(table)
+    grid, empty = table.grid, True
+    repeats = Repeats(model, lambda row, text: grid.warn("repeat", row, None, text))
+    for line, fields in _fields(table, model, options.mark):
+        time, empty = fields.pop(layouts.TIME, None), False
+        try:
+            data = read_data(model, fields)
+        except ContractError as error:
+            raise _fault(table, line, error.field, error.problem.removeprefix("data: ")) from None
+        repeats.check(line.number, data, encoded := encode_data(data), time)
+        yield data, encoded, time
+    if empty:
+        raise BadFile(f"{path}: there is a header, but no row of {model.type} under it.")
+    grid.warnings.say()
+
+
+def read_rows(path: Path, model: type[Row], options: Options = Options()) -> list[Row]:  # noqa: B008
+    """For a table that is not to be sent."""
+    return [data for data, _, _ in _rows(path, model, options) if isinstance(data, model)]
 
 
 def read_table(
@@ -136,26 +188,10 @@ def read_table(
     encoding: str | None = None,
     mark: DecimalMark | None = None,
     sheet: str | None = None,
-) -> list[Event]:
+) -> Messages:
     """The source is a hash of the messages and each id an ordinal, so the same table twice has one effect."""
-    return _read(path, _flat_model(message_type), encoding, mark, sheet)
-
-
-def read_rows(path: Path, model: type[Row]) -> list[Row]:
-    return [event.data for event in _read(path, model, None, None, None) if isinstance(event.data, model)]
-
-
-def _read(
-    path: Path, model: type[Inbound], encoding: str | None, mark: DecimalMark | None, sheet: str | None
-) -> list[Event]:
-    grid, entries = _find_table(path, model, read_grids(path, encoding, sheet))
-    written = (
-        Written(cell.row, cell.column, field, cell.value)
-        for entry in entries
-        for field, cell in entry.cells.items()
-        if isinstance(cell.value, str) and _kinds(model).get(field) in (int, Decimal)
-    )
-    mark = mark or decimal_mark(grid, written)
-    events = [_event(grid, model, entry, mark, ordinal) for ordinal, entry in enumerate(entries, start=1)]
-    source = file_source(events)
-    return [event._replace(source=source) for event in events]
+    model = _flat_model(message_type)
+    messages = Messages(_rows(path, model, Options(encoding, mark, sheet)))
+    if model is PricesPublished and (days := [day for event in messages if (day := lacks_smp(event.data))]):
+        warn(f"{path}: {erasure(days)}")
+    return messages

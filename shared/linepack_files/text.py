@@ -4,9 +4,12 @@ import codecs
 import re
 import sys
 import unicodedata
+from contextlib import nullcontext, suppress
+from io import BufferedReader
 from pathlib import Path
 
-from linepack_files.faults import BadFile
+from linepack_files.faults import BadFile, warn
+from linepack_files.limits import MAX_FILE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,14 +19,44 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _UNMARKED = "cp1252"
-_LINE_END = re.compile(r"\r*\n|\r")
+_LINE_END = re.compile(r"\r{1,3}\n|\r")
+
+XLSX, XLS = b"PK\3\4", b"\xd0\xcf\x11\xe0"
+_NOT_TEXT = {
+    b"%PDF-": "a PDF",
+    b"\x1f\x8b": "packed with gzip",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+}
+_CHUNK = 2**20
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    chunks: list[bytes] = []
     try:
-        return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+        with nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as file:
+            # A pipe has no size until it has been read.
+            size = 0 if str(path) == "-" else path.stat().st_size
+            while size <= limit and (chunk := file.read(_CHUNK)):
+                chunks.append(chunk)
+                size = max(size, (len(chunks) - 1) * _CHUNK + len(chunk))
     except OSError as error:
         raise BadFile(f"{path}: cannot be read: {error.strerror}") from None
+    if size > limit:
+        raise BadFile(f"{path}: it has more than {limit:,} bytes, which is the limit. Split it.")
+    return b"".join(chunks)
+
+
+def is_xml(path: Path) -> bool:
+    """Told from its start, in UTF-8 or UTF-16, without using up a pipe."""
+    start = b""
+    with suppress(OSError):
+        if str(path) == "-" and isinstance(sys.stdin.buffer, BufferedReader):
+            start = sys.stdin.buffer.peek()
+        elif path.is_file():
+            with path.open("rb") as file:
+                start = file.read(400)
+    return bool(re.match(rb"\s*<[?!A-Za-z]", start.removeprefix(codecs.BOM_UTF8).translate(None, b"\xff\xfe\0")))
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -39,6 +72,9 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 def decode(path: Path, raw: bytes, encoding: str | None = None) -> str:
     """A file that is neither marked nor UTF-8 is taken as Windows-1252, the code page of UK Windows, and says so."""
+    for mark, form in _NOT_TEXT.items():
+        if raw.startswith(mark):
+            raise BadFile(f"{path}: this is {form}, not text.")
     chosen = _marked_encoding(raw) or encoding
     try:
         try:
@@ -48,10 +84,12 @@ def decode(path: Path, raw: bytes, encoding: str | None = None) -> str:
             if chosen or not raw.decode(errors="ignore").isascii():
                 raise
             text = raw.decode(_UNMARKED)
-            print(f"{path}: not UTF-8, so read as Windows-1252. Use --encoding if that is wrong.", file=sys.stderr)
+            warn(f"{path}: not UTF-8, so read as Windows-1252. Use --encoding if that is wrong.")
     except LookupError:
         raise BadFile(f"--encoding: there is no text encoding called {encoding!r}") from None
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise BadFile(f"{path}, line {line}: not valid {error.encoding}. Name its encoding with --encoding.") from None
+    except UnicodeError as error:
+        raise BadFile(f"{path}: cannot be read as {chosen}: {error}") from None
     return _LINE_END.sub("\n", unicodedata.normalize("NFC", text)).lstrip("\ufeff").rstrip("\x1a\0")

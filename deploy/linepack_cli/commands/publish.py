@@ -1,114 +1,75 @@
 """Sending a file to a running system, and reporting what it answered."""
 
 import sys
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from datetime import datetime
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from linepack_cli.client import Client, Offsets
+from linepack_cli.client import Client
 from linepack_cli.embedded.servers import client_settings
+from linepack_cli.nominations import DAY_START, Acknow, DayStart, EdigasTable, nomint_in, reply
 from linepack_cli.options import DATA, Data, Encoding, Mark, Sheet, Timeout
 from linepack_cli.problem import BadInput, Problem
-from linepack_cli.results import Published, Strays
+from linepack_cli.sending import Fate, Outcomes, send
 from linepack_cli.terminal import plain
 from linepack_contracts import topics
 from linepack_contracts.envelope import ContractError, Event, read_attribute
-from linepack_contracts.results import InstructionAccepted, InstructionApplied
-from linepack_files.messages import read_messages
+from linepack_files.edigas.acknow import Answers
+from linepack_files.messages import Messages, read_messages
+from linepack_files.progress import waiting
 from linepack_files.tables import read_table
-from linepack_runtime.settings import Settings
 
-# A message's source, id and type.
-Name = tuple[str, str, str]
-_VERDICTS = ("accepted", "rejected", "refused", "taken with no rejection")
-
-
-def _name(event: Event) -> Name:
-    return event.source, event.id, event.data.type
+_VERDICTS = {
+    "accepted": (Fate.accepted,),
+    "rejected": (Fate.rejected,),
+    "refused": (Fate.refused,),
+    "taken with no rejection": (Fate.applied, Fate.unanswered),
+}
 
 
-def with_source(events: list[Event], source: str) -> list[Event]:
-    if len({event.source for event in events}) > 1:
-        raise BadInput("--source: the file has several sources of its own, whose ids could then clash.")
+def with_source(events: Sequence[Event], source: str) -> Sequence[Event]:
     try:
         read_attribute({"source": source}, "source")
     except ContractError as error:
         raise BadInput(f"--{error}") from None
+    if isinstance(events, Messages):
+        events.source = source
+        return events
+    if len({event.source for event in events}) > 1:
+        raise BadInput("--source: the file has several sources of its own, whose ids could then clash.")
     return [event._replace(source=source) for event in events]
 
 
-def _read(client: Client, topic: str, since: Offsets, strays: Strays) -> Iterator[Published]:
-    for partition, end in client.ends([topic]).items():
-        for record in client.records(partition, since.get(partition, 0), end):
-            if event := strays.read(partition, record.offset, record.value):
-                yield event
+def _answers(events: Sequence[Event], outcomes: Outcomes) -> Answers:
+    causes = {at: {"reason": reason, "detail": detail} for at, (reason, _, detail) in outcomes.causes.items()}
+    return {event.id: causes.get(at, {}) for at, event in enumerate(events)}
 
 
-def _receipts(events: Iterable[Published], sent: set[Name], field: str) -> dict[Name, str]:
-    """One field of each refusal, or notice of a repeat, that is about a message that was sent."""
-    return {
-        name: data[field]
-        for data in (event["data"] for event in events)
-        if (name := (data.get("message_source"), data.get("message_id"), data.get("instruction"))) in sent
-    }
-
-
-def _answers(events: Iterable[Published], sent: set[Name]) -> dict[Name, Published]:
-    """Each message has at most one."""
-    return {
-        name: answer
-        for answer in events
-        if (name := (answer["causationsource"], answer["causationid"], answer["data"]["instruction"])) in sent
-    }
-
-
-def _verdict(event: Event, refusal: str | None, answer: Published | None) -> str:
-    """Also prints the cause, if it was turned down."""
-    label = f"{event.id} ({event.data.type})"
-    if refusal:
-        print(plain(f"{label} refused: {refusal}"))
-        return "refused"
-    if answer and "reason" in (data := answer["data"]):
-        print(plain(f"{label} rejected, {data['reason']} [{data['paragraph']}]: {data['detail']}"))
-        return "rejected"
-    return "accepted" if answer and answer["type"] == InstructionAccepted.type else "taken with no rejection"
-
-
-def publish(events: list[Event], settings: Settings, patience_seconds: float) -> None:
-    sent, strays = set(map(_name, events)), Strays()
-    with Client(settings, "publish") as client:
-        client.patience_seconds = patience_seconds
-        since = client.ends(topics.FEEDBACK)
-        client.settle(client.send(events))
-        # A repeat is not answered again, so its answer is looked for from when it was first received.
-        if repeats := _receipts(_read(client, topics.REPEATED, since, strays), sent, "first_received"):
-            earliest = min(map(datetime.fromisoformat, repeats.values()))
-            for partition in client.partitions(topics.ANSWERS):
-                since[partition] = min(since[partition], client.offset_at(partition, earliest))
-        answers = _answers(_read(client, topics.ANSWERS, since, strays), sent)
-        refusals = _receipts(_read(client, topics.REFUSED, since, strays), sent, "cause")
-    for remark in strays.remarks():
+def _report(events: Sequence[Event], outcomes: Outcomes) -> None:
+    for remark in outcomes.strays.remarks():
         print(plain(remark), file=sys.stderr)
-    counts = Counter(_verdict(event, refusals.get(_name(event)), answers.get(_name(event))) for event in events)
-    summary = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in _VERDICTS if counts[verdict])
+    for at in sorted(outcomes.causes):
+        event, (reason, paragraph, detail) = events[at], outcomes.causes[at]
+        verdict = "refused" if outcomes.fates[at] == Fate.refused else f"rejected, {reason} [{paragraph}]"
+        print(plain(f"{event.id} ({event.data.type}) {verdict}: {detail}"))
+    counts = {verdict: sum(map(outcomes.fates.count, fates)) for verdict, fates in _VERDICTS.items()}
+    summary = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items() if count)
     print(f"{len(events):,} sent: {summary or 'the file has no messages'}.")
-    if applied := sum(answer["type"] == InstructionApplied.type for answer in answers.values()):
+    if applied := outcomes.fates.count(Fate.applied):
         print(f"Of those taken with no rejection, {applied:,} had the answer instruction.applied.", file=sys.stderr)
-    if repeats:
+    if repeats := sum(outcomes.repeats):
         print(
-            f"{len(repeats):,} had been received before, so had no effect, and the first answers are the ones shown. "
+            f"{repeats:,} had been received before, so had no effect, and the first answers are the ones shown. "
             "To send them all as new messages, add --source with a new name."
         )
-    if refusals:
-        raise Problem(f"{len(refusals):,} of the messages were refused.")
+    if counts["refused"]:
+        raise Problem(f"{counts['refused']:,} of the messages were refused.")
 
 
 def command(
-    file: Annotated[Path, Argument(help="JSON Lines, or with --type a CSV or xlsx table.")],
+    file: Annotated[Path, Argument(help="JSON Lines, an Edig@s NOMINT, or with --type a table.")],
     message_type: Annotated[str | None, Option("--type", help="The type of message in each row of a table.")] = None,
     source: Annotated[
         str | None, Option(help="Send under this source. Under a new one, messages sent before count again.")
@@ -118,10 +79,33 @@ def command(
     encoding: Encoding = None,
     decimal: Mark = None,
     sheet: Sheet = None,
+    wait: Annotated[bool, Option(help="Wait for the answers, or return once Kafka has the messages.")] = True,
+    edigas_table: EdigasTable = None,
+    day_start: DayStart = DAY_START,
+    acknow: Acknow = None,
 ) -> None:
     """Send messages to a running system, and report the answers."""
-    if message_type:
+    events: Sequence[Event]
+    if nomint := nomint_in(file, message_type, edigas_table, day_start, acknow):
+        events = nomint.events
+    elif message_type:
         events = read_table(file, message_type, encoding, decimal, sheet)
     else:
         events = read_messages(file, timed=False, encoding=encoding)
-    publish(events if source is None else with_source(events, source), client_settings(data), timeout)
+    events = events if source is None else with_source(events, source)
+    # Written at each stage, so that the file never says more than is known, and a bad path stops the sending.
+    reply(nomint, acknow)
+    with Client(client_settings(data), "publish") as client:
+        client.patience_seconds = timeout
+        since = client.ends(topics.FEEDBACK)
+        sent = send(client, events)
+        reply(nomint, acknow, {})
+        if not wait:
+            print(f"{len(events):,} sent. For their answers, publish the file again without --no-wait.")
+            return
+        with waiting(f"Waiting for the market to deal with {len(events):,} messages"):
+            client.settle(sent)
+        outcomes = Outcomes(client, events, since)
+    if nomint:
+        reply(nomint, acknow, _answers(events, outcomes))
+    _report(events, outcomes)

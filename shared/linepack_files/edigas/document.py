@@ -48,11 +48,6 @@ class Unusable(Exception):
         self.reason = Reason(code, text)
 
 
-def is_xml(raw: bytes) -> bool:
-    """In UTF-8 or UTF-16, with or without a byte-order mark."""
-    return raw[:400].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
-
-
 def parse(raw: bytes) -> Element:
     if len(raw) > MAX_BYTES:
         raise Unusable(Code.syntax, f"The document has {len(raw):,} bytes, and the limit is {MAX_BYTES:,}.")

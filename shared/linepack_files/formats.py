@@ -1,0 +1,67 @@
+"""What a workbook's number format makes a cell show."""
+
+import re
+from decimal import ROUND_HALF_UP, Context, Decimal
+from functools import lru_cache
+from typing import NamedTuple
+
+_PIECE = re.compile(
+    r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|\[\$(?P<currency>[^\]-]*)[^\]]*\]'
+    r"|\[[^\]]*\]|[_*].|(?P<code>general|e[+-]|.)",
+    re.IGNORECASE,
+)
+_CODES = frozenset(("general", "e+", "e-", *"0#?.,%@/:ymdhs"))
+_WIDE = Context(prec=400, rounding=ROUND_HALF_UP)
+
+
+class Format(NamedTuple):
+    """The text on each side of the digits, and the codes that stand for them, such as `#,##0.00` or `dd/mm/yyyy`."""
+
+    before: str = ""
+    codes: str = "general"
+    after: str = ""
+    # False if text stands among the digits, as in 00-00.
+    whole: bool = True
+
+    @property
+    def is_date(self) -> bool:
+        return any(letter in self.codes for letter in "ymdhs")
+
+    @property
+    def shift(self) -> int:
+        """The power of ten from what is stored to what is shown: 2 for per cent, and -3 for each trailing comma."""
+        commas = len(self.codes) - len(self.codes.rstrip(",%")) - self.codes.count("%")
+        return 2 * self.codes.count("%") - 3 * max(commas, 0)
+
+    @property
+    def unit(self) -> str:
+        return self.before + self.after + "%" * self.codes.count("%")
+
+    @property
+    def places(self) -> int | None:
+        if self.codes in ("general", "@", "") or "e" in self.codes or "/" in self.codes:
+            return None
+        return len(re.sub("[^0#?]", "", self.codes.partition(".")[2]))
+
+
+def to_places(number: Decimal, places: int) -> Decimal:
+    """Rounded as a spreadsheet does."""
+    return _WIDE.quantize(number, Decimal(1).scaleb(-places))
+
+
+@lru_cache(maxsize=1024)
+def read_format(pattern: str) -> Format:
+    """Its first section, which is for positive numbers."""
+    before = codes = after = ""
+    for piece in _PIECE.finditer(pattern[:255] or "general"):
+        code = piece["code"] or ""
+        if code == ";":
+            break
+        text = piece["quoted"] or piece["escaped"] or piece["currency"] or code
+        if code.lower() in _CODES:
+            codes += code.lower()
+        elif codes:
+            after += text
+        else:
+            before += text
+    return Format(before, codes, after, whole=not after or pattern.rstrip()[-1:] not in "0#")
