@@ -29,8 +29,15 @@ def report_flows(ctx: Context, message: FlowsReported) -> None:
     ctx.put(FLOWS, reported_flows(ctx, message))
 
 
-def publish_prices(ctx: Context, message: PricesPublished) -> None:
-    ctx.put(PRICES, Prices(message.gas_day, message.sap, message.smp_buy, message.smp_sell))
+def publish_prices(ctx: Context, message: PricesPublished) -> Step | None:
+    """All three replace the earlier ones, so the answer says if that has taken a marginal price away."""
+    before, day = ctx.rows(PRICES, message.gas_day).get(), message.gas_day
+    ctx.put(PRICES, Prices(day, message.sap, message.smp_buy, message.smp_sell))
+    lost = [
+        one for one in DayPrices._fields if getattr(message, one) is None and getattr(before, one, None) is not None
+    ]
+    text = "This erases {missing} for {gas_day}, which cannot be settled until all three prices are sent together."
+    return step("assumed: cash-out", text, gas_day=day, missing=lost) if lost else None
 
 
 def day_prices(ctx: Context, day: date) -> DayPrices:

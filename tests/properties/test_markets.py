@@ -1,56 +1,19 @@
 """Invariants of whole generated markets."""
 
+import json
 from collections import Counter, defaultdict
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache
-from types import SimpleNamespace
 
-from linepack_cli import replay
-from linepack_code.calendar import days
+from linepack_contracts.catalogue import OUTBOUND
+from linepack_contracts.topics import INSTRUCTIONS
 from linepack_market import holdings
 from linepack_market.book import BIDS
 from linepack_tolerance.transfers import Holdings
 from linepack_trade.tables import NODES, NOTICES
-from tests.support.generated import ASEPS, USERS, ZONES, generated_market
-from tests.support.market import parsed
-
-MONTH = "2007-11"
-DAYS = list(days(date(2007, 11, 12), date(2007, 11, 15)))
-
-
-def tables(market, service):
-    return SimpleNamespace(rows=market.machines[service].state.rows)
-
-
-def firm(market, service):
-    return {
-        (day, a, u): holdings.firm_kwh(tables(market, service), day, a, u) for day in DAYS for a in ASEPS for u in USERS
-    }
-
-
-@cache
-def played(seed):
-    """Each entry with its results, and for a run the holdings that capacity had before it and surrender after."""
-    market, steps = replay.fresh_market(), []
-    for entry in replay.sequence(generated_market(seed), timetable=True):
-        is_run = entry.data.type == "allocation.requested"
-        before = firm(market, "capacity") if is_run else None
-        results = parsed(record.value for record in market.apply(entry))
-        after = [firm(market, service) for service in ("capacity", "surrender")] if is_run else None
-        steps.append(SimpleNamespace(entry=entry, results=results, before=before, after=after))
-    return market, steps
-
-
-def runs(seed, product):
-    found = [step for step in played(seed)[1] if step.entry.data.route == f"allocation.requested/{product}"]
-    assert found
-    return found
-
-
-def everything(seed, result_type, **wanted):
-    return [data for step in played(seed)[1] for data in step.results.of(result_type, **wanted)]
+from tests.support.generated import ZONES
+from tests.support.played import DAYS, MONTH, everything, played, runs, tables
 
 
 def total(results, field="quantity_kwh"):
@@ -166,3 +129,88 @@ def test_no_charge_is_zero_and_every_result_has_its_own_id_and_a_basis(seed):
     assert all(Decimal(charge["amount_gbp"]) for charge in everything(seed, "charge.raised"))
     assert len({result["id"] for result in results}) == len(results)
     assert all(result["data"]["basis"] for result in results)
+
+
+def test_what_a_trade_allocates_comes_from_unsold_capacity_a_surrender_or_real_headroom(seed):
+    """A zone's headroom is what its maximum exceeds its holdings by. Its ASEPs never gain more than that, net."""
+    gained, drawn = Counter(), Counter()
+    zone_of = {asep: zone for zone, aseps in ZONES.items() for asep in aseps}
+    for one in everything(seed, "bid.allocated", product="capacity_trade"):
+        gained[zone_of[one["asep"]]] += sum(
+            step["figures"]["got_kwh"]
+            for step in one["basis"]
+            if "room_kwh" in step["figures"] and "got_kwh" in step["figures"]
+        )
+    for flow in (flow for cleared in everything(seed, "trade.cleared") for flow in cleared["flows"]):
+        if zone_of[flow["donor_asep"]] == zone_of[flow["recipient_asep"]]:
+            drawn[zone_of[flow["donor_asep"]]] += flow["donor_kwh"]
+    for offered in everything(seed, "trade.offered"):
+        given = offered["basis"][0]["figures"]
+        assert gained[offered["zone"]] - drawn[offered["zone"]] <= max(0, given["maximum_kwh"] - given["held_kwh"])
+
+
+def test_no_period_leaves_a_pools_firm_holdings_above_both_its_capability_and_what_they_were(seed):
+    for step in runs(seed, "daily_capacity"):
+        for pool in step.results.of("pool.measured"):
+            before, after = (
+                sum(
+                    kwh for (day, asep, _), kwh in held.items() if str(day) == pool["gas_day"] and asep in pool["aseps"]
+                )
+                for held in (step.before, step.after[0])
+            )
+            assert after == pool["firm_kwh"] <= max(before, pool["capability_kwh"])
+
+
+def test_transfers_neither_make_nor_destroy_capacity_and_all_three_services_agree(seed):
+    market, steps = played(seed)
+    confirmations = [step for step in steps if step.entry.data.type == "capacity_transfer.confirmed"]
+    assert any(step.before != step.after[0] for step in confirmations)
+    for step in confirmations:
+        assert step.after[0] == step.after[1]
+    for table in (holdings.MONTHLY, holdings.TRANSFERRED):
+        copies = [tables(market, service).rows(table, MONTH).all() for service in ("capacity", "surrender", "trade")]
+        assert copies[0] == copies[1] == copies[2]
+    moved = Counter()
+    for row in copies[0]:
+        moved[row.gas_day, row.asep] += row.net_kwh
+    assert set(moved.values()) == {0}
+
+
+def test_the_charges_of_a_day_with_a_balancing_report_add_up_to_its_cost_after_every_settlement(seed):
+    costs, charged, checked = {}, defaultdict(Decimal), 0
+    for step in played(seed)[1]:
+        if step.entry.data.type == "balancing.reported":
+            costs[step.entry.data.gas_day] = step.entry.data.cost_gbp
+        elif settled := step.results.of("imbalance.settled"):
+            day, charges = step.entry.data.gas_day, step.results.of("charge.raised")
+            charged[day] += total([one for one in charges if one["kind"] != "daily_incentive"], "amount_gbp")
+            if day in costs and total(settled, "throughput_kwh"):
+                assert charged[day] == costs[day]
+                checked += 1
+    assert checked
+
+
+def test_every_accepted_bid_ends_exactly_once(seed):
+    def names(results):
+        return Counter((one["product"], one["user"], one["bid_id"]) for one in results)
+
+    ended = [
+        *everything(seed, "bid.allocated"),
+        *everything(seed, "bid.unsuccessful", lapsed=True),
+        *everything(seed, "instruction.accepted", instruction="bid.withdrawn"),
+    ]
+    accepted = names(everything(seed, "instruction.accepted", instruction="bid.submitted"))
+    assert (names(ended), set(accepted.values())) == (accepted, {1})
+
+
+def test_every_message_gets_one_answer_and_a_command_of_the_timetable_only_a_rejection(seed):
+    for step in played(seed)[1]:
+        answers = [one["type"] for one in step.results if one["type"].startswith("instruction.")]
+        taken = "instruction.accepted" if step.entry.data.topic in INSTRUCTIONS else "instruction.applied"
+        assert answers in (["instruction.rejected"], [] if step.entry.source.startswith("linepack/") else [taken])
+
+
+def test_a_result_that_is_written_without_its_model_is_just_what_the_model_would_write(seed):
+    for result in (result for step in played(seed)[1] for result in step.results):
+        written = OUTBOUND[result["type"]].model_validate(result["data"]).model_dump_json(exclude_defaults=True)
+        assert list(json.loads(written).items()) == list(result["data"].items())

@@ -227,3 +227,13 @@ def test_interruptible_capacity_is_curtailed_and_restored_and_each_change_is_tol
         market.send("nomination.submitted", user="alder", quantity_kwh=gwh * GWH, **HERE)
         factors.append([one["factor"] for one in period(market, clock=f"{hour}:00").of("capacity.curtailed")])
     assert factors == [[], ["0.3333"], [], ["1.0000"]]
+
+
+def test_a_name_that_is_not_registered_is_quoted_and_a_likely_one_suggested(market):
+    def detail(**names):
+        return bid(market, "a", 1, **names).one("instruction.rejected")["detail"]
+
+    assert detail(asep="BACTON ") == '"BACTON " is not a registered ASEP. Did you mean "Bacton"?'
+    assert detail(asep="Bakton").endswith('Did you mean "Bacton"?')
+    assert detail(user="Alder").endswith('Did you mean "alder"?')
+    assert detail(user="alde") == '"alde" is not a registered User.', "a rival's name is not to be fished for"

@@ -2,6 +2,8 @@ from datetime import date
 
 from linepack_code.calendar import UK, days
 from linepack_sequencer.commands import SOURCE
+from linepack_sequencer.timetable import Timetable
+from tests.support import capacity
 from tests.support.market import GWH, Market
 from tests.support.tolerance import DAY, flows, invite, prices
 
@@ -104,3 +106,87 @@ def test_a_gas_year_with_incentive_amounts_is_closed_and_closed_again_after_a_la
         market.at(on).send("incentive.reported", gas_day="2001-08-01", buy_gbp=1, sell_gbp=1)
     market.at("2002-06-01").advance()
     assert commands(market, "year_close") == ["10-27 00:00", "12-01 09:05"]
+
+
+def test_a_rejected_declaration_does_not_use_up_the_interruptible_auction():
+    market = Market(aseps=["Bacton"], timetable=True).at("2001-01-14")
+    capacity.bid(market, "i", 1, "1", product="interruptible_capacity")
+    capacity.declare(market, 1, ["Bacten"])
+    assert market.at("2001-01-14", "13:30").advance().of("instruction.rejected", product="interruptible_capacity")
+    capacity.declare(market, 1, possible_increase_kwh=GWH)
+    assert market.at("2001-01-14", "13:31").advance().got == {"i": GWH}
+
+
+def test_a_forecast_that_comes_after_its_auction_was_rejected_gets_another():
+    market = Market(timetable=True)
+    invite(market)
+    assert market.send("demand.published", gas_day=DAY, forecast_kwh=GWH).verdict == "missing_data"
+    assert market.at("2001-01-14", "18:00").advance().verdict == "missing_data"
+    market.send("demand.published", gas_day=DAY, forecast_kwh=GWH)
+    assert market.at(DAY).advance().of("allocation.completed", product="daily_tolerance")
+    assert commands(market, "daily_tolerance") == ["01-14 15:00", "01-14 18:00"]
+
+
+def after(market, on, message_type, **fields):
+    """What the timetable does in the hour after a message."""
+    market.at(on).advance()
+    market.send(message_type, **fields)
+    return market.at(on, "10:00").advance()
+
+
+def test_a_close_that_lacked_its_base_rate_or_a_settlement_is_asked_for_again():
+    market = Market(timetable=True).at("2001-01-16")
+    prices(market)
+    market.send("incentive.reported", gas_day=DAY, buy_gbp=2_000_100, sell_gbp=0)
+    for on, day in (("2001-11-01", DAY), ("2001-11-02", "2001-09-30")):
+        prices(market.at(on, "08:00"), day)
+        results = after(market, on, "flows.reported", user="alder", gas_day=day, input_kwh=1, output_kwh=1)
+        assert "base rate" in results.one("instruction.rejected", instruction="incentive.year_closed")["detail"]
+    results = after(market, "2001-11-03", "base_rate.published", from_day="2000-01-01", percent=0)
+    assert results.charges("incentive_adjustment") == {"alder": "-100.00"}
+
+
+def test_a_balancing_report_and_a_reinstatement_revise_the_settled_days():
+    market = Market(timetable=True).at("2001-01-16")
+    prices(market)
+    flows(market, "alder", GWH, GWH)
+    results = after(market, "2001-02-01", "balancing.reported", gas_day=DAY, cost_gbp=5)
+    assert results.charges("balancing_neutrality") == {"alder": "5.00"}
+    after(market, "2001-02-02", "user.terminated", user="alder", discontinuance_day="2001-01-01")
+    assert after(market, "2001-02-03", "user.reinstated", user="alder").one("imbalance.settled")["revision"] == 4
+
+
+def test_overruns_are_asked_for_with_the_settlement_and_after_a_delivery_holding_or_rate():
+    market = Market(aseps=["Bacton"], timetable=True).at("2001-01-16")
+    capacity.rate(market, "0.05")
+    capacity.deliver(market, "alder", 1)
+    assert market.at("2001-01-26").advance().charges("entry_overrun") == {"alder": "4000.00"}
+    assert commands(market, "overrun") == ["01-25 08:00"]
+    here = {"user": "alder", "asep": "Bacton"}
+    for on, message_type, fields, gbp in (
+        ("01", "delivery.reported", {"gas_day": DAY, "quantity_kwh": 3 * GWH, **here}, "8000.00"),
+        ("02", "holding.registered", {"month": "2001-01", "quantity_kwh": GWH, **here}, "-4000.00"),
+        ("03", "monthly_rate.published", {"month": "2001-01", "asep": "Bacton", "price": "0.1"}, "8000.00"),
+    ):
+        assert after(market, f"2001-02-{on}", message_type, **fields).charges("entry_overrun") == {"alder": gbp}
+
+
+def test_bids_that_edition_1_took_get_their_last_word_once_the_market_has_moved_on():
+    market = Market(aseps=["Bacton"], timetable=True, edition=1).at("2001-01-10")
+    capacity.bid(market, "a", 1, "1")
+    market.send("parameters.set", edition=2)
+    assert market.at("2001-01-16", "06:01").advance().missed == {"a": "day_ended"}
+
+
+def test_the_plan_says_what_a_command_still_lacks():
+    market = Market(timetable=True).at("2001-01-16")
+    flows(market, "alder", 0, GWH)
+
+    def lacks():
+        return next(one.lacks for one in Timetable(market.sequenced).plan() if one.kind == "settlement")
+
+    assert lacks() == [f"prices for {DAY}"]
+    market.send("prices.published", gas_day=DAY, sap="1")
+    assert lacks() == [f"SMP Buy and SMP Sell for {DAY}"]
+    prices(market)
+    assert lacks() == []

@@ -153,3 +153,10 @@ def test_a_users_share_is_rounded_up_once_and_goes_to_its_earliest_bids(eve):
         daily_bid(eve, name, lots, user)
     results = daily_run(eve)
     assert (results.got, list(results.missed)) == ({"a1": 3 * LOT, "a2": 2 * LOT, "b": 6 * LOT}, ["a3"])
+
+
+@pytest.mark.covers("E9.2.1")
+@pytest.mark.parametrize(("month", "dates"), [("2000-10", DATES), ("2001-09", ["2001-03-01", "2001-03-07"])])
+def test_an_invitation_gives_the_months_whole_amount_which_is_due_by_31_july_before_its_gas_year(month, dates):
+    announced = invite(Market(), month, dates).one("tolerance.announced")
+    assert (announced["aggregate_kwh"], announced["deadline"]) == (4 * GWH, "2000-07-31T23:00:00Z")

@@ -142,3 +142,26 @@ def test_a_day_is_revised_years_later_and_only_the_differences_are_charged(marke
     assert results.charges("imbalance") == {"birch": "-500.00", "cedar": "11500.00"}
     assert [one["revision"] for one in results.of("imbalance.settled")] == [2, 2]
     assert not settle(market).of("charge.raised")
+
+
+def test_both_parties_are_told_of_every_step_and_a_reinstatement_undoes_the_election(market):
+    election = {"first_day": "2001-01-31", "quantity_kwh": 5 * LOT}
+    steps = {
+        "notified": send(market, "notified"),
+        "confirmed": send(market, "confirmed"),
+        "lapsed": terminate(market, "alder"),
+        "elected": send(market, "elected", **election),
+        "restored": market.send("user.reinstated", user="alder"),
+    }
+    for stage, results in steps.items():
+        assert [one["user"] for one in results.of("transfer.updated", stage=stage)] == ["alder", "birch"]
+    back = steps["restored"].of("charge.raised")
+    assert [(one["month"], one["amount_gbp"]) for one in back] == [("2001-01", "-150.00"), ("2001-02", "-500.00")]
+    terminate(market, "alder")
+    assert send(market, "elected", **election).charges("elected_tolerance") == {"birch": "650.00"}
+
+
+def test_the_answer_says_so_when_a_sap_alone_erases_the_marginal_prices(market):
+    prices(market)
+    answer = market.send("prices.published", gas_day=DAY, sap="1").one("instruction.applied")
+    assert answer["basis"][0]["text"].startswith("This erases smp_buy, smp_sell for 2001-01-15")

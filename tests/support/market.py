@@ -55,7 +55,8 @@ class Market(Script):
         super().__init__("test")
         self.memory = replay.fresh_market()
         self.journal = []
-        self._sequencer = Sequencer(State(TABLES), timetable_on=timetable)
+        self.sequenced = State(TABLES)
+        self._sequencer = Sequencer(self.sequenced, timetable_on=timetable)
         self.at(start)
         first = bank_holidays()
         self._apply(

@@ -6,6 +6,7 @@ from random import Random
 
 from linepack_cli.script import Script
 from linepack_code.calendar import DAY, Calendar, days
+from linepack_code.money import pounds
 from linepack_contracts.envelope import Event
 from linepack_contracts.values import DIRECTIONS
 
@@ -146,10 +147,24 @@ def _constrained_day(script: Script, rng: Random) -> None:
         script.bid("daily_surrender", user, "buy-back", gwh * GWH, pence, **here)
     script.bid("daily_capacity", JUNIPER, "must-flow", 10 * GWH, "0.4500", **here)
     constrained = [{"user": user, "quantity_kwh": gwh * GWH} for user, gwh in ((ALDER, 22), (BIRCH, 16), (CEDAR, 10))]
-    script.at(day + DAY, "05:30").send("constraint.declared", users=constrained, **here)
+    mistyped = [{"user": ALDER, "quantity_kwh": 220 * GWH}, *constrained[1:]]
+    script.at(day + DAY, "05:30").send("constraint.declared", users=mistyped, **here)
+    script.at(day + DAY, "09:10").send("constraint.cancelled", **here)
+    script.send("constraint.declared", users=constrained, **here)
 
 
-def _balancing_day(script: Script, rng: Random, day: date) -> None:
+def _deliveries(script: Script) -> None:
+    """Gorse lends Larch capacity at St Fergus for the constrained Day. Larch then delivers more than that."""
+    day, asep = CONSTRAINED_DAY, "St Fergus"
+    loan = {"transfer_id": "one-day", "transferor": GORSE, "transferee": LARCH, "first_day": day, "last_day": day}
+    for message_type, clock in (("capacity_transfer.notified", "10:00"), ("capacity_transfer.confirmed", "11:30")):
+        script.at(day - 2 * DAY, clock).send(message_type, asep=asep, quantity_kwh=12 * GWH, **loan)
+    script.at(day + DAY, "10:00")
+    for user, gwh in ((ALDER, 365), (BIRCH, 265), (GORSE, 46), (LARCH, 15)):
+        script.send("delivery.reported", user=user, asep=asep, gas_day=day, quantity_kwh=gwh * GWH)
+
+
+def _balancing_day(script: Script, rng: Random, day: date, sap: Decimal) -> None:
     script.at(day - DAY, "12:30").send("demand.published", gas_day=day, forecast_kwh=rng.randint(3150, 3650) * GWH)
     users = [user for user in USERS if user != IVY or day < IVY_GONE]
     for user in rng.sample(users, 5):
@@ -158,26 +173,30 @@ def _balancing_day(script: Script, rng: Random, day: date) -> None:
             "daily_tolerance", user, f"tolerance-{day.day}", rng.randint(30, 110) * LOT, _price(rng, 5, 90), **where
         )
     script.at(day + DAY, "07:00")
+    bought_kwh = 0
     for user in users:
         output_kwh = (420 - 30 * USERS.index(user)) * GWH + rng.randint(-9 * GWH, 9 * GWH)
         # Maple runs short every Day, which is cheap until the price jumps.
         gap_kwh = rng.randint(-14 * GWH, -10 * GWH) if user == MAPLE else rng.randint(-7 * GWH, 7 * GWH)
         script.send("flows.reported", user=user, gas_day=day, input_kwh=output_kwh + gap_kwh, output_kwh=output_kwh)
+        bought_kwh -= gap_kwh
+    script.send("balancing.reported", gas_day=day, cost_gbp=pounds(bought_kwh * sap))
     settled = Calendar(time(6), ()).business_day(day, 8)
     amounts = {name: rng.randint(-2500, 4000) for name in ("buy_gbp", "sell_gbp")}
     script.at(settled, "10:00").send("incentive.reported", gas_day=day, **amounts)
 
 
 def _balancing(script: Script, rng: Random) -> None:
+    saps = {}
     for day in days(date(2007, 10, 10), END - DAY):
-        sap = SPIKE.get(day) or _price(rng, 15_000, 17_500)
+        sap = saps[day] = SPIKE.get(day) or _price(rng, 15_000, 17_500)
         prices = {"sap": sap, "smp_buy": sap + _price(rng, 287, 1500), "smp_sell": sap - _price(rng, 324, 1500)}
         script.at(max(FIRST, day + DAY), "07:00").send("prices.published", gas_day=day, **prices)
     script.at(FIRST, "08:00")
     for user in USERS:
         script.send("security.lodged", user=user, secured_limit_gbp=6_500_000 if user == MAPLE else 3_000_000)
     for day in days(FIRST, LAST):
-        _balancing_day(script, rng, day)
+        _balancing_day(script, rng, day, saps[day])
     script.at("2007-11-28", "11:00").send("payment.received", user=MAPLE, amount_gbp=1_000_000)
     corrected = {"input_kwh": 391 * GWH, "output_kwh": 390 * GWH}
     script.at("2007-12-03", "14:00").send("flows.reported", user=BIRCH, gas_day="2007-11-05", **corrected)
@@ -202,4 +221,5 @@ def demo_market() -> list[Event]:
     for part in (_monthly_tolerance, _trade, _constrained_day, _balancing):
         part(script, rng)
     _transfers(script)
+    _deliveries(script)
     return script.events()

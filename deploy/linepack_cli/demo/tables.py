@@ -13,10 +13,11 @@ from linepack_machine.records import position_in
 
 Data = dict[str, Any]
 _GROUPS = {
-    "Capacity": ("daily_capacity", "interruptible_capacity", "capacity_trade"),
+    "Capacity": ("daily_capacity", "interruptible_capacity", "capacity_trade", "entry_overrun"),
     "Buy-back": ("daily_surrender", "trade_surrender", "constraint_compensation"),
     "Tolerance": ("monthly_tolerance", "daily_tolerance", "elected_tolerance", "tolerance_shortfall"),
     "Imbalance": ("imbalance",),
+    "Neutrality": ("balancing_neutrality",),
     "Incentive": ("daily_incentive",),
 }
 
@@ -85,15 +86,18 @@ class Report:
             (data["when"], f"interruptible capacity cut to {data['factor']}", "")
             for data in self._of("capacity.curtailed")
         ]
-        rows += [
-            (
-                data["when"],
-                f"{data['user']}: {_gwh(data['quantity_kwh'])} GWh at {data['price']} p",
-                _pounds(data["amount_gbp"]),
-            )
-            for data in self._of("charge.raised", kind="constraint_compensation")
-        ]
-        print_table("Curtailment and compensation at St Fergus", ("When", "What", ">Amount"), rows)
+        for data in self._of("charge.raised", kind="constraint_compensation"):
+            what = f"{_gwh(data['quantity_kwh'])} GWh at {data['price']} p" if "price" in data else "charged back"
+            rows.append((data["when"], f"{data['user']}: {what}", _pounds(data["amount_gbp"])))
+        title = "Curtailment and compensation: 22 GWh is mistyped as 220, cancelled, and declared again"
+        print_table(title, ("When", "What", ">Amount"), rows)
+
+    def _overrun(self) -> None:
+        moved = self._of("transfer.updated", stage="confirmed", asep="St Fergus")[:1]
+        rows = [(data["when"], headline("transfer.updated", data)) for data in moved]
+        for data in self._of("charge.raised", kind="entry_overrun"):
+            rows += [(data["when"], headline("charge.raised", data)), ("", data["basis"][0]["text"])]
+        print_table("A User borrows capacity, and delivers more than it has", ("When", "What"), rows)
 
     def _tolerance(self) -> None:
         rows = [
@@ -147,6 +151,7 @@ class Report:
     def show(self) -> None:
         self._trade()
         self._constrained_day()
+        self._overrun()
         self._tolerance()
         self._termination()
         self._cash_calls()
