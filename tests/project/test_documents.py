@@ -9,6 +9,8 @@ from jsonschema import Draft7Validator
 from linepack_cli import replay
 from linepack_contracts import RELEASE
 from linepack_contracts.asyncapi import asyncapi, schemas, write_documents
+from linepack_contracts.catalogue import INBOUND
+from linepack_files.messages import read_messages
 from tests.support import documents
 from tests.support.documents import NO_RULE, NOTICES, ROOT, SOURCES
 from tests.support.generated import generated_market
@@ -87,3 +89,14 @@ def test_real_messages_and_results_fit_their_schemas_and_wrong_ones_do_not():
     bid = next(json.loads(event.encode()) for event in events if event.data.route == "bid.submitted/daily_capacity")
     for change in ({"minimun_kwh": 1}, {"quantity_kwh": -1}, {"direction": "surplus"}, {"price": "cheap"}):
         assert not validators["bid.submitted"].is_valid(bid | {"data": bid["data"] | change})
+
+
+def test_the_page_on_mistakes_has_every_type_of_message_in_the_first_column_of_its_tables():
+    page = (ROOT / "docs" / "mistakes.md").read_text().partition("## A market that started")[0]
+    named = re.findall(r"`(\w+\.\w+)`", " ".join(re.findall(r"^\|([^|]*)", page, re.MULTILINE)))
+    assert set(named) == INBOUND.keys()
+
+
+def test_the_example_of_todays_parameters_is_taken():
+    events = read_messages(ROOT / "examples" / "todays-parameters.jsonl", timed=True)
+    assert [json.loads(one)["type"] for one in replay.via_memory(events)] == ["instruction.applied"] * 2
