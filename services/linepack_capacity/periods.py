@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 from datetime import date
+from itertools import chain
 
 from linepack_capacity import overruns, pools
 from linepack_capacity.curtailment import curtail
@@ -52,7 +53,7 @@ class PoolAllocation:
     def __init__(self, period: Period, position: pools.Position, bids: list[Bid]) -> None:
         self.position = position
         self.available_kwh, self.availability = pools.available_daily_capacity(position)
-        self.contenders = [BOOK.contender(period, bid) for bid in bids]
+        self.contenders = BOOK.contenders(period, bids)
         self.clearing, self._failed = BOOK.clear(period, self.available_kwh, self.contenders)
         self.sold = [bid for bid in bids if bid.position in self.clearing.got]
         bought: Counter[tuple[str, str]] = Counter()
@@ -64,26 +65,34 @@ class PoolAllocation:
         """B2.5.11: a part-filled bid goes on with its remainder, the least minimum and no rate test."""
         yield PoolNeed(self.position.pool.aseps, *pools.firm_capacity_shortfall(self.position))
         yield from self.changes
-        for bid, claim, rate, _, _ in self.contenders:
-            got_kwh = self.clearing.got.get(claim.order, 0)
-            wanted_kwh, minimum_kwh = claim.quantity_kwh - got_kwh, eligible_kwh if got_kwh else claim.minimum_kwh
+        got = self.clearing.got
+        for bid, (order, price, wanted_kwh, minimum_kwh), rate, _, _ in self.contenders:
+            if order in got:
+                wanted_kwh, minimum_kwh, rate = wanted_kwh - got[order], eligible_kwh, None
             if wanted_kwh >= minimum_kwh:
-                hours = rate.hours if rate and not got_kwh else 0
-                yield UnfilledBid(
-                    claim.order, bid.user, bid.place, bid.price, wanted_kwh, minimum_kwh, bid.quantity_kwh, hours
-                )
+                hours = rate.hours if rate else 0
+                yield UnfilledBid(order, bid.user, bid.place, price, wanted_kwh, minimum_kwh, bid.quantity_kwh, hours)
 
-    def _is_news(self, run: Run, one: Contender) -> bool:
-        why = "rate_test" if one.claim.order in self._failed else self.clearing.why(one.claim)
-        return not run.already_told(one.bid, why, self.clearing.cut_off_price if why == "outbid" else None)
+    def report(self, run: Run, period: Period, matches: dict[int, MatchedBid]) -> int:
+        """Tells each bid that has news, and gives the amount matched. Hour after hour, most bids have none."""
+        clearing, matched_kwh = self.clearing, 0
+        involved = {*clearing.reached, *self._failed, *matches}
+        out_of_reach = (
+            bid
+            for bid, claim, _, _, _ in self.contenders
+            if claim.order not in involved and claim.quantity_kwh >= claim.minimum_kwh
+        )
+        unchanged = run.pass_over_again(out_of_reach, clearing.why_not_reached, clearing.cut_off_price)
+        for one in self.contenders:
+            if one.claim.order not in unchanged:
+                self._report_bid(run, period, one, match := matches.get(one.claim.order))
+                matched_kwh += match.matched_kwh if match else 0
+        return matched_kwh
 
-    def report(self, run: Run, period: Period, one: Contender, match: MatchedBid | None) -> None:
+    def _report_bid(self, run: Run, period: Period, one: Contender, match: MatchedBid | None) -> None:
         """B2.5.12: accepts what the bid got from spare capacity and from matching, together."""
-        got_kwh = self.clearing.got.get(one.claim.order, 0)
-        if not (got_kwh or match or self._is_news(run, one)):
-            return
         basis = [*one.basis, self.availability]
-        if got_kwh:
+        if got_kwh := self.clearing.got.get(one.claim.order, 0):
             basis.append(self.clearing.success(BOOK.run_paragraph, one.claim))
         else:
             miss = self._failed.get(one.claim.order) or self.clearing.miss(BOOK.run_paragraph, one.claim)
@@ -122,16 +131,13 @@ def run_period(ctx: Context, request: AllocationRequested) -> None:
     unpooled = run.bids_by_place(pools.aseps_of(positions))
     pooled = [(one, [bid for asep in one.pool.aseps for bid in unpooled.pop(asep, [])]) for one in positions]
     allocations = ctx.once("ladders", lambda: [PoolAllocation(period, position, bids) for position, bids in pooled])
-    ctx.ask(part for pool in allocations for part in pool.for_surrender(ctx.parameters.minimum_eligible_kwh))
+    ctx.ask(chain.from_iterable(pool.for_surrender(ctx.parameters.minimum_eligible_kwh) for pool in allocations))
 
     matches = {match.order: match for match in ctx.heard(MatchedBid)}
     holdings.apply_period(ctx, day, ctx.heard(DailyChange))
     for pool in allocations:
         holdings.apply_period(ctx, day, pool.changes)
-        matched_kwh = 0
-        for contender in pool.contenders:
-            pool.report(run, period, contender, match := matches.get(contender.claim.order))
-            matched_kwh += match.matched_kwh if match else 0
+        matched_kwh = pool.report(run, period, matches)
         overruns.note_sales(ctx, day, pool.sold)
         curtail(ctx, period, pool.position, pool.clearing.given_kwh)
         basis = [pool.availability, *matching_basis("B2.5.11", matched_kwh)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from datetime import date
+from operator import attrgetter
 
 from linepack_code.basis import Rejected, step
 from linepack_code.periods import Period
@@ -54,8 +55,8 @@ def covered(ctx: Context, day: date, period: Period, offers: list[Bid]) -> list[
     """B2.7.5: a holding covers its User's offers cheapest first, and what it does not cover is cut off."""
     cover: dict[tuple[str, str], int] = {}
     contenders = []
-    for offer in sorted(offers, key=lambda offer: (offer.price, offer.position)):
-        holder, one = (offer.place, offer.user), BOOK.contender(period, offer)
+    for one in BOOK.contenders(period, sorted(offers, key=attrgetter("price", "position"))):
+        holder = (one.bid.place, one.bid.user)
         if holder not in cover:
             cover[holder] = holdings.firm_kwh(ctx, day, *holder)
         if one.claim.quantity_kwh > cover[holder]:

@@ -37,14 +37,12 @@ class PoolSelection:
         """B2.5.12, B2.7.12: both sides of every match, and the surrenders that met the Shortfall."""
         bought: Counter[tuple[str, str]] = Counter()
         sold: Counter[tuple[str, str]] = Counter()
-        matched = {match.order: match.matched_kwh for match in self.matches}
-        for bid in self._bids:
-            if bid.order in matched:
+        if matched := {match.order: match.matched_kwh for match in self.matches}:
+            for bid in (bid for bid in self._bids if bid.order in matched):
                 bought[bid.asep, bid.user] += matched[bid.order]
-        for offer, *_ in self._offers:
-            sold[offer.place, offer.user] += (
-                self._clearing.got.get(offer.position, 0) + self._stack.taken[offer.position]
-            )
+        for offer in (one.bid for one in self._offers):
+            if kwh := self._clearing.got.get(offer.position, 0) + self._stack.taken.get(offer.position, 0):
+                sold[offer.place, offer.user] += kwh
         return [DailyChange(*holder, bought[holder], sold[holder]) for holder in sorted(bought + sold)]
 
     def report(self, ctx: Context, run: Run, day: date) -> None:

@@ -45,6 +45,7 @@ def days(first: date, last: date) -> Iterator[date]:
     return (first + offset * DAY for offset in range((last - first).days + 1))
 
 
+@lru_cache(maxsize=4096)
 def month_of(day: date) -> str:
     return f"{day:%Y-%m}"
 

@@ -65,26 +65,23 @@ class Clearing:
             got_kwh=self.got[claim.order],
         )
 
-    def why(self, claim: Claim) -> Why:
-        """For a claim that got nothing."""
-        if claim.quantity_kwh < claim.minimum_kwh or claim.order in self.reached:
-            return "below_minimum"
+    @property
+    def why_not_reached(self) -> Why:
         return "outbid" if self.amount_kwh else "nothing_available"
 
     def miss(self, paragraph: str, claim: Claim) -> Miss:
-        why = self.why(claim)
-        if why == "nothing_available":
-            return Miss(why, step(paragraph, "There was nothing to allocate."))
-        if why == "outbid":
+        if claim.quantity_kwh < claim.minimum_kwh:
+            text = "Its quantity now stands at {quantity_kwh}, which is below its minimum of {minimum_kwh}."
+            told = step("assumed: ladder", text, quantity_kwh=claim.quantity_kwh, minimum_kwh=claim.minimum_kwh)
+            return Miss("below_minimum", told)
+        if not self.amount_kwh:
+            return Miss(self.why_not_reached, step(paragraph, "There was nothing to allocate."))
+        if claim.order not in self.reached:
             text = "At {price} it was outbid: better prices took all {amount_kwh}, the last of it at {cut_off_price}."
             told = step(
                 paragraph, text, price=claim.price, amount_kwh=self.amount_kwh, cut_off_price=self.cut_off_price
             )
-            return Miss(why, told)
-        if claim.quantity_kwh < claim.minimum_kwh:
-            text = "Its quantity now stands at {quantity_kwh}, which is below its minimum of {minimum_kwh}."
-            told = step("assumed: ladder", text, quantity_kwh=claim.quantity_kwh, minimum_kwh=claim.minimum_kwh)
-            return Miss(why, told)
+            return Miss(self.why_not_reached, told)
         left_kwh, asked_kwh = self.reached[claim.order]
         told = step(
             "assumed: ladder",

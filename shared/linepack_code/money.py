@@ -9,6 +9,7 @@ Exact = int | Decimal | Fraction
 # Rules run under this context, so a Decimal operation that would round raises instead.
 EXACT = Context(prec=120, traps=[Inexact, InvalidOperation, DivisionByZero, Overflow])
 NO_GBP = Decimal("0.00")
+_PENNY = Decimal("0.01")
 
 
 def _nearest(numerator: int, denominator: int) -> int:
@@ -24,7 +25,7 @@ def rounded(value: Exact, places: int) -> Decimal:
 
 def pounds(pence: Exact) -> Decimal:
     """Pence as pounds, to the penny, half away from zero."""
-    return Decimal(_nearest(*pence.as_integer_ratio())).scaleb(-2, EXACT)
+    return EXACT.multiply(_PENNY, _nearest(*pence.as_integer_ratio()))
 
 
 def average_price(lots: Iterable[tuple[int, Decimal]]) -> Decimal | None:

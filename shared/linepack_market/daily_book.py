@@ -1,5 +1,6 @@
 """What daily capacity bids (B2.5) and surrender offers (B2.7) have in common."""
 
+from collections.abc import Iterable
 from datetime import date, datetime
 from typing import ClassVar, NamedTuple
 
@@ -68,7 +69,15 @@ class DailyBook(Book):
         ctx.put(PERIODS, LatestPeriod(day, period.ends))
         return period
 
-    def contender(self, period: Period, bid: Bid) -> Contender:
+    def contenders(self, period: Period, bids: Iterable[Bid]) -> list[Contender]:
+        """Before the Day, a fixed bid stands just as it was submitted."""
+        within_day = period.effective > period.day_start
+        return [
+            self._adjusted(period, bid) if within_day or bid.reducing else Contender(bid, bid.claim, None, ())
+            for bid in bids
+        ]
+
+    def _adjusted(self, period: Period, bid: Bid) -> Contender:
         rate = period.implied_rate(bid.quantity_kwh, bid.received_at, reducing=bid.reducing)
         if not bid.reducing:
             return Contender(bid, bid.claim, rate, ())

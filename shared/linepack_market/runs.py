@@ -49,7 +49,7 @@ class Run:
         ctx, terminated = self._ctx, terminated_users(self._ctx)
         void = Miss("void", step("V4.3", "It is void, because its User has been terminated."))
         places: dict[str, list[Bid]] = defaultdict(list)
-        for bid in self._book.standing(ctx, self._first_day, LIVE):
+        for bid in ctx.once("live bids", lambda: self._book.standing(ctx, self._first_day, LIVE)):
             if bid.round != self._round:
                 continue
             if bid.user not in terminated:
@@ -73,11 +73,14 @@ class Run:
         self._outcomes[bid.place].append((bid, 0))
         self.tell_nothing(bid, miss, basis, LAPSED if lapses else LIVE)
 
-    def already_told(self, bid: Bid, why: Why, cut_off_price: Decimal | None = None) -> bool:
-        """For a bid that stays live. If this is no news it is passed over at once, which saves working out a basis."""
-        if told := bid.last_told == _told(why, cut_off_price):
-            self._outcomes[bid.place].append((bid, 0))
-        return told
+    def pass_over_again(self, bids: Iterable[Bid], why: Why, cut_off_price: Decimal | None) -> set[int]:
+        """Those that were last told just this stay live, with no basis to work out. Gives their positions."""
+        told, positions = _told(why, cut_off_price), set()
+        for bid in bids:
+            if bid.last_told == told:
+                self._outcomes[bid.place].append((bid, 0))
+                positions.add(bid.position)
+        return positions
 
     def pass_over_unpooled(self, places: dict[str, list[Bid]], *, lapses: bool) -> None:
         """For the bids at ASEPs that are in no pool of this run."""
