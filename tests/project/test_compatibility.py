@@ -5,9 +5,11 @@ from types import SimpleNamespace
 import pytest
 
 from linepack_cli import replay
+from linepack_contracts import topics
 from linepack_contracts.asyncapi import schemas
 from linepack_contracts.catalogue import INBOUND
 from linepack_runtime import journal
+from tests.support import released_market
 from tests.support.market import parsed
 from tests.support.release import JOURNALLED, RECORD, breaks, names
 from tests.support.scenarios import assert_matches
@@ -67,3 +69,13 @@ def test_a_released_journal_still_gives_its_results_under_the_same_ids():
     results = parsed(replay.results_of(map(journal.read_entry, records)))
     assert_matches(JOURNALLED, results)
     assert {result_id for line in lines for result_id in line["results"]} <= {result["id"] for result in results}
+
+
+def test_a_whole_market_from_edition_1_replays_to_exactly_what_it_published():
+    def figures(values):
+        """A later release may word a basis differently."""
+        results = sorted(parsed(values), key=lambda result: result["sequence"])
+        return [{**one, "release": None, "data": {**one["data"], "basis": None, "detail": None}} for one in results]
+
+    published = [record.value for topic in topics.RESULTS for record in released_market.records(topic)]
+    assert figures(replay.results_of(released_market.entries())) == figures(published)

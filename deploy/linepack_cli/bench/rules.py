@@ -41,6 +41,22 @@ def _ladders(scale: float) -> Iterator[Figure]:
             yield under(f"Ladder: {count:,} bids, {label}, {filled}", median(seconds(run) for _ in range(3)), 0.5)
 
 
+def _periods(scale: float) -> Iterator[Figure]:
+    """The second period tells the bids that were outbid that nothing is left. From the third on, nothing changes."""
+    names, script, day = markets.users(scale), Script("bench").at("2001-01-14"), date(2001, 1, 15)
+    markets.register(script, names)
+    markets.pools(script, names, day)
+    markets.daily_bids(script, names, day)
+    for hour in range(13, 18):
+        script.at(day - DAY, f"{hour}:00").send("allocation.requested", product="daily_capacity", gas_day=day)
+    entries, market = list(replay.sequence(script.events())), replay.fresh_market()
+    expect("rejections", _count(replay.results_of(entries[:-5], market), "instruction.rejected"), 0)
+    first, _, *later = (_timed(market, [request]) for request in entries[-5:])
+    yield Figure(f"Period: a national one, with all its {len(first[1]):,} results", f"{first[0]:.2f} s")
+    expect("results of bids", sum(_count(results, "bid.allocated", "bid.unsuccessful") for _, results in later), 0)
+    yield under("Period: a later one, with nothing changed", median(taken for taken, _ in later), 0.53)
+
+
 def _trade(scale: float) -> Iterator[Figure]:
     times = []
     for multiple in (1, 10):
@@ -53,7 +69,7 @@ def _trade(scale: float) -> Iterator[Figure]:
         expect("results of bids", bids, 3 * len(names) * len(markets.ASEPS))
         times.append(taken)
         work = f"Trade: a round of {bids:,} bids, with all its results"
-        yield under(work, taken, 2) if multiple == 1 else Figure(work, f"{taken:.2f} s")
+        yield under(work, taken, 1) if multiple == 1 else Figure(work, f"{taken:.2f} s")
     yield ratio("Trade: ten times the bids", times[1] / times[0], 15)
 
 
@@ -108,5 +124,5 @@ def _assessment(scale: float) -> Iterator[Figure]:
 
 
 def measure(scale: float) -> Iterator[Figure]:
-    for benchmark in (_ladders, _trade, _settlement, _assessment):
+    for benchmark in (_ladders, _periods, _trade, _settlement, _assessment):
         yield from benchmark(scale)
