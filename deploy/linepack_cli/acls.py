@@ -8,10 +8,10 @@ from aiokafka.errors import for_code
 from aiokafka.protocol.admin import CreateAclsRequest
 
 from linepack_cli import services
+from linepack_cli.client import Client
 from linepack_contracts import topics
 from linepack_machine.machine import Unavailable
 from linepack_runtime import layout
-from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.settings import Settings
 
 # Kafka's own codes.
@@ -70,7 +70,7 @@ def _grants(name: str, access: Access) -> Iterator[tuple[str, str, str]]:
         yield from (("describe", "topic", topic) for topic in (*topics.INBOUND, layout.JOURNAL))
 
 
-def create_acls(log: KafkaLog, settings: Settings) -> None:
+def create_acls(log: Client, settings: Settings) -> None:
     for name, access in accesses().items():
 
         async def create(admin: AIOKafkaAdminClient, name: str = name, access: Access = access) -> None:

@@ -89,8 +89,11 @@ class Strays(Tally):
 
     def read(self, partition: Partition, offset: int, value: bytes | None) -> Published | None:
         if not (event := read_published(value, partition.topic)):
-            self.add(place_of(partition, offset))
+            self.note(partition, offset)
         return event
+
+    def note(self, partition: Partition, offset: int) -> None:
+        self.add(place_of(partition, offset))
 
     def remarks(self) -> list[str]:
         return [f"Records that are not Linepack's were stepped over ({self.count:,}): {self}."] if self.count else []

@@ -14,7 +14,8 @@ from linepack_contracts.results import InstructionAccepted
 from linepack_files.messages import Messages
 from linepack_files.progress import progress
 from linepack_machine.records import Record
-from linepack_runtime.kafka import PUBLISH_RECORDS
+
+PUBLISH_RECORDS = 10_000
 
 # From a message's source, id and type.
 Position = Callable[[object, object, object], int | None]

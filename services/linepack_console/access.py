@@ -9,7 +9,6 @@ from urllib.parse import urlsplit
 from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 
-from linepack_runtime import probes
 from linepack_runtime.settings import Settings, is_loopback
 from linepack_views.web import HEADERS
 
@@ -32,8 +31,6 @@ def _addressed_to_loopback(request: Request) -> bool:
 
 
 def _refusal(settings: Settings, request: Request) -> Response | None:
-    if request.scope["path"] in probes.PATHS:
-        return None
     if settings.console_token is None:
         # Another site could otherwise point its own name at this machine, and read the pages.
         return None if _addressed_to_loopback(request) else PlainTextResponse("Use 127.0.0.1 or localhost.", 403)

@@ -1,40 +1,35 @@
 """The console's process: the feed and the web server, on one event loop."""
 
-import asyncio
-import signal
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import asyncpg
-import structlog
-import uvicorn
 from fastapi import FastAPI, Request, Response
 
 from linepack_console.access import guard
 from linepack_console.routes import render, routes
 from linepack_console.timetable import Planner, Timetable
 from linepack_machine.state import State, Table
+from linepack_runtime import host
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.schema import connection_options
 from linepack_runtime.settings import Settings
-from linepack_views.feed import NAME, Feed
+from linepack_views.feed import Feed
 from linepack_views.standing import Standing
+from linepack_views.store import MIGRATIONS, store
 from linepack_views.views import Views
 from linepack_views.web import Failures, application
 
-log = structlog.get_logger()
+NAME = "console"
 
 
 def _problem(_: Request, status: int, detail: str) -> Response:
     return render("problem", status, detail=detail)
 
 
-def build_app(
-    settings: Settings, standing: Standing, planner: Planner, monitor: Monitor, lags: Callable[[], dict[str, int]]
-) -> FastAPI:
-    app = application(NAME, monitor, Failures("/api/", _problem), openapi_url="/api/openapi.json")
+def build_app(settings: Settings, standing: Standing, planner: Planner, lags: Callable[[], dict[str, int]]) -> FastAPI:
+    app = application(NAME, Failures("/api/", _problem), openapi_url="/api/openapi.json")
     app.middleware("http")(guard(settings))
     app.include_router(routes(Views(standing.pool), lags, standing, planner))
 
@@ -52,25 +47,14 @@ async def _serve(
     # Plans are made for each query's own values, as a User or a Day can have ten rows or a million.
     options = connection_options(settings, NAME, plan_cache_mode="force_custom_plan", jit="off")
     pool = await asyncpg.create_pool(min_size=0, max_size=5, **options)
-    feed = Feed(settings, pool, monitor, engine)
+    feed = Feed(NAME, settings, pool, monitor, MIGRATIONS, store, engine=engine)
     standing = Standing(pool, replays=settings.replay)
-    app = build_app(settings, standing, Planner(standing, timetable, tables), monitor, lambda: feed.lags)
-    config = uvicorn.Config(
-        app, settings.http_host, settings.http_port, log_config=None, access_log=False, timeout_graceful_shutdown=3
-    )
-    following = asyncio.create_task(feed.run())
-    await uvicorn.Server(config).serve()
-    following.cancel()
-    with suppress(asyncio.CancelledError):
-        await following
+    app = build_app(settings, standing, Planner(standing, timetable, tables), lambda: feed.lags)
+    await host.Host(NAME, settings, monitor).serve(feed.follow, app)
     pool.terminate()
 
 
 def run(
     settings: Settings, engine: Sequence[str], timetable: Callable[[State], Timetable], tables: Iterable[Table[Any]]
 ) -> None:
-    # uvicorn stops on either signal, and then raises it again for whatever handler came before.
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: None)
-    asyncio.run(_serve(settings, engine, timetable, tables))
-    log.info("stopped")
+    host.run(_serve(settings, engine, timetable, tables))

@@ -6,15 +6,14 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from linepack_machine.machine import Halted
 from linepack_machine.records import Record
 from linepack_machine.service import Answer
 from linepack_runtime import layout
-from linepack_runtime.ports import Incoming
+from linepack_runtime.ports import Incoming, Lost
 
 ROWS_PER_RECORD = 250
 MAX_RECORD_BYTES = 500_000
-CLOSED, REJECTED = "closed", "rejected"
+CLOSED, REJECTED = b"closed", b"rejected"
 
 
 @cache
@@ -31,7 +30,7 @@ def _bodies(part: type, rows: list[Any]) -> list[bytes]:
 
 def answer_records(service: str, position: int, answer: Answer) -> list[Record]:
     bodies = [
-        (kind.__name__, body)
+        (kind.__name__.encode(), body)
         for kind, rows in answer.parts.items()
         for start in range(0, len(rows), ROWS_PER_RECORD)
         for body in _bodies(kind, rows[start : start + ROWS_PER_RECORD])
@@ -42,28 +41,36 @@ def answer_records(service: str, position: int, answer: Answer) -> list[Record]:
             layout.answers(service).topic,
             None,
             body,
-            (("position", b"%d" % position), ("number", b"%d" % number), ("part", part.encode())),
+            (("position", b"%d" % position), ("number", b"%d" % number), ("part", part)),
         )
         for number, (part, body) in enumerate(bodies)
     ]
 
 
+def is_stray(record: Incoming) -> bool:
+    """Whether something other than the service wrote it."""
+    match record.headers:
+        case (("position", bytes(position)), ("number", bytes(number)), ("part", bytes()), *_):
+            return not (position.isdigit() and number.isdigit() and len(position + number) < 38)
+    return True
+
+
 class Gathering:
     """Puts together a peer's answer to one entry, passing over resends and answers to earlier entries."""
 
-    def __init__(self, peer: str, position: int, offset: int, hears: Iterable[type]) -> None:
-        self._kinds = {kind.__name__: kind for kind in hears}
-        self.peer, self.offset, self._position = peer, offset, position
+    def __init__(self, peer: str, position: int, hears: Iterable[type]) -> None:
+        self._kinds = {kind.__name__.encode(): kind for kind in hears}
+        self._peer, self._position = peer, position
         self.answer, self.complete = Answer(), False
         self._next = 0
 
     def add(self, record: Incoming) -> None:
-        self.offset, headers = record.offset + 1, dict(record.headers)
-        found, part = (int(headers["position"]), int(headers["number"])), headers["part"].decode()
-        if found < (self._position, self._next):
+        (_, position), (_, number), (_, part), *_ = record.headers
+        found, wanted = (int(position), int(number)), (self._position, self._next)
+        if found < wanted:
             return
-        if found > (self._position, self._next):
-            raise Halted(f"{self.peer}'s answers have a gap: part {self._next} for entry {self._position} is missing")
+        if found > wanted:
+            raise Lost(f"{self._peer}'s answers have a gap, as part {self._next} for entry {self._position} is missing")
         self._next += 1
         if part in (CLOSED, REJECTED):
             self.answer.rejected, self.complete = part == REJECTED, True

@@ -1,76 +1,119 @@
-"""A service's process: connect, take the lease, step until something fails, and start again from storage."""
+"""A process: a FastStream application that answers probes, and runs one session after another until it is stopped."""
 
+import asyncio
 import gc
 import signal
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping, Sequence
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from threading import Event
+from typing import Any
 
 import structlog
+import uvicorn
+import uvloop
+from faststream.asgi import AsgiFastStream
+from faststream.asgi.types import ASGIApp, Receive, Scope, Send
+from faststream.kafka import KafkaBroker
 
 from linepack_machine.machine import Halted, Unavailable
-from linepack_runtime.kafka import KafkaLog
+from linepack_runtime import probes
+from linepack_runtime.kafka import KafkaLog, make_broker
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.node import Node, Ports
 from linepack_runtime.postgres import PostgresStorage
-from linepack_runtime.probes import serve_probes
 from linepack_runtime.settings import Settings
 from linepack_runtime.topics import prepare_topics
 
 STANDBY_SECONDS = 0.25
 RETRY_SECONDS = (0.2, 0.5, 1.0, 2.0)
 HALT_SECONDS = 15.0
+# How long the rules' thread may keep the event loop waiting, each time that the loop has something to do.
+SWITCH_SECONDS = 0.001
+
+Session = Callable[[KafkaLog], Awaitable[None]]
 
 log = structlog.get_logger()
 
 
+def run(main: Coroutine[Any, Any, None]) -> None:
+    # uvicorn stops on either signal, and then raises it again for whatever handler came before.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: None)
+    sys.setswitchinterval(SWITCH_SECONDS)
+    gc.freeze()  # what is loaded by now lasts for good, so no collection need look at it
+    uvloop.run(main)
+    log.info("stopped")
+
+
+class _Application(AsgiFastStream):
+    others: ASGIApp
+
+    async def not_found(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self.others(scope, receive, send)
+
+
 @dataclass(frozen=True)
 class Host:
-    """`tellers` are all the services of the market that others wait for."""
-
     name: str
-    migrations: dict[str, str]
-    peers: list[str]
-    tellers: list[str]
-    make_node: Callable[[Ports], Node]
     settings: Settings
+    monitor: Monitor
 
-    def run(self) -> None:
-        """Until SIGTERM or SIGINT, which let the batch in hand finish."""
-        stop = Event()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: stop.set())
-        monitor = Monitor(time.time, self.peers, live=not self.settings.replay)
-        with serve_probes(monitor, self.settings.http_host, self.settings.http_port):
-            gc.freeze()  # what is loaded by now lasts for good, so no collection need look at it
-            failures = 0
-            while not stop.is_set():
+    async def serve(self, session: Session, web: ASGIApp | None = None) -> None:
+        """Until SIGTERM or SIGINT, which cancel the session. `web` answers every path but the probes'."""
+        broker, probe = make_broker(self.settings, self.name), probes.application(self.monitor)
+
+        @asynccontextmanager
+        async def lifespan() -> AsyncIterator[None]:
+            await broker.start()
+            sessions = asyncio.create_task(self._keep_running(session, broker))
+            yield
+            sessions.cancel()
+            await asyncio.wait([sessions])
+
+        app = _Application(broker, asgi_routes=[(path, probe) for path in probes.PATHS], lifespan=lifespan, logger=None)
+        app.others = web or probe
+        host, port = self.settings.http_host, self.settings.http_port
+        options: dict[str, Any] = {"log_config": None, "log_level": "warning", "access_log": False, "ws": "none"}
+        await uvicorn.Server(uvicorn.Config(app, host, port, timeout_graceful_shutdown=3, **options)).serve()
+
+    async def _keep_running(self, session: Session, broker: KafkaBroker) -> None:
+        failures = 0
+        while True:
+            async with KafkaLog(self.settings, self.name, broker) as kafka:
                 try:
-                    self._session(monitor, stop)
+                    await session(kafka)
                 except Unavailable as error:
-                    failures = 0 if monitor.state == "active" else failures + 1
+                    failures = 0 if self.monitor.state == "active" else failures + 1
                     log.warning("reconnecting", cause=str(error))
-                    monitor.become("disconnected")
-                    stop.wait(RETRY_SECONDS[min(failures, len(RETRY_SECONDS) - 1)])
+                    self.monitor.become("disconnected")
                 except Exception as error:
                     log.error("halted", cause=str(error), exc_info=not isinstance(error, Halted) or error.__cause__)
-                    monitor.become("halted")
-                    stop.wait(HALT_SECONDS)
-                gc.collect()  # the last session's state
-        log.info("stopped")
+                    self.monitor.become("halted")
+            gc.collect()  # the last session's state
+            retry_seconds = RETRY_SECONDS[min(failures, len(RETRY_SECONDS) - 1)]
+            await asyncio.sleep(HALT_SECONDS if self.monitor.state == "halted" else retry_seconds)
 
-    def _session(self, monitor: Monitor, stop: Event) -> None:
-        with PostgresStorage(self.settings, self.name) as storage, KafkaLog(self.settings, self.name) as kafka:
-            storage.open(self.migrations)
-            kafka.administer(lambda admin: prepare_topics(admin, self.settings, self.tellers))
-            while not storage.take_lease():
-                monitor.become("standby")
-                if stop.wait(STANDBY_SECONDS):
-                    return
-            node = self.make_node(Ports(storage, kafka, monitor, time.time, time.sleep))
-            while not stop.is_set():
-                node.step()
-                storage.require_lease()
-                if monitor.state != "active":
-                    monitor.become("active")
+    async def serve_node(
+        self, make_node: Callable[[Ports], Node], migrations: Mapping[str, str], tellers: Sequence[str]
+    ) -> None:
+        """The sequencer or a rule service. `tellers` are all the services of the market that others wait for."""
+
+        async def session(kafka: KafkaLog) -> None:
+            async with PostgresStorage(self.settings, self.name) as storage:
+                await storage.migrate(migrations)
+                await kafka.administer(lambda admin: prepare_topics(admin, self.settings, tellers))
+                while not await storage.take_lease():
+                    await self._stand_by(storage)
+                await make_node(Ports(storage, kafka, self.monitor, time.time, asyncio.to_thread)).run()
+
+        await self.serve(session)
+
+    async def _stand_by(self, storage: PostgresStorage) -> None:
+        if not await storage.is_being_restored():
+            self.monitor.become("standby")
+        elif self.monitor.state != "halted":
+            log.error("halted", cause="a restore has begun and not finished: wait for it, or run `linepack restore`")
+            self.monitor.become("halted")
+        await asyncio.sleep(STANDBY_SECONDS)

@@ -2,7 +2,7 @@
 
 The broker stores such a record, and aiokafka's own parser then fails on its batch for ever. This reads the name with
 surrogate escapes instead, so that the one record can be refused and its neighbours taken. It leans on aiokafka's
-internals, which is why that dependency has an upper bound.
+internals, which is why that dependency has an upper bound. It is slower, so it is installed only once it is needed.
 """
 
 from collections import deque

@@ -1,7 +1,7 @@
 """Storage, in one Postgres schema: typed tables, the outbox, and the lease that lets one copy of a service commit."""
 
 import asyncio
-from collections.abc import Coroutine, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
@@ -15,12 +15,13 @@ import msgpack
 
 from linepack_machine.machine import Unavailable
 from linepack_machine.records import Record
-from linepack_machine.state import Change, Changes, Key, Row, Table
-from linepack_runtime.bridge import Bridge, Returned
+from linepack_machine.state import Changes, Key, Row, Table
 from linepack_runtime.schema import connection_options, migrate, migrations, quoted
 from linepack_runtime.settings import Settings
+from linepack_runtime.tasks import deadline
 
 CALL_SECONDS = 120.0
+LEASE_CALL_SECONDS = 15.0
 MIGRATION_SECONDS = 3600.0
 RECORDS_PER_ROW = 2000
 SQL_TYPES: dict[Any, str] = {
@@ -33,13 +34,16 @@ SQL_TYPES: dict[Any, str] = {
     tuple[str, ...]: "text[]",
 }
 
+# The holder of every lease from the start of a restore to its end, even if it is interrupted.
+RESTORING = "restore"
+
 _EXTEND = "expires_at = clock_timestamp() + $2 * interval '1 second'"
 _RENEW = f"UPDATE lease SET {_EXTEND} WHERE holder = $1 AND epoch = $3 RETURNING true"
 # A holder with no connection left is dead, and need not be waited for.
 _TAKE = f"""
     UPDATE lease SET holder = $1, epoch = epoch + 1, {_EXTEND}
-    WHERE expires_at < clock_timestamp()
-       OR NOT EXISTS (SELECT FROM pg_stat_activity WHERE application_name = holder)
+    WHERE holder <> '{RESTORING}'
+      AND (expires_at < clock_timestamp() OR NOT EXISTS (SELECT FROM pg_stat_activity WHERE application_name = holder))
     RETURNING epoch"""
 # A holder that froze in mid-statement would otherwise keep its locks.
 _EVICT = """
@@ -51,7 +55,7 @@ def _pack(records: Sequence[Record]) -> bytes:
     return bytes(cramjam.zstd.compress(msgpack.packb(records), level=1))
 
 
-def _unpack(packed: bytes) -> list[Record]:
+def unpack(packed: bytes) -> list[Record]:
     return [Record(*fields) for fields in msgpack.unpackb(bytes(cramjam.zstd.decompress(packed)), use_list=False)]
 
 
@@ -87,71 +91,92 @@ def _rows(table: Table[Row], found: Iterable[asyncpg.Record]) -> list[Row]:
 
 
 class PostgresStorage:
+    """It has a connection each for commits, for reading and for the lease, so that none waits for another."""
+
     def __init__(self, settings: Settings, service: str) -> None:
         self._settings, self._service = settings, service
         self._holder = f"linepack-{service}-{uuid4().hex}"
-        self._bridge = Bridge()
         self._connections: list[asyncpg.Connection] = []
         self._epoch = self._number = 0
-        self._renewing: asyncio.Task[None] | None = None
+        self._reading = asyncio.Lock()
 
-    def __enter__(self) -> Self:
+    async def __aenter__(self) -> Self:
+        self._loop = asyncio.get_running_loop()
+        self._writer = await self._connect()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._bridge.close(self._close())
+    async def __aexit__(self, *_: object) -> None:
+        for connection in self._connections:
+            connection.terminate()
 
-    def connect(self) -> None:
-        """Enough for reading."""
-        self._call(self._connect())
+    async def migrate(self, own_migrations: Mapping[str, str]) -> None:
+        """Those of the runtime, and then the service's own."""
+        known = {**migrations("linepack_runtime"), **own_migrations}
+        async with deadline("Postgres", MIGRATION_SECONDS):
+            await migrate(self._writer, self._settings.schema_of(self._service), known)
 
-    def open(self, own_migrations: Mapping[str, str]) -> None:
-        """Connects, and applies the migrations of the runtime and then the service's own."""
-        self.connect()
-        schema = self._settings.schema_of(self._service)
-        self._call(migrate(self._main, schema, {**migrations("linepack_runtime"), **own_migrations}), MIGRATION_SECONDS)
+    async def take_lease(self) -> bool:
+        async with deadline("Postgres", LEASE_CALL_SECONDS):
+            await self._writer.execute(_EVICT)
+            self._epoch = await self._writer.fetchval(_TAKE, self._holder, self._settings.lease_seconds) or 0
+        if self._epoch:
+            # A copy that has been replaced can then only clear outbox rows that it has itself published.
+            self._number = self._epoch << 36
+            self._reader, self._renewer = await self._connect(), await self._connect()
+        return bool(self._epoch)
 
-    def take_lease(self) -> bool:
-        return self._call(self._take_lease())
+    async def is_being_restored(self) -> bool:
+        async with deadline("Postgres", LEASE_CALL_SECONDS):
+            return bool(await self._writer.fetchval("SELECT holder = $1 FROM lease", RESTORING))
 
-    def require_lease(self) -> None:
-        """Commits check the lease for themselves. This lets an idle copy find out that it has been replaced."""
-        if self._renewing and self._renewing.done():
-            raise Unavailable(f"Postgres: the lease was not renewed: {self._renewing.exception()}")
+    async def keep_lease(self) -> None:
+        while True:
+            await asyncio.sleep(self._settings.lease_seconds / 5)
+            async with deadline("Postgres", LEASE_CALL_SECONDS):
+                await self._renew(self._renewer)
 
     def read(self, table: Table[Row], scope: Key) -> list[Row]:
-        return _rows(table, self._call(self._main.fetch(_select_scope(table), *scope)))
+        return asyncio.run_coroutine_threadsafe(self.rows(table, scope), self._loop).result()
 
-    def find(self, table: Table[Row], column: str, values: list[Any]) -> list[Row]:
-        if not values:
-            return []
-        return _rows(table, self._call(self._main.fetch(_select(table, f"{quoted(column)} = ANY ($1)"), values)))
+    async def rows(self, table: Table[Row], scope: Key = ()) -> list[Row]:
+        return _rows(table, await self._fetch(_select_scope(table), *scope))
 
-    def commit(self, changes: Changes, records: Sequence[Record]) -> int:
-        outbox = []
-        for start in range(0, len(records), RECORDS_PER_ROW):
-            self._number += 1
-            outbox.append((self._number, _pack(records[start : start + RECORDS_PER_ROW])))
-        self._call(self._commit(changes, outbox))
+    async def find(self, table: Table[Row], column: str, values: list[Any]) -> list[Row]:
+        return _rows(table, await self._fetch(_select(table, f"{quoted(column)} = ANY ($1)"), values))
+
+    async def commit(self, changes: Changes, records: Sequence[Record]) -> int:
+        """After a failure the connection is dropped, which is all the rollback that is needed."""
+        async with deadline("Postgres", CALL_SECONDS):
+            await self._writer.execute("BEGIN")
+            for table, change in changes.items():
+                if change.removed:
+                    await self._writer.execute(_delete_keys(table), *zip(*change.removed, strict=True))
+                if change.added:
+                    await self._writer.copy_records_to_table(table.name, records=change.added, columns=table.columns)
+            for start in range(0, len(records), RECORDS_PER_ROW):
+                self._number += 1
+                packed = _pack(records[start : start + RECORDS_PER_ROW])
+                await self._writer.execute("INSERT INTO outbox VALUES ($1, $2)", self._number, packed)
+            # Last, so that a long commit does not hold up the renewals.
+            await self._renew(self._writer)
+            await self._writer.execute("COMMIT")
         return self._number
 
-    def outbox(self) -> Iterator[tuple[int, list[Record]]]:
-        while row := self._call(self._main.fetchrow("SELECT number, records FROM outbox ORDER BY number LIMIT 1")):
-            yield row["number"], _unpack(row["records"])
+    async def unsent(self, after: int) -> tuple[int, list[Record]] | None:
+        rows = await self._fetch("SELECT number, records FROM outbox WHERE number > $1 ORDER BY number LIMIT 1", after)
+        return (rows[0]["number"], unpack(rows[0]["records"])) if rows else None
 
-    def sent(self, number: int) -> None:
+    async def sent(self, number: int) -> None:
         # If this is lost, the records are merely sent again.
         clear = f"BEGIN; SET LOCAL synchronous_commit = off; DELETE FROM outbox WHERE number <= {number:d}; COMMIT"
-        self._call(self._main.execute(clear))
+        async with deadline("Postgres", CALL_SECONDS), self._reading:
+            await self._reader.execute(clear)
 
-    @property
-    def _main(self) -> asyncpg.Connection:
-        return self._connections[0]
+    async def _fetch(self, query: str, *values: object) -> list[asyncpg.Record]:
+        async with deadline("Postgres", CALL_SECONDS), self._reading:
+            return await self._reader.fetch(query, *values)
 
-    def _call(self, work: Coroutine[Any, Any, Returned], seconds: float = CALL_SECONDS) -> Returned:
-        return self._bridge.call(work, "Postgres", seconds)
-
-    async def _connect(self) -> None:
+    async def _connect(self) -> asyncpg.Connection:
         options = connection_options(
             self._settings,
             self._service,
@@ -160,42 +185,10 @@ class PostgresStorage:
             enable_seqscan="off",
             jit="off",
         )
-        self._connections.append(await asyncpg.connect(**options))
-
-    async def _take_lease(self) -> bool:
-        await self._main.execute(_EVICT)
-        self._epoch = await self._main.fetchval(_TAKE, self._holder, self._settings.lease_seconds) or 0
-        if self._epoch:
-            # A copy that has been replaced can then only clear outbox rows that it has itself published.
-            self._number = self._epoch << 36
-            await self._connect()
-            self._renewing = asyncio.create_task(self._keep_renewing(self._connections[1]))
-        return bool(self._epoch)
+        async with deadline("Postgres", LEASE_CALL_SECONDS):
+            self._connections.append(await asyncpg.connect(**options))
+        return self._connections[-1]
 
     async def _renew(self, connection: asyncpg.Connection) -> None:
         if not await connection.fetchval(_RENEW, self._holder, self._settings.lease_seconds, self._epoch):
             raise Unavailable("Postgres: another copy of this service has taken the lease")
-
-    async def _keep_renewing(self, connection: asyncpg.Connection) -> None:
-        while True:
-            await asyncio.sleep(self._settings.lease_seconds / 5)
-            await self._renew(connection)
-
-    async def _commit(self, changes: Changes, outbox: list[tuple[int, bytes]]) -> None:
-        async with self._main.transaction():
-            for table, change in changes.items():
-                await self._store(table, change)
-            if outbox:
-                await self._main.executemany("INSERT INTO outbox VALUES ($1, $2)", outbox)
-            # Last, so that a long commit does not hold up the renewals.
-            await self._renew(self._main)
-
-    async def _store(self, table: Table[Any], change: Change) -> None:
-        if change.removed:
-            await self._main.execute(_delete_keys(table), *zip(*change.removed, strict=True))
-        if change.added:
-            await self._main.copy_records_to_table(table.name, records=change.added, columns=table.columns)
-
-    async def _close(self) -> None:
-        for connection in self._connections:
-            connection.terminate()

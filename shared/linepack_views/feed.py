@@ -1,144 +1,128 @@
-"""Following the outbound topics with FastStream, and watching how far behind each service is."""
+"""Following the journal and the outbound topics into a schema, and watching how far behind each service is."""
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import asyncpg
-import structlog
-from aiokafka import ConsumerRecord
-from aiokafka import TopicPartition as Assigned
-from faststream import AckPolicy, StreamMessage
-from faststream.kafka import KafkaBroker, TopicPartition
-from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLScram512
 
-from linepack_contracts import topics
-from linepack_machine.machine import Halted, Unavailable
+from linepack_contracts.topics import INBOUND, REFUSED, RESULTS
+from linepack_machine.machine import Unavailable
 from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.layout import JOURNAL, JOURNAL_PARTITION
 from linepack_runtime.monitor import Monitor
-from linepack_runtime.ports import Partition
+from linepack_runtime.ports import Cursor, Incoming, Lost, Partition
+from linepack_runtime.postgres import CALL_SECONDS, LEASE_CALL_SECONDS, MIGRATION_SECONDS
+from linepack_runtime.reader import Reader
 from linepack_runtime.schema import migrate
 from linepack_runtime.settings import Settings
-from linepack_views import store
+from linepack_runtime.tasks import deadline, race
 
-NAME = "console"
-TOPICS = (*topics.RESULTS, topics.REFUSED)
+TOPICS = (JOURNAL, *RESULTS, REFUSED)
 WATCH_SECONDS = 2.0
-STALL_SECONDS = 45.0
-_MECHANISMS = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
+# Storing is done on the event loop, so a batch is small enough for pages to be served between batches.
+BATCH_RECORDS = 1000
+_MOVE = """
+    INSERT INTO cursors VALUES ($1, $2, $3, $4) ON CONFLICT (topic, partition)
+    DO UPDATE SET next_offset = excluded.next_offset, mark = excluded.mark"""
 
-log = structlog.get_logger()
-
-
-def _security(settings: Settings) -> BaseSecurity:
-    tls = settings.kafka_tls()
-    if not settings.kafka_protocol.startswith("SASL"):
-        return BaseSecurity(tls)
-    password = settings.kafka_password.get_secret_value() if settings.kafka_password else ""
-    security: BaseSecurity = _MECHANISMS[settings.kafka_mechanism](settings.kafka_user or "", password, ssl_context=tls)
-    return security
+# Stores aiokafka's records, and gives those that were not Linepack's. To store one again must change nothing.
+Store = Callable[[asyncpg.Pool, Sequence[Any]], Awaitable[Sequence[Any]]]
 
 
-async def _keep_raw(records: Any) -> StreamMessage[Any]:
-    """FastStream's own parser loses a whole batch to one odd header, and its decoder reads numbers as floats."""
-    return StreamMessage(raw_message=records, body=b"")
-
-
-async def _records(message: StreamMessage[Any]) -> Any:
-    return message.raw_message
-
-
+@dataclass
 class Feed:
-    """`engine` names the sequencer and then the rule services."""
+    """`engine` names the sequencer and then the rule services, if their lags are wanted.
 
-    def __init__(self, settings: Settings, pool: asyncpg.Pool, monitor: Monitor, engine: Sequence[str]) -> None:
-        self._settings, self._pool, self._monitor, self._engine = settings, pool, monitor, engine
-        self.lags: dict[str, int] = {}
-        self._failure: Exception | None = None
-        self._stored_at = 0.0
+    Several copies can share a schema. Each reads the stored cursors once, and then sees every record for itself.
+    """
 
-    async def run(self) -> None:
+    name: str
+    settings: Settings
+    pool: asyncpg.Pool
+    monitor: Monitor
+    migrations: Mapping[str, str]
+    store: Store
+    topics: Sequence[str] = TOPICS
+    engine: Sequence[str] = ()
+    lags: dict[str, int] = field(default_factory=dict)
+    _cursors: dict[Partition, Cursor] = field(default_factory=dict)
+    _readers: dict[Partition, Reader] = field(default_factory=dict)
+
+    async def follow(self, log: KafkaLog) -> None:
+        """A session, for a `Host` to run."""
+        prefix = self.settings.qualified("")
+        async with deadline("Postgres", MIGRATION_SECONDS), self.pool.acquire() as connection:
+            await migrate(connection, self.settings.schema_of(self.name), self.migrations)
+            for topic, number, offset, mark in await connection.fetch("SELECT * FROM cursors"):
+                cursor = Cursor(topic.removeprefix(prefix), number, offset, mark=mark)
+                self._cursors.setdefault(cursor.source, cursor)
+        partitions = await log.partitions(*self.topics)
+        taken: asyncio.Queue[tuple[list[Incoming], Cursor]] = asyncio.Queue(maxsize=2)
+        try:
+            self._readers = {partition: await self._open(log, partition) for partition in partitions}
+            reading = [self._keep_reading(reader, taken) for reader in self._readers.values()]
+            await race(*reading, self._keep_storing(taken), self._keep_watching(log))
+        except Lost as error:
+            raise Unavailable(str(error)) from None  # the next session finds it again, and reads from the start
+        finally:
+            self.lags = {}
+
+    async def _open(self, log: KafkaLog, partition: Partition) -> Reader:
+        """Nothing is stored twice, so a log that is not the one that was read can simply be read from its start."""
+        first = Cursor(*partition, await log.start(partition))
+        try:
+            reader = await Reader.open(log, self._cursors.get(partition, first))
+        except Lost as error:
+            self.monitor.replaced(partition, str(error))
+            reader = await Reader.open(log, first)
+        self._cursors[partition] = reader.cursor
+        return reader
+
+    async def _keep_reading(self, reader: Reader, taken: asyncio.Queue[tuple[list[Incoming], Cursor]]) -> None:
         while True:
-            try:
-                await self._session()
-            except Exception as error:
-                self.lags = {}
-                log.warning("reconnecting", cause=f"{error} ({type(error).__name__})")
-                self._monitor.become("halted" if isinstance(error, Halted) else "disconnected")
-                await asyncio.sleep(WATCH_SECONDS)
+            if records := await reader.take(BATCH_RECORDS):
+                await taken.put((records, reader.cursor))
 
-    async def _take(self, records: Sequence[ConsumerRecord]) -> None:
-        """After a failure nothing more is stored, so the next session starts from the batch that failed."""
-        started = time.monotonic()
-        if self._failure is None:
-            try:
-                count = await store.store(self._pool, records)
-            except Exception as error:
-                self._failure = error
-            else:
-                self._stored_at = time.monotonic()
-                self._monitor.handled({("applied", ""): count}, self._stored_at - started)
+    async def _keep_storing(self, taken: asyncio.Queue[tuple[list[Incoming], Cursor]]) -> None:
+        while True:
+            batches = [await taken.get(), *(taken.get_nowait() for _ in range(taken.qsize()))]
+            started, records = time.monotonic(), [record for batch, _ in batches for record in batch]
+            async with deadline("Postgres", CALL_SECONDS):
+                strays = await self.store(self.pool, records)
+            for stray in strays:
+                topic = stray.topic.removeprefix(self.settings.qualified(""))
+                self.monitor.stray(Partition(topic, stray.partition), stray.offset)
+            self._cursors |= {cursor.source: cursor for _, cursor in batches}
+            self.monitor.handled({("applied", ""): len(records) - len(strays)}, time.monotonic() - started)
 
-    async def _session(self) -> None:
-        settings = self._settings
-        async with self._pool.acquire() as connection:
-            await migrate(connection, settings.schema_of(NAME), store.MIGRATIONS)
-        with KafkaLog(settings, NAME) as kafka:
-            partitions = await asyncio.to_thread(kafka.partitions, *TOPICS, JOURNAL)
-            broker = KafkaBroker(
-                settings.kafka.split(","),
-                security=_security(settings),
-                consumer_only=True,
-                logger=None,
-                apply_types=False,
-                graceful_timeout=3,
-            )
-            subscriber = broker.subscriber(
-                partitions=[TopicPartition(settings.qualified(topic), number) for topic, number in partitions],
-                batch=True,
-                max_records=2000,
-                batch_timeout_ms=100,
-                auto_offset_reset="earliest",
-                ack_policy=AckPolicy.MANUAL,
-                no_reply=True,
-                parser=_keep_raw,
-                decoder=_records,
-            )
-            subscriber(self._take)
-            self._failure, self._stored_at, cursors = None, time.monotonic(), await store.cursors(self._pool)
-            try:
-                await broker.start()
-                assert subscriber.consumer
-                for partition, offset in cursors.items():
-                    subscriber.consumer.seek(Assigned(*partition), offset)
-                while True:
-                    await self._watch(kafka, partitions)
-                    await asyncio.sleep(WATCH_SECONDS)
-            finally:
-                await broker.stop()
+    async def _keep_watching(self, log: KafkaLog) -> None:
+        saved: dict[Partition, Cursor] = {}
+        while True:
+            moved = {one: cursor for one, cursor in self._cursors.items() if cursor != saved.get(one)}
+            rows = [(self.settings.qualified(c.topic), c.partition, c.next_offset, c.mark) for c in moved.values()]
+            async with deadline("Postgres", LEASE_CALL_SECONDS):
+                # Even with nothing to save, to find out whether Postgres still answers.
+                await (self.pool.executemany(_MOVE, sorted(rows)) if rows else self.pool.execute("SELECT"))
+            saved |= moved
+            if await log.partitions(*self.topics) != list(self._readers):
+                raise Unavailable("an outbound topic has gained partitions")
+            ends = await log.written(self._readers)
+            own = sum(max(0, end - self._offset(partition)) for partition, end in ends.items())
+            self.lags = await self._engine_lags(log) | {self.name: own}
+            self.monitor.lagging(own)
+            self.monitor.stepped()
+            await asyncio.sleep(WATCH_SECONDS)
 
-    async def _watch(self, kafka: KafkaLog, partitions: list[Partition]) -> None:
-        if self._failure:
-            raise self._failure
-        if await asyncio.to_thread(kafka.partitions, *TOPICS, JOURNAL) != partitions:
-            raise Unavailable("an outbound topic has gained partitions")
-        cursors = await store.cursors(self._pool)
-        stored = {one: cursors.get((self._settings.qualified(one.topic), one.number), 0) for one in partitions}
-        self.lags = await asyncio.to_thread(self._measure, kafka, stored)
-        if not self.lags[NAME]:
-            self._stored_at = time.monotonic()
-        elif time.monotonic() - self._stored_at > STALL_SECONDS:
-            raise Unavailable("the consumer has stalled")
-        self._monitor.lagging(self.lags[NAME])
-        self._monitor.become("active")
+    def _offset(self, partition: Partition) -> int:
+        reader, cursor = self._readers[partition], self._cursors[partition]
+        return reader.reached if cursor == reader.cursor else cursor.next_offset
 
-    def _measure(self, kafka: KafkaLog, stored: dict[Partition, int]) -> dict[str, int]:
-        sequencer, *followers = self._engine
-        reading = {sequencer: kafka.partitions(*topics.INBOUND)} | {name: [JOURNAL_PARTITION] for name in followers}
-        lags = {
-            name: sum(max(0, kafka.end(one) - kafka.announced(one, name)) for one in partitions)
-            for name, partitions in reading.items()
-        }
-        return lags | {NAME: sum(max(0, kafka.end(one) - offset) for one, offset in stored.items())}
+    async def _engine_lags(self, log: KafkaLog) -> dict[str, int]:
+        lags = {}
+        for name in self.engine:
+            ends = await log.written(await log.partitions(*INBOUND) if name == self.engine[0] else [JOURNAL_PARTITION])
+            lags[name] = sum([max(0, end - await log.announced(partition, name)) for partition, end in ends.items()])
+        return lags

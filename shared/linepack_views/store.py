@@ -7,14 +7,14 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import asyncpg
-import structlog
 from aiokafka import ConsumerRecord
 from asyncpg.pool import PoolConnectionProxy
 
 from linepack_code.calendar import first_of, last_of
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.results import ChargeRaised
-from linepack_machine.records import fingerprint, position_in
+from linepack_machine.records import SOURCE_PREFIX, fingerprint, position_in
+from linepack_runtime import journal
 from linepack_runtime.layout import JOURNAL
 from linepack_runtime.schema import migrations
 
@@ -32,14 +32,9 @@ _INSERT = """
         $9::date[], $10::text[], $11::text[], $12::text[], $13::numeric[], $14::numeric[], $15::text[])
     ON CONFLICT DO NOTHING"""
 _NOTE_USERS = "INSERT INTO user_months SELECT * FROM unnest($1::text[], $2::text[]) ON CONFLICT DO NOTHING"
-_MOVE = """
-    INSERT INTO cursors VALUES ($1, $2, $3) ON CONFLICT (topic, partition)
-    DO UPDATE SET next_offset = greatest(cursors.next_offset, excluded.next_offset)"""
 
 # More to store of a batch's results, in the same transaction.
 Also = Callable[[PoolConnectionProxy, list[dict[str, Any]]], Awaitable[None]]
-
-log = structlog.get_logger()
 
 
 class Stored(NamedTuple):
@@ -134,22 +129,26 @@ def _stored_entry(position: int, entry: dict[str, Any]) -> StoredEntry:
     )
 
 
-async def store(pool: asyncpg.Pool, records: Sequence[ConsumerRecord], also: Also | None = None) -> int:
-    """Stores a batch with the offsets that it reaches, and says how many results it held."""
-    results, rows, entries = [], [], []
+async def store(
+    pool: asyncpg.Pool, records: Sequence[ConsumerRecord], also: Also | None = None
+) -> list[ConsumerRecord]:
+    """Stores a batch, and gives those of its records that were not Linepack's."""
+    results, rows, entries, strays = [], [], [], []
     for record in records:
         try:
             event = json.loads(record.value)
-            if record.topic.rpartition(".")[2] == JOURNAL:
-                entries.append(_stored_entry(int(dict(record.headers)["position"]), event))
+            is_entry = record.topic.rpartition(".")[2] == JOURNAL
+            if journal.is_stray(record) if is_entry else not event["source"].startswith(SOURCE_PREFIX):
+                strays.append(record)
+            elif is_entry:
+                entries.append(_stored_entry(journal.position_of(record), event))
             else:
                 rows.append(_stored(event))
                 results.append(event)
-        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
-            log.warning("not a result", topic=record.topic, partition=record.partition, offset=record.offset)
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
+            strays.append(record)
     # A rejection may name a User that does not exist.
     active = {(row.user, row.month) for row in rows if row.user and row.month and row.type != "instruction.rejected"}
-    ends = {(record.topic, record.partition): record.offset + 1 for record in records}
     async with pool.acquire() as connection, connection.transaction():
         # Copies take turns, so that they cannot deadlock, and rows are numbered in the order of their commits.
         await connection.execute("SELECT pg_advisory_xact_lock(hashtext(current_schema() || '.results'))")
@@ -158,9 +157,4 @@ async def store(pool: asyncpg.Pool, records: Sequence[ConsumerRecord], also: Als
                 await connection.execute(statement, *zip(*values, strict=True))
         if also and results:
             await also(connection, results)
-        await connection.executemany(_MOVE, [(*partition, end) for partition, end in ends.items()])
-    return len(rows)
-
-
-async def cursors(pool: asyncpg.Pool) -> dict[tuple[str, int], int]:
-    return {(topic, number): offset for topic, number, offset in await pool.fetch("SELECT * FROM cursors")}
+    return strays

@@ -1,4 +1,4 @@
-"""What the console's and the gateway's web applications have in common: failures, probes and the style sheet."""
+"""What the console's and the gateway's web applications have in common: failures and the style sheet."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,8 +13,6 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from linepack_contracts import RELEASE
-from linepack_runtime import probes
-from linepack_runtime.monitor import Monitor
 from linepack_views.views import NotFound
 
 HEADERS = {
@@ -55,17 +53,11 @@ class Failures:
         return response
 
 
-def application(name: str, monitor: Monitor, failures: Failures, **options: Any) -> FastAPI:
+def application(name: str, failures: Failures, **options: Any) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from a CDN.
     app = FastAPI(title=f"Linepack {name}", version=RELEASE, docs_url=None, redoc_url=None, **options)
     app.mount("/static", StaticFiles(packages=[("linepack_views", "static")]))
 
-    async def probe(request: Request) -> Response:
-        status, content_type, body = probes.answer(monitor, request.scope["path"])
-        return Response(body, status, media_type=content_type)
-
     for kind in (NotFound, HTTPException, RequestValidationError, *DATABASE_FAULTS):
         app.add_exception_handler(kind, failures.reply)
-    for path in probes.PATHS:
-        app.get(path, include_in_schema=False)(probe)
     return app

@@ -46,7 +46,7 @@ def events():
 def test_a_handler_that_throws_is_rolled_back_and_its_rejection_stands_through_a_rebuild():
     world = World(rule_services=with_bug("capacity", "bid.submitted/daily_capacity"))
     results = parsed(world.play(events()))
-    assert (results.verdict, results.got) == ("internal_error", {})
+    assert (results.one("instruction.rejected", bid_id="a")["reason"], results.got) == ("internal_error", {})
     assert b"ZeroDivisionError" in world.values(layout.FAILURES)[0]
 
     fixed = World()
@@ -79,16 +79,16 @@ def test_a_missing_record_halts_its_reader(topic, cause):
 def test_the_sequencer_halts_if_kafka_has_lost_entries_or_takes_senders_times():
     world = World()
     world.play(events())
-    world.nodes["sequencer"].tidy()
     world.send(events()[0])
     for partition in (Partition(topics.MARKET, number) for number in range(2)):
         for record in world.partitions[partition]:
             record.timestamp_type = 0
     with pytest.raises(Halted, match="LogAppendTime"):
-        world.step("sequencer")
+        world.drain()
+    world.down = set(services.RULE_SERVICES)
     world.partitions[layout.JOURNAL_PARTITION].clear()
-    with pytest.raises(Halted, match="Kafka has lost entries"):
-        world.step("sequencer")
+    with pytest.raises(Halted, match="Kafka has lost records"):
+        world.drain()
 
 
 def test_a_run_that_was_cut_short_is_not_jumped_when_a_restored_sequencer_goes_on_with_other_entries():
@@ -110,7 +110,7 @@ def test_a_run_that_was_cut_short_is_not_jumped_when_a_restored_sequencer_goes_o
     world.down.clear()
     world.drain()
     for name in ("capacity", "credit"):
-        assert len(world.nodes[name].state.rows(registry.USERS)) == len(registering)
+        assert len(world.processes[name].node.state.rows(registry.USERS)) == len(registering)
 
 
 def test_a_sender_is_told_of_a_repeat_and_a_restored_sequencer_takes_no_first_record_for_one():
@@ -136,13 +136,12 @@ def test_a_broker_clock_that_is_set_back_does_not_set_the_journal_back():
 def test_a_long_wait_for_a_peer_makes_a_service_unready_but_leaves_it_alive():
     world = World()
     monitor = world.monitors["capacity"]
-    monitor.become("active")
     world.down = {"surrender"}
     for event in events():
         world.send(event)
     world.drain()
     world.now_ms += 40_000
-    world.step("capacity")
+    world.run(1)
     assert [probes.answer(monitor, path)[::2] for path in ("/livez", "/readyz")] == [
         (200, b"active\n"),
         (503, b"waiting for surrender\n"),

@@ -26,8 +26,9 @@ def test_crashes_repeats_delays_stale_copies_and_restores_change_no_result(seed)
 
 def test_the_simulation_notices_an_outbox_that_forgets():
     class Forgetful(SimulatedStorage):
-        def outbox(self):
-            return ((n, [one for one in records if one.topic != "charge.raised"]) for n, records in super().outbox())
+        async def unsent(self, after):
+            found = await super().unsent(after)
+            return found and (found[0], [one for one in found[1] if one.topic != "charge.raised"])
 
     events = generated_market(0)
     whole = set(replay.via_memory(events, timetable=True))
@@ -40,5 +41,5 @@ def test_generated_markets_reach_every_type_of_message_and_kind_of_charge():
     results = parsed(value for events in markets for value in replay.via_memory(events, timetable=True))
     assert {event.data.type for events in markets for event in events} == INBOUND.keys() - {"allocation.requested"}
     assert {result["type"] for result in results} == OUTBOUND.keys() - {"message.refused", "message.repeated"}
-    assert len({charge["kind"] for charge in results.of("charge.raised")}) == 14
+    assert len({charge["kind"] for charge in results.of("charge.raised")}) == 16
     assert not results.of("instruction.rejected", reason="internal_error")

@@ -1,3 +1,4 @@
+import asyncio
 from types import NoneType
 from typing import get_args, get_type_hints
 
@@ -10,8 +11,10 @@ from linepack_cli.script import Script
 from linepack_contracts.values import MAX_GBP, MAX_KWH, MAX_NAME_LENGTH, MAX_PRICE
 from linepack_machine.machine import Halted, Unavailable
 from linepack_machine.state import Change
-from linepack_runtime.node import CURSORS, Cursor
+from linepack_runtime.node import CURSORS
+from linepack_runtime.ports import Cursor
 from linepack_runtime.postgres import SQL_TYPES, PostgresStorage
+from linepack_runtime.service_node import FAILURES
 from linepack_sequencer.tables import TABLES
 from tests.support.market import parsed
 from tests.support.servers import assert_equals_memory, sql
@@ -26,7 +29,7 @@ def market(open_market):
 @pytest.mark.parametrize("service", services.ENGINE)
 def test_the_migrations_make_the_tables_that_the_service_declares(market, service):
     settings = market[0].settings
-    for table in (CURSORS, *(TABLES if service == "sequencer" else services.RULE_SERVICES[service].tables)):
+    for table in (CURSORS, FAILURES, *(TABLES if service == "sequencer" else services.RULE_SERVICES[service].tables)):
         name = f"{settings.schema_of(service)}.{table.name}"
         columns = """SELECT attname, atttypid::regtype::text, attnotnull FROM pg_attribute
             WHERE attrelid = $1::text::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum"""
@@ -88,21 +91,22 @@ def probe_settings(servers):
     sql(servers, "DROP SCHEMA IF EXISTS probe_credit CASCADE")
 
 
-def test_a_copy_whose_lease_has_been_taken_commits_nothing(probe_settings):
-    with PostgresStorage(probe_settings, "credit") as old, PostgresStorage(probe_settings, "credit") as new:
+async def test_a_copy_whose_lease_has_been_taken_commits_nothing(probe_settings):
+    async with PostgresStorage(probe_settings, "credit") as old, PostgresStorage(probe_settings, "credit") as new:
         for storage in (old, new):
-            storage.open(migrations_of("credit"))
-        assert (old.take_lease(), new.take_lease()) == (True, False)
-        sql(probe_settings, "UPDATE probe_credit.lease SET holder = 'gone'")
-        assert new.take_lease()
+            await storage.migrate(migrations_of("credit"))
+        assert (await old.take_lease(), await new.take_lease()) == (True, False)
+        await asyncio.to_thread(sql, probe_settings, "UPDATE probe_credit.lease SET holder = 'gone'")
+        assert await new.take_lease()
         with pytest.raises(Unavailable, match="taken the lease"):
-            old.commit({CURSORS: Change(added=[Cursor("journal", 0)])}, [])
-        assert new.read(CURSORS, ()) == []
+            await old.commit({CURSORS: Change(added=[Cursor("journal", 0)])}, [])
+        assert await new.rows(CURSORS) == []
 
 
-def test_a_schema_from_a_later_release_is_left_alone(probe_settings):
-    with PostgresStorage(probe_settings, "credit") as storage:
-        storage.open(migrations_of("credit"))
-    sql(probe_settings, "INSERT INTO probe_credit.migrations VALUES ('linepack_credit/999_later.sql')")
-    with PostgresStorage(probe_settings, "credit") as storage, pytest.raises(Halted, match="later release"):
-        storage.open(migrations_of("credit"))
+async def test_a_schema_from_a_later_release_is_left_alone(probe_settings):
+    async with PostgresStorage(probe_settings, "credit") as storage:
+        await storage.migrate(migrations_of("credit"))
+        later = "INSERT INTO probe_credit.migrations VALUES ('linepack_credit/999_later.sql')"
+        await asyncio.to_thread(sql, probe_settings, later)
+        with pytest.raises(Halted, match="later release"):
+            await storage.migrate(migrations_of("credit"))

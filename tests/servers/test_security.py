@@ -151,7 +151,7 @@ def test_a_wrong_password_or_an_untrusted_broker_is_refused(admin, fault):
     assert "wrong-password" not in str(failure.value)
 
 
-def test_postgres_is_not_used_unless_its_certificate_can_be_verified(admin):
+async def test_postgres_is_not_used_unless_its_certificate_can_be_verified(admin):
     strict = admin.model_copy(update={"postgres_sslmode": "verify-full", "postgres_ca_file": admin.kafka_ca_file})
-    with PostgresStorage(strict, "credit") as storage, pytest.raises(Unavailable, match="SSL"):
-        storage.connect()
+    with pytest.raises(Unavailable, match="SSL"):
+        await PostgresStorage(strict, "credit").__aenter__()

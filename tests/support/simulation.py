@@ -1,12 +1,14 @@
-"""The real nodes, on a Kafka and a Postgres made of lists and dicts that fail at any call."""
+"""The real nodes, on an event loop with no real time, and a Kafka and a Postgres that dawdle or fail at any call."""
 
+import asyncio
 from collections import defaultdict
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import partial
 from random import Random
 from types import SimpleNamespace
+
+from async_solipsism import EventLoop
 
 from linepack_cli import services
 from linepack_cli.results import in_order
@@ -16,11 +18,15 @@ from linepack_machine.records import Record
 from linepack_runtime.layout import JOURNAL_PARTITION, MARKER
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.node import Ports
-from linepack_runtime.ports import LOG_APPEND_TIME, Partition
+from linepack_runtime.ports import LOG_APPEND_TIME, POLL_SECONDS, Lost, Partition
 from linepack_runtime.service_node import ServiceNode
 from linepack_sequencer.node import LiveSequencer
 
 INBOUND_PARTITIONS = 2
+STEP_SECONDS = 0.01
+DELAY_SECONDS = (0.001, 0.005, 0.02, 0.1)
+# Those that have not been closed. A fixture closes them after each test.
+WORLDS = []
 
 
 @dataclass
@@ -29,25 +35,62 @@ class Database:
     outbox: dict = field(default_factory=dict)
 
 
-class SimulatedStorage:
+class Process:
+    """One copy of a service. All that it does passes through `call`, where it can be delayed, frozen or killed."""
+
     def __init__(self, world, name):
-        self._world, self._name = world, name
-        world.epochs[name] += 1
-        self._epoch, self._database = world.epochs[name], world.databases[name]
+        self.world, self.name, self.is_killed, self.awake = world, name, False, asyncio.Event()
+        self.awake.set()
+        ports = Ports(world.storage(self), SimulatedLog(self), world.monitors[name], world.clock, self._compute)
+        self.node = world.makers[name](ports)
+        self.task = world.loop.create_task(self.node.run())
+
+    async def call(self, weight=0.3):
+        world = self.world
+        if world.fault_rate and world.rng.random() < 0.2:
+            await asyncio.sleep(world.rng.choice(DELAY_SECONDS))
+        await self.awake.wait()
+        self.check(weight)
+
+    def check(self, weight=0.3):
+        if self.is_killed or self.world.happens(weight):
+            raise Unavailable("injected")
+
+    def kill(self):
+        self.is_killed = True
+        self.awake.set()
+        self.task.cancel()
+
+    async def _compute(self, work):
+        await self.call(0)
+        result = work()
+        await self.call(0)
+        return result
+
+
+class SimulatedStorage:
+    def __init__(self, process):
+        self._process, self._world, self._name = process, process.world, process.name
+        self._world.epochs[self._name] += 1
+        self._epoch, self._database = self._world.epochs[self._name], self._world.databases[self._name]
 
     def read(self, table, scope):
-        self._world.maybe_fail()
+        self._process.check()
         rows = list(self._database.tables[table.name][scope].values())
         self._world.rng.shuffle(rows)
         return rows
 
-    def find(self, table, column, values):
-        self._world.maybe_fail()
+    async def rows(self, table, scope=()):
+        await self._process.call(0)
+        return self.read(table, scope)
+
+    async def find(self, table, column, values):
+        await self._process.call()
         wanted = set(values)
         return [row for row in self._database.tables[table.name][()].values() if getattr(row, column) in wanted]
 
-    def commit(self, changes, records):
-        self._world.maybe_fail()
+    async def commit(self, changes, records):
+        await self._process.call()
         if self._epoch != self._world.epochs[self._name]:
             raise Unavailable("fenced")
         for table, change in changes.items():
@@ -58,84 +101,138 @@ class SimulatedStorage:
                 key = row[: len(table.primary_key)]
                 assert key not in stored[row[table.scope_slice]], "a primary key is violated"
                 stored[row[table.scope_slice]][key] = row
-        self._world.numbers += 1
+        number = self._world.numbers = self._world.numbers + 1
         if records:
-            self._database.outbox[self._world.numbers] = list(records)
-        self._world.maybe_fail()
-        return self._world.numbers
+            self._database.outbox[number] = list(records)
+        await self._process.call()
+        return number
 
-    def outbox(self):
-        return iter(list(self._database.outbox.items()))
+    async def unsent(self, after):
+        await self._process.call(0)
+        return next(((number, records) for number, records in self._database.outbox.items() if number > after), None)
 
-    def sent(self, number):
-        self._world.maybe_fail()
+    async def sent(self, number):
+        await self._process.call()
         for earlier in [n for n in self._database.outbox if n <= number]:
             del self._database.outbox[earlier]
 
+    async def keep_lease(self):
+        while self._epoch == self._world.epochs[self._name]:
+            await asyncio.sleep(2)
+            await self._process.call(0)
+        raise Unavailable("fenced")
+
+
+class SimulatedSubscription:
+    def __init__(self, process, partition, offset):
+        self._process, self._partition, self._offset = process, partition, offset
+
+    def seek(self, offset):
+        self._offset = offset
+
+    async def take(self, most):
+        world, partition = self._process.world, self._partition
+        if self._offset == world.end(partition):
+            await world.change_in(partition)
+        await self._process.call(0.1 if self._offset < world.end(partition) else 0.01)
+        if self._offset > world.end(partition):
+            raise Lost(f"{partition} has no offset {self._offset}")
+        most = min(most, world.rng.choice([1, 7, 200]) if world.fault_rate else 200)
+        records = world.partitions[partition][self._offset : min(self._offset + most, world.end(partition))]
+        self._offset += len(records)
+        return records, self._offset
+
 
 class SimulatedLog:
-    def __init__(self, world, name):
-        self._world, self._name = world, name
+    def __init__(self, process):
+        self._process, self._world, self._name = process, process.world, process.name
 
-    def partitions(self, *names):
+    async def partitions(self, *names):
         return [Partition(topic, number) for topic in names for number in range(INBOUND_PARTITIONS)]
 
-    def end(self, partition):
-        return len(self._world.partitions[partition])
+    async def start(self, partition):
+        return 0
 
-    def fetch(self, offsets, wait_seconds, most=None):
-        world = self._world
-        world.maybe_fail()
-        limits = [0, 1, 7, 200] if world.fault_rate else [200]
-        found = {one: world.partitions[one][at : at + world.rng.choice(limits)] for one, at in offsets.items()}
-        return {partition: records for partition, records in found.items() if records}
+    async def end(self, partition):
+        await self._process.call(0.02)
+        return self._world.end(partition)
 
-    def publish(self, records):
+    async def written(self, partitions):
+        await self._process.call(0.1)
+        return {partition: self._world.end(partition) for partition in partitions}
+
+    async def subscribe(self, partition, offset):
+        return SimulatedSubscription(self._process, partition, offset)
+
+    async def publish(self, records):
         world = self._world
+        await self._process.call(0)
         if world.happens():
             world.append_all(records[: world.rng.randint(0, len(records))])
             raise Unavailable("cut off in mid-publish")
-        world.append_all(records)
+        ends = world.append_all(records)
         if world.happens():
             world.echoes.append(records)
-        return {}
+        await self._process.call(0)
+        return ends
 
-    def mark(self, partitions):
-        self._world.maybe_fail()
+    async def mark(self, partitions):
+        await self._process.call()
         return {one: self._world.append(one, Record(one.topic, MARKER.decode(), b"", ())) for one in partitions}
 
-    def announce(self, offsets):
-        if not self._world.happens():
-            self._world.announced.update({(self._name, partition): offset for partition, offset in offsets.items()})
+    async def announce(self, offsets, waiting_for):
+        await self._process.call(0.1)
+        self._world.announced.update({(self._name, partition): offset for partition, offset in offsets.items()})
+        self._world.waiting_for[self._name] = waiting_for
 
-    def announced(self, partition):
+    async def announced(self, partition):
         return self._world.announced.get((self._name, partition), 0)
 
 
 class World:
+    """`now_ms` is the broker's clock, which moves only when it is set. The event loop has a time of its own."""
+
     def __init__(self, seed=0, fault_rate=0.0, storage=SimulatedStorage, rule_services=services.RULE_SERVICES):
         self.rng, self.fault_rate, self.faults = Random(seed), fault_rate, 0
-        self.now_ms = self.numbers = self._ticks = 0
+        self.loop, self.storage = EventLoop(), storage
+        self.now_ms = self.numbers = self._set_at = 0
         self.partitions = defaultdict(list)
-        self.databases, self.epochs, self.announced = defaultdict(Database), defaultdict(int), {}
-        self.echoes, self.nodes, self.down = [], {}, set()
-        self._frozen, self._backups, self._storage = [], {}, storage
-        self._makers = {name: partial(ServiceNode, service=service) for name, service in rule_services.items()}
-        self._makers["sequencer"] = partial(LiveSequencer, timetable_on=True)
-        self.monitors = {name: Monitor(self.clock, services.TELLERS) for name in self._makers}
+        # For a partition that is slow to replicate, the offset from which nothing is acknowledged or can be read.
+        self.unreplicated = {}
+        self.databases, self.epochs, self.announced, self.waiting_for = defaultdict(Database), defaultdict(int), {}, {}
+        self.echoes, self.processes, self.down = [], {}, set()
+        self._replaced, self._backups, self._listeners = [], {}, defaultdict(list)
+        self.makers = {name: partial(ServiceNode, service=service) for name, service in rule_services.items()}
+        self.makers["sequencer"] = partial(LiveSequencer, timetable_on=True)
+        self.monitors = {name: Monitor(self.clock, services.TELLERS) for name in self.makers}
+        WORLDS.append(self)
+
+    def close(self):
+        for process in (*self.processes.values(), *self._replaced):
+            process.kill()
+        tasks = asyncio.all_tasks(self.loop)
+        if tasks:
+            self.loop.run_until_complete(asyncio.gather(*tasks, return_exceptions=True))
+        self.loop.close()
 
     def clock(self):
-        """The services' clock runs a little ahead of the broker's."""
-        return self.now_ms / 1000 + self._ticks * 0.03
+        """The services' clock runs on, ahead of the broker's."""
+        return self.now_ms / 1000 + self.loop.time() - self._set_at
 
     def happens(self, weight=1.0):
         happened = self.rng.random() < self.fault_rate * weight
         self.faults += happened
         return happened
 
-    def maybe_fail(self):
-        if self.happens(0.3):
-            raise Unavailable("injected")
+    def end(self, partition):
+        return self.unreplicated.get(partition, len(self.partitions[partition]))
+
+    async def change_in(self, partition):
+        change = asyncio.Event()
+        self._listeners[partition].append(change)
+        timer = self.loop.call_later(POLL_SECONDS, change.set)
+        await change.wait()
+        timer.cancel()
 
     def append(self, partition, record):
         stored = self.partitions[partition]
@@ -149,65 +246,79 @@ class World:
                 headers=record.headers,
             )
         )
+        for change in self._listeners.pop(partition, ()):
+            change.set()
         return len(stored) - 1
 
     def append_all(self, records):
-        for record in records:
-            self.append(Partition(record.topic), record)
+        return {Partition(record.topic): self.append(Partition(record.topic), record) + 1 for record in records}
 
     def at(self, instant):
-        self.now_ms, self._ticks = round(instant.timestamp() * 1000), 0
+        self.now_ms, self._set_at = round(instant.timestamp() * 1000), self.loop.time()
 
-    def send(self, event):
+    def send(self, event, number=None):
         self.at(event.time)
         record = Record(event.data.topic, None, event._replace(time=None).encode())
         for _ in range(1 + self.happens()):
-            self.append(Partition(record.topic, self.rng.randrange(INBOUND_PARTITIONS)), record)
-
-    def step(self, name):
-        """A node that fails is thrown away, as a process would be, and the next step starts another."""
-        self._ticks += 1
-        node = self.nodes.pop(name, None)
-        with suppress(Unavailable):
-            ports = node or Ports(
-                self._storage(self, name), SimulatedLog(self, name), self.monitors[name], self.clock, float
+            self.append(
+                Partition(record.topic, self.rng.randrange(INBOUND_PARTITIONS) if number is None else number), record
             )
-            node = node or self._makers[name](ports)
-            node.step()
-            self.nodes[name] = node
+
+    def run(self, seconds):
+        """A node that fails is thrown away, as its host would, and the next run starts another. A halt is raised."""
+        for name in self.makers:
+            if name not in self.processes and name not in self.down:
+                self.processes[name] = Process(self, name)
+            if process := self.processes.get(name):
+                (process.awake.clear if name in self.down else process.awake.set)()
+        self.loop.run_until_complete(asyncio.sleep(seconds))
+        for name in [name for name, process in self.processes.items() if process.task.done()]:
+            if not isinstance(error := self.processes.pop(name).task.exception(), Unavailable):
+                raise error
 
     def stir(self):
-        name = self.rng.choice(list(self._makers))
-        if self.happens(0.3) and name in self.nodes:
-            self._frozen.append(self.nodes.pop(name))
+        name = self.rng.choice(list(self.makers))
+        if self.happens(0.3) and name in self.processes:
+            self._replaced.append(frozen := self.processes.pop(name))
+            frozen.awake.clear()
             self.epochs[name] += 1
-        if self.happens() and self._frozen:
-            with suppress(Unavailable):
-                self._frozen.pop(0).step()
+        if self.happens() and (frozen := [one for one in self._replaced if not one.awake.is_set()]):
+            frozen[0].awake.set()
         if self.happens() and self.echoes:
             self.append_all(self.echoes.pop(0))
         if self.happens(0.2):
             self.down ^= {name}
+        if self.happens(0.2) and name in self.processes:
+            self._stop(name, kill=self.rng.random() < 0.5)
         if self.happens(0.05):
             self._backups[name] = deepcopy(self.databases[name])
         if self.happens(0.05):
             self.restore(name, deepcopy(self._backups.get(name, Database())))
-        if name not in self.down:
-            self.step(name)
+        self.run(STEP_SECONDS)
+        for process in [one for one in self._replaced if one.task.done()]:
+            self._replaced.remove(process)
+            if not process.task.cancelled() and not isinstance(process.task.exception(), Unavailable):
+                raise process.task.exception()
+
+    def _stop(self, name, *, kill):
+        self._replaced.append(process := self.processes.pop(name))
+        (process.kill if kill else process.task.cancel)()
 
     def restore(self, name, database):
         """Every copy of the service is stopped first, as the manual says."""
-        self.nodes.pop(name, None)
-        self._frozen = [node for node in self._frozen if node.storage._name != name]
+        if name in self.processes:
+            self._stop(name, kill=True)
+        for process in self._replaced:
+            if process.name == name:
+                process.kill()
         self.databases[name] = database
 
     def drain(self):
         """With no more faults, until nothing moves."""
         self.fault_rate, self.now_ms, quiet = 0, self.now_ms + 1, 0
-        while quiet < 40:
+        while quiet < 3:
             before = self._progress()
-            for name in sorted(self._makers.keys() - self.down):
-                self.step(name)
+            self.run(1)
             quiet = quiet + 1 if self._progress() == before else 0
 
     def _progress(self):
@@ -229,7 +340,7 @@ class World:
     def play(self, events):
         for event in events:
             self.send(event)
-            for _ in range(self.rng.choice([0, 0, 3, 12])):
+            for _ in range(self.rng.choice([0, 0, 2, 6])):
                 self.stir()
         self.down.clear()
         self.drain()

@@ -24,7 +24,6 @@ from linepack_machine.records import SOURCE_PREFIX, Entry, position_in
 from linepack_runtime import journal, layout
 from linepack_runtime.layout import JOURNAL_PARTITION
 from linepack_runtime.ports import Incoming, Partition
-from linepack_runtime.service_node import read_failures
 from linepack_runtime.settings import Settings
 from linepack_sequencer.sequencing import Marks
 
@@ -70,7 +69,7 @@ class _Audit:
         end = self._journal_end(inbound)
         for service in services.RULE_SERVICES:
             client.await_service(service, {JOURNAL_PARTITION: end})
-        failed = read_failures(client)
+        failed = client.failures(self._strays.note)
         findings.internal_errors = sum(map(len, failed.values()))
         with closing(Scratch(failed)) as scratch:
             self._replay(end, scratch, export)
@@ -103,6 +102,8 @@ class _Audit:
             if journal.next_route(record, self._findings.entries):
                 self._findings.entries += 1
                 yield journal.read_entry(record), record.value
+            elif journal.is_stray(record):
+                self._strays.note(JOURNAL_PARTITION, record.offset)
 
     def _replay(self, end: int, scratch: Scratch, export: Export | None) -> None:
         entries = self._entries(end)
@@ -147,7 +148,7 @@ class _Audit:
                 elif not marks or digest != marks.digest:
                     untold.add(place)
         except Unavailable as error:
-            if "Authorization" not in str(error):
+            if "authorization" not in str(error).lower():
                 raise
             self._findings.remarks.append(
                 "The inbound topics were not checked, as this login may not read them: run `linepack provision --acls`."

@@ -1,5 +1,7 @@
 """Running one service."""
 
+import time
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
@@ -8,8 +10,9 @@ from typer import Argument
 from linepack_cli import services
 from linepack_cli.embedded.ports import require_free
 from linepack_cli.problem import BadInput
-from linepack_runtime import lenient_headers, logs
-from linepack_runtime.host import Host
+from linepack_runtime import host, logs
+from linepack_runtime.monitor import Monitor
+from linepack_runtime.node import Node, Ports
 from linepack_runtime.schema import migrations
 from linepack_runtime.service_node import ServiceNode
 from linepack_runtime.settings import Settings
@@ -27,15 +30,14 @@ def migrations_of(name: str) -> dict[str, str]:
     return migrations(f"linepack_{name}", tables.get(name, ()))
 
 
-def _host(name: str, settings: Settings) -> Host:
-    if name == services.SEQUENCER:
-        lenient_headers.install()
-        sequencer = partial(FileSequencer if settings.replay else LiveSequencer, timetable_on=settings.timetable)
-        return Host(name, migrations_of(name), [], services.TELLERS, sequencer, settings)
-    service = services.RULE_SERVICES[name]
-    return Host(
-        name, migrations_of(name), service.peers, services.TELLERS, partial(ServiceNode, service=service), settings
-    )
+async def _serve_node(name: str, settings: Settings) -> None:
+    make_node: Callable[[Ports], Node]
+    if service := services.RULE_SERVICES.get(name):
+        make_node = partial(ServiceNode, service=service)
+    else:
+        make_node = partial(FileSequencer if settings.replay else LiveSequencer, timetable_on=settings.timetable)
+    monitor = Monitor(time.time, service.peers if service else (), live=not settings.replay)
+    await host.Host(name, settings, monitor).serve_node(make_node, migrations_of(name), services.TELLERS)
 
 
 def serve(name: str, settings: Settings) -> None:
@@ -52,7 +54,7 @@ def serve(name: str, settings: Settings) -> None:
 
         run(settings, services.ENGINE, Timetable, TABLES)
     else:
-        _host(name, settings).run()
+        host.run(_serve_node(name, settings))
 
 
 def command(

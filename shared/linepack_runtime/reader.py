@@ -1,0 +1,91 @@
+"""Following one partition, and noticing when it is no longer the log that was being read.
+
+Kafka gives out an offset again after it has lost records, and aiokafka reads on from the old offset without a word.
+So a reader reads its last record again, and compares it with the cursor's mark: when it opens, and after any silence
+that is long enough for a broker to have been replaced.
+"""
+
+import asyncio
+from typing import Self
+
+from linepack_machine.machine import Unavailable
+from linepack_runtime.ports import FETCH_RECORDS, POLL_SECONDS, Cursor, Incoming, Log, Lost, Subscription
+
+SILENCE_SECONDS = 1.0
+IDLE_SECONDS = 5.0
+STALL_SECONDS = 15.0
+
+
+class Reader:
+    """`cursor` follows the last record that was taken. `reached` is further on if a transaction ended there."""
+
+    def __init__(self, log: Log, subscription: Subscription, cursor: Cursor, start: int) -> None:
+        self._log, self._subscription, self._start = log, subscription, start
+        self.cursor, self.reached = cursor, cursor.next_offset
+        self._clock = asyncio.get_running_loop().time
+        self._proven_at = self._clock()
+        self._ahead: tuple[list[Incoming], int] | None = None
+
+    @classmethod
+    async def open(cls, log: Log, cursor: Cursor) -> Self:
+        partition, offset = cursor.source, cursor.next_offset
+        if (start := await log.start(partition)) > offset:
+            raise Lost(f"{partition} starts at offset {start}, and was read only to {offset}")
+        reader = cls(log, await log.subscribe(partition, max(start, offset - 1)), cursor, start)
+        reader._ahead = await reader._prove(FETCH_RECORDS)
+        return reader
+
+    async def take(self, most: int = FETCH_RECORDS) -> list[Incoming]:
+        """The next records, or none after a moment."""
+        if self._ahead:
+            (records, reached), self._ahead = self._ahead, None
+        else:
+            records, reached = await self._subscription.take(most)
+            if self._clock() - self._proven_at > (SILENCE_SECONDS if records else IDLE_SECONDS):
+                records, reached = await self._prove(most + 1)
+            elif records:
+                self._proven_at = self._clock()
+        if records:
+            self.cursor = self.cursor.after(records[-1])
+        self.reached = max(self.reached, reached)
+        return records
+
+    async def record_at(self, offset: int) -> Incoming | None:
+        """Moves to an offset that has been written, and takes the one record there, if there is one."""
+        self._subscription.seek(offset)
+        records, self.reached = await self._first(offset, 1)
+        self.cursor = self.cursor.after(records[-1]) if records else Cursor(*self.cursor.source, self.reached)
+        self._ahead, self._proven_at = None, self._clock()
+        return records[0] if records else None
+
+    async def return_to(self, cursor: Cursor) -> None:
+        self.cursor, self.reached = cursor, cursor.next_offset
+        self._ahead = await self._prove(FETCH_RECORDS)
+
+    async def _prove(self, most: int) -> tuple[list[Incoming], int]:
+        """Reads from the last record again, and gives what follows it. A cursor that has no mark yet gains one."""
+        cursor, last = self.cursor, self.cursor.next_offset - 1
+        self._subscription.seek(max(self._start, last))
+        if last < self._start:
+            is_empty = await self._log.end(cursor.source) == self._start
+            found = ([], self._start) if is_empty else await self._first(self._start, most)
+        else:
+            records, reached = await self._first(last, most)
+            again = records.pop(0) if records and records[0].offset == last else None
+            self.cursor = cursor.after(again, cursor.position) if again else cursor._replace(mark="")
+            if cursor.mark not in ("", self.cursor.mark):
+                raise Lost(f"the record at offset {last} of {cursor.source} is not the one that was read there")
+            found = records, reached
+        self._proven_at = self._clock()
+        return found
+
+    async def _first(self, offset: int, most: int) -> tuple[list[Incoming], int]:
+        """From an offset that must have been written."""
+        for _ in range(int(STALL_SECONDS / POLL_SECONDS)):
+            records, reached = await self._subscription.take(most)
+            if reached > offset:
+                return records, reached
+            if (end := await self._log.end(self.cursor.source)) <= offset:
+                raise Lost(f"{self.cursor.source} ends at offset {end}, and once had a record at {offset}")
+        # As it can after a broker restarts.
+        raise Unavailable(f"the consumer of {self.cursor.source} has stalled")

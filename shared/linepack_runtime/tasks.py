@@ -1,0 +1,34 @@
+"""The two shapes of waiting that the runtime is built from."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager
+
+from linepack_machine.machine import Halted, Unavailable
+
+
+async def race(*runners: Awaitable[object]) -> None:
+    """Runs them side by side until one ends, cancels the others, and raises what the first failure raised."""
+    tasks = [asyncio.ensure_future(runner) for runner in runners]
+    try:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        ended = [task for task in tasks if task.done()]
+    finally:
+        # More than once if need be, as a client that is waiting with a time-out can swallow a cancellation.
+        while running := [task for task in tasks if task.cancel()]:
+            await asyncio.wait(running, timeout=1)
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in ended:
+        task.result()
+
+
+@asynccontextmanager
+async def deadline(server: str, seconds: float) -> AsyncIterator[None]:
+    """Around each call to a server, since both clients can wait for ever on a dead connection."""
+    try:
+        async with asyncio.timeout(seconds):
+            yield
+    except (Halted, Unavailable):
+        raise
+    except Exception as error:
+        raise Unavailable(f"{server}: {str(error) or 'no answer in time'} ({type(error).__name__})") from error
