@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Context as DecimalContext
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from linepack_code.basis import Rejected, step
@@ -32,14 +33,20 @@ def publish_sap(ctx: Context, message: PricesPublished) -> None:
     ctx.put(SAPS, Sap(message.gas_day, message.sap))
 
 
-def adjusted_sap(sap: Decimal, previous: Sequence[Decimal], parameters: Parameters) -> AdjustedSap:
-    """X2.5.2(c)(i), X2.5.2(c)(ii): SAP, kept within 1.96 standard deviations of the mean of the previous SAPs."""
+@lru_cache(maxsize=256)
+def _limits(previous: tuple[Decimal, ...], kind: str, deviations: Decimal) -> tuple[Fraction, Fraction]:
+    """Remembered, since each Day is in the relevant period of several assessments."""
     mean = sum(map(Fraction, previous), Fraction()) / len(previous)
-    freedom = len(previous) - 1 if parameters.deviation == "sample" else len(previous)
+    freedom = len(previous) - 1 if kind == "sample" else len(previous)
     variance = sum(((Fraction(price) - mean) ** 2 for price in previous), Fraction()) / freedom
     deviation = _ROOTS.sqrt(_ROOTS.divide(variance.numerator, variance.denominator))
-    margin = Fraction(parameters.sap_deviations) * Fraction(deviation)
-    lower, upper = mean - margin, mean + margin
+    margin = Fraction(deviations) * Fraction(deviation)
+    return mean - margin, mean + margin
+
+
+def adjusted_sap(sap: Decimal, previous: Sequence[Decimal], parameters: Parameters) -> AdjustedSap:
+    """X2.5.2(c)(i), X2.5.2(c)(ii): SAP, kept within 1.96 standard deviations of the mean of the previous SAPs."""
+    lower, upper = _limits(tuple(previous), parameters.deviation, parameters.sap_deviations)
     return AdjustedSap(sap, lower, upper, min(max(Fraction(sap), lower), upper))
 
 
