@@ -109,8 +109,20 @@ def _written(table: Table, readers: list[ColumnReader]) -> Iterator[Written]:
 
 def _readers(table: Table, model: type[Inbound], mark: DecimalMark | None) -> list[ColumnReader]:
     readers: list[ColumnReader] = []
-    # Finding the mark takes a reading of its own, which a file of whole numbers never needs.
-    find_mark = cache(lambda: mark or decimal_mark(table.grid, _written(table, readers)))
+
+    @cache
+    def find_mark() -> DecimalMark:
+        """This takes a reading of its own, which a file of whole numbers never needs."""
+        # A mark given for a shipper's own files need not be that of a download that is read with them.
+        if mark and not table.published:
+            return mark
+        try:
+            return decimal_mark(table.grid, _written(table, readers))
+        except BadFile:
+            if mark:
+                return mark
+            raise
+
     for column in table.columns:
         try:
             readers.append(ColumnReader(table, column, layouts.kinds(model)[column.field], find_mark))

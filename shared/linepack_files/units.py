@@ -56,7 +56,9 @@ class Unit(NamedTuple):
         energy = _power(_ENERGY, self.energy) if self.energy else 0
         if not self.is_of(measure) or money is None or energy is None or self.hourly or len(scales) > 1:
             wanted = OWN_UNITS.get(measure, "a plain number")
-            raise ValueError(f"{self.text!r} is a unit that cannot be turned exactly into {wanted}. Convert it first.")
+            raise ValueError(
+                f"{self.text[:80]!r} is a unit that cannot be turned exactly into {wanted}. Convert it first."
+            )
         if measure == "price":
             return money + 2 - energy
         return money + energy + sum(filter(None, scales)) - 2 * (self.percent and measure != "percent")

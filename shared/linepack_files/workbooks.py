@@ -5,6 +5,7 @@ import re
 import warnings
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
+from contextlib import redirect_stdout
 from datetime import datetime
 from decimal import Decimal
 from operator import attrgetter
@@ -187,7 +188,8 @@ def read_workbook(path: Path, raw: bytes) -> list[Grid]:
     sheets = _Sheets(path)
     form, read = ("xlsx", _read_xlsx) if raw.startswith(XLSX) else ("xls", _read_xls)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        # openpyxl prints some of its complaints, where messages are about to go.
+        with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
             read(sheets, raw)
     except BadFile:
         raise

@@ -3,10 +3,10 @@
 import json
 from datetime import datetime
 
-import openpyxl
 import pytest
 
 from linepack_contracts.catalogue import INBOUND
+from tests.files.books import workbook
 from tests.support.generated import generated_market
 
 HEADER = "product,user,bid_id,asep,gas_day,quantity_kwh,price,minimum_kwh"
@@ -14,31 +14,6 @@ CLEAN = f"""{HEADER}
 daily_capacity,Côte,007,St Fergus,2001-02-03,4000000,0.05,
 daily_surrender,b,x,Bacton,2001-01-15,600000,1.125,200000
 """
-
-
-@pytest.fixture
-def convert(run, tmp_path):
-    def command(content, message_type="bid.submitted", *options):
-        file = tmp_path / "table.csv"
-        if isinstance(content, openpyxl.Workbook):
-            content.save(file)
-        else:
-            file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        done = run("convert", message_type, file, *options)
-        done.data = [json.loads(line)["data"] for line in done.out.splitlines()]
-        return done
-
-    return command
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    return book
 
 
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")

@@ -1,0 +1,102 @@
+"""Any bytes give messages or one clear sentence, and never a traceback."""
+
+import io
+import random
+import re
+from datetime import UTC, datetime, time
+from xml.etree.ElementTree import fromstring
+from zipfile import ZipFile
+
+import pytest
+
+from linepack_files.edigas.acknow import acknow
+from linepack_files.edigas.directory import Directory
+from linepack_files.edigas.nomint import read_nomint
+from linepack_files.faults import BadFile
+from linepack_files.messages import read_messages
+from linepack_files.tables import read_table
+from tests.files.books import CASES, counterparty, nomint, period
+
+PIECES = [
+    *(bytes([byte]) for byte in b'\0\xff\r\n\t ,;|"<>&(){}[]-.%019'),
+    *(
+        text.encode()
+        for text in (
+            "£",
+            "²",
+            "٣",
+            "\ufeff",
+            "\u2028",
+            "\\ud800",
+            "1e99",
+            "1e999999999999999999999",
+            "NaN",
+            "null",
+            "[]",
+            "{}",
+        )
+    ),
+    *(
+        b"9" * 40,
+        b"9" * 5000,
+        b"[" * 2000,
+        b"0001-01-01T00:00+01:00",
+        b"31/12/9999 23:59",
+        b"0.5",
+        b"-1",
+        b"Total",
+        b"MWh",
+        b"time",
+    ),
+]
+TYPES = {
+    "bank": "base_rate.published",
+    "api|portal|ons": "prices.published",
+    "price": "bid.submitted",
+    "month": "invoice.issued",
+    "formula|accounting|rounded|two": "flows.reported",
+    "": "payment.received",
+}
+
+
+def damaged(raw, chance):
+    """Mostly a word or a number changed, as that gets further into a reader than noise does."""
+    for _ in range(chance.randint(1, 3)):
+        words = [found.span() for found in re.finditer(rb'(?<=[>",\n])[\w./: -]+(?=[<",\n])', raw)]
+        start = chance.randrange(len(raw) + 1)
+        start, end = chance.choice(words) if words and chance.random() < 0.6 else (start, start + chance.randrange(4))
+        piece = chance.choice(PIECES) if chance.random() < 0.9 else chance.randbytes(chance.randrange(9))
+        raw = raw[:start] + piece + raw[end:]
+    return raw[: chance.randrange(len(raw) + 1)] if chance.random() < 0.05 else raw
+
+
+def damaged_inside(raw, chance):
+    packed = io.BytesIO()
+    with ZipFile(io.BytesIO(raw)) as old, ZipFile(packed, "w") as new:
+        target = chance.choice([name for name in old.namelist() if re.search("sheet|Strings|styles|book.xml$", name)])
+        for name in old.namelist():
+            new.writestr(name, damaged(old.read(name), chance) if name == target else old.read(name))
+    return packed.getvalue()
+
+
+@pytest.mark.parametrize("case", sorted(set(CASES.iterdir()) - {CASES / "README.md"}), ids=lambda case: case.name)
+def test_a_damaged_table_or_file_of_messages(case, tmp_path, rounds=40):
+    chance, file, raw = random.Random(case.name), tmp_path / "file", case.read_bytes()
+    message_type = next(name for pattern, name in TYPES.items() if re.match(pattern, case.name))
+    for number in range(rounds):
+        inside = case.suffix == ".xlsx" and number % 4
+        file.write_bytes(chance.randbytes(99) if not number else (damaged_inside if inside else damaged)(raw, chance))
+        try:
+            events = read_messages(file, timed=True) if case.suffix == ".jsonl" else read_table(file, message_type)
+        except BadFile as fault:
+            assert str(fault).startswith(str(file)) and len(str(fault)) < 1000
+        else:
+            assert all(event.encode().startswith(b'{"specversion"') for event in events)
+
+
+def test_a_damaged_nomint_is_always_answered(rounds=1500):
+    chance, directory = random.Random(0), Directory({"ROWAN-1": "rowan"}, {"NS": "Northsands"})
+    raw = nomint(period(5), counterparty(period(7), period(1, direction="Z03")))
+    for _ in range(rounds):
+        read = read_nomint(damaged(raw, chance), directory, time(6))
+        assert fromstring(acknow(read, datetime(2001, 1, 1, tzinfo=UTC))).findall("{*}Reason")
