@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
-from linepack_code.basis import show_kwh, show_price
+from linepack_code.basis import show_gbp, show_kwh, show_price
 from linepack_views.units import short_gbp, short_kwh
 from linepack_views.views import Result, Side
 
@@ -120,6 +120,19 @@ def indebtedness(assessed: list[Result]) -> Chart:
         chart.boxes.append(Box("over", left, right, y(min(debt, limit)), y(debt), one.headline, one.id))
     edges = [(_day_x(_day_of(one) + side), y(limit)) for one, _, limit in figures for side in (-0.5, 0.5)]
     chart.lines.append(("limit", edges))
+    return chart
+
+
+def cash_out(days: list[Any]) -> Chart:
+    """Each Day has a `gas_day`, an `amount_gbp`, a `billed_gbp` or None, and says whether it `differs`."""
+    amounts = [float(amount) for one in days for amount in (one.amount_gbp, one.billed_gbp or 0)]
+    chart, y = _over_month(amounts, short_gbp, "Payable (+) or receivable (-)")
+    for one in days:
+        left, right = _day_x(one.gas_day.day - 0.35), _day_x(one.gas_day.day + 0.35)
+        title = f"{one.gas_day}: {show_gbp(one.amount_gbp)}"
+        chart.boxes.append(Box("over" if one.differs else "won", left, right, y(0), y(float(one.amount_gbp)), title))
+        if one.billed_gbp is not None:
+            chart.lines.append(("mark", [(x, y(float(one.billed_gbp))) for x in (left - 3, right + 3)]))
     return chart
 
 

@@ -13,6 +13,8 @@ def short_kwh(kwh: float) -> str:
 
 
 def short_gbp(gbp: float) -> str:
+    if gbp < 0:
+        return f"-{short_gbp(-gbp)}"
     return f"£{gbp / 1e6:,.4g}m" if gbp >= 1e6 else f"£{gbp:,.0f}"
 
 

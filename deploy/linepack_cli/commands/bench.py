@@ -8,7 +8,7 @@ from linepack_cli.bench.run import run_benchmarks
 
 
 def command(
-    only: Annotated[list[str] | None, Option(help="rules, live or history. May be repeated.")] = None,
+    only: Annotated[list[str] | None, Option(help="rules, live, history or files. May be repeated.")] = None,
     scale: Annotated[float, Option(min=0.01, max=1, help="A fraction of full size. Targets are judged only at 1.")] = 1,
 ) -> None:
     """Measure speed and memory against the targets."""
