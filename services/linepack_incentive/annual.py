@@ -10,6 +10,7 @@ from linepack_code.basis import Rejected, step
 from linepack_code.calendar import DAY, days, gas_year_days
 from linepack_code.money import NO_GBP, rounded, share_by_throughput
 from linepack_contracts.market import BaseRatePublished, IncentiveYearClosed
+from linepack_incentive import edition_1
 from linepack_incentive.shares import PERFORMANCES, throughput
 from linepack_incentive.tables import BASE_RATES, CLOSED_YEARS, DAILY_AMOUNTS, USER_TOTALS, BaseRate, ClosedYear
 from linepack_machine.service import Context
@@ -108,13 +109,12 @@ def close_year(ctx: Context, message: IncentiveYearClosed) -> None:
     year, last_day = message.gas_year, gas_year_days(message.gas_year)[1]
     ctx.keep_to_first_terms("year_close", last_day)
     not_before(ctx, ctx.calendar.end(last_day), "D3.5.1", "This Gas Year can be closed")
-    closed, itemised = ctx.rows(CLOSED_YEARS, year).get(), ctx.edition > 1
-    if closed and not closed.itemised:
-        text = "Gas Year {gas_year} was closed under edition 1, which kept no record of what that charged."
-        raise Rejected("already_done", "D3.5.1", text, gas_year=year)
-    if itemised:
+    if ctx.edition > 1:
+        edition_1.require_revisable(ctx, year, "already_done")
         _require_shared(ctx, year)
-    ctx.put(CLOSED_YEARS, ClosedYear(year, itemised))
+    elif ctx.rows(CLOSED_YEARS, year).get():
+        raise Rejected("already_done", "D3.5.1", "Gas Year {gas_year} is already closed.", gas_year=year)
+    ctx.put(CLOSED_YEARS, ClosedYear(year, itemised=ctx.edition > 1))
     for performance in PERFORMANCES:
         balances = closing_balances(ctx, year, performance)
         for kind, owed in (

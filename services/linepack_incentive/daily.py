@@ -50,6 +50,8 @@ def report(ctx: Context, message: IncentiveReported) -> None:
     day, year = message.gas_day, gas_year_of(message.gas_day)
     if ctx.edition == 1:
         edition_1.require_first_and_settled(ctx, day)
+    else:
+        edition_1.require_revisable(ctx, year, "missing_data")
     for performance, sign in PERFORMANCES.items():
         earlier = ctx.rows(DAILY_AMOUNTS, year, performance).get(day)
         if earlier and not edition_1.itemise(ctx, earlier):
@@ -63,7 +65,8 @@ def follow_settlement(ctx: Context, request: SettlementRequested) -> None:
     """Shares the Day's amounts again. Under edition 1, or where its shares are not known, they stand as charged."""
     day, year = request.gas_day, gas_year_of(request.gas_day)
     reported = [ctx.rows(DAILY_AMOUNTS, year, performance).get(day) for performance in PERFORMANCES]
-    revised = [one for one in reported if one and one.amount_gbp and ctx.edition > 1 and edition_1.itemise(ctx, one)]
+    revisable = ctx.edition > 1 and edition_1.may_revise(ctx, year)
+    revised = [one for one in reported if revisable and one and one.amount_gbp and edition_1.itemise(ctx, one)]
     for settled in ctx.heard(SettledDay):
         ctx.put(THROUGHPUTS, Throughput(day, settled.user, settled.throughput_kwh))
     for amount in revised:

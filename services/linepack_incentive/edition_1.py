@@ -7,9 +7,11 @@ from decimal import Decimal
 from linepack_code.basis import Rejected
 from linepack_code.calendar import gas_year_of
 from linepack_code.money import share_by_throughput
+from linepack_contracts.results import Reason
 from linepack_incentive.shares import PERFORMANCES, daily_charges, throughput
-from linepack_incentive.tables import DAILY_AMOUNTS, USER_TOTALS, DailyAmount
+from linepack_incentive.tables import CLOSED_YEARS, DAILY_AMOUNTS, USER_TOTALS, DailyAmount
 from linepack_machine.service import Context
+from linepack_machine.terms import SETTINGS
 
 
 def require_first_and_settled(ctx: Context, day: date) -> None:
@@ -17,6 +19,24 @@ def require_first_and_settled(ctx: Context, day: date) -> None:
         raise Rejected("already_done", "D3.4.2", "The amounts for {gas_day} are already reported.", gas_day=day)
     if not throughput(ctx, [day]).total():
         raise Rejected("missing_data", "D3.4.2(b)", "{gas_day} has no settled throughput to share by.", gas_day=day)
+
+
+def may_revise(ctx: Context, year: int) -> bool:
+    """Edition 1 kept no record of a close. It is known to have charged nothing if the cap was never set or reached."""
+    closed = ctx.rows(CLOSED_YEARS, year).get()
+    if closed is None or closed.itemised:
+        return True
+    totals = (sum(row.amount_gbp for row in ctx.rows(DAILY_AMOUNTS, year, one).all()) for one in PERFORMANCES)
+    if ctx.rows(SETTINGS).get("incentive_cap_gbp") or max(totals) > ctx.parameters.incentive_cap_gbp:
+        return False
+    ctx.put(CLOSED_YEARS, closed._replace(itemised=True))
+    return True
+
+
+def require_revisable(ctx: Context, year: int, reason: Reason) -> None:
+    if not may_revise(ctx, year):
+        text = "Gas Year {gas_year} was closed under edition 1, which kept no record of what that charged."
+        raise Rejected(reason, "assumed: editions", text, gas_year=year)
 
 
 def itemise(ctx: Context, amount: DailyAmount) -> bool:

@@ -24,6 +24,7 @@ from linepack_machine.state import Rows, State
 from linepack_sequencer.commands import SOURCE, command_id, scheduled, turn
 from linepack_sequencer.tables import ASKED, DISCONTINUED, JOBS, PRICED, Asked, Discontinued, Job, Priced
 
+REVISABLE = ("settlement", "overrun", "year_close")
 REVISED_DAYS = 366
 
 
@@ -76,8 +77,8 @@ class Timetable:
             self._react(message, now)
         if self._revises:
             self._follow_correction(message, now)
-            for day in self._days_in_play(now) if was_old else ():
-                self._plan_day_end(day, now)  # for the bids that edition 1 took
+            if was_old:
+                self._leave_edition_1(now)
 
     @property
     def _terms(self) -> terms.Terms:
@@ -143,7 +144,12 @@ class Timetable:
                 message.month
             ):
                 self._revise("overrun", first_of(message.month), last_of(message.month), now)
+            case market.OverrunRequested():
+                self._note_request("overrun", message.gas_day, now)
+            case market.IncentiveYearClosed():
+                self._note_request("year_close", gas_year_days(message.gas_year)[1], now)
             case market.SettlementRequested():
+                self._note_request("settlement", message.gas_day, now)
                 self._close_again(gas_year_of(message.gas_day), now)
             case market.BaseRatePublished():
                 for year in range(gas_year_of(message.from_day), gas_year_of(today)):
@@ -152,6 +158,17 @@ class Timetable:
                 self._plan_end_of(gates.tolerance_confirmation_gate(now, self._terms[0]), now)
             case instructions.CapacityTransferNotified():
                 self._plan_end_of(gates.before_day(message.first_day, self._terms[1]), now)
+
+    def _leave_edition_1(self, now: datetime) -> None:
+        """For the bids that it took, and for a close that it asked for once and in vain."""
+        for day in self._days_in_play(now):
+            self._plan_day_end(day, now)
+        self._close_again(gas_year_of(date_of(now)) - 1, now)
+
+    def _note_request(self, kind: str, day: date, now: datetime) -> None:
+        """What has been asked for by hand is revised as soon as it is corrected, like any other."""
+        if now >= self._terms[1].end(day):
+            self._state.put(ASKED, Asked(day, kind))
 
     def _scheduled(self, kind: str, day: date) -> datetime:
         return scheduled(kind, day, *self._terms)
@@ -164,9 +181,13 @@ class Timetable:
         return self._state.rows(ASKED, day).get(kind) is not None
 
     def _plan(self, kind: str, day: date, not_before: datetime, month: str = "") -> None:
+        if not FIRST_YEAR < day.year <= LAST_YEAR:
+            return
+        again = kind in REVISABLE and self._revises and self._asked(kind, day)
+        due = not_before if again else max(not_before, self._scheduled(kind, day))
         planned = self._state.rows(JOBS).get(kind, day, month)
-        if (planned is None or not_before < planned.not_before) and FIRST_YEAR < day.year <= LAST_YEAR:
-            self._state.put(JOBS, Job(kind, day, month, not_before, max(not_before, self._scheduled(kind, day))))
+        if planned is None or not_before < planned.not_before or due < planned.due:
+            self._state.put(JOBS, Job(kind, day, month, not_before, due))
 
     def _plan_before_day(self, kind: str, day: date, now: datetime) -> None:
         if now <= self._terms[1].start(day) and (self._revises or not self._asked(kind, day)):

@@ -58,7 +58,7 @@ def declare(ctx: Context, message: ConstraintDeclared) -> None:
 def cancel(ctx: Context, message: ConstraintCancelled) -> Step:
     """Assumed: each User is charged back what it was paid, and the offers are free to count again."""
     day, asep = message.gas_day, known_asep(ctx, message.asep).asep
-    edition_1.require_later_day(ctx, day)
+    edition_1.require_no_constraint(ctx, day)
     if not (declared := ctx.rows(DECLARED, day, asep).get()):
         text = "No constraint stands declared at {asep} for {gas_day}."
         raise Rejected("missing_data", "assumed: corrections", text, asep=asep, gas_day=day)

@@ -31,6 +31,8 @@ def voiding(book: Book) -> Handler:
         bid = book.find(ctx, message, CORRECTIONS)
         text = "The transporter struck out {quantity_kwh} at {price}."
         told = step(CORRECTIONS, text, quantity_kwh=bid.quantity_kwh, price=bid.price)
+        if bid.status == EXPIRED and not book.of_offers:
+            raise Rejected("unknown_bid", CORRECTIONS, "{bid_id} lapsed when its Day ended.", bid_id=bid.bid_id)
         if bid.status == EXPIRED:
             ctx.put(BIDS, bid._replace(status=VOIDED))
         else:

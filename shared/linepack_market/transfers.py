@@ -1,7 +1,7 @@
 """What transfers of tolerance (E10.1, E10.2) and of capacity share: the notice, its confirmation, and who is told."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
 from linepack_code.basis import Rejected, step
@@ -111,9 +111,13 @@ class Transfers:
         for awaited in ctx.rows(AWAITED, day).all():
             ctx.delete(AWAITED, awaited)
             transfer = ctx.rows(TRANSFERS, awaited.transferor).get(awaited.transfer_id)
-            if transfer and not transfer.confirmed and ctx.now > transfer.confirm_by:
-                text = "It was not confirmed by {confirm_by}, so it has no effect."
-                self.tell(ctx, transfer, "expired", step(self._cite("E10.2.2"), text, confirm_by=transfer.confirm_by))
+            if transfer and not transfer.confirmed:
+                # A change to the start of the Day can end it before the time that the notice was given.
+                ctx.put(
+                    TRANSFERS, transfer._replace(confirm_by=min(transfer.confirm_by, ctx.now - timedelta.resolution))
+                )
+                told = step(self._cite("E10.2.2"), "It was not confirmed in time, so it has no effect.")
+                self.tell(ctx, transfer, "expired", told)
 
     def tell(self, ctx: Context, transfer: Transfer, stage: str, told: Step) -> None:
         """Tells both parties of a step, and watches a notice until it is confirmed. Edition 1 did neither."""

@@ -91,3 +91,11 @@ def test_what_was_transferred_away_for_any_day_cannot_be_surrendered_in_a_trade(
         for user, kwh in (("alder", 4 * GWH + 1), ("alder", 4 * GWH), ("birch", 1))
     ]
     assert verdicts == ["exceeds_holding", "accepted", "exceeds_holding"]
+
+
+def test_a_notice_also_expires_if_the_day_is_made_to_start_earlier(market):
+    send(market, "notified")
+    market.send("parameters.set", day_start="05:00")
+    assert told(market.at(DAY, "05:01").advance()) == [("alder", "expired"), ("birch", "expired")]
+    market.send("parameters.set", day_start="06:00")
+    assert send(market, "confirmed").verdict == "outside_window"

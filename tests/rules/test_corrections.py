@@ -51,7 +51,9 @@ def test_a_bid_is_struck_out_once_even_during_a_period_and_its_user_is_told(mark
 
 def test_a_constraint_after_the_day_is_priced_on_its_offers_until_they_are_struck_out(market):
     offer(market, "wild", 50, "9")
-    assert market.at(AFTER).send("day.ended", gas_day=DAY).missed == {"wild": "day_ended"}
+    bid(market, "late", 1, "1")
+    assert market.at(AFTER).send("day.ended", gas_day=DAY).missed == {"wild": "day_ended", "late": "day_ended"}
+    assert void(market, "late", "daily_capacity").verdict == "unknown_bid"
     assert constrain(market, alder=2).charges("constraint_compensation") == {"alder": "-252000.00"}
     assert void(market, "wild").missed == {}, "it has had its last word"
     market.send("constraint.cancelled", gas_day=DAY, asep="Bacton")

@@ -76,12 +76,15 @@ def assert_turned_down(results, reason="missing_data"):
     assert "edition 1" in results.one("instruction.rejected", reason=reason)["detail"]
 
 
-def test_a_day_on_which_edition_1_may_have_paid_for_a_constraint_is_never_half_undone(old):
+@pytest.mark.parametrize("declared_on", [capacity.EVE, DAY])
+def test_a_day_on_which_edition_1_may_have_paid_for_a_constraint_is_never_half_undone(old, declared_on):
     capacity.hold(old, "alder", 50)
     capacity.rate(old, "0.05")
-    capacity.constrain(old.at(DAY), alder=6)
+    if declared_on == capacity.EVE:
+        capacity.offer(old.at(declared_on), "o", 9, "1")
+    capacity.constrain(old.at(declared_on), alder=6)
     move_on(old)
-    capacity.constrain(old, alder=1)
+    capacity.constrain(old.at(DAY), alder=1)
     assert_turned_down(old.send("constraint.cancelled", gas_day=DAY, asep="Bacton"))
 
 
@@ -153,7 +156,23 @@ def test_they_stand_as_charged_if_edition_1_revised_the_throughput_after_them(sh
     assert settle(shared).charges("daily_incentive") == {}
 
 
-def test_a_year_that_edition_1_closed_is_not_closed_again(shared):
-    shared.send("incentive.year_closed", gas_year=2000)
+def close(market):
+    return market.send("incentive.year_closed", gas_year=2000)
+
+
+def test_a_year_that_edition_1_capped_takes_no_correction_since_its_close_cannot_follow(shared):
+    shared.send("base_rate.published", from_day="2000-01-01", percent=0)
+    shared.send("parameters.set", incentive_cap_gbp=50)
+    assert close(shared).charges("incentive_adjustment") == {"alder": "-40.00"}
     move_on(shared)
-    assert_turned_down(shared.send("incentive.year_closed", gas_year=2000), "already_done")
+    assert_turned_down(incentive(shared, 9))
+    assert settle(shared).charges("daily_incentive") == {}
+    assert_turned_down(close(shared), "already_done")
+
+
+def test_a_year_that_edition_1_closed_under_the_cap_can_be_corrected_and_closed_again(shared):
+    shared.send("base_rate.published", from_day="2000-01-01", percent=0)
+    assert [close(shared).verdict, close(shared).verdict] == [None, "already_done"]
+    move_on(shared)
+    incentive(shared, 2_000_100)
+    assert close(shared).charges("incentive_adjustment") == {"alder": "-100.00"}

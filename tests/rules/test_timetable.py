@@ -1,5 +1,7 @@
 from datetime import date
 
+import pytest
+
 from linepack_code.calendar import UK, days
 from linepack_sequencer.commands import SOURCE
 from linepack_sequencer.timetable import Timetable
@@ -190,3 +192,25 @@ def test_the_plan_says_what_a_command_still_lacks():
     assert lacks() == [f"SMP Buy and SMP Sell for {DAY}"]
     prices(market)
     assert lacks() == []
+
+
+@pytest.mark.parametrize(("asked_on", "settled"), [(DAY, ["01-25 08:00"]), ("2001-01-16", ["01-17 09:05"])])
+def test_a_day_that_was_settled_early_by_hand_is_revised_at_once_but_not_if_it_had_not_ended(asked_on, settled):
+    market = Market(timetable=True).at(asked_on)
+    prices(market)
+    market.send("settlement.requested", gas_day=DAY)
+    flows(market.at("2001-01-17"), "alder", 0, GWH)
+    assert market.at("2001-02-01").advance().charges("imbalance") == {"alder": "12000.00"}
+    assert commands(market, "settlement") == settled
+
+
+def test_a_close_that_edition_1_asked_for_in_vain_is_asked_for_again_on_moving_on():
+    market = Market(timetable=True, edition=1).at("2001-01-16")
+    for day in (DAY, "2001-09-30"):
+        prices(market, day)
+        flows(market, "alder", 1, 1, day)
+    after(market, "2001-02-01", "incentive.reported", gas_day=DAY, buy_gbp=2_000_100, sell_gbp=0)
+    assert not after(market, "2001-11-03", "base_rate.published", from_day="2000-01-01", percent=0).of("charge.raised")
+    assert after(market, "2001-11-04", "parameters.set", edition=2).charges("incentive_adjustment") == {
+        "alder": "-100.00"
+    }
