@@ -7,6 +7,8 @@ from typing import Any, Self, TypeVar
 import asyncpg
 
 from linepack_cli.problem import Problem
+from linepack_machine.state import Key, Row, Table
+from linepack_runtime.postgres import as_rows, select_scope
 from linepack_runtime.schema import connection_options, quoted
 from linepack_runtime.settings import Settings
 
@@ -38,6 +40,14 @@ class Stored:
 
     def fetch(self, service: str, query: str, *values: object) -> list[Any]:
         return list(self._run(self._connection.fetch(self._in_schema(service, query), *values)))
+
+    def take_snapshot(self) -> None:
+        """From here on, every schema is read as it stands at this moment."""
+        self._run(self._connection.execute("ROLLBACK; BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"))
+
+    def read(self, service: str, table: Table[Row], scope: Key) -> list[Row]:
+        query = select_scope(table).replace(" FROM ", " FROM {}.", 1)
+        return as_rows(table, self.fetch(service, query, *scope))
 
     def stream(self, service: str, query: str, *values: object) -> Iterator[Any]:
         """For more rows than memory should hold. No other query may be made until they have all been read."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from linepack_contracts.envelope import ContractError, Event, encode_data
 from linepack_contracts.parameters import EDITION, ParametersSet
 from linepack_contracts.values import LAST_YEAR
-from linepack_machine.records import CALENDAR, Entry, fingerprint
+from linepack_machine.records import CALENDAR, SOURCE_PREFIX, Entry, fingerprint
 from linepack_machine.state import State
 from linepack_sequencer.commands import SOURCE as TIMETABLE
 from linepack_sequencer.commands import command
@@ -35,6 +35,15 @@ class Marks(NamedTuple):
         data = encode_data(event.data)
         digest = blake2b(event.data.type.encode() + data, digest_size=16).hexdigest()
         return cls(fingerprint(event.data.topic, event.source, event.id), digest, data)
+
+
+def require_admissible(event: Event) -> None:
+    """What a live market asks of a message beyond its form."""
+    if event.source.startswith(SOURCE_PREFIX):
+        raise ContractError("bad_envelope", f"source: names that start with {SOURCE_PREFIX} are Linepack's own")
+    # In the journal, it would halt every service.
+    if type(event.data) is ParametersSet and event.data.edition > EDITION:
+        raise ContractError("bad_data", f"the newest edition that this release knows is {EDITION}", "edition")
 
 
 def earlier_receipt(marks: Marks, received: datetime, seen: Seen) -> datetime | None:

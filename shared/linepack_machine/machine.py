@@ -23,7 +23,7 @@ from linepack_machine.records import SOURCE_PREFIX, Entry, Record, Results, as_d
 from linepack_machine.service import Answer, Context, Handler, ReplyNeeded, Service
 from linepack_machine.state import State
 
-_APPLIED = step("assumed: answers", "No rule turned it down, so it stands.")
+APPLIED = step("assumed: answers", "No rule turned it down, so it stands.")
 _ECHOED = ("user", "product", "bid_id", "transfer_id", "gas_day", "month")
 
 
@@ -149,7 +149,7 @@ class Machine:
             results.emit_fields(InstructionAccepted, self._answer(entry, basis))
             return "accepted"
         if handler.answers and not entry.source.startswith(SOURCE_PREFIX) and self._edition() > 1:
-            results.emit_fields(InstructionApplied, self._answer(entry, basis or _APPLIED))
+            results.emit_fields(InstructionApplied, self._answer(entry, basis or APPLIED))
         return "applied"
 
     def _reject(self, handler: Handler, entry: Entry, rejection: Rejected) -> Outcome:

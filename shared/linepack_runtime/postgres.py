@@ -64,7 +64,7 @@ def _select(table: Table[Any], condition: str) -> str:
 
 
 @cache
-def _select_scope(table: Table[Any]) -> str:
+def select_scope(table: Table[Any]) -> str:
     return _select(table, " AND ".join(f"{quoted(name)} = ${n}" for n, name in enumerate(table.scope, 1)) or "true")
 
 
@@ -82,7 +82,7 @@ def _delete_keys(table: Table[Any]) -> str:
             SELECT (SELECT ctid FROM {quoted(table.name)} t WHERE {same}) FROM unnest({arrays}) k ({columns})))"""
 
 
-def _rows(table: Table[Row], found: Iterable[asyncpg.Record]) -> list[Row]:
+def as_rows(table: Table[Row], found: Iterable[asyncpg.Record]) -> list[Row]:
     """Names repeat from row to row, so they are shared."""
     return [
         table.row._make([intern(v) if type(v) is str else tuple(v) if type(v) is list else v for v in record])
@@ -139,10 +139,10 @@ class PostgresStorage:
         return asyncio.run_coroutine_threadsafe(self.rows(table, scope), self._loop).result()
 
     async def rows(self, table: Table[Row], scope: Key = ()) -> list[Row]:
-        return _rows(table, await self._fetch(_select_scope(table), *scope))
+        return as_rows(table, await self._fetch(select_scope(table), *scope))
 
     async def find(self, table: Table[Row], column: str, values: list[Any]) -> list[Row]:
-        return _rows(table, await self._fetch(_select(table, f"{quoted(column)} = ANY ($1)"), values))
+        return as_rows(table, await self._fetch(_select(table, f"{quoted(column)} = ANY ($1)"), values))
 
     async def commit(self, changes: Changes, records: Sequence[Record]) -> int:
         """After a failure the connection is dropped, which is all the rollback that is needed."""

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from linepack_cli.client import Client
+from linepack_cli.dry_run.report import show_effects
 from linepack_cli.embedded.servers import client_settings
 from linepack_cli.nominations import DAY_START, Acknow, DayStart, EdigasTable, nomint_in, reply
 from linepack_cli.options import DATA, Data, Encoding, Mark, Sheet, Timeout
@@ -74,6 +75,7 @@ def command(
     source: Annotated[
         str | None, Option(help="Send under this source. Under a new one, messages sent before count again.")
     ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show what the messages would do, and send nothing.")] = False,
     timeout: Timeout = 60,
     data: Data = DATA,
     encoding: Encoding = None,
@@ -93,6 +95,9 @@ def command(
     else:
         events = read_messages(file, timed=False, encoding=encoding)
     events = events if source is None else with_source(events, source)
+    if dry_run:
+        show_effects(events, client_settings(data), timeout)
+        return
     # Written at each stage, so that the file never says more than is known, and a bad path stops the sending.
     reply(nomint, acknow)
     with Client(client_settings(data), "publish") as client:
