@@ -1,17 +1,20 @@
-"""Two yardsticks for throughput, each run as a process of its own: `python -m ...baselines plain|bare COUNT`."""
+"""Yardsticks for throughput and answer time, each run as a process of its own: `python -m ...baselines NAME COUNT`."""
 
 import asyncio
 import sys
+from collections.abc import Awaitable, Callable
 from decimal import Decimal
+from functools import partial
 
 import asyncpg
-from aiokafka import AIOKafkaConsumer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from faststream import AckPolicy
 from faststream.kafka import KafkaBroker
 from pydantic import BaseModel
 
 from linepack_contracts import topics
 from linepack_contracts.instructions import BidSubmitted
+from linepack_runtime.layout import JOURNAL
 from linepack_runtime.settings import Settings
 
 READY = "ready"
@@ -63,13 +66,39 @@ async def bare(settings: Settings, database: asyncpg.Connection, table: str, cou
         print(flush=True)
 
 
+async def relay(
+    inbound: str, outbound: str, settings: Settings, database: asyncpg.Connection, table: str, _: int
+) -> None:
+    """Consume, COPY and publish, with no parsing and no rule. Two of these have the durable hops of a bid."""
+    async with (
+        AIOKafkaConsumer(
+            settings.qualified(inbound), bootstrap_servers=settings.kafka, auto_offset_reset="earliest"
+        ) as consumer,
+        AIOKafkaProducer(bootstrap_servers=settings.kafka, acks="all", enable_idempotence=True) as producer,
+    ):
+        print(READY, flush=True)
+        while True:
+            for records in (await consumer.getmany(timeout_ms=500)).values():
+                rows = [(str(record.offset), record.value.decode()) for record in records]
+                await database.copy_records_to_table(table, records=rows, columns=("id", "bid"))
+                await asyncio.gather(*[await producer.send(settings.qualified(outbound), one.value) for one in records])
+
+
+BASELINES: dict[str, Callable[[Settings, asyncpg.Connection, str, int], Awaitable[None]]] = {
+    "plain": plain,
+    "bare": bare,
+    "first_hop": partial(relay, topics.BIDS, JOURNAL),
+    "second_hop": partial(relay, JOURNAL, topics.ANSWERS),
+}
+
+
 async def _run(name: str, count: int) -> None:
     settings = Settings()
-    table = settings.market
+    table = f"{settings.market}_{name}"
     assert settings.postgres
     database = await asyncpg.connect(settings.postgres.get_secret_value())
     await database.execute(f"CREATE TABLE {table} (id text PRIMARY KEY, who text, bid text, kwh bigint, price numeric)")
-    await asyncio.wait_for({"plain": plain, "bare": bare}[name](settings, database, table, count), PATIENCE_SECONDS)
+    await asyncio.wait_for(BASELINES[name](settings, database, table, count), PATIENCE_SECONDS)
     await database.close()
 
 

@@ -7,16 +7,18 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from contextlib import contextmanager
+from datetime import UTC, date, datetime
 from pathlib import Path
 from statistics import median, quantiles
+from typing import IO
 
 import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
 from linepack_cli import provision
 from linepack_cli.bench import baselines, console, markets
-from linepack_cli.bench.figures import Figure, expect, seconds, under
+from linepack_cli.bench.figures import Figure, expect, ratio, seconds, under
 from linepack_cli.client import Client
 from linepack_cli.embedded.stack import Stack, throwaway_stack
 from linepack_cli.script import Script
@@ -28,6 +30,7 @@ from linepack_runtime.settings import Settings
 
 BIDS_PER_SECOND = 500
 LATENCY_SECONDS = 20
+DAYS_AT_ONCE = 7
 _ANSWERS = Partition(topics.ANSWERS)
 
 
@@ -46,55 +49,73 @@ def _records(script: Script) -> list[Record]:
     return [Record(event.data.topic, None, event.encode()) for event in script.events()]
 
 
-def _baseline(settings: Settings, name: str, bids: list[Record], run: int = 0) -> float:
-    """Bids a second, from the first being published until the last is dealt with."""
-    own = settings.model_copy(update={"market": f"{name}{run}"})
-    provision.create_market_topics(own)
-    command = [sys.executable, "-P", "-m", baselines.__name__, name, str(len(bids))]
-    with subprocess.Popen(command, env=os.environ | own.environment(), stdout=subprocess.PIPE, text=True) as process:
+@contextmanager
+def _running(settings: Settings, name: str, count: int = 0) -> Iterator[IO[str]]:
+    """A baseline's process, once it is ready, and what it prints."""
+    provision.create_market_topics(settings)
+    command = [sys.executable, "-P", "-m", baselines.__name__, name, str(count)]
+    environment = os.environ | settings.environment()
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout
         try:
-            with Client(own, "bench") as client:
-                expect("baseline to start", process.stdout.readline().strip() == baselines.READY, 1)
-                time.sleep(2)
-                started = time.perf_counter()
-                client.publish(bids)
-                expect("baseline to finish", process.stdout.readline() == "\n", 1)
-                return len(bids) / (time.perf_counter() - started)
+            expect("baseline to start", process.stdout.readline().strip() == baselines.READY, 1)
+            time.sleep(2)
+            yield process.stdout
         finally:
             process.kill()
 
 
-def _throughput(stack: Stack, client: Client, bids: list[Record]) -> Iterator[Figure]:
-    plain = _baseline(stack.settings, "plain", bids[: len(bids) // 20])
-    # The bare loop is over in a few seconds, so one run of it is at the mercy of the machine's other work.
-    bare = median(_baseline(stack.settings, "bare", bids, run) for run in range(3))
+def _baseline(settings: Settings, name: str, bids: list[Record], run: int = 0) -> float:
+    """Bids a second, from the first being published until the last is dealt with."""
+    own = settings.model_copy(update={"market": f"{name}{run}"})
+    with _running(own, name, len(bids)) as printed, Client(own, "bench") as client:
+        started = time.perf_counter()
+        client.publish(bids)
+        expect("baseline to finish", printed.readline() == "\n", 1)
+        return len(bids) / (time.perf_counter() - started)
+
+
+def _flood(stack: Stack, client: Client, bids: list[Record]) -> float:
+    """Bids a second, from the first being published until the last is answered."""
     before = client.ends([topics.ANSWERS])
     started = time.perf_counter()
     client.publish(bids)
     while client.end(_ANSWERS) < before[_ANSWERS] + len(bids):
         time.sleep(0.1)
-        if int(time.perf_counter() - started) % 10 == 9:
+        if int(10 * (time.perf_counter() - started)) % 100 == 99:
             stack.require_well()
     rate = len(bids) / (time.perf_counter() - started)
     accepted = sum(b'"type":"instruction.accepted"' in value for value in client.values([topics.ANSWERS], before))
     expect("bids to be accepted", accepted, len(bids))
-    yield Figure(f"Bids, published to answered: {len(bids):,} at once", f"{rate:,.0f}/s", "about 5,000/s", rate >= 4500)
+    client.settle({}, stack.require_well)
+    return rate
+
+
+def _throughput(settings: Settings, bids: list[Record], rate: float) -> Iterator[Figure]:
+    plain = _baseline(settings, "plain", bids[: len(bids) // 20])
+    # The bare loop is over in a few seconds, so one run of it is at the mercy of the machine's other work.
+    bare = median(_baseline(settings, "bare", bids, run) for run in range(3))
+    yield Figure(
+        f"Bids, published to answered: {len(bids):,} at once", f"{rate:,.0f}/s", "at least 6,000/s", rate >= 6000
+    )
     yield Figure(
         f"  against plain FastStream, at {plain:,.0f}/s", f"{rate / plain:.1f} x", "at least 4 x", rate >= 4 * plain
     )
     yield Figure(
-        f"  against a bare COPY loop, at {bare:,.0f}/s", f"{rate / bare:.0%}", "at least 20%", rate >= bare / 5
+        f"  against a bare COPY loop, at {bare:,.0f}/s", f"{rate / bare:.0%}", "at least 35%", rate >= 0.35 * bare
     )
 
 
-async def _answer_times(settings: Settings, bids: list[Record]) -> list[float]:
-    """Each is counted from when its bid was due to be sent, so a slow sender cannot hide a delay."""
+async def _answer_times(settings: Settings, bids: list[Record], answered_by: str) -> list[float]:
+    """Each is counted from when its bid was due to be sent, so a slow sender cannot hide a delay.
+
+    `answered_by` is the attribute of an answer that has its bid's id.
+    """
     due = {json.loads(bid.value)["id"]: number / BIDS_PER_SECOND for number, bid in enumerate(bids)}
     times: list[float] = []
     async with (
         AIOKafkaProducer(bootstrap_servers=settings.kafka, acks="all", linger_ms=5) as producer,
-        AIOKafkaConsumer(topics.ANSWERS, bootstrap_servers=settings.kafka) as consumer,
+        AIOKafkaConsumer(settings.qualified(topics.ANSWERS), bootstrap_servers=settings.kafka) as consumer,
     ):
         await consumer.getmany(timeout_ms=1000)
         started = time.perf_counter()
@@ -102,15 +123,25 @@ async def _answer_times(settings: Settings, bids: list[Record]) -> list[float]:
         async def send() -> None:
             for bid, offset in zip(bids, due.values(), strict=True):
                 await asyncio.sleep(max(0, started + offset - time.perf_counter()))
-                await producer.send(bid.topic, bid.value)
+                await producer.send(settings.qualified(bid.topic), bid.value)
 
         async with asyncio.timeout(10 * LATENCY_SECONDS), asyncio.TaskGroup() as tasks:
             tasks.create_task(send())
             while len(times) < len(bids):
                 answer = json.loads((await consumer.getone()).value)
-                if answer["type"] == "instruction.accepted" and answer["causationsource"] == "latency":
-                    times.append(time.perf_counter() - started - due[answer["causationid"]])
+                expect("rejections", answer["type"] == "instruction.rejected", 0)
+                times.append(time.perf_counter() - started - due[answer[answered_by]])
     return times
+
+
+def _latency(settings: Settings, bids: list[Record]) -> Iterator[Figure]:
+    ours = quantiles(asyncio.run(_answer_times(settings, bids, "causationid")), n=100)
+    own = settings.model_copy(update={"market": "relay"})
+    with _running(own, "first_hop"), _running(own, "second_hop"):
+        relay = quantiles(asyncio.run(_answer_times(own, bids, "id")), n=100)
+    for name, cut, limit_ms in (("median", 49, 43), (f"p99 of {len(bids):,}", 98, 83)):
+        yield under(f"Answer time at {BIDS_PER_SECOND} bids/s: {name}", ours[cut] * 1000, limit_ms, "ms")
+        yield ratio(f"  against a bare relay, at {relay[cut] * 1000:.0f} ms", ours[cut] / relay[cut], 3)
 
 
 def _period(stack: Stack, client: Client, request: Script, bids: int) -> Iterator[Figure]:
@@ -119,9 +150,25 @@ def _period(stack: Stack, client: Client, request: Script, bids: int) -> Iterato
     told = sum(b'"requested_kwh"' in value and b'"rungs"' not in value for value in client.values(since=before))
     expect("results of bids and offers", told, bids)
     results = sum(end - before[partition] for partition, end in client.ends(topics.RESULTS).items())
-    yield under(f"A period of {bids:,} bids and offers, to the last of {results:,} results", taken, 30)
+    yield under(f"A period of {bids:,} bids and offers, to the last of {results:,} results", taken, 8)
     name, size = max(memory_mb(stack, peak=True).items(), key=lambda item: item[1])
     yield under(f"Peak memory of the largest service ({name})", size, 500, "MB")
+
+
+def _week(names: list[str], first_day: date, one_day_rate: float) -> Iterator[Figure]:
+    setup, days = Script("setup"), []
+    markets.register(setup, names)
+    for number in range(DAYS_AT_ONCE):
+        markets.daily_bids(script := Script(f"day {number}"), names, first_day + number * DAY)
+        days.append(_records(script))
+    bids = [bid for turn in zip(*days, strict=True) for bid in turn]
+    with throwaway_stack(timetable=False) as stack, Client(stack.settings, "bench") as client:
+        client.settle(client.send(setup.events()), stack.require_well)
+        share = _flood(stack, client, bids) / one_day_rate
+        work = f"{DAYS_AT_ONCE} Days' bids interleaved, {len(bids):,} at once, against one Day's rate"
+        yield Figure(work, f"{share:.0%}", "at least 80%", share >= 0.8)
+        name, size = max(memory_mb(stack, peak=True).items(), key=lambda item: item[1])
+        yield under(f"  peak memory of the largest service ({name})", size, 1000, "MB")
 
 
 def measure(scale: float) -> Iterator[Figure]:
@@ -138,10 +185,9 @@ def measure(scale: float) -> Iterator[Figure]:
     del flood, trickle
     with throwaway_stack(timetable=False) as stack, Client(stack.settings, "bench") as client:
         client.settle(client.send(setup.events()), stack.require_well)
-        yield from _throughput(stack, client, bids)
-        client.settle({}, stack.require_well)
-        cuts = quantiles(asyncio.run(_answer_times(stack.settings, steady)), n=100)
-        yield Figure(f"Answer time at {BIDS_PER_SECOND} bids/s: median", f"{cuts[49] * 1000:.0f} ms")
-        yield under(f"Answer time at {BIDS_PER_SECOND} bids/s: p99 of {len(steady):,}", cuts[98] * 1000, 250, "ms")
+        rate = _flood(stack, client, bids)
+        yield from _throughput(stack.settings, bids, rate)
+        yield from _latency(stack.settings, steady)
         yield from _period(stack, client, request, len(bids) + len(names) * len(markets.ASEPS))
         yield from console.measure_pages(stack, names[0])
+    yield from _week(names, day, rate)
