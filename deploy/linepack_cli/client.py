@@ -1,6 +1,7 @@
 """A command's view of a running market: sending, waiting until all is dealt with, and reading results."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
@@ -17,7 +18,7 @@ from linepack_contracts.values import write_instant
 from linepack_machine.records import Record
 from linepack_runtime import journal, layout
 from linepack_runtime.kafka import KafkaLog
-from linepack_runtime.ports import Cursor, Incoming, Partition
+from linepack_runtime.ports import Cursor, Incoming, Lost, Partition
 from linepack_runtime.reader import Reader
 from linepack_runtime.settings import Settings
 
@@ -26,6 +27,9 @@ Offsets = dict[Partition, int]
 Check = Callable[[], None] | None
 PATIENCE_SECONDS = 60.0
 
+# aiokafka would print each retry. What matters comes out as `Unavailable`.
+logging.getLogger("aiokafka").addHandler(logging.NullHandler())
+
 
 class Client:
     """A command is a script, so each call here runs an event loop until its answer is in."""
@@ -33,6 +37,7 @@ class Client:
     patience_seconds = PATIENCE_SECONDS
 
     def __init__(self, settings: Settings, name: str) -> None:
+        self.settings = settings
         self._log, self._runner = KafkaLog(settings, name), asyncio.Runner(loop_factory=asyncio.new_event_loop)
 
     def __enter__(self) -> Self:
@@ -59,6 +64,18 @@ class Client:
 
     def announced(self, partition: Partition, service: str | None = None) -> int:
         return self._run(self._log.announced(partition, service))
+
+    def announce(self, offsets: Offsets, service: str) -> None:
+        """In place of a service that is not running."""
+        self._run(self._log.announce(offsets, "", service))
+
+    def holds(self, cursor: Cursor) -> bool:
+        """Whether a reader could carry on from here."""
+        try:
+            self._run(Reader.open(self._log, cursor))
+        except Lost:
+            return False
+        return True
 
     def waiting_for(self, partition: Partition, service: str) -> str:
         """The peer or the partition that the service last said was keeping it waiting, or nothing."""

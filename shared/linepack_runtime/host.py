@@ -68,6 +68,7 @@ class Host:
         async def lifespan() -> AsyncIterator[None]:
             await broker.start()
             sessions = asyncio.create_task(self._keep_running(session, broker))
+            sessions.add_done_callback(lambda _: signal.raise_signal(signal.SIGTERM))  # never live on without them
             yield
             sessions.cancel()
             await asyncio.wait([sessions])

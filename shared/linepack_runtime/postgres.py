@@ -48,7 +48,7 @@ _TAKE = f"""
 # A holder that froze in mid-statement would otherwise keep its locks.
 _EVICT = """
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity, lease
-    WHERE application_name = holder AND usename = current_user AND expires_at < clock_timestamp()"""
+    WHERE application_name = holder AND holder <> '' AND usename = current_user AND expires_at < clock_timestamp()"""
 
 
 def _pack(records: Sequence[Record]) -> bytes:

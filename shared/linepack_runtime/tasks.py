@@ -30,5 +30,8 @@ async def deadline(server: str, seconds: float) -> AsyncIterator[None]:
             yield
     except (Halted, Unavailable):
         raise
-    except Exception as error:
+    except (Exception, asyncio.CancelledError) as error:
+        # aiokafka can let the cancellation of one of its own tasks escape.
+        if isinstance(error, asyncio.CancelledError) and (task := asyncio.current_task()) and task.cancelling():
+            raise
         raise Unavailable(f"{server}: {str(error) or 'no answer in time'} ({type(error).__name__})") from error

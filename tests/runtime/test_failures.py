@@ -8,7 +8,9 @@ import pytest
 from linepack_cli import replay, services
 from linepack_cli.script import Script
 from linepack_contracts import topics
+from linepack_contracts.parameters import EDITION
 from linepack_machine.machine import Halted
+from linepack_machine.records import Record
 from linepack_machine.state import IDLE_WORK, State
 from linepack_market import registry
 from linepack_runtime import journal, layout, probes
@@ -88,6 +90,55 @@ def test_the_sequencer_halts_if_kafka_has_lost_entries_or_takes_senders_times():
     world.down = set(services.RULE_SERVICES)
     world.partitions[layout.JOURNAL_PARTITION].clear()
     with pytest.raises(Halted, match="Kafka has lost records"):
+        world.drain()
+
+
+@pytest.mark.parametrize("running", [True, False])
+@pytest.mark.parametrize(
+    ("reader", "topic"),
+    [
+        ("sequencer", topics.MARKET),
+        ("sequencer", layout.JOURNAL),
+        ("credit", layout.JOURNAL),
+        ("surrender", "answers.capacity"),
+    ],
+)
+def test_a_log_that_was_cut_and_has_grown_again_halts_its_reader_for_good(reader, topic, running):
+    world = World()
+    world.play(events())
+    world.run(10)
+    world.down = set(services.ENGINE) - {reader}
+    if not running:
+        world.restore(reader, world.databases[reader])
+    world.now_ms += 5000
+    partition = Partition(topic)
+    last = world.partitions[partition].pop()
+    for _ in range(3):
+        world.append(partition, Record(topic, None, last.value, last.headers))
+    if running and reader == "surrender":
+        world.down.clear()
+        world.send(Script("next").at("2001-01-14", "14:00:01").send("user.registered", user="cedar"))
+    elif running and topic == layout.JOURNAL and reader == "sequencer":
+        del world.partitions[partition][-3:]
+    for _ in range(2):
+        with pytest.raises(Halted, match="Kafka has lost records"):
+            world.drain()
+
+
+def test_a_rejection_as_internal_error_outlasts_the_topic_that_records_it():
+    world = World(rule_services=with_bug("capacity", "bid.submitted/daily_capacity"))
+    world.play(events())
+    assert list(world.databases["capacity"].tables["failures"][()]) == [(5,)]
+
+
+@pytest.mark.parametrize("name", ["sequencer", "incentive"])
+@pytest.mark.parametrize("more", ["", ',"new_parameter":1'])
+def test_an_edition_from_a_later_release_halts_whoever_meets_it_in_the_journal(name, more):
+    world = World()
+    world.down = set(services.ENGINE) - {name}
+    value = f'{{"source":"a","id":"1","time":"2001-01-01T00:00:00Z","data":{{"edition":{EDITION + 1}{more}}}}}'
+    world.append_all([journal.record_of(1, b"parameters.set/edition", value.encode())])
+    with pytest.raises(Halted, match=f"to edition {EDITION + 1}"):
         world.drain()
 
 

@@ -3,13 +3,11 @@
 import asyncio
 import json
 import sqlite3
-import struct
 from base64 import b64decode
 from datetime import UTC, datetime
 
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.record.util import calc_crc32c
 
 from examples.invoicing import bill
 from examples.nominations import nominate
@@ -19,7 +17,7 @@ from linepack_contracts import topics
 from linepack_contracts.quantities import NominationSubmitted
 from linepack_machine.records import Record
 from tests.support.market import parsed
-from tests.support.servers import eventually, journal_of, linepack, metrics, sql
+from tests.support.servers import eventually, journal_of, linepack, metrics, spoil_header_name, sql
 
 TOMORROW = date_of(datetime.now(UTC) - 6 * HOUR) + DAY
 
@@ -77,18 +75,6 @@ async def test_a_plain_aiokafka_client_bids_and_reads_its_allocation(live):
         await producer.send_and_wait(f"{prefix}market.published", request)
         allocated = await next_of("bid.allocated", "run")
     assert (allocated["quantity_kwh"], allocated["price"]) == (2_000_000, "0.0500")
-
-
-def spoil_header_name(batch):
-    """aiokafka writes only UTF-8 names, so the bytes are changed once the batch is built, and its checksum mended."""
-    build = batch._build
-
-    def spoilt():
-        raw = bytearray(build().replace(b"SPOIL", b"SP\xffIL"))
-        struct.pack_into(">I", raw, 17, calc_crc32c(bytes(raw[21:])))
-        return raw
-
-    batch._build = spoilt
 
 
 def test_bad_records_are_refused_one_by_one_and_their_neighbours_in_the_batch_are_taken(live):

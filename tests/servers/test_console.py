@@ -24,8 +24,8 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 def caught_up(client, address):
     published = len(list(client.values(feed.TOPICS)))
-    count = f"SELECT count(*) FROM {client._settings.schema_of('console')}.results"
-    eventually(lambda: httpx.get(f"{address}/api/users").is_success and sql(client._settings, count) == [(published,)])
+    count = f"SELECT count(*) FROM {client.settings.schema_of('console')}.results"
+    eventually(lambda: httpx.get(f"{address}/api/users").is_success and sql(client.settings, count) == [(published,)])
 
 
 @pytest.fixture(scope="module")

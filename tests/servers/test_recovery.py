@@ -22,7 +22,7 @@ from linepack_runtime import layout
 from linepack_sequencer.commands import SOURCE
 from tests.support.generated import generated_market
 from tests.support.market import parsed
-from tests.support.servers import assert_equals_memory, eventually, journal_of, linepack, metrics, sql
+from tests.support.servers import assert_equals_memory, eventually, journal_of, linepack, metrics, restart, sql
 
 EVENTS = generated_market(1)
 EXPECTED = list(replay.via_memory(EVENTS, timetable=True))
@@ -33,12 +33,6 @@ def send(client, start, stop=None):
     """Part of the generated market. The timetable runs up to the next message."""
     until = EVENTS[stop].time if stop else replay.timetable_end(EVENTS, None)
     return client.send_file(EVENTS[start:stop], until)
-
-
-def restart(stack, *names):
-    for name in names:
-        stack.children[name].kill()
-        stack.children[name].start()
 
 
 def test_killing_the_sequencer_and_capacity_in_mid_stream_changes_no_result(open_market):

@@ -3,12 +3,14 @@
 import asyncio
 import os
 import shutil
+import struct
 import subprocess
 import sys
 import time
 
 import asyncpg
 import pytest
+from aiokafka.record.util import calc_crc32c
 from prometheus_client.parser import text_string_to_metric_families
 
 from linepack_cli import replay
@@ -97,3 +99,21 @@ def assert_equals_memory(client):
     published = in_order(client.values())
     assert published == list(replay.results_of(journal_of(client)))
     return published
+
+
+def spoil_header_name(batch):
+    """aiokafka writes only UTF-8 names, so the bytes are changed once the batch is built, and its checksum mended."""
+    build = batch._build
+
+    def spoilt():
+        raw = bytearray(build().replace(b"SPOIL", b"SP\xffIL"))
+        struct.pack_into(">I", raw, 17, calc_crc32c(bytes(raw[21:])))
+        return raw
+
+    batch._build = spoilt
+
+
+def restart(stack, *names):
+    for name in names:
+        stack.children[name].kill()
+        stack.children[name].start()

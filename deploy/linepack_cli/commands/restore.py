@@ -1,0 +1,27 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from linepack_cli.embedded.servers import client_settings
+from linepack_cli.options import DATA, Data
+from linepack_cli.restore.refill import restore
+from linepack_cli.terminal import plain
+
+
+def command(
+    export: Annotated[
+        Path | None,
+        Option("--from", exists=True, dir_okay=False, help="A file from `audit --export`, if Postgres is lost too."),
+    ] = None,
+    accept_loss: Annotated[
+        bool, Option("--accept-loss", help="Go on even if the market's last entries cannot be found anywhere.")
+    ] = False,
+    data: Data = DATA,
+) -> None:
+    """Refill a Kafka that has lost the market's records, or move the market to another.
+
+    It needs an administrator's logins. The services wait until it has finished, and it is safe to run again.
+    """
+    for line in restore(client_settings(data), export, accept_loss=accept_loss):
+        print(plain(line))
