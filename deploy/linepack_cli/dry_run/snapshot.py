@@ -32,7 +32,9 @@ class Snapshot:
         self._stored, self._state = stored, State(TABLES, partial(stored.read, services.SEQUENCER))
         self._market = MemoryMarket(services.RULE_SERVICES.values(), read=stored.read)
         self._sequencer = Sequencer(self._state, timetable_on=False)
-        self._planned = set(self._state.rows(JOBS).values())
+        # So that the only commands to come are those that the messages call for.
+        for job in self._state.rows(JOBS).all():
+            self._state.delete(JOBS, job)
 
     @classmethod
     def caught_up(cls, stored: Stored, patience_seconds: float) -> "Snapshot":
@@ -74,6 +76,6 @@ class Snapshot:
     def consequences(self, now: datetime) -> Iterator[tuple[Event, list[Record]]]:
         """The commands that the messages have brought about, up to a revised settlement and the close after that."""
         until = now + 2 * terms.in_force(self._state)[0].resettlement_minutes * MINUTE
-        while jobs := [job for job in self._state.rows(JOBS).values() if job not in self._planned and job.due <= until]:
+        while jobs := [job for job in self._state.rows(JOBS).values() if job.due <= until]:
             job = min(jobs, key=turn)
             yield command(job), self.send(command(job), job.due)
