@@ -8,7 +8,7 @@ from linepack_files.grids import Figure, Line, quoted
 from linepack_files.layouts import Table
 from linepack_files.values import ColumnReader
 
-_LABEL = re.compile(r"\b(sub|grand)?totals?\b|^(sum|average)\b|\b(carried|brought) forward\b", re.IGNORECASE)
+_LABEL = re.compile(r"\b(sub|grand)?totals?\b|^(sum|average)(:| |$)|\b(carried|brought) forward\b", re.IGNORECASE)
 _BARE_LABEL = re.compile(r"((sub|grand)[- ]?)?totals?:?|sum:?", re.IGNORECASE)
 _TAIL = re.compile(r"[0-9]{3}(\.[0-9]+)?|[0-9]{2}")
 

@@ -89,7 +89,8 @@ def decode(path: Path, raw: bytes, encoding: str | None = None) -> str:
         raise BadFile(f"--encoding: there is no text encoding called {encoding!r}") from None
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
-        raise BadFile(f"{path}, line {line}: not valid {error.encoding}. Name its encoding with --encoding.") from None
+        tried = chosen or "utf-8"
+        raise BadFile(f"{path}, line {line}: not valid {tried}. Name its encoding with --encoding.") from None
     except UnicodeError as error:
         raise BadFile(f"{path}: cannot be read as {chosen}: {error}") from None
     return _LINE_END.sub("\n", unicodedata.normalize("NFC", text)).lstrip("\ufeff").rstrip("\x1a\0")

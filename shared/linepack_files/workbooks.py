@@ -16,6 +16,7 @@ from zipfile import ZipFile
 import xlrd
 from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils import get_column_letter
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
@@ -27,7 +28,7 @@ from linepack_files.progress import progress
 from linepack_files.text import XLSX
 
 _TO_CALCULATE = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""")
-_SUMS_A_COLUMN = re.compile(r"SUBTOTAL\(|SUM\(\$?([A-Z]+)\$?[0-9]+:\$?\1\$?[0-9]+\)$", re.IGNORECASE)
+_SUM = re.compile(r"(?:SUM\(|SUBTOTAL\([0-9]+,)(?:\$?([A-Z]+)\$?[0-9]+:\$?\1\$?[0-9]+|\w*\[[^\[\]@]+\])\)")
 _UNSAVED = Unreadable("holds a formula whose result was not saved: open the workbook, recalculate it and save it")
 _LAST_COLUMN = 16_384
 
@@ -95,6 +96,12 @@ class _Parser(WorkSheetParser):
         return {**super().parse_cell(element), "formula": None if formula is None else formula.text or ""}
 
 
+def _sums_its_column(formula: str, column: int) -> bool:
+    """By its letter, or as the totals row of one of Excel's own tables does."""
+    found = _SUM.fullmatch(formula)
+    return bool(found and (found[1] == get_column_letter(column) if found[1] else formula.startswith("SUBTOTAL")))
+
+
 def _xlsx_cell(cell: dict[str, Any], shown_as: Format, epoch: datetime, *, calculated: bool) -> Any:
     value, formula = cell["value"], cell["formula"]
     if formula is not None and not value and (not calculated or (value is None and cell["data_type"] != "str")):
@@ -102,7 +109,7 @@ def _xlsx_cell(cell: dict[str, Any], shown_as: Format, epoch: datetime, *, calcu
     if cell["data_type"] == "e":
         return Unreadable(f"holds the spreadsheet error {value}")
     if type(value) in (int, float):
-        return _number(value, shown_as, epoch, sums=bool(formula and _SUMS_A_COLUMN.match(formula)))
+        return _number(value, shown_as, epoch, sums=_sums_its_column(formula or "", cell["column"]))
     if cell["data_type"] == "d" and value is not None:
         return Moment(value, shown_as) if isinstance(value, datetime) and shown_as.is_date else str(value)
     return visible(value).strip() if isinstance(value, str) else "" if value is None else value
@@ -135,13 +142,15 @@ def _read_xlsx_sheet(sheets: _Sheets, sheet: Any, *, calculated: bool) -> None:
     sheets.merge((one.min_row, one.max_row, one.min_col - 1) for one in merges)
 
 
-def _vet_archive(path: Path, archive: ZipFile, packed: int) -> None:
+def _vet_archive(path: Path, archive: ZipFile) -> None:
     """zipfile gives no more of a part than its stated size, so a false one gains nothing."""
-    unpacked = sum(part.file_size for part in archive.infolist())
-    most = min(limits.MAX_UNPACKED_BYTES, max(limits.ALWAYS_UNPACKED_BYTES, limits.MAX_PACKING_RATIO * packed))
-    if unpacked > most:
-        cause = f"it unpacks to {unpacked:,} bytes, and the limit for a workbook of its size is {most:,}"
+    parts = archive.infolist()
+    if (unpacked := sum(part.file_size for part in parts)) > limits.MAX_UNPACKED_BYTES:
+        cause = f"it unpacks to {unpacked:,} bytes, and the limit is {limits.MAX_UNPACKED_BYTES:,}"
         raise BadFile(f"{path}: {cause}. Save the sheet as CSV.")
+    padded = (part for part in parts if part.file_size > limits.MAX_PACKING_RATIO * part.compress_size)
+    if sum(part.file_size for part in padded) > limits.MAX_PADDED_BYTES:
+        raise BadFile(f"{path}: it unpacks to {unpacked:,} bytes, much of it padding. Save the sheet as CSV.")
     for part, form in (("content.xml", "an OpenDocument file"), ("xl/workbook.bin", "a binary workbook (xlsb)")):
         if part in archive.namelist():
             raise BadFile(f"{path}: this is {form}. Save it as xlsx or CSV.")
@@ -151,7 +160,7 @@ def _vet_archive(path: Path, archive: ZipFile, packed: int) -> None:
 
 def _read_xlsx(sheets: _Sheets, raw: bytes) -> None:
     with ZipFile(io.BytesIO(raw)) as archive:
-        _vet_archive(sheets.path, archive, len(raw))
+        _vet_archive(sheets.path, archive)
     reader = ExcelReader(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)
     reader.read()
     # Some writers store 0 for every formula, and ask for the workbook to be calculated when it is opened.

@@ -256,6 +256,11 @@ def test_a_row_that_sums_its_column_is_a_total_whatever_it_is_called(convert, tm
     check(convert(file, PAY), "user", ["rowan", "hazel"], "row 4: is a total")
 
 
+def test_a_figure_that_sums_another_column_is_no_total(convert, tmp_path):
+    file = rewritten("subtraction-noise.xlsx", tmp_path / "a", lambda xml: xml.replace(b"1234.56-1200", b"SUM(H2:H25)"))
+    check(convert(file, PAY), "amount_gbp", ["34.56"], "")
+
+
 def test_a_gap_in_the_ons_prices_is_left_out_and_another_unit_refused(convert):
     rows = [["Date", "SAP actual day"], [DAY, "[x]"], [date(2001, 1, 16), 1.2]]
     check(convert(workbook(Daily=[["In pence per kilowatt hour"], *rows]), PRICE), "sap", ["1.2000"], "has '[x]'")
