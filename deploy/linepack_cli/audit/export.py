@@ -6,8 +6,9 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import NamedTemporaryFile
+from tempfile import gettempdir
 from typing import IO
+from uuid import uuid4
 
 from linepack_cli.problem import Problem
 from linepack_machine.records import CALENDAR, Entry
@@ -46,7 +47,7 @@ def _is_stream(path: Path) -> bool:
 
 
 def _entries_in(path: Path) -> int:
-    """None, unless the file is an export."""
+    """Zero, unless the file is an export."""
     if not path.exists():
         return 0
     with path.open("rb") as lines:
@@ -56,9 +57,10 @@ def _entries_in(path: Path) -> int:
 @contextmanager
 def drafting(path: Path) -> Iterator[Export]:
     """The draft lies beside the file, so that taking its place is one step."""
-    folder = None if _is_stream(path) else path.resolve().parent
-    with NamedTemporaryFile("w+", encoding="ascii", dir=folder, prefix=f".{path.name}.", delete=False) as draft:
-        try:
-            yield Export(path, draft)
-        finally:
-            Path(draft.name).unlink(missing_ok=True)
+    folder = Path(gettempdir()) if _is_stream(path) else path.resolve().parent
+    draft = folder / f".{path.name}.{uuid4().hex}"
+    try:
+        with draft.open("x+", encoding="ascii") as file:
+            yield Export(path, file)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -14,7 +14,7 @@ from linepack_cli import services
 from linepack_cli.options import DATA, Data, Encoding, FromFile, Timeout, Timetable, Until
 from linepack_cli.problem import BadInput, Problem
 from linepack_cli.results import Published, month_of_result, once_each
-from linepack_cli.sources.source import PATIENCE_SECONDS, Source, Wanted, open_source
+from linepack_cli.sources.source import PATIENCE_SECONDS, SHORTEST_ID, Source, Wanted, open_source
 from linepack_cli.terminal import plain
 from linepack_code.basis import show_time
 from linepack_code.narration import headline
@@ -22,7 +22,6 @@ from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.topics import RESULTS
 from linepack_files.dates import read_date, read_month
 
-SHORTEST_ID = 8
 _TYPES = [name for name, model in OUTBOUND.items() if model.topic in RESULTS]
 _KINDS = {
     "credit.assessed": "assessment",

@@ -14,7 +14,7 @@ from linepack_cli import services
 from linepack_cli.client import Client, Offsets
 from linepack_cli.progress import Stuck
 from linepack_cli.results import Published, Strays, read_published
-from linepack_cli.sources.source import Source, Wanted
+from linepack_cli.sources.source import SHORTEST_ID, Source, Wanted
 from linepack_cli.stored import Stored, Unreadable
 from linepack_contracts import topics
 from linepack_contracts.catalogue import OUTBOUND
@@ -26,6 +26,8 @@ from linepack_runtime.settings import Settings
 from linepack_sequencer.tables import HEAD
 
 _OURS = b'{"specversion":"1.0","id":"'
+# An id is in hexadecimal.
+_STARTS_ID = f"length($) >= {SHORTEST_ID} AND id BETWEEN $ AND $ || 'g'"
 _RESTORE = "Kafka has lost records, which `linepack restore` puts back"
 
 
@@ -107,7 +109,7 @@ class _Running(Source):
             "(month = $ OR (month IS NULL AND type = 'instruction.rejected'))": wanted.month,
             "gas_day = $": wanted.day and date.fromisoformat(wanted.day),
             '"user" = $': wanted.user,
-            "(id BETWEEN $ AND $ || 'g' OR reference = $ OR cause = $::text COLLATE \"default\")": wanted.subject,
+            f"(reference = $ OR cause = $ OR ({_STARTS_ID}))": wanted.subject,
         }
         used = {test: value for test, value in tests.items() if value is not None}
         where = " AND ".join(test.replace("$", f"${number}") for number, test in enumerate(used, 1))

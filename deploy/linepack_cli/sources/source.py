@@ -14,6 +14,8 @@ from linepack_machine.state import Table
 from linepack_market.registry import USERS
 
 PATIENCE_SECONDS = 15.0
+# A result can be named by this much of the start of its id.
+SHORTEST_ID = 8
 
 
 class Wanted(NamedTuple):
