@@ -5,13 +5,14 @@ import logging
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from functools import partial
 from itertools import groupby
 from typing import Any, Self, TypeVar
 
 from aiokafka.admin import AIOKafkaAdminClient
 
 from linepack_cli import services
-from linepack_cli.progress import Stuck
+from linepack_cli.progress import Stuck, hold_up
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_contracts.values import write_instant
@@ -108,7 +109,8 @@ class Client:
                 if now_at != reached:
                     reached, moved_at = now_at, time.monotonic()
                 if time.monotonic() - moved_at > self.patience_seconds:
-                    raise Stuck(f"The {service} service has made no progress for {self.patience_seconds:g} s.")
+                    offset_of, wait_of = partial(self.announced, partition), partial(self.waiting_for, partition)
+                    raise Stuck(hold_up(service, self.patience_seconds, offset_of, wait_of))
                 if check and time.monotonic() - checked_at > 1:
                     check()
                     checked_at = time.monotonic()

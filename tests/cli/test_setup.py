@@ -10,6 +10,7 @@ import pytest
 
 from linepack_cli.embedded.jars import Jar, JarsUnavailable, class_path
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_cli.progress import hold_up
 
 
 @pytest.fixture
@@ -99,3 +100,16 @@ def test_serve_refuses_settings_that_cannot_work(run, monkeypatch, service, sett
         monkeypatch.setenv(f"LINEPACK_{name}", value)
     failed = run("serve", service)
     assert (failed.code, cause in failed.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("reached", "waits", "named"),
+    [
+        ({"capacity": 5, "surrender": 5, "trade": 4}, {"capacity": "surrender", "surrender": "trade"}, "The trade"),
+        ({"capacity": 5, "surrender": 6}, {"capacity": "surrender"}, "The capacity service"),
+        ({"capacity": 5, "surrender": 5}, {"capacity": "surrender", "surrender": "capacity"}, "capacity or the surr"),
+        ({"sequencer": 5}, {"sequencer": "payment.recorded/0"}, "held up by payment.recorded/0"),
+    ],
+)
+def test_a_hold_up_is_traced_to_its_cause_and_a_dead_services_last_word_is_not_believed(reached, waits, named):
+    assert named in hold_up(min(reached), 60, reached.get, lambda service: waits.get(service, ""))

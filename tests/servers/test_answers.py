@@ -1,10 +1,14 @@
 """audit, statement, explain and publish on a running market: each is complete, or says that it is not."""
 
+import asyncio
 import json
 import signal
 from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
+from aiokafka import AIOKafkaProducer
 
 from linepack_cli import services
 from linepack_cli.commands.audit import audit
@@ -13,9 +17,15 @@ from linepack_cli.problem import Problem
 from linepack_cli.script import Script
 from linepack_cli.sources import running
 from linepack_cli.sources.source import Wanted
+from linepack_code.calendar import DAY, HOUR, date_of
 from linepack_contracts import topics
+from linepack_files.messages import parse_messages
+from linepack_machine.records import Record
+from linepack_runtime import layout
 from linepack_runtime.ports import Partition
 from tests.support.servers import eventually, linepack, sql
+
+TOMORROW = date_of(datetime.now(UTC) - 6 * HOUR) + DAY
 
 
 def settle_day(client, day, kwh):
@@ -83,6 +93,46 @@ def test_the_consoles_table_gives_what_kafka_does_and_only_what_it_lacks_is_read
         indexed, scanned = (linepack("explain", *question, settings=one) for one in (stack.settings, kafka_only(stack)))
         assert (indexed.stdout, "£1.00" in indexed.stdout) == (scanned.stdout, True)
     assert "did you mean 'alder'?" in statement(stack.settings, "2020-03", "--user", "Alder").stderr
+
+
+def test_publish_names_the_frozen_service_and_not_the_one_that_waits_for_it(market):
+    stack, client = market
+    line = json.dumps({"type": "allocation.requested", "data": {"product": "daily_capacity", "gas_day": str(TOMORROW)}})
+    script = Script("period")
+    script.send("parameters.set", first_period="06:00")
+    script.send("asep.registered", asep="Bacton", reserve_price="0")
+    script.send("capability.declared", gas_day=TOMORROW, aseps=["Bacton"], capability_kwh=1)
+    client.settle(client.send(script.events()))
+    with frozen(stack, "surrender"):
+        client.await_service(services.SEQUENCER, client.send(parse_messages(Path(), line, timed=False)))
+        eventually(lambda: client.waiting_for(layout.JOURNAL_PARTITION, "capacity"))
+        told = linepack("publish", "-", "--timeout", 3, stdin=line, settings=stack.settings)
+    assert (told.returncode, "The surrender service" in told.stderr, "capacity" in told.stderr) == (1, True, False)
+
+
+def test_stray_records_and_a_transactions_marker_are_stepped_over_and_the_strays_are_named(market):
+    stack, client = market
+
+    async def transact():
+        producer = AIOKafkaProducer(bootstrap_servers=stack.settings.kafka, transactional_id=stack.settings.market)
+        async with producer, producer.transaction():
+            await producer.send(stack.settings.qualified(topics.PAYMENTS), b"refused")
+
+    line = '{"type": "user.registered", "data": {"user": "birch"}}'
+    linepack("publish", "-", stdin=line, settings=stack.settings)
+    offset = client.end(Partition(topics.CHARGES))
+    for value in (b"hello", b'{"type": "charge.raised", "data": {}}'):
+        client.publish([Record(topic, None, value) for topic in (*topics.OUTBOUND, layout.JOURNAL, layout.FAILURES)])
+    asyncio.run(transact())
+    named = f"charge.raised, partition 0, offset {offset};"
+    billed = statement(kafka_only(stack), "2020-01", "--timeout", 60)
+    assert (json.loads(billed.stdout)["total_gbp"], named in billed.stderr) == ("1000.00", True)
+    explained = linepack("explain", "--day", "2020-01-01", settings=stack.settings)
+    assert (explained.returncode, "stepped over (12)" in explained.stderr) == (0, True)
+    again = linepack("publish", "-", stdin=line, settings=stack.settings)
+    assert (again.returncode, "instruction.answered, partition 0, offset" in again.stderr) == (0, True)
+    audited = linepack("audit", settings=stack.settings)
+    assert (audited.returncode, "stepped over (18): journal" in audited.stdout) == (0, True)
 
 
 def test_an_audit_names_a_record_that_was_never_journalled_and_then_keeps_the_earlier_export(market, tmp_path):
