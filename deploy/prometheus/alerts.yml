@@ -5,7 +5,7 @@ groups:
     rules:
       - alert: LinepackServiceDown
         expr: max by (service) (linepack_state{state="active"} or up{job="linepack"} * 0) == 0
-        for: 2m
+        for: 15s
         labels: { severity: page }
         annotations:
           summary: "No copy of {{ $labels.service }} is active"
@@ -19,19 +19,25 @@ groups:
           runbook: docs/runbook.md#linepackhalted
 
       - alert: LinepackStalled
-        expr: time() - linepack_last_step_timestamp_seconds > 120
-        for: 1m
+        expr: timestamp(linepack_last_step_timestamp_seconds) - linepack_last_step_timestamp_seconds > 45
         labels: { severity: page }
         annotations:
-          summary: "{{ $labels.service }} has finished no batch for two minutes"
+          summary: "{{ $labels.service }} has finished no batch for 45 seconds"
           runbook: docs/runbook.md#linepackstalled
 
       - alert: LinepackWaitingForPeer
-        expr: linepack_peer_wait_seconds > 120
+        expr: linepack_peer_wait_seconds > 30
         labels: { severity: page }
         annotations:
-          summary: "{{ $labels.service }} has waited two minutes for {{ $labels.peer }}"
+          summary: "{{ $labels.service }} has waited 30 seconds for {{ $labels.peer }}"
           runbook: docs/runbook.md#linepackwaitingforpeer
+
+      - alert: LinepackHeldUp
+        expr: linepack_held_seconds > 25
+        labels: { severity: page }
+        annotations:
+          summary: "The market is held up by {{ $labels.topic }}, partition {{ $labels.partition }}"
+          runbook: docs/runbook.md#linepackheldup
 
       - alert: LinepackLagging
         expr: linepack_journal_lag_records > 10000
@@ -48,6 +54,28 @@ groups:
         annotations:
           summary: "{{ $labels.service }} has committed results that it cannot publish"
           runbook: docs/runbook.md#linepackoutboxstuck
+
+      - alert: LinepackLogReplaced
+        expr: >-
+          sum by (topic) (increase(linepack_logs_replaced_total[1h]) > 0
+          or linepack_logs_replaced_total > 0
+            unless (linepack_logs_replaced_total offset 1h
+            unless on (instance) changes(process_start_time_seconds[1h]) > 0))
+        labels: { severity: page }
+        annotations:
+          summary: "Kafka has lost records of {{ $labels.topic }}"
+          runbook: docs/runbook.md#linepacklogreplaced
+
+      - alert: LinepackStrayRecords
+        expr: >-
+          sum by (topic) (increase(linepack_stray_records_total[1h]) > 0
+          or linepack_stray_records_total > 0
+            unless (linepack_stray_records_total offset 1h
+            unless on (instance) changes(process_start_time_seconds[1h]) > 0))
+        labels: { severity: ticket }
+        annotations:
+          summary: "Something other than Linepack is writing to {{ $labels.topic }}"
+          runbook: docs/runbook.md#linepackstrayrecords
 
       - alert: LinepackInternalError
         expr: >-
@@ -92,6 +120,20 @@ groups:
         annotations:
           summary: "Offers did not cover a Firm Capacity Shortfall"
           runbook: docs/runbook.md#linepackshortfallunmet
+
+      - alert: LinepackUnsettledDays
+        expr: max(linepack_overdue_settlements) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: "Days that should have been settled have not been"
+          runbook: docs/runbook.md#linepackunsettleddays
+
+      - alert: LinepackEditionWaiting
+        expr: max(linepack_edition_newest and linepack_edition > 0) > max(linepack_edition)
+        labels: { severity: ticket }
+        annotations:
+          summary: "A newer edition of the rules is waiting"
+          runbook: docs/runbook.md#linepackeditionwaiting
 
       - alert: LinepackCashCallOverdue
         expr: >-

@@ -42,7 +42,7 @@ tests:
         exp_alerts:
           - exp_labels: { service: trade, severity: page }
             exp_annotations:
-              summary: trade has finished no batch for two minutes
+              summary: trade has finished no batch for 45 seconds
               runbook: docs/runbook.md#linepackstalled
 
   - interval: 1m
@@ -55,7 +55,7 @@ tests:
         exp_alerts:
           - exp_labels: { service: capacity, peer: surrender, severity: page }
             exp_annotations:
-              summary: capacity has waited two minutes for surrender
+              summary: capacity has waited 30 seconds for surrender
               runbook: docs/runbook.md#linepackwaitingforpeer
 
   - interval: 1m
@@ -151,6 +151,74 @@ tests:
             exp_annotations:
               summary: A cash call is overdue
               runbook: docs/runbook.md#linepackcashcalloverdue
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_held_seconds{topic="payment.recorded",partition="0"}', values: 2x18 30 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackHeldUp }
+      - eval_time: 19m
+        alertname: LinepackHeldUp
+        exp_alerts:
+          - exp_labels: { topic: payment.recorded, partition: "0", severity: page }
+            exp_annotations:
+              summary: The market is held up by payment.recorded, partition 0
+              runbook: docs/runbook.md#linepackheldup
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_logs_replaced_total{topic="charge.raised"}', values: _x12 1x8 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackLogReplaced }
+      - eval_time: 19m
+        alertname: LinepackLogReplaced
+        exp_alerts:
+          - exp_labels: { topic: charge.raised, severity: page }
+            exp_annotations:
+              summary: Kafka has lost records of charge.raised
+              runbook: docs/runbook.md#linepacklogreplaced
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_stray_records_total{topic="journal"}', values: _x12 1x8 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackStrayRecords }
+      - eval_time: 19m
+        alertname: LinepackStrayRecords
+        exp_alerts:
+          - exp_labels: { topic: journal, severity: ticket }
+            exp_annotations:
+              summary: Something other than Linepack is writing to journal
+              runbook: docs/runbook.md#linepackstrayrecords
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_overdue_settlements{service="credit"}', values: 0x12 2x8 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackUnsettledDays }
+      - eval_time: 19m
+        alertname: LinepackUnsettledDays
+        exp_alerts:
+          - exp_labels: { severity: ticket }
+            exp_annotations:
+              summary: Days that should have been settled have not been
+              runbook: docs/runbook.md#linepackunsettleddays
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_edition{service="sequencer"}', values: 0x12 1x8 }
+      - { series: 'linepack_edition_newest{service="sequencer"}', values: 2x20 }
+      - { series: 'linepack_edition{service="trade"}', values: 0x20 }
+      - { series: 'linepack_edition_newest{service="trade"}', values: 0x20 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackEditionWaiting }
+      - eval_time: 19m
+        alertname: LinepackEditionWaiting
+        exp_alerts:
+          - exp_labels: { severity: ticket }
+            exp_annotations:
+              summary: A newer edition of the rules is waiting
+              runbook: docs/runbook.md#linepackeditionwaiting
 
   # A process is first scraped at 100 minutes, having counted one. At 200 it restarts, and counts one between scrapes.
   - interval: 1m

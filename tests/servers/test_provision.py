@@ -14,7 +14,7 @@ from linepack_cli.embedded.kafka import EmbeddedKafka
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from linepack_cli.embedded.stack import Stack, probe
 from linepack_cli.provision import create_own_roles
-from linepack_machine.machine import Halted
+from linepack_machine.machine import Halted, Unavailable
 from linepack_runtime.topics import REQUIRED, prepare_topics
 from tests.support.servers import eventually, linepack, sql
 
@@ -56,6 +56,8 @@ def test_a_service_started_too_soon_creates_nothing_and_halts_on_a_wrong_topic_u
     try:
         with Client(settings, "test") as client:
             eventually(lambda: "run `linepack provision`" in stack.children["credit"].log.read_text())
+            with pytest.raises(Unavailable):
+                client.partitions("journal")
             assert [name for name in client.administer(lambda admin: admin.list_topics()) if "early" in name] == []
 
             make(client, settings, "journal", **{"max.message.bytes": "2000000"})

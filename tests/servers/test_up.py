@@ -1,6 +1,7 @@
 """The embedded stack and the installed product, as a new user meets them."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -30,7 +31,7 @@ SECOND = '{"type": "prices.published", "data": {"gas_day": "2020-01-01", "sap": 
 def up(folder, ports):
     words = ["up", "--kafka-port", str(ports[0]), "--postgres-port", str(ports[1]), "--http-port", "14910"]
     with subprocess.Popen(
-        [*LINEPACK, *words], cwd=folder, env=environment(), stdout=subprocess.PIPE, text=True
+        [*LINEPACK, *words], cwd=folder, env=environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as process:
         try:
             told = ""
@@ -39,7 +40,7 @@ def up(folder, ports):
                 assert line, "up stopped"
                 told += line
             assert f"{LOOPBACK}:{ports[0]}" in told
-            yield process, psutil.Process(process.pid).children(recursive=True)
+            yield process, psutil.Process(process.pid).children(recursive=True), told
         finally:
             process.terminate()
 
@@ -49,8 +50,8 @@ def gone(processes):
 
 
 def test_up_listens_on_loopback_leaves_nothing_behind_and_carries_on_from_the_same_state(jars, tmp_path):
-    ports = free_ports(2)
-    with up(tmp_path, ports) as (process, children):
+    ports, export = free_ports(2), tmp_path / "journal.jsonl"
+    with up(tmp_path, ports) as (process, children, _):
         pids = {child.pid for child in children}
         listening = {one.laddr.ip for one in psutil.net_connections() if one.pid in pids and one.status == "LISTEN"}
         assert listening == {LOOPBACK}
@@ -66,12 +67,27 @@ def test_up_listens_on_loopback_leaves_nothing_behind_and_carries_on_from_the_sa
     shutil.copytree(tmp_path / ".linepack", tmp_path / "backup")
     shutil.rmtree(tmp_path / ".linepack")
     (tmp_path / "backup").rename(tmp_path / ".linepack")
-    with up(tmp_path, ports) as (process, children):
+    with up(tmp_path, ports) as (process, children, _):
         linepack("publish", "-", stdin=SECOND, cwd=tmp_path)
         eventually(lambda: "£3.00" in linepack("statement", "--month", "2020-01", cwd=tmp_path).stdout)
-        assert "They match what was published" in linepack("audit", cwd=tmp_path).stdout
+        assert "They match what was published" in linepack("audit", "--export", export, cwd=tmp_path).stdout
         process.kill()
         eventually(lambda: gone(children))
+
+    # With Kafka's folder lost, no command takes the silence for an empty market, and `up` stays up for the cure.
+    backup = export.read_text()
+    shutil.rmtree(tmp_path / ".linepack" / "kafka")
+    with up(tmp_path, ports) as (process, _, told):
+        assert re.search(r"has halted: .*linepack restore", told)
+        audited = linepack("audit", "--export", export, cwd=tmp_path)
+        assert (audited.returncode, "the journal topic only 0" in audited.stdout) == (1, True)
+        assert export.read_text() == backup
+        billed = linepack("statement", "--month", "2020-01", cwd=tmp_path)
+        assert (billed.returncode, billed.stdout, "Kafka has lost records" in billed.stderr) == (1, "", True)
+        assert linepack("restore", cwd=tmp_path).returncode == 0
+        assert any("is at work again" in line for line in process.stdout)
+        assert "£3.00" in linepack("statement", "--month", "2020-01", "--timeout", 60, cwd=tmp_path).stdout
+        assert linepack("audit", cwd=tmp_path).returncode == 0
 
 
 def test_a_long_log_is_rotated_while_its_child_writes_on_and_only_the_latest_are_kept(tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from linepack_cli import provision, services
 from linepack_cli.client import Client
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.stack import Stack
+from linepack_cli.embedded.supervisor import Supervisor
 from linepack_cli.script import Script
 from linepack_contracts import topics
 from linepack_runtime import layout
@@ -58,7 +59,7 @@ def assert_audits_clean(settings):
     assert (done.returncode, "They match what was published" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
-def test_it_opens_audits_clean_moves_on_revises_an_old_day_and_equals_a_rebuild(servers, tmp_path):
+def test_it_opens_audits_clean_moves_on_revises_an_old_day_and_equals_a_rebuild(servers, tmp_path, capsys):
     settings = servers.model_copy(update={"market": released_market.MARKET, "replay": True, "timetable": True})
     with Client(settings, "test") as client:
         load(settings, client)
@@ -68,6 +69,8 @@ def test_it_opens_audits_clean_moves_on_revises_an_old_day_and_equals_a_rebuild(
             assert client.ends(topics.RESULTS) == published
             figures = metrics(stack, "sequencer")
             assert (figures["linepack_edition",], figures["linepack_edition_newest",]) == (1, 2)
+            Supervisor(stack, []).mention_newer_edition()
+            assert "on edition 1 of the rules, and edition 2 is waiting" in capsys.readouterr().err
 
             script = Script("upgrade").at("2007-11-21", "12:00")
             script.send("parameters.set", edition=2)

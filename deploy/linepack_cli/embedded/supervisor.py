@@ -46,7 +46,7 @@ class Supervisor:
     def watch(self) -> NoReturn:
         while True:
             if self._look()[services.SEQUENCER] == "active":
-                self._mention_newer_edition()
+                self.mention_newer_edition()
             time.sleep(WATCH_SECONDS)
             for child in self._children:
                 # With a full disk, the servers must still be kept running.
@@ -61,7 +61,7 @@ class Supervisor:
 
     def _look(self) -> dict[str, str | None]:
         """Each service's state. A halt is reported once, and so is its end."""
-        states = {name: probe(port, "/livez") for name, port in self._stack.ports.items()}
+        states = {name: self._stack.state(name) for name in self._stack.children}
         for name, state in states.items():
             child = self._stack.children[name]
             if state == "halted" and name not in self.halted:
@@ -73,7 +73,7 @@ class Supervisor:
                 stderr.print(f"{name} is at work again.")
         return states
 
-    def _mention_newer_edition(self) -> None:
+    def mention_newer_edition(self) -> None:
         exposed = probe(self._stack.ports[services.SEQUENCER], "/metrics") or ""
         lines = [line for line in exposed.splitlines(keepends=True) if line.startswith("linepack_edition")]
         gauges = {one.name: int(one.samples[0].value) for one in text_string_to_metric_families("".join(lines))}
