@@ -1,4 +1,5 @@
 PYTHON ?= python3
+FAULTS ?= 200
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 LOGINS := ADMIN GRAFANA SEQUENCER CAPACITY SURRENDER TRADE TOLERANCE INCENTIVE CREDIT CONSOLE
@@ -19,7 +20,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 chaos: $(INSTALLED)
-	$(BIN)/pytest tests/servers/test_chaos.py --faults 50 --timeout 3600 -s
+	$(BIN)/pytest tests/servers/test_chaos.py --faults $(FAULTS) --timeout 14400 -s
 
 bench: $(INSTALLED)
 	$(BIN)/linepack bench

@@ -8,7 +8,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--seeds", default="0:12", help="the seeds of generated markets, as FIRST:END")
-    parser.addoption("--faults", type=int, default=0, help="faults in each chaos run; by default one of each kind")
+    parser.addoption("--faults", type=int, default=0, help="faults in all the chaos runs together; by default a few")
 
 
 def pytest_generate_tests(metafunc):

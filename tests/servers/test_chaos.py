@@ -1,99 +1,122 @@
-"""Faults on real servers while a generated market runs. `make chaos` asks for 50 in each of the two markets."""
+"""Faults on real servers while a generated market runs. `make chaos` shares 200 among the three runs."""
 
 import json
-import signal
 import time
 from collections import Counter
 from datetime import UTC, datetime
 from itertools import cycle, islice
 from random import Random
+from typing import NamedTuple
 
 import pytest
 
 from linepack_cli import replay, services
 from linepack_cli.client import Client
-from linepack_cli.embedded.ports import free_ports
+from linepack_cli.commands.audit import audit
 from linepack_code.calendar import HOUR, date_of
 from linepack_contracts import topics
 from linepack_machine.records import Record
 from linepack_runtime import layout
+from tests.support.faults import FAKETIME, Faults
 from tests.support.generated import generated_market, live_market
+from tests.support.hosts import why_no_namespaces
+from tests.support.rig import running_rig
 from tests.support.servers import acknowledged, assert_equals_memory, journal_of
 
-SERVERS = ["Kafka", "Postgres"]
-SHORT_RUN = {
-    "file": [*SERVERS, *services.RULE_SERVICES, "freeze surrender"],
-    "live": [*SERVERS, "sequencer", "freeze sequencer"],
+
+def on_each(*kinds):
+    return [f"{kind} {name}" for kind in kinds for name in services.ENGINE]
+
+
+class Run(NamedTuple):
+    brokers: int
+    share: float
+    short: list[str]
+    long: list[str]
+
+
+SERVERS = ["kill_kafka", "kill_postgres"]
+ANYWHERE = [*SERVERS, "freeze_postgres", "strays", "set_retention credit", *on_each("kill", "freeze")]
+LIVE = ["open_transaction", "lose_kafka", *(f"cut {name}" for name in (topics.BIDS, layout.JOURNAL, topics.ANSWERS))]
+NEED_HOSTS = ("partition_kafka", "partition_postgres", "fill_disk")
+RUNS = {
+    "file": Run(1, 0.25, [*SERVERS, *on_each("kill")[1:], "freeze surrender", "strays"], ANYWHERE),
+    "live": Run(
+        1,
+        0.25,
+        [*SERVERS, "kill sequencer", "freeze sequencer", "open_transaction", "freeze_postgres"],
+        [*LIVE, "set_clock_back", *ANYWHERE],
+    ),
+    "cluster": Run(
+        3,
+        0.5,
+        ["kill_leader", "partition_kafka capacity", "partition_postgres sequencer", "fill_disk"],
+        [*["kill_leader", "fill_disk"] * 3, *on_each("partition_kafka", "partition_postgres"), *LIVE, *ANYWHERE],
+    ),
 }
-EVERY_FAULT = [*SERVERS, *services.ENGINE, *(f"freeze {name}" for name in services.ENGINE)]
 
 
-class Chaos:
-    def __init__(self, embedded, stack, rng):
-        self._servers, self._stack, self._rng = {"Kafka": embedded.kafka, "Postgres": embedded.postgres}, stack, rng
-        self._active = {name: name for name in services.ENGINE}
+class Sender:
+    """Sends the next of some equal parts of the market, each time that it is called."""
 
-    def strike(self, fault):
-        time.sleep(self._rng.uniform(0, 0.15))
-        if server := self._servers.get(fault):
-            server.child.kill()
-            server.start()
-            server.wait()
-        elif fault.startswith("freeze"):
-            self._freeze(fault.split()[1])
-        else:
-            child = self._stack.children[self._active[fault]]
-            child.kill()
-            child.start()
+    def __init__(self, settings, records, parts):
+        self._settings, self._records, self._parts, self.part = settings, records, parts, 0
 
-    def prepare(self, fault):
-        """So that the fault lands on services that are working, and not on ones that are still recovering."""
-        for label in self._active.values():
-            self._stack.wait(label)
-        if fault.startswith("freeze"):
-            self._standby = f"standby-{len(self._stack.children)}"
-            self._stack.add(self._standby, fault.split()[1], *free_ports(1))
-            self._stack.wait(self._standby, "standby")
+    def __call__(self):
+        self.send_up_to(self.part + 1)
 
-    def _freeze(self, name):
-        old, self._active[name] = self._active[name], self._standby
-        self._stack.children[old].send(signal.SIGSTOP)
-        self._stack.wait(self._standby)
-        self._stack.children[old].send(signal.SIGCONT)
-        self._stack.wait(old, "standby")
-        self._stack.children[old].kill()
+    def send_up_to(self, part):
+        first, end = (number * len(self._records) // self._parts for number in (self.part, part))
+        self.part = part
+        if due := self._records[first:end]:
+            acknowledged(self._settings, due)
 
 
-@pytest.mark.parametrize("market", SHORT_RUN)
-def test_no_fault_loses_a_message_doubles_a_charge_or_changes_a_result(own_market, pytestconfig, market):
-    rng, count = Random(7), pytestconfig.getoption("faults")
-    faults = list(islice(cycle(EVERY_FAULT), count)) or SHORT_RUN[market][:]
+@pytest.mark.parametrize("name", RUNS)
+def test_no_fault_loses_a_message_doubles_a_charge_or_changes_a_result(jars, tmp_path, pytestconfig, name):
+    run, rng, from_file = RUNS[name], Random(7), name == "file"
+    count = round(pytestconfig.getoption("faults") * run.share)
+    kinds, lacking = run.long if count else run.short, {}
+    if name == "cluster" and (why := why_no_namespaces()):
+        lacking = dict.fromkeys(NEED_HOSTS, why)
+    if "set_clock_back" in kinds and not FAKETIME:
+        lacking = {"set_clock_back": "a clock cannot be set back without libfaketime"}
+    kinds = [fault for fault in kinds if fault.split()[0] not in lacking]
+    faults = list(islice(cycle(kinds), count or len(kinds)))
     rng.shuffle(faults)
-    from_file = market == "file"
     events = generated_market(7) if from_file else live_market(7, date_of(datetime.now(UTC) - 6 * HOUR))
-    records = [Record(layout.REPLAY if from_file else event.data.topic, None, event.encode()) for event in events]
+    records = [
+        Record(layout.REPLAY, None, event.encode()) if from_file else Record(event.data.topic, event.id, event.encode())
+        for event in events
+    ]
+    options = {"replay": from_file, "partitions": min(2, run.brokers), "hosted": name == "cluster" and not lacking}
 
-    with own_market(replay=from_file, timetable=True) as (embedded, stack, _):
-        chaos, sent = Chaos(embedded, stack, rng), {}
-        for number, fault in enumerate(faults):
-            chaos.prepare(fault)
-            part = records[number * len(records) // len(faults) : (number + 1) * len(records) // len(faults)]
-            sent |= acknowledged(stack.settings, part)
-            chaos.strike(fault)
-        chaos.prepare("")
-        with Client(stack.settings, "chaos") as client:
-            client.settle(sent)
-            # A live timetable could issue a command in mid-check, so the sequencer is stopped first.
-            for label, child in stack.children.items():
-                if child.command[-1] == "sequencer":
-                    stack.children[label].kill()
+    with running_rig(tmp_path, services.ENGINE, run.brokers, **options) as rig:
+        settings, chaos = rig.stack.settings, Faults(rig, rng, longest_seconds=25 if count else 2)
+        send, started = Sender(settings, records, 3 * len(faults)), time.monotonic()
+        for number, fault in enumerate(faults, start=1):
+            print(
+                f"{name}: fault {number} of {len(faults)}, at {time.monotonic() - started:.0f} s: {fault}", flush=True
+            )
+            chaos.strike(fault, send)
+            send.send_up_to(3 * number)
+        chaos.await_recovery()
+        chaos.settle()
+        findings = audit(settings)
+        assert findings.differences == []
+        # A live timetable could issue a command in mid-check, so the sequencer is stopped first.
+        for child in rig.stack.children.values():
+            if child.command[-1] == "sequencer":
+                child.kill()
+        with Client(settings, "chaos") as client:
             client.settle({})
             journalled = Counter(entry.id for entry in journal_of(client) if entry.source == events[0].source)
             assert journalled == Counter(event.id for event in events)
             published = assert_equals_memory(client)
             charges = {value: json.loads(value)["id"] for value in client.values([topics.CHARGES])}
-            resends = len(list(client.values())) - len(published)
     assert len(set(charges.values())) == len(charges) > 0
     if from_file:
         assert published == list(replay.via_memory(events, timetable=True))
-    print(f"\n{len(faults)} faults; {len(events)} messages; {len(published)} results; {resends} resends")
+    print(f"{name}: {len(faults)} faults; {len(events)} messages; {len(published)} results; {findings.resends} resends")
+    if lacking:
+        pytest.skip(f"all passed but {', '.join(lacking)}: {min(lacking.values())}")

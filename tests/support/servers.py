@@ -59,17 +59,22 @@ def eventually(condition, seconds=90):
     return value
 
 
-def acknowledged(settings, records):
-    """Sends until Kafka says that it has them, as a real client would. A retry may send some twice."""
+def patiently(settings, work):
+    """Tries again with a new client for as long as Kafka is away."""
 
     def attempt():
         try:
             with Client(settings, "test") as client:
-                return client.publish(records)
+                return [work(client)]
         except Unavailable:
             return None
 
-    return eventually(attempt)
+    return eventually(attempt)[0]
+
+
+def acknowledged(settings, records):
+    """Sends until Kafka says that it has them, as a real client would. A retry may send some twice."""
+    return patiently(settings, lambda client: client.publish(records))
 
 
 def sql(settings, query, *values):

@@ -16,9 +16,9 @@ from linepack_cli.embedded.servers import embedded_servers
 from linepack_runtime.settings import Settings
 
 
-def probe(port: int, path: str) -> str | None:
+def probe(port: int, path: str, host: str = LOOPBACK) -> str | None:
     """The body of a good answer from a service's HTTP port."""
-    connection = HTTPConnection(LOOPBACK, port, timeout=5)
+    connection = HTTPConnection(host, port, timeout=5)
     try:
         with suppress(OSError):
             connection.request("GET", path)
@@ -64,22 +64,27 @@ class Stack:
 
     def add(self, label: str, service: str, port: int) -> None:
         """Starts a copy of a service. A second copy stands by."""
+        self.ports[label], self.children[label] = port, self._child(label, service, port)
+        self.children[label].start()
+
+    def _child(self, label: str, service: str, port: int) -> Child:
         own = provision.as_service(self.settings, service)
         own = own.model_copy(update={"http_host": LOOPBACK, "http_port": port, "create_topics": False})
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("LINEPACK_")}
         command = [sys.executable, "-P", "-m", "linepack_cli", "serve", service]
-        self.ports[label] = port
-        self.children[label] = Child(label, command, self._logs / f"{label}.log", inherited | own.environment())
-        self.children[label].start()
+        return Child(label, command, self._logs / f"{label}.log", inherited | own.environment())
+
+    def state(self, label: str) -> str | None:
+        return probe(self.ports[label], "/livez")
 
     def wait(self, label: str, state: str = "active") -> None:
-        self.children[label].wait_until(lambda: probe(self.ports[label], "/livez") == state)
+        self.children[label].wait_until(lambda: self.state(label) == state)
 
     def require_well(self) -> None:
         for label, child in self.children.items():
             if not child.running:
                 raise child.failure("stopped")
-            if probe(self.ports[label], "/livez") == "halted":
+            if self.state(label) == "halted":
                 raise child.failure("halted")
 
 

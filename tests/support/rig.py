@@ -1,0 +1,116 @@
+"""Servers and services that a test may break: one broker or several, on this machine or on hosts of their own."""
+
+import secrets
+import shutil
+import signal
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from pydantic import SecretStr
+
+from linepack_cli.embedded.child import stop_all
+from linepack_cli.embedded.kafka import EmbeddedKafka
+from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_cli.embedded.postgres import EmbeddedPostgres
+from linepack_cli.embedded.stack import Stack, probe
+from linepack_runtime.settings import Settings
+from tests.support.hosts import Network
+
+CLUSTER_ID = "TGluZXBhY2sgY2x1c3Rlcg"
+
+
+class Brokers:
+    def __init__(self, folder, count):
+        ports, numbers = iter(free_ports(2 * count)), range(1, count + 1)
+        clients, controllers = ({node: next(ports) for node in numbers} for _ in range(2))
+        shared = {
+            "controller.quorum.voters": ",".join(f"{node}@{LOOPBACK}:{port}" for node, port in controllers.items()),
+            "offsets.topic.replication.factor": str(count),
+            "transaction.state.log.replication.factor": str(count),
+            "transaction.state.log.num.partitions": "1",
+        }
+        self.folders, self.nodes = {node: folder / f"kafka{node}" for node in numbers}, {}
+        for node, own in self.folders.items():
+            listeners = f"CLIENT://{LOOPBACK}:{clients[node]},CONTROLLER://{LOOPBACK}:{controllers[node]}"
+            properties = shared | {"node.id": str(node), "listeners": listeners}
+            self.nodes[node] = EmbeddedKafka(own, own, clients[node], properties, ["-t", CLUSTER_ID])
+        self.ports = list(clients.values())
+
+    def start(self):
+        for broker in self.nodes.values():
+            if not broker.child.running:
+                broker.start()
+        for broker in self.nodes.values():
+            broker.wait()
+
+    def kill(self):
+        for broker in self.nodes.values():
+            broker.child.kill()
+
+    def wipe(self):
+        for folder in self.folders.values():
+            shutil.rmtree(folder / "data")
+
+    def cut(self, topic):
+        """Every replica of the first partition loses the last third of its bytes."""
+        segments = [max((folder / "data" / f"{topic}-0").glob("*.log")) for folder in self.folders.values()]
+        size = min(segment.stat().st_size for segment in segments) * 2 // 3
+        for segment in segments:
+            with segment.open("r+b") as file:
+                file.truncate(size)
+
+
+class HostedStack(Stack):
+    """With a network, each copy of a service has a host of its own."""
+
+    def __init__(self, settings, logs, ports, network):
+        super().__init__(settings, logs, ports)
+        self.hosts, self._network = {}, network
+
+    def _child(self, label, service, port):
+        child = super()._child(label, service, port)
+        if self._network:
+            host = self.hosts[label] = self._network.add_host()
+            child.command[:0] = host.enter
+            child.environment["LINEPACK_HTTP_HOST"] = host.address
+        return child
+
+    def state(self, label):
+        return probe(self.ports[label], "/livez", self.hosts[label].address if self._network else LOOPBACK)
+
+
+@dataclass
+class Rig:
+    brokers: Brokers
+    postgres: EmbeddedPostgres
+    network: Network | None
+    stack: HostedStack
+
+
+@contextmanager
+def running_rig(folder, names, broker_count, *, hosted, **settings):
+    with ExitStack() as running:
+        network = running.enter_context(Network(folder)) if hosted else None
+        data = (network.disk if network else folder) / "postgres"
+        brokers = Brokers(folder, broker_count)
+        postgres = EmbeddedPostgres(data, folder, *free_ports(1), secrets.token_hex(8))
+        running.callback(postgres.clean_up)
+        running.callback(stop_all, [postgres.child])
+        running.callback(brokers.kill)
+        brokers.start()
+        postgres.start()
+        postgres.wait()
+        if network:
+            with (data / "pg_hba.conf").open("a") as rules:
+                print(f"host all all {network.HOSTS} scram-sha-256", file=rules)
+            postgres.child.send(signal.SIGHUP)
+        own = Settings.model_construct(
+            kafka=",".join(f"{LOOPBACK}:{port}" for port in brokers.ports),
+            postgres=SecretStr(postgres.url()),
+            replication_factor=broker_count,
+            min_insync_replicas=broker_count // 2 + 1,
+            lease_seconds=4,
+            **settings,
+        )
+        ports = dict(zip(names, free_ports(len(names)), strict=True))
+        yield Rig(brokers, postgres, network, running.enter_context(HostedStack(own, folder, ports, network)))
