@@ -2,9 +2,9 @@ PYTHON ?= python3
 FAULTS ?= 200
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-LOGINS := ADMIN GRAFANA SEQUENCER CAPACITY SURRENDER TRADE TOLERANCE INCENTIVE CREDIT CONSOLE
+LOGINS := ADMIN GRAFANA SEQUENCER CAPACITY SURRENDER TRADE TOLERANCE INCENTIVE CREDIT CONSOLE GATEWAY
 
-.PHONY: demo test lint chaos bench install docs release-record pins
+.PHONY: demo test lint chaos bench install docs release-record pins .env
 
 demo: $(INSTALLED)
 	$(BIN)/linepack demo
@@ -41,10 +41,10 @@ docs: $(INSTALLED)
 release-record: $(INSTALLED)
 	$(BIN)/python -m tests.support.release
 
-# Passwords for docker-compose.yml.
+# Passwords for docker-compose.yml. Those that it already has are kept.
 .env:
-	umask 077 && for name in CONSOLE_TOKEN $(addprefix PASSWORD_,$(LOGINS)); do \
-		echo "LINEPACK_$$name=$$($(PYTHON) -c 'import secrets; print(secrets.token_hex(16))')"; done > $@
+	umask 077 && for name in CONSOLE_TOKEN $(addprefix PASSWORD_,$(LOGINS)); do grep -qs "^LINEPACK_$$name=" $@ || \
+		echo "LINEPACK_$$name=$$($(PYTHON) -c 'import secrets; print(secrets.token_hex(16))')" >> $@; done
 
 # Run after a change to the dependencies in pyproject.toml.
 pins:

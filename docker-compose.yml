@@ -67,6 +67,7 @@ services:
       LINEPACK_PASSWORD_INCENTIVE: ${LINEPACK_PASSWORD_INCENTIVE:?run make .env}
       LINEPACK_PASSWORD_CREDIT: ${LINEPACK_PASSWORD_CREDIT:?run make .env}
       LINEPACK_PASSWORD_CONSOLE: ${LINEPACK_PASSWORD_CONSOLE:?run make .env}
+      LINEPACK_PASSWORD_GATEWAY: ${LINEPACK_PASSWORD_GATEWAY:?run make .env}
 
   sequencer:
     <<: *service
@@ -125,6 +126,15 @@ services:
       <<: *settings
       LINEPACK_POSTGRES: postgresql://linepack_console:${LINEPACK_PASSWORD_CONSOLE:?run make .env}@postgres/postgres
       LINEPACK_CONSOLE_TOKEN: ${LINEPACK_CONSOLE_TOKEN:?run make .env}
+
+  # For a key: docker compose exec gateway linepack key issue --user NAME
+  gateway:
+    <<: *service
+    command: [serve, gateway]
+    ports: ["127.0.0.1:9408:9400"]
+    environment:
+      <<: *settings
+      LINEPACK_POSTGRES: postgresql://linepack_gateway:${LINEPACK_PASSWORD_GATEWAY:?run make .env}@postgres/postgres
 
   prometheus:
     image: prom/prometheus:v3.5.0

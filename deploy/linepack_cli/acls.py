@@ -38,6 +38,11 @@ class Access(NamedTuple):
     watcher: bool = False
 
 
+def login_of(service: str) -> str:
+    """The principal `gateway` is for a gateway of the operator's own, which must not gain the journal."""
+    return "gateway_service" if service == services.GATEWAY else service
+
+
 def accesses() -> dict[str, Access]:
     feedback = topics.FEEDBACK
     table = {
@@ -45,6 +50,9 @@ def accesses() -> dict[str, Access]:
             (*topics.INBOUND, layout.JOURNAL, topics.REFUSED, topics.REPEATED), (*topics.INBOUND, layout.JOURNAL)
         ),
         services.CONSOLE: Access((), (*topics.OUTBOUND, layout.JOURNAL), watcher=True),
+        login_of(services.GATEWAY): Access(
+            (*topics.INSTRUCTIONS, topics.QUANTITIES), (*topics.RESULTS, layout.JOURNAL)
+        ),
         "gateway": Access(topics.INSTRUCTIONS, (*feedback, topics.ALLOCATIONS, topics.NOTICES), watcher=True),
         "nominations": Access((topics.QUANTITIES,), feedback, watcher=True),
         "transporter": Access((topics.MARKET,), topics.OUTBOUND, watcher=True),
@@ -62,8 +70,9 @@ def _grants(name: str, access: Access) -> Iterator[tuple[str, str, str]]:
     """An operation, a kind of resource, and the resource's name, which may end in `*`."""
     yield from (("write", "topic", topic) for topic in access.writes)
     yield from (("read", "topic", topic) for topic in access.reads)
-    yield "read", "group", layout.group(name) if name in services.ALL else f"{name}.*"
-    if name in services.ALL:
+    service = next((one for one in services.ALL if login_of(one) == name), None)
+    yield "read", "group", layout.group(service) if service else f"{name}.*"
+    if service:
         yield from (("describe_configs", "topic", topic) for topic in dict.fromkeys(access.writes + access.reads))
     if access.watcher:
         yield "describe", "group", layout.group("*")

@@ -18,7 +18,7 @@ RULE_SERVICES = {
         linepack_credit.service,
     )
 }
-SEQUENCER, CONSOLE = "sequencer", "console"
+SEQUENCER, CONSOLE, GATEWAY = "sequencer", "console", "gateway"
 ENGINE = (SEQUENCER, *RULE_SERVICES)
-ALL = (CONSOLE, *ENGINE)
+ALL = (CONSOLE, *ENGINE, GATEWAY)
 TELLERS = [name for name, service in RULE_SERVICES.items() if service.tells]

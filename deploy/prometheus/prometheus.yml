@@ -16,3 +16,4 @@ scrape_configs:
       - { targets: ["incentive:9400"], labels: { service: incentive } }
       - { targets: ["credit:9400"], labels: { service: credit } }
       - { targets: ["console:9400"], labels: { service: console } }
+      - { targets: ["gateway:9400"], labels: { service: gateway } }

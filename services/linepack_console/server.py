@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import asyncpg
 from fastapi import FastAPI, Request, Response
 
 from linepack_console.access import guard
@@ -13,13 +12,12 @@ from linepack_console.timetable import Planner, Timetable
 from linepack_machine.state import State, Table
 from linepack_runtime import host
 from linepack_runtime.monitor import Monitor
-from linepack_runtime.schema import connection_options
 from linepack_runtime.settings import Settings
 from linepack_views.feed import Feed
 from linepack_views.standing import Standing
 from linepack_views.store import MIGRATIONS, store
 from linepack_views.views import Views
-from linepack_views.web import Failures, application
+from linepack_views.web import Failures, application, pool_for_pages
 
 NAME = "console"
 
@@ -44,9 +42,7 @@ async def _serve(
     settings: Settings, engine: Sequence[str], timetable: Callable[[State], Timetable], tables: Iterable[Table[Any]]
 ) -> None:
     monitor = Monitor(time.time)
-    # Plans are made for each query's own values, as a User or a Day can have ten rows or a million.
-    options = connection_options(settings, NAME, plan_cache_mode="force_custom_plan", jit="off")
-    pool = await asyncpg.create_pool(min_size=0, max_size=5, **options)
+    pool = await pool_for_pages(settings, NAME)
     feed = Feed(NAME, settings, pool, monitor, MIGRATIONS, store, engine=engine)
     standing = Standing(pool, replays=settings.replay)
     app = build_app(settings, standing, Planner(standing, timetable, tables), lambda: feed.lags)

@@ -90,7 +90,7 @@ class Book(BaseModel):
 class Standing:
     """The clock of a market that `replays` a file stands at its last entry."""
 
-    def __init__(self, pool: asyncpg.Pool, *, replays: bool) -> None:
+    def __init__(self, pool: "asyncpg.Pool | asyncpg.Connection", *, replays: bool) -> None:
         self.pool, self.replays = pool, replays
 
     async def _taken(self, types: list[str], user: str | None = None) -> list[tuple[str, datetime, dict[str, Any]]]:

@@ -24,7 +24,8 @@ _OF_PARTY = f"""{_NOTICES} AND ($1::text IS NULL OR e."user" = $1 OR e.transfere
     ORDER BY e.position DESC OFFSET $2 LIMIT {PAGE_SIZE + 1}"""
 # A notice is confirmed by its first Day at the latest, and only a transfer that has lapsed can be elected.
 _MAY_WAIT = f"""{_NOTICES} AND e.transferee = $1 AND (e.first_day >= $2::date - 1 OR e.reference IN (
-    SELECT reference FROM results WHERE "user" = $1 AND type = 'transfer.lapsed')) ORDER BY e.position"""
+    SELECT reference FROM results WHERE "user" = $1 AND type = 'transfer.lapsed'))
+    ORDER BY e.position DESC LIMIT {4 * PAGE_SIZE}"""
 _NEWS = """type IN ('transfer.updated', 'transfer.lapsed') AND reference = ANY ($1)
     AND ($2::text IS NULL OR "user" = $2) ORDER BY sequence"""
 
@@ -92,7 +93,7 @@ async def transfers(views: Views, standing: Standing, user: str | None, page: in
 
 
 async def waiting_for(views: Views, standing: Standing, user: str) -> list[Transfer]:
-    """Those that a User can still confirm, or elect to keep."""
+    """Those that a User can still confirm, or elect to keep, from among the latest."""
     terms = await standing.terms()
     found = await _with_news(views, await views.pool.fetch(_MAY_WAIT, user, terms.today), user, terms.now)
     return [one for one in found if one.stage == "notified" or one.elect_until]

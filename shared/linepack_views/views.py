@@ -119,7 +119,7 @@ class Explanation(BaseModel):
 class Views:
     """`screen` takes a result's type and data, and gives what this reader may see of it. By default that is all."""
 
-    def __init__(self, pool: asyncpg.Pool, screen: Screen = lambda _, data: data) -> None:
+    def __init__(self, pool: "asyncpg.Pool | asyncpg.Connection", screen: Screen = lambda _, data: data) -> None:
         self.pool, self._screen = pool, screen
 
     async def select(self, where: str, *values: object) -> list[Result]:

@@ -13,6 +13,8 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from linepack_contracts import RELEASE
+from linepack_runtime.schema import connection_options
+from linepack_runtime.settings import Settings
 from linepack_views.views import NotFound
 
 HEADERS = {
@@ -61,3 +63,9 @@ def application(name: str, failures: Failures, **options: Any) -> FastAPI:
     for kind in (NotFound, HTTPException, RequestValidationError, *DATABASE_FAULTS):
         app.add_exception_handler(kind, failures.reply)
     return app
+
+
+async def pool_for_pages(settings: Settings, name: str) -> asyncpg.Pool:
+    """Plans are made for each query's own values, as a User or a Day can have ten rows or a million."""
+    options = connection_options(settings, name, plan_cache_mode="force_custom_plan", jit="off")
+    return await asyncpg.create_pool(min_size=0, max_size=5, **options)

@@ -3,15 +3,15 @@
 import json
 import re
 import subprocess
+import sys
 
 import pytest
 import yaml
 from prometheus_client import generate_latest
 
 from linepack_cli import services
-from linepack_runtime.monitor import Monitor
 from linepack_runtime.settings import Settings
-from tests.support.documents import ROOT, metric_families
+from tests.support.documents import ROOT, every_metric, metric_families
 from tests.support.servers import tool
 
 PROMETHEUS = ROOT / "deploy" / "prometheus"
@@ -22,7 +22,7 @@ QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["
 
 @pytest.mark.parametrize("words", ["check config prometheus.yml", "test rules alerts_test.yml", "check metrics"])
 def test_promtool_passes_the_configuration_the_alerts_and_the_metrics(words):
-    exposed = generate_latest(Monitor(float, ["peer"]).registry)
+    exposed = generate_latest(every_metric())
     done = subprocess.run(
         [tool("promtool"), *words.split()], cwd=PROMETHEUS, input=exposed, capture_output=True, check=False
     )
@@ -77,3 +77,13 @@ def test_the_image_copies_files_that_exist_and_does_not_run_as_root():
     copied = [name for words in lines if words[0] == "COPY" and not words[1].startswith("--") for name in words[1:-1]]
     assert [name for name in copied if not (ROOT / name).exists()] == []
     assert [words[1] for words in lines if words[0] == "USER"] == ["10001"]
+
+
+def test_make_env_adds_each_password_that_compose_lacks_and_keeps_those_it_has(tmp_path):
+    (tmp_path / ".env").write_text("LINEPACK_PASSWORD_ADMIN=kept\n")
+    subprocess.run(
+        [tool("make"), "-f", ROOT / "Makefile", ".env", f"PYTHON={sys.executable}"], cwd=tmp_path, check=True
+    )
+    lines = [line.split("=") for line in (tmp_path / ".env").read_text().splitlines()]
+    needed = set(re.findall(r"\$\{(\w+):", (ROOT / "docker-compose.yml").read_text()))
+    assert (sorted(name for name, _ in lines), dict(lines)["LINEPACK_PASSWORD_ADMIN"]) == (sorted(needed), "kept")

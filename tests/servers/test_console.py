@@ -5,27 +5,27 @@ from urllib.parse import urlencode
 
 import httpx
 import pytest
-from playwright.sync_api import sync_playwright
 from pydantic import SecretStr
 
-from linepack_cli import replay, services
+from linepack_cli import provision, replay, services
 from linepack_cli.demo.market import MAPLE, demo_market
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_contracts import topics
+from linepack_contracts.parameters import EDITION
 from linepack_files.messages import parse_messages
 from linepack_machine.records import Record
 from linepack_runtime import layout
-from linepack_views import feed
-from tests.support.servers import eventually, sql, tool
-
-HOSTILE = "<img src=x onerror=alert(1)>'\"/../?a=b&c#{{7*7}}</svg><script>alert(2)</script>"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+from linepack_views import store
+from tests.support.browser import HOSTILE, chromium
+from tests.support.servers import eventually, sql
 
 
 def caught_up(client, address):
-    published = len(list(client.values(feed.TOPICS)))
+    published = len(list(client.values((*topics.RESULTS, topics.REFUSED))))
     count = f"SELECT count(*) FROM {client.settings.schema_of('console')}.results"
     eventually(lambda: httpx.get(f"{address}/api/users").is_success and sql(client.settings, count) == [(published,)])
+    eventually(lambda: httpx.get(f"{address}/api/operations").json()["lag"].get("console") == 0)
 
 
 @pytest.fixture(scope="module")
@@ -45,11 +45,8 @@ def console(open_market):
 
 @pytest.fixture
 def browser(console):
-    """For one test at a time, as Playwright keeps an event loop running that other tests would trip over."""
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=tool("chromium", "chromium-browser", "google-chrome"), args=QUIET
-        )
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture
@@ -105,6 +102,25 @@ def test_a_bar_of_indebtedness_leads_to_its_assessment(page):
     assert "SAP of 7.4000 p/kWh, kept between" in page.locator(".steps").first.inner_text()
 
 
+def test_the_operator_finds_the_register_the_edition_the_timetable_and_a_users_holdings(page):
+    expected = {
+        "Book": "No bid or offer is live",
+        "Transfers": "confirmed",
+        "Parameters": f"The market runs on edition {EDITION}",
+        "Timetable": "Credit assessment",
+        "Register": "terminated, from Tue 27 Nov 2007",
+    }
+    page.goto("/")
+    for link, words in expected.items():
+        page.get_by_role("link", name=link, exact=True).click()
+        assert words in page.locator("main").inner_text()
+    page.get_by_role("link", name=HOSTILE).click()
+    page.get_by_role("link", name="November 2007").click()
+    assert page.locator("h1").inner_text() == f"Holdings of {HOSTILE}: November 2007"
+    page.get_by_role("row", name="St Fergus").first.get_by_role("link", name="190,000,000").click()
+    assert "holds 190,000,000 kWh a Day at St Fergus" in page.locator("h1").inner_text()
+
+
 def test_operations_shows_lag_rejections_and_dead_letters(page):
     for link in ("Auctions", "API", "Operations"):
         page.goto("/")
@@ -124,6 +140,9 @@ def test_operations_shows_lag_rejections_and_dead_letters(page):
         ("/auctions?page=0", 422),
         ("/auctions?page=999", 200),
         (f"/explain/{'0' * 32}", 404),
+        ("/book?name=&product=&gas_day=", 200),
+        ("/holdings?gas_day=9999-12-31", 422),
+        ("/holdings?name=nobody&month=2199-12", 200),
         ("/nowhere", 404),
     ],
 )
@@ -169,3 +188,29 @@ def test_a_lost_schema_is_filled_again_from_kafka(console):
     sql(stack.settings, f"DROP SCHEMA {stack.settings.schema_of('console')} CASCADE")
     caught_up(client, address)
     assert httpx.get(f"{address}/api/user", params={"name": MAPLE}).json() == before
+
+
+def test_a_schema_of_the_first_release_opens_and_comes_to_equal_one_filled_from_kafka(console):
+    stack = console[1]
+    settings, child = provision.as_service(stack.settings, "console"), stack.children["console"]
+    schema, ((first, tables), *_) = settings.schema_of("console"), store.MIGRATIONS.items()
+    child.kill()
+    script = f"""ALTER SCHEMA {schema} RENAME TO {schema}_filled; CREATE SCHEMA {schema}; SET search_path = {schema};
+        {tables} CREATE TABLE migrations (name text PRIMARY KEY); INSERT INTO migrations VALUES ('{first}');
+        INSERT INTO results SELECT * FROM {schema}_filled.results;
+        INSERT INTO user_months SELECT * FROM {schema}_filled.user_months;
+        INSERT INTO cursors SELECT topic, partition, next_offset FROM {schema}_filled.cursors
+        WHERE topic !~ 'journal';"""
+    sql(settings, f"DO $$ BEGIN {script} END $$")
+    child.start()
+    stack.wait("console")
+
+    def rows(name):
+        return [
+            sql(settings, f"SELECT * FROM {name}.{table} ORDER BY 1, 2")
+            for table in ("results", "user_months", "entries")
+        ]
+
+    filled = rows(f"{schema}_filled")
+    assert all(filled)
+    eventually(lambda: rows(schema) == filled)

@@ -25,6 +25,7 @@ from linepack_machine.machine import Unavailable
 from linepack_machine.records import Record
 from linepack_runtime import layout
 from linepack_runtime.postgres import PostgresStorage
+from tests.support.gateway import Caller
 from tests.support.generated import generated_market, live_market
 from tests.support.market import parsed
 from tests.support.servers import eventually, linepack
@@ -99,7 +100,7 @@ def admin(jars, servers, tmp_path_factory):
 
 class EachAsItself(Stack):
     def add(self, label, service, port):
-        admin, self.settings = self.settings, login(self.settings, service)
+        admin, self.settings = self.settings, login(self.settings, acls.login_of(service))
         super().add(label, service, port)
         self.settings = admin
 
@@ -113,6 +114,7 @@ def test_a_market_runs_with_each_service_and_client_under_its_own_login(admin, t
         findings = audit(login(admin, "auditor"))
         assert (findings.entries, findings.differences) == (len(events) + 1, [])
         eventually(lambda: "alder" in probe(stack.ports["console"], "/api/users"))
+        assert Caller(stack, "alder").tell("limits.set", {"user": "alder"}).status_code in (200, 202)
     logs = "".join(child.log.read_text() for child in stack.children.values())
     assert not any(word in logs for word in PASSWORDS.values())
 
@@ -139,6 +141,14 @@ async def test_a_users_gateway_can_neither_write_the_market_topic_nor_read_the_j
         consumer.seek(journal, 0)
         with pytest.raises(TopicAuthorizationFailedError):
             await asyncio.wait_for(consumer.getone(), 30)
+
+
+async def test_the_gateway_service_writes_only_what_a_user_may_send(admin):
+    async with AIOKafkaProducer(**login(admin, acls.login_of("gateway")).kafka_options()) as producer:
+        await producer.send_and_wait(admin.qualified(topics.QUANTITIES), b"allowed")
+        for topic in (topics.MARKET, topics.PAYMENTS, layout.JOURNAL, topics.ANSWERS):
+            with pytest.raises(TopicAuthorizationFailedError):
+                await producer.send_and_wait(admin.qualified(topic), b"forbidden")
 
 
 @pytest.mark.parametrize("fault", [{"kafka_password": SecretStr("wrong-password")}, {"kafka_ca_file": None}])

@@ -9,6 +9,7 @@ from pathlib import Path
 from linepack_contracts import RELEASE
 from linepack_contracts.asyncapi import write_documents
 from linepack_contracts.parameters import Parameters
+from linepack_gateway.metrics import Metrics
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.settings import Settings
 
@@ -133,9 +134,14 @@ def settings():
     return _table(("Variable", "Default", "Meaning"), rows)
 
 
+def every_metric():
+    registry = Monitor(float, ["peer"]).registry
+    Metrics(registry)
+    return registry
+
+
 def metric_families():
-    monitor = Monitor(float, ["peer"])
-    return [family for family in monitor.registry.collect() if family.samples]
+    return [family for family in every_metric().collect() if family.samples]
 
 
 def metrics():

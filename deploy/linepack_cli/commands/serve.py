@@ -22,10 +22,10 @@ from linepack_sequencer.timetable import Timetable
 
 
 def migrations_of(name: str) -> dict[str, str]:
-    if name == services.CONSOLE:
+    if name in (services.CONSOLE, services.GATEWAY):
         from linepack_views.store import MIGRATIONS
 
-        return MIGRATIONS
+        return MIGRATIONS | migrations(f"linepack_{name}")
     tables = {services.SEQUENCER: TABLES} | {one.name: one.tables for one in services.RULE_SERVICES.values()}
     return migrations(f"linepack_{name}", tables.get(name, ()))
 
@@ -47,19 +47,25 @@ def serve(name: str, settings: Settings) -> None:
         raise BadInput("Set LINEPACK_POSTGRES to the service's database, such as postgresql://role:password@host/name.")
     if name == services.CONSOLE and (fault := settings.exposure_fault()):
         raise BadInput(fault)
+    if name == services.GATEWAY and (fault := settings.identity_fault()):
+        raise BadInput(fault)
     require_free(settings.http_host, settings.http_port, name, "LINEPACK_HTTP_PORT")
     logs.configure(name, settings.log_level)
     if name == services.CONSOLE:
         from linepack_console.server import run
 
         run(settings, services.ENGINE, Timetable, TABLES)
+    elif name == services.GATEWAY:
+        from linepack_gateway import server
+
+        server.run(settings)
     else:
         host.run(_serve_node(name, settings))
 
 
 def command(
     service: Annotated[
-        str, Argument(help="sequencer, capacity, surrender, trade, tolerance, incentive, credit or console")
+        str, Argument(help="sequencer, capacity, surrender, trade, tolerance, incentive, credit, console or gateway")
     ],
 ) -> None:
     """Run one service, configured by LINEPACK_* environment variables."""

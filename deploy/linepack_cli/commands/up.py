@@ -14,6 +14,7 @@ from linepack_cli.embedded.supervisor import Supervisor
 from linepack_cli.options import DATA, Data
 from linepack_cli.problem import BadInput
 from linepack_cli.terminal import print_table, stderr, stdout
+from linepack_runtime.settings import Settings
 
 
 def run_stack(folder: Path, kafka_port: int, postgres_port: int, http_port: int, *, timetable: bool) -> None:
@@ -24,15 +25,17 @@ def run_stack(folder: Path, kafka_port: int, postgres_port: int, http_port: int,
     require_free(LOOPBACK, postgres_port, "Postgres", "--postgres-port")
     for name, port in ports.items():
         require_free(LOOPBACK, port, name, "--http-port")
+    given = Settings().of_gateway() | {"timetable": timetable}
     stderr.print("Starting Kafka, Postgres and the services...")
     with suppress(KeyboardInterrupt), embedded_servers(folder, kafka_port, postgres_port) as servers:
-        stack = Stack(servers.settings.model_copy(update={"timetable": timetable}), folder.resolve() / "logs", ports)
+        stack = Stack(servers.settings.model_copy(update=given), folder.resolve() / "logs", ports)
         try:
             stack.start()
             supervisor = Supervisor(stack, [servers.kafka.child, servers.postgres.child])
             supervisor.await_start()
             addresses = [
                 ("Console", f"http://{LOOPBACK}:{ports[services.CONSOLE]}/"),
+                ("Users' portal", f"http://{LOOPBACK}:{ports[services.GATEWAY]}/ (`linepack key issue` gives a key)"),
                 ("Kafka", stack.settings.kafka),
                 ("Postgres", f"{LOOPBACK}:{postgres_port} (the login is in {folder / CONNECTION_FILE})"),
                 *((name, f"http://{LOOPBACK}:{ports[name]}/metrics") for name in services.ENGINE),
@@ -52,7 +55,7 @@ def command(
     kafka_port: Annotated[int, Option(min=1, max=65535, envvar="LINEPACK_KAFKA_PORT")] = 9092,
     postgres_port: Annotated[int, Option(min=1, max=65535, envvar="LINEPACK_POSTGRES_PORT")] = 5439,
     http_port: Annotated[
-        int, Option(min=1, max=65528, envvar="LINEPACK_HTTP_PORT", help="The console's. The services take the next 7.")
+        int, Option(min=1, max=65527, envvar="LINEPACK_HTTP_PORT", help="The console's. The services take the next 8.")
     ] = 9400,
     timetable: Annotated[bool, Option(envvar="LINEPACK_TIMETABLE", help="Issue commands when they are due.")] = True,
 ) -> None:

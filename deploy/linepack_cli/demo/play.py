@@ -11,11 +11,12 @@ from rich.progress import track
 
 from linepack_cli import replay, services
 from linepack_cli.client import Client
-from linepack_cli.demo.market import USERS, demo_market
+from linepack_cli.demo.market import ALDER, USERS, demo_market
 from linepack_cli.demo.tables import Report
 from linepack_cli.embedded.jars import JarsUnavailable, class_path
 from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.embedded.stack import Stack, throwaway_stack
+from linepack_cli.keys import key_for
 from linepack_cli.results import in_order
 from linepack_cli.terminal import stderr, stdout
 from linepack_contracts.envelope import Event
@@ -37,18 +38,20 @@ def _show(events: list[Event], results: list[bytes], how: str) -> None:
     stdout.print(f"{len(events):,} messages gave {len(results):,} results, {how}.")
 
 
-def _offer_console(stack: Stack, wanted: bool | None) -> None:
-    address = f"http://{LOOPBACK}:{stack.ports[services.CONSOLE]}/"
+def _offer_pages(stack: Stack, wanted: bool | None) -> None:
+    if not (wanted or (wanted is None and sys.stdin.isatty() and stdout.is_terminal)):
+        stdout.print("To explore this market in the console, or as one of its Users, run `linepack demo --console`.")
+        return
+    console, portal = (f"http://{LOOPBACK}:{stack.ports[name]}/" for name in (services.CONSOLE, services.GATEWAY))
+    key = key_for(stack.settings, ALDER, read_only=True)
+    stdout.print(f"To see only what {ALDER} sees, sign in at {portal} with this key:\n{key}", soft_wrap=True)
     with suppress(KeyboardInterrupt, EOFError):
         if wanted:
-            stdout.print(f"The console is at {address} until Ctrl-C.")
+            stdout.print(f"The console is at {console} until Ctrl-C.")
             while True:
                 time.sleep(1)
-        elif wanted is None and sys.stdin.isatty() and stdout.is_terminal:
-            stdout.print(f"To see why each User got what it did, open the console: {address}")
-            input("Press Enter to stop the demo. ")
-        else:
-            stdout.print("To explore this market in the web console, run `linepack demo --console`.")
+        stdout.print(f"To see why each User got what it did, open the console: {console}")
+        input("Press Enter to stop the demo. ")
 
 
 def play(*, on_kafka: bool, console: bool | None, save: Path | None) -> None:
@@ -70,4 +73,4 @@ def play(*, on_kafka: bool, console: bool | None, save: Path | None) -> None:
     stderr.print("Starting Kafka, Postgres and the services...")
     with throwaway_stack(services.ALL, replay=True, timetable=True) as stack:
         _show(events, _on_stack(stack, events), "through Kafka and Postgres")
-        _offer_console(stack, console)
+        _offer_pages(stack, console)

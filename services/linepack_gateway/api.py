@@ -1,0 +1,138 @@
+"""The routes for a User's own programs."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi.responses import JSONResponse
+from sse_starlette import EventSourceResponse
+from starlette.exceptions import HTTPException
+
+from linepack_contracts.envelope import ContractError, model_for, read_event, read_json
+from linepack_contracts.quantities import NominationSubmitted
+from linepack_contracts.results import InstructionRejected
+from linepack_files.edigas.acknow import acknow
+from linepack_files.edigas.directory import Directory
+from linepack_files.edigas.nomint import read_nomint
+from linepack_gateway import openapi
+from linepack_gateway.allowances import Allowances
+from linepack_gateway.door import Identity, wants_stream
+from linepack_gateway.mailbox import CURSOR, START, Delivery, Mailbox
+from linepack_gateway.metrics import Metrics
+from linepack_gateway.sending import Outcome, Sender, require_may_send
+from linepack_views.standing import Standing
+from linepack_views.web import DATABASE_FAULTS
+
+MAX_ITEMS = 500
+# Reading this many results counts as one more request.
+ITEMS_IN_A_REQUEST = 50
+MAX_STREAMS = 10
+RECHECK_SECONDS = 15.0
+
+After = Annotated[str | None, Query(pattern=CURSOR, description="The `next` of an earlier reply")]
+
+
+def _reply(outcome: Outcome, message_id: str = "") -> Response:
+    if isinstance(outcome, ContractError):
+        return JSONResponse({"reason": outcome.reason, "detail": str(outcome)}, 400)
+    if outcome is None:
+        detail = "It is safely on Kafka, and not yet answered. Send it again for the answer, or read the results."
+        return JSONResponse({"id": message_id, "detail": detail}, 202)
+    return JSONResponse(outcome, 422 if outcome["type"] == InstructionRejected.type else 200)
+
+
+def sending_routes(sender: Sender, allowances: Allowances, standing: Standing, directory: Directory) -> APIRouter:
+    router = APIRouter()
+
+    @router.post("/v1/messages", openapi_extra=openapi.SEND)
+    async def send_message(request: Request) -> Response:
+        """Takes one event, and replies with its answer. The same id and data again get the first answer."""
+        caller = request.state.caller
+        try:
+            envelope = read_json(request.state.body)
+            require_may_send(caller, model_for(envelope.get("type")).type)
+            event = read_event({"specversion": "1.0"} | envelope | {"source": "unset", "time": None})
+        except ContractError as error:
+            return _reply(error)
+        (outcome,) = await sender.send(caller, [event])
+        return _reply(outcome, event.id)
+
+    @router.post("/v1/edigas", openapi_extra=openapi.EDIGAS, response_class=Response)
+    async def send_nomint(request: Request) -> Response:
+        """Takes an Edig@s 6.1 NOMINT, and replies with an ACKNOW that says what became of each nomination."""
+        caller = request.state.caller
+        require_may_send(caller, NominationSubmitted.type)
+        terms = await standing.terms()
+        async with allowances.readers[caller.user]:
+            nomint = await asyncio.to_thread(
+                read_nomint, request.state.body, directory, terms.parameters.day_start, caller.user
+            )
+        answers = {}
+        if events := nomint.events:
+            if len(events) > allowances.rate.amount:
+                raise HTTPException(413, f"A document may make at most {allowances.rate.amount:,} nominations")
+            await allowances.spend(caller.user, "send", len(events) - 1)
+            for event, outcome in zip(events, await sender.send(caller, events), strict=True):
+                if isinstance(outcome, ContractError):
+                    answers[event.id] = {"reason": "refused", "detail": str(outcome)}
+                elif outcome:
+                    answers[event.id] = outcome["data"]
+        return Response(acknow(nomint, terms.now, answers), 200 if nomint.readable else 400, media_type=openapi.XML)
+
+    return router
+
+
+def reading_routes(mailbox: Mailbox, allowances: Allowances, identity: Identity, metrics: Metrics) -> APIRouter:
+    router = APIRouter()
+
+    async def read(user: str, cursor: str | None, limit: int = MAX_ITEMS) -> tuple[list[Delivery], bool]:
+        """Also says whether the User is still within its allowance."""
+        deliveries = await mailbox.after(user, cursor, limit)
+        return deliveries, await allowances.count(user, "read", len(deliveries) // ITEMS_IN_A_REQUEST)
+
+    async def events(request: Request, cursor: str | None) -> AsyncIterator[dict[str, Any]]:
+        """Ends when the credential does. After a failure, the client comes back with its last id."""
+        user = request.state.caller.user
+        with (
+            mailbox.listening(user) as news,
+            metrics.streams.track_inprogress(),
+            suppress(HTTPException, *DATABASE_FAULTS),
+        ):
+            while await identity.of(request):
+                news.clear()
+                async with allowances.readers[user]:
+                    deliveries, within_allowance = await read(user, cursor)
+                for delivery in deliveries:
+                    cursor = delivery.cursor
+                    yield {"id": cursor, "data": json.dumps(delivery.event)}
+                if not within_allowance:
+                    await asyncio.sleep(1)
+                if len(deliveries) < MAX_ITEMS:
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(news.wait(), RECHECK_SECONDS)
+
+    @router.get("/v1/results", responses=openapi.READ)
+    async def results(
+        request: Request,
+        after: After = None,
+        limit: Annotated[int, Query(ge=1, le=MAX_ITEMS)] = MAX_ITEMS,
+        last_event_id: Annotated[str | None, Header(pattern=CURSOR)] = None,
+    ) -> Response:
+        """The public results and this User's own, each once, from the start if no cursor is given.
+
+        With `Accept: text/event-stream` they keep coming as server-sent events, and each event's `id` is a cursor.
+        """
+        user, cursor = request.state.caller.user, last_event_id or after
+        if not wants_stream(request):
+            deliveries, _ = await read(user, cursor, limit)
+            cursor = deliveries[-1].cursor if deliveries else cursor or START
+            return JSONResponse({"items": [one.event for one in deliveries], "next": cursor})
+        await mailbox.after(user, cursor, 0)  # so that an unknown cursor is refused
+        if len(mailbox.listeners[user]) >= MAX_STREAMS:
+            raise HTTPException(429, f"A User may have {MAX_STREAMS} streams open at once", {"Retry-After": "1"})
+        return EventSourceResponse(events(request, cursor))
+
+    return router

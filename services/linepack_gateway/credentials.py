@@ -1,0 +1,89 @@
+"""Keys, and the sessions of browsers. Each is 256 random bits, so a plain hash keeps it safe."""
+
+import secrets
+from datetime import datetime, timedelta
+from hashlib import sha256
+from typing import NamedTuple
+
+import asyncpg
+
+from linepack_contracts.values import MAX_NAME_LENGTH
+
+KEY_PREFIX = "lpk_"
+_IN_FORCE = "k.revoked_at IS NULL AND k.expires_at > now()"
+
+
+class Caller(NamedTuple):
+    user: str
+    read_only: bool = False
+    key_id: str | None = None
+
+
+class Key(NamedTuple):
+    id: str
+    user: str
+    read_only: bool
+    issued_at: datetime
+    expires_at: datetime
+    revoked_at: datetime | None
+
+
+def is_user_name(name: object) -> bool:
+    """It goes into the `source` of the User's messages, which must be printable."""
+    return isinstance(name, str) and 0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()
+
+
+def new_secret() -> str:
+    return secrets.token_urlsafe(32)
+
+
+def digest(secret: str) -> bytes:
+    return sha256(secret.encode(errors="replace")).digest()
+
+
+class Credentials:
+    """Nothing is cached, so a revocation holds at once, in every copy of the gateway."""
+
+    def __init__(self, database: "asyncpg.Pool | asyncpg.Connection") -> None:
+        self.database = database
+
+    async def issue(self, user: str, lifetime: timedelta, *, read_only: bool) -> tuple[str, Key]:
+        key_id = secrets.token_hex(6)
+        secret = f"{KEY_PREFIX}{key_id}_{new_secret()}"
+        query = 'INSERT INTO keys (id, digest, "user", read_only, expires_at) VALUES ($1, $2, $3, $4, now() + $5)'
+        await self.database.execute(query, key_id, digest(secret), user, read_only, lifetime)
+        return secret, next(key for key in await self.keys(user) if key.id == key_id)
+
+    async def keys(self, user: str | None) -> list[Key]:
+        query = """SELECT id, "user", read_only, issued_at, expires_at, revoked_at FROM keys
+            WHERE "user" = coalesce($1, "user") ORDER BY "user", issued_at"""
+        return [Key(*row) for row in await self.database.fetch(query, user)]
+
+    async def revoke(self, key_id: str | None, user: str | None) -> tuple[int, int]:
+        """One key, or all of a User's keys and sessions. Says how many keys and sessions that was."""
+        revoke = 'UPDATE keys SET revoked_at = coalesce(revoked_at, now()) WHERE id = $1 OR "user" = $2 RETURNING id'
+        end = 'DELETE FROM sessions WHERE key_id = $1 OR "user" = $2 RETURNING key_id'
+        keys = await self.database.fetch(revoke, key_id, user)
+        return len(keys), len(await self.database.fetch(end, key_id, user))
+
+    async def holder_of_key(self, secret: str) -> Caller | None:
+        query = f'SELECT "user", read_only, id FROM keys k WHERE digest = $1 AND {_IN_FORCE}'
+        row = await self.database.fetchrow(query, digest(secret))
+        return Caller(*row) if row else None
+
+    async def open_session(self, caller: Caller, lifetime: timedelta) -> str:
+        secret = new_secret()
+        await self.database.execute("DELETE FROM sessions WHERE expires_at < now()")
+        query = "INSERT INTO sessions VALUES ($1, $2, $3, now() + $4)"
+        await self.database.execute(query, digest(secret), caller.user, caller.key_id, lifetime)
+        return secret
+
+    async def holder_of_session(self, secret: str) -> Caller | None:
+        query = f"""SELECT s."user", coalesce(k.read_only, false), k.id
+            FROM sessions s LEFT JOIN keys k ON k.id = key_id
+            WHERE s.digest = $1 AND s.expires_at > now() AND (key_id IS NULL OR {_IN_FORCE})"""
+        row = await self.database.fetchrow(query, digest(secret))
+        return Caller(*row) if row else None
+
+    async def close_session(self, secret: str) -> None:
+        await self.database.execute("DELETE FROM sessions WHERE digest = $1", digest(secret))

@@ -1,0 +1,1 @@
+"""The pages for a User's people: plain forms, with no script."""

@@ -1,0 +1,45 @@
+"""What every page of the portal needs: who is reading, and proof that a form came from here."""
+
+from hmac import compare_digest
+from typing import Any
+from urllib.parse import parse_qsl, urlsplit
+
+from fastapi import Request, Response
+from starlette.exceptions import HTTPException
+
+from linepack_gateway.credentials import digest
+from linepack_gateway.door import COOKIE
+from linepack_views.pages import Pages
+
+TOKEN = "form_token"
+_PAGES = Pages("linepack_gateway", portal=True)
+
+
+def form_token(cookie: str) -> str:
+    """Another site can make a browser send the cookie, but cannot read it, so it cannot work this out."""
+    return digest(f"form {cookie}").hex()
+
+
+def render(request: Request, template: str, status: int = 200, **context: Any) -> Response:
+    reader = {"me": getattr(request.state, "caller", None), TOKEN: form_token(request.cookies.get(COOKIE, ""))}
+    return _PAGES.render(template, status, **reader | context)
+
+
+def _from_elsewhere(request: Request) -> bool:
+    """A neighbouring site can plant a cookie, so the browser's word on where the form was is checked too."""
+    if site := request.headers.get("sec-fetch-site"):
+        return site != "same-origin"
+    origin = request.headers.get("origin")
+    try:
+        return origin is not None and urlsplit(origin).netloc != request.headers.get("host")
+    except ValueError:
+        return True
+
+
+def posted(request: Request) -> dict[str, str]:
+    """The fields of a form that was sent from one of the portal's own pages."""
+    fields, cookie = dict(parse_qsl(request.state.body.decode(errors="replace"))), request.cookies.get(COOKIE)
+    genuine = cookie and compare_digest(fields.pop(TOKEN, "").encode(), form_token(cookie).encode())
+    if not genuine or _from_elsewhere(request):
+        raise HTTPException(403, "That form is out of date, or came from another site. Load its page again")
+    return fields

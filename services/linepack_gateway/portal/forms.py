@@ -1,0 +1,191 @@
+"""A form for each message that a User may send: fill it in, see what it would cost, send it, and read the answer."""
+
+import re
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple, get_args
+
+from fastapi import APIRouter, Request, Response
+from starlette.exceptions import HTTPException
+
+from linepack_code.basis import show_kwh, show_price
+from linepack_code.calendar import DAY, last_of
+from linepack_code.money import EXACT, pounds
+from linepack_contracts.base import Inbound
+from linepack_contracts.catalogue import INBOUND
+from linepack_contracts.envelope import ContractError, Event, read_attribute, read_data
+from linepack_contracts.instructions import BID_FIELDS, BidAmended, BidSubmitted, LimitsSet
+from linepack_contracts.results import InstructionRejected
+from linepack_contracts.values import DIRECTIONS, BidKind
+from linepack_gateway.portal.browser import posted, render
+from linepack_gateway.portal.openings import openings
+from linepack_gateway.portal.wording import FIELDS, MESSAGES, PRODUCTS, Words
+from linepack_gateway.senders import SENDER_FIELDS
+from linepack_gateway.sending import Sender, require_may_send
+from linepack_views import units
+from linepack_views.standing import RegisteredAsep, Standing
+
+_WHOLE = re.compile(r"[0-9]{1,20}|[0-9]{1,3}(,[0-9]{3}){1,6}")
+# A link to one of these already holds all that it needs.
+_READY_MADE = ("bid.withdrawn", "transfer.confirmed", "capacity_transfer.confirmed")
+
+Choices = dict[str, dict[str, str]]
+
+
+class Cost(NamedTuple):
+    """Of a bid or offer that is met in full."""
+
+    quantity_kwh: int
+    price: Decimal
+    days: int
+    amount_gbp: Decimal
+
+
+@dataclass
+class Form:
+    """`values` are the fields as they were typed."""
+
+    type: str
+    product: str | None
+    values: dict[str, str]
+
+    @classmethod
+    def of(cls, message_type: str, given: Mapping[str, str]) -> "Form":
+        if message_type not in SENDER_FIELDS:
+            raise HTTPException(404, "There is no such form")
+        fields = INBOUND[message_type].model_fields
+        product = given.get("product", "daily_capacity") if "product" in fields else None
+        if product is not None and product not in BID_FIELDS:
+            raise HTTPException(404, "There is no such product")
+        left_out = (SENDER_FIELDS[message_type], *(BID_FIELDS[product][1] if product else ()))
+        names = [name for name in FIELDS if name in fields and name not in left_out]
+        return cls(message_type, product, {name: given.get(name, "") for name in names})
+
+    @property
+    def words(self) -> Words:
+        if not self.product:
+            return MESSAGES[self.type]
+        (action, how), (product, what) = MESSAGES[self.type], PRODUCTS[self.product]
+        if self.product == "daily_surrender":
+            action, how = action.replace("a bid", "an offer"), "The cheapest offers are taken first."
+        return Words(f"{action}: {product.lower()}", f"{what} {how}")
+
+    def is_required(self, name: str) -> bool:
+        for_product = self.product and name in BID_FIELDS[self.product][0]
+        return bool(for_product) or INBOUND[self.type].model_fields[name].is_required()
+
+    def message(self, user: str) -> Inbound:
+        """The sender's name is never taken from the form."""
+        fields: dict[str, object] = {"product": self.product} if self.product else {}
+        for name, typed in self.values.items():
+            text = typed if name.endswith("_id") or name == "transferor" else typed.strip()
+            if text:
+                fields[name] = int(text.replace(",", "")) if name.endswith("_kwh") and _WHOLE.fullmatch(text) else text
+        return read_data(INBOUND[self.type], fields | {SENDER_FIELDS[self.type]: user})
+
+
+def _cost(message: Inbound) -> Cost | None:
+    if not isinstance(message, BidSubmitted | BidAmended):
+        return None
+    days = last_of(message.month).day if message.month else 1
+    return Cost(
+        message.quantity_kwh, message.price, days, pounds(EXACT.multiply(message.price, message.quantity_kwh * days))
+    )
+
+
+def _shown(name: str, value: object) -> str:
+    if name.endswith("_kwh") and isinstance(value, int):
+        return show_kwh(value)
+    if isinstance(value, Decimal):
+        return show_price(value)
+    return units.period(value) if name.endswith(("_day", "month")) else str(value)
+
+
+def _summary(form: Form, message: Inbound) -> list[tuple[str, str]]:
+    given = [(name, getattr(message, name)) for name in form.values]
+    return [(FIELDS[name].name.partition(",")[0], _shown(name, value)) for name, value in given if value is not None]
+
+
+def _explained(error: ContractError) -> str:
+    return f"{FIELDS[error.field].name.partition(',')[0]}: {error.problem}." if error.field in FIELDS else f"{error}."
+
+
+def _with_reserve(asep: RegisteredAsep, product: str | None) -> str:
+    if product not in ("daily_capacity", "interruptible_capacity"):
+        return asep.asep
+    reserve = asep.reserve_price if product == "daily_capacity" else asep.interruptible_reserve_price
+    return f"{asep.asep} (reserve price {reserve})"
+
+
+def routes(sender: Sender, standing: Standing) -> APIRouter:
+    router = APIRouter(include_in_schema=False)
+
+    async def choices(form: Form) -> tuple[Choices, dict[str, str]]:
+        """What each list offers, and what an empty field starts as."""
+        terms = await standing.terms()
+        tomorrow = str(terms.today + DAY)
+        offered: Choices = {
+            "asep": {one.asep: _with_reserve(one, form.product) for one in await standing.aseps()},
+            "direction": {one: one for one in DIRECTIONS},
+            "kind": {one: one for one in get_args(BidKind)},
+        }
+        if form.type == BidSubmitted.type:
+            offered["gas_day"] = offered["month"] = {
+                one.period: f"{units.period(one.period)}, until {units.uk_time(one.window.closes)}"
+                for one in await openings(standing, terms)
+                if one.what == form.product and one.window.includes(terms.now)
+            }
+        ids = {"bid_id": f"bid-{secrets.token_hex(3)}", "transfer_id": f"transfer-{secrets.token_hex(3)}"}
+        return offered, ids | {"gas_day": tomorrow, "first_day": tomorrow, "last_day": tomorrow}
+
+    async def fill_in(request: Request, form: Form, status: int = 200, problem: str = "") -> Response:
+        offered, suggested = await choices(form)
+        context = {"form": form, "FIELDS": FIELDS, "choices": offered, "suggested": suggested, "problem": problem}
+        return render(request, "form", status, **context)
+
+    def review(request: Request, form: Form, message: Inbound, message_id: str = "") -> Response:
+        """The message gets its id here, so that sending the page twice has one effect."""
+        context = {"form": form, "summary": _summary(form, message), "cost": _cost(message), "sent": bool(message_id)}
+        new_id = f"portal-{secrets.token_hex(12)}"
+        return render(request, "review", 202 if message_id else 200, message_id=message_id or new_id, **context)
+
+    @router.get("/send/{message_type}")
+    async def start(request: Request, message_type: str) -> Response:
+        form, caller = Form.of(message_type, request.query_params), request.state.caller
+        require_may_send(caller, form.type)
+        if form.type == LimitsSet.type:
+            limits = await standing.limits(caller.user)
+            form.values = {name: str(limits.get(name, "")) for name in form.values}
+        if form.type in _READY_MADE:
+            try:
+                return review(request, form, form.message(caller.user))
+            except ContractError as error:
+                return await fill_in(request, form, 400, _explained(error))
+        return await fill_in(request, form)
+
+    @router.post("/send/{message_type}")
+    async def go_on(request: Request, message_type: str) -> Response:
+        fields, caller = posted(request), request.state.caller
+        form = Form.of(message_type, fields)
+        require_may_send(caller, form.type)
+        if fields.get("step") == "change":
+            return await fill_in(request, form)
+        try:
+            message = form.message(caller.user)
+            if fields.get("step") != "send":
+                return review(request, form, message)
+            (outcome,) = await sender.send(caller, [Event("", read_attribute(fields, "id"), message)])
+            if isinstance(outcome, ContractError):
+                raise outcome
+        except ContractError as error:
+            return await fill_in(request, form, 400, _explained(error))
+        if outcome is None:
+            return review(request, form, message, fields["id"])
+        if outcome["type"] == InstructionRejected.type:
+            problem = "Rejected, and nothing has changed. {detail} ({paragraph})".format_map(outcome["data"])
+            return await fill_in(request, form, 422, problem)
+        return render(request, "taken", form=form, summary=_summary(form, message), answer=outcome)
+
+    return router

@@ -1,0 +1,79 @@
+"""Signing in with a key or through the operator's provider, and signing out."""
+
+from datetime import timedelta
+from hmac import compare_digest
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+from starlette.exceptions import HTTPException
+
+from linepack_gateway.credentials import Caller, new_secret
+from linepack_gateway.door import COOKIE, SIGN_IN, Identity
+from linepack_gateway.portal.browser import TOKEN, form_token, posted, render
+from linepack_gateway.provider import Provider
+from linepack_runtime.settings import Settings
+
+KEY_SESSION = timedelta(hours=8)
+# The gateway does not hear when the provider closes an account, so it asks again after this long.
+PROVIDER_SESSION = timedelta(hours=1)
+ATTEMPT_COOKIE, ATTEMPT_SECONDS = "linepack_sign_in", 600
+
+
+def routes(settings: Settings, identity: Identity) -> APIRouter:
+    router, credentials = APIRouter(include_in_schema=False), identity.credentials
+    provider = identity.provider if settings.oidc_client_id else None
+
+    def with_cookie(response: Response, name: str, value: str, seconds: int | None = None) -> Response:
+        secure = (settings.gateway_url or "").startswith("https:")
+        response.set_cookie(name, value, seconds, secure=secure, httponly=True, samesite="lax")
+        return response
+
+    def page(request: Request, status: int = 200, problem: str = "") -> Response:
+        cookie = request.cookies.get(COOKIE)
+        fresh = cookie or new_secret()
+        context = {"problem": problem, "has_provider": provider is not None, TOKEN: form_token(fresh)}
+        response = render(request, "sign_in", status, **context)
+        return response if cookie else with_cookie(response, COOKIE, fresh)
+
+    async def admit(request: Request, caller: Caller, lifetime: timedelta) -> Response:
+        """Under a new cookie, so that one planted beforehand is worth nothing."""
+        await credentials.close_session(request.cookies.get(COOKIE, ""))
+        return with_cookie(RedirectResponse("/", 303), COOKIE, await credentials.open_session(caller, lifetime))
+
+    def the_provider() -> Provider:
+        if provider is None:
+            raise HTTPException(404, "This gateway has no identity provider. Sign in with a key")
+        return provider
+
+    @router.get(SIGN_IN)
+    async def ask(request: Request) -> Response:
+        return page(request)
+
+    @router.post(SIGN_IN)
+    async def with_key(request: Request) -> Response:
+        if caller := await credentials.holder_of_key(posted(request).get("key", "").strip()):
+            return await admit(request, caller, KEY_SESSION)
+        return page(request, 401, "That key is not known, has expired or has been revoked.")
+
+    @router.get(f"{SIGN_IN}/provider")
+    async def to_provider() -> Response:
+        attempt = new_secret(), new_secret(), new_secret()
+        response = RedirectResponse(await the_provider().sign_in_address(*attempt), 303)
+        return with_cookie(response, ATTEMPT_COOKIE, ".".join(attempt), ATTEMPT_SECONDS)
+
+    @router.get(f"{SIGN_IN}/return")
+    async def from_provider(request: Request, state: str = "", code: str = "") -> Response:
+        attempt = request.cookies.get(ATTEMPT_COOKIE, "").split(".")
+        if len(attempt) != 3 or not compare_digest(attempt[0].encode(), state.encode()):
+            return page(request, 400, "That sign-in was not started in this browser, or took too long. Try again.")
+        if code and (caller := await the_provider().holder_of_code(code, *attempt[1:])):
+            return with_cookie(await admit(request, caller, PROVIDER_SESSION), ATTEMPT_COOKIE, "", 0)
+        return page(request, 401, "The provider did not sign you in as a User. Ask the transporter for access.")
+
+    @router.post("/sign-out")
+    async def leave(request: Request) -> Response:
+        posted(request)
+        await credentials.close_session(request.cookies[COOKIE])
+        return with_cookie(RedirectResponse(SIGN_IN, 303), COOKIE, "", 0)
+
+    return router

@@ -1,0 +1,25 @@
+"""Which messages a User may send, and in whose name."""
+
+from linepack_contracts import topics
+from linepack_contracts.base import Inbound
+from linepack_contracts.catalogue import INBOUND
+from linepack_contracts.instructions import AboutTransfer
+from linepack_contracts.quantities import NominationSubmitted
+
+SOURCE_PREFIX = "gateway/"
+
+# For each type that is a User's to send, the field that must name that User. Any other type is refused.
+SENDER_FIELDS = {
+    name: model.sender if issubclass(model, AboutTransfer) else "user"
+    for name, model in INBOUND.items()
+    if model.topic in topics.INSTRUCTIONS or model is NominationSubmitted
+}
+
+
+def source_of(user: str) -> str:
+    """A message is known by its source and id, so a source for each User keeps their ids apart."""
+    return f"{SOURCE_PREFIX}{user}"
+
+
+def may_send(user: str, message: Inbound) -> bool:
+    return message.type in SENDER_FIELDS and getattr(message, SENDER_FIELDS[message.type]) == user

@@ -1,0 +1,245 @@
+"""What each User of a generated market can read, by every route, and that the views agree with the rules."""
+
+import csv
+import html
+import json
+import re
+import time
+from datetime import datetime
+from decimal import Decimal
+from threading import Thread
+
+import httpx
+import pytest
+
+from linepack_cli import replay, services
+from linepack_cli.embedded.ports import free_ports
+from linepack_contracts.base import Result
+from linepack_contracts.catalogue import OUTBOUND
+from linepack_contracts.instructions import AboutTransfer
+from linepack_contracts.parameters import EDITION
+from linepack_gateway.portal import reading
+from linepack_market.book import BIDS, LIVE
+from tests.support.gateway import STREAM, Caller, address
+from tests.support.generated import USERS, generated_market
+from tests.support.market import Results, parsed
+from tests.support.privacy import assert_private, is_for, results_under
+from tests.support.servers import eventually, sql
+
+EVERY_TYPE = {name for name, model in OUTBOUND.items() if issubclass(model, Result)}
+# Bids are live then, and transfers wait to be confirmed.
+PAUSE = "2007-11-13T12:00Z"
+
+
+def own_source(event):
+    """A User's messages come under a source and ids that would give it away."""
+    sender = getattr(event.data, event.data.sender) if isinstance(event.data, AboutTransfer) else None
+    return event._replace(source=f"system of {sender}", id=f"{sender}-{event.id}") if sender else event
+
+
+def play(stack, client, events):
+    client.settle(client.send_file(events, replay.timetable_end(events, None)), stack.require_well)
+    published = {result["id"] for result in parsed(client.values())}
+    for name in (services.CONSOLE, services.GATEWAY):
+        schema = stack.settings.schema_of(name)
+        stored = f"SELECT count(*), max(position) <= (SELECT max(position) FROM {schema}.entries) FROM {schema}.results"
+        eventually(lambda stored=stored: sql(stack.settings, stored) == [(len(published), True)])
+
+
+def console(stack, path, **query):
+    """Every page of a list."""
+    pages = []
+    while not pages or pages[-1]["more"]:
+        asked = query | {"page": len(pages) + 1}
+        pages.append(httpx.get(f"{address(stack, 'console')}/api{path}", params=asked, timeout=60).json())
+    return [item for page in pages for item in page["items"]]
+
+
+@pytest.fixture(scope="module")
+def market(open_market):
+    """Two copies of the gateway store the results, while a reader goes from one to the other."""
+    seed = next((n for n in range(10) if {result["type"] for result in results_under(EDITION, n)} == EVERY_TYPE), 0)
+    events = [own_source(event) for event in generated_market(seed)]
+    early = [event for event in events if event.time.isoformat() < PAUSE]
+    with open_market(services.ALL, replay=True, timetable=True, gateway_rate="100000/second") as (stack, client):
+        stack.add("second", services.GATEWAY, *free_ports(1))
+        stack.wait("second")
+        callers = {user: Caller(stack, user).sign_in() for user in USERS}
+        noted = {"polled": [], "playing": True, "early": early}
+
+        def poll():
+            cursor, copies = "", [Caller(stack, "alder", label=label) for label in ("gateway", "second")]
+            while True:
+                last = not noted["playing"]
+                copies.reverse()
+                items, cursor = copies[0].results(7, cursor)
+                noted["polled"] += items
+                if last:
+                    return
+                time.sleep(0.1)
+
+        (reader := Thread(target=poll)).start()
+        try:
+            play(stack, client, early)
+            noted |= {"book": console(stack, "/book"), "plan": console(stack, "/timetable")}
+            noted["pages"] = {user: caller.get("/").text + caller.get("/book").text for user, caller in callers.items()}
+            play(stack, client, events[len(early) :])
+        finally:
+            noted["playing"] = False
+            reader.join()
+        yield stack, callers, parsed(dict.fromkeys(client.values())), noted
+
+
+def test_the_market_has_every_type_of_result(market):
+    """So a new type fails here until the generated markets have it, and then it is checked below."""
+    assert {result["type"] for result in market[2]} == EVERY_TYPE
+
+
+@pytest.mark.parametrize("user", USERS)
+def test_a_user_gets_the_public_results_and_its_own_once_each_and_nothing_of_a_rival(market, user):
+    _, callers, published, _ = market
+    events, _ = callers[user].results()
+    assert sorted(event["id"] for event in events) == sorted(one["id"] for one in published if is_for(one, user))
+    for event in events:
+        assert_private(event, user)
+        assert not any(rival in event["causationid"] + event["causationsource"] for rival in set(USERS) - {user})
+
+
+def test_a_cursor_skips_and_repeats_nothing_while_two_copies_store_results(market):
+    assert [event["id"] for event in market[3]["polled"]] == [one["id"] for one in market[1]["alder"].results()[0]]
+
+
+def test_a_cursor_counts_nothing_and_is_of_no_use_to_another_user(market):
+    _, callers, _, _ = market
+    own = next(n for n, event in enumerate(callers["alder"].results()[0]) if "user" in event["data"])
+    page = callers["alder"].get("/v1/results", params={"limit": own + 1}).json()
+    result_id, _, stored_at = page["next"].partition("-")
+    assert result_id == page["items"][-1]["id"]
+    # The third is what a cursor becomes when the schema is restored, or filled again from Kafka.
+    tries = [("birch", page["next"]), ("birch", f"{'0' * 32}-{stored_at}"), ("alder", f"{result_id}-1")]
+    replies = [callers[user].get("/v1/results", params={"after": cursor}) for user, cursor in tries]
+    assert {(reply.status_code, reply.text) for reply in replies} == {(410, replies[0].text)}
+
+
+def test_the_stream_gives_the_same_events_and_resumes_from_its_last_id(market):
+    alder = market[1]["alder"]
+    expected, _ = alder.results()
+
+    def take(count, headers):
+        with alder.stream("GET", "/v1/results", headers=STREAM | headers) as stream:
+            lines = (line.partition(": ")[2] for line in stream.iter_lines() if line.startswith(("id:", "data:")))
+            return [(next(lines), json.loads(next(lines))) for _ in range(count)]
+
+    first = take(10, {})
+    assert [event for _, event in first + take(len(expected) - 10, {"Last-Event-ID": first[-1][0]})] == expected
+
+
+def partners(published, user):
+    updates = published.of("transfer.updated", user=user)
+    return {data[party] for data in updates for party in ("transferor", "transferee")}
+
+
+@pytest.mark.parametrize("user", USERS[2:])
+def test_no_page_of_the_portal_names_a_rival_even_when_asked_to(market, user):
+    _, callers, published, noted = market
+    rivals = set(USERS) - {user}
+    paths = [route.path for route in reading.routes(None).routes if "{" not in route.path]
+    pages = {
+        path: callers[user]
+        .get(path, params={"name": "alder", "user": "alder", "month": "2007-11"})
+        .raise_for_status()
+        .text
+        for path in paths
+    }
+    for path, page in [*pages.items(), ("/", noted["pages"][user])]:
+        allowed = partners(published, user) if path in ("/", "/transfers") else set()
+        assert [name for name in rivals - allowed if name in html.unescape(page)] == [], path
+    shown = set(re.findall("/explain/([0-9a-f]{32})", "".join(pages.values())))
+    assert shown
+    assert shown <= {result["id"] for result in published if is_for(result, user)}
+
+
+def test_why_is_shown_for_each_type_to_its_own_user_and_to_a_rival_it_does_not_exist(market):
+    _, callers, published, _ = market
+    kinds = {(one["type"], one["data"].get("kind"), one["data"].get("reason")): one for one in published}
+    for result in kinds.values():
+        owner = result["data"].get("user")
+        for user in {owner, "alder", "birch"} & set(USERS):
+            page = callers[user].get(f"/explain/{result['id']}")
+            if is_for(result, user):
+                of_transfer = "transfer" in json.dumps(result["data"])
+                rivals = set(USERS) - {user} - (partners(published, user) if of_transfer else set())
+                assert (page.status_code, [name for name in rivals if name in html.unescape(page.text)]) == (200, [])
+            else:
+                assert (page.status_code, page.text) == (404, callers[user].get(f"/explain/{'0' * 32}").text)
+
+
+def test_the_csv_has_each_charge_and_keeps_a_name_from_running_as_a_formula(market):
+    _, callers, published, _ = market
+    lines = list(csv.DictReader(callers["=fir"].get("/statement.csv?month=2007-11").text.splitlines()))
+    charges = [data for data in published.of("charge.raised", user="=fir") if "gas_year" not in data]
+    assert sorted(Decimal(line["amount_gbp"]) for line in lines) == sorted(Decimal(c["amount_gbp"]) for c in charges)
+    assert {line["user"] for line in lines} == {"'=fir"}
+
+
+def test_the_live_book_is_the_one_that_the_rules_hold(market):
+    noted, memory = market[3], replay.fresh_market()
+    entries = list(replay.sequence(noted["early"], timetable=True))
+    list(replay.results_of(entries, memory))
+    books = {(entry.data.product, entry.data.first_day) for entry in entries if entry.data.type == "bid.submitted"}
+    held = [
+        (bid.user, bid.bid_id, bid.place, bid.quantity_kwh, str(bid.price))
+        for name in ("capacity", "surrender", "trade", "tolerance")
+        for book in books
+        for bid in memory.machines[name].state.rows(BIDS, *book).all()
+        if bid.status == LIVE
+    ]
+    shown = [
+        (b["user"], b["bid_id"], b["asep"] or b["direction"], b["quantity_kwh"], b["price"]) for b in noted["book"]
+    ]
+    assert len(held) > 20
+    assert sorted(shown) == sorted(held)
+
+
+def test_the_timetable_shows_what_is_then_run(market):
+    noted = market[3]
+    done = len(list(replay.sequence(noted["early"], timetable=True)))
+    later = list(replay.sequence(noted["early"], timetable=True, until=datetime.fromisoformat("2008-01-01T00:00Z")))[
+        done:
+    ]
+    run = {(*entry.id.split("/")[:2], entry.time) for entry in later}
+    planned = {(one["kind"], one["day"], datetime.fromisoformat(one["due"])) for one in noted["plan"]}
+    assert len({kind for kind, *_ in planned}) >= 5
+    assert {one for one in planned if one[0] != "year_close"} <= run
+    assert any(one["lacks"] for one in noted["plan"])
+
+
+def test_the_entitlement_shown_is_the_one_that_overruns_were_charged_on(market):
+    stack, _, published, _ = market
+    charged = {
+        (data["gas_day"], data["user"], told["figures"]["asep"]): told["figures"]
+        for data in Results(sorted(published, key=lambda one: one["sequence"])).of(
+            "charge.raised", kind="entry_overrun"
+        )
+        for told in data["basis"]
+        if "entitlement_kwh" in told["figures"]
+    }
+    days = {day for day, *_ in charged}
+    held = {(day, one["user"], one["asep"]): one for day in days for one in console(stack, "/holdings", gas_day=day)}
+    names = ("firm_kwh", "interruptible_kwh", "entitlement_kwh", "delivered_kwh")
+    assert len(charged) > 5
+    assert {key: [held[key][n] for n in names] for key in charged} == {
+        k: [f[n] for n in names] for k, f in charged.items()
+    }
+    assert any(one["transferred_kwh"] for one in held.values())
+
+
+def test_the_console_shows_each_transfer_at_its_last_stage_and_each_days_neutrality(market):
+    stack, _, published, _ = market
+    in_order = Results(sorted(published, key=lambda one: one["sequence"]))
+    stages = {data["transfer_id"]: data["stage"] for data in in_order.of("transfer.updated")}
+    assert {one["transfer_id"]: one["stage"] for one in console(stack, "/transfers")} == stages
+    day = published.of("charge.raised", kind="balancing_neutrality")[0]["gas_day"]
+    that_day = Results(one for one in published if one["data"].get("gas_day") == day)
+    shown = httpx.get(f"{address(stack, 'console')}/api/day", params={"gas_day": day}).json()["neutrality"]
+    assert {one["user"]: one["amount_gbp"] for one in shown} == that_day.charges("balancing_neutrality")

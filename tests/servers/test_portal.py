@@ -1,0 +1,194 @@
+"""The portal in real Chromium, on a live market, for a User with a hostile name."""
+
+import html
+import re
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from urllib.parse import urlencode
+
+import httpx
+import pytest
+from pydantic import SecretStr
+
+from linepack_cli import provision, services
+from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_cli.script import Script
+from linepack_gateway.portal import reading
+from linepack_gateway.senders import SENDER_FIELDS
+from tests.support.browser import HOSTILE, chromium
+from tests.support.gateway import LATER, Caller, address, identity_provider, sample, set_up
+from tests.support.servers import eventually, journal_of
+
+PHONE = {"width": 375, "height": 700}
+
+
+@pytest.fixture(scope="module")
+def market(open_market):
+    with identity_provider() as issuer, open_market(services.ENGINE) as (stack, client):
+        (port,) = free_ports(1)
+        given = {"oidc_issuer": issuer, "oidc_client_id": "portal", "oidc_client_secret": SecretStr("a secret")}
+        given |= {"gateway_url": f"http://{LOOPBACK}:{port}", "gateway_answer_seconds": 60}
+        stack.settings = stack.settings.model_copy(update=given | {"gateway_rate": "10000/second"})
+        provision.create_own_roles(stack.settings, [services.GATEWAY])
+        stack.add(services.GATEWAY, services.GATEWAY, port)
+        stack.wait(services.GATEWAY)
+        set_up(stack, client, [HOSTILE, "alder", "birch"], birch=5_000_000)
+        httpx.put(f"{issuer}/users/trader", json={"linepack_user": HOSTILE}).raise_for_status()
+        yield stack, client
+
+
+@pytest.fixture
+def page(market):
+    """With the content security policy set aside, so that only the escaping is under test."""
+    faults, here = [], (address(market[0]), market[0].settings.oidc_issuer)
+
+    def inspect(loaded):
+        if loaded.url.startswith(here[0]):
+            too_wide = loaded.evaluate("document.documentElement.scrollWidth > innerWidth")
+            faults.extend([loaded.url] * (loaded.locator("img, script").count() + too_wide))
+
+    with chromium() as browser:
+        page = browser.new_page(base_url=here[0], bypass_csp=True, viewport=PHONE)
+        # The mock provider's page would fetch a style sheet from elsewhere.
+        page.route(lambda url: not url.startswith(here), lambda route: route.abort())
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.follow = lambda role, name: (
+            page.get_by_role(role, name=name).first.click(),
+            page.wait_for_load_state(),
+            inspect(page),
+        )
+        yield page
+    assert faults == []
+
+
+def outside(work, *arguments):
+    """Playwright holds this thread's event loop."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(work, *arguments).result()
+
+
+def run_period(stack, client, day):
+    script = Script("transporter")
+    script.send("parameters.set", first_period="06:00")
+    script.send("capability.declared", gas_day=day, aseps=["Bacton"], capability_kwh=6_500_000)
+    script.send("holding.registered", user="birch", asep="Bacton", month=f"{day:%Y-%m}", quantity_kwh=5_000_000)
+    script.send("allocation.requested", product="daily_capacity", gas_day=day)
+    client.settle(client.send(script.events()), stack.require_well)
+
+
+def test_a_newcomer_signs_in_bids_sees_it_allocated_and_reads_why(market, page):
+    page.goto("/")
+    page.follow("link", "Sign in with your account")
+    page.get_by_placeholder("sub").fill("trader")
+    page.follow("button", "Authorize")
+    assert page.locator("h1").inner_text() == HOSTILE
+
+    page.follow("link", re.compile("^Bid$"))
+    tomorrow = date.fromisoformat(page.get_by_label("Day", exact=True).input_value())
+    page.get_by_label("Quantity").fill("2,000,000")
+    page.get_by_label("Your name for the bid").fill(HOSTILE)
+    for price, problem in (("0,05", "Price: must be a decimal number"), ("0.005", "below the reserve price")):
+        page.get_by_label("Price").fill(price)
+        page.follow("button", "See the cost")
+        if price == "0.005":
+            page.follow("button", "Send")
+        assert problem in page.get_by_role("alert").inner_text()
+    page.get_by_label("Price").fill("0.04")
+    page.follow("button", "See the cost")
+    assert "you pay £800.00" in page.locator(".cost").inner_text()
+    page.follow("button", "Send")
+    assert "entered the book" in page.get_by_role("status").inner_text()
+
+    page.follow("link", "My live bids")
+    page.follow("link", "Amend")
+    page.get_by_label("Price").fill("0.05")
+    page.follow("button", "See the cost")
+    page.follow("button", "Send")
+    outside(run_period, *market, tomorrow)
+    eventually(lambda: page.goto("/") and page.get_by_role("link", name="got 1,500,000 kWh").count())
+    assert "No bid or offer is live" in page.locator("main").inner_text()
+    page.follow("link", "got 1,500,000 kWh at 0.0500")
+    assert "so it got what was left: 1,500,000 kWh" in page.locator(".steps").first.inner_text()
+    page.goto(f"/holdings?month={tomorrow:%Y-%m}")
+    assert page.get_by_role("link", name="1,500,000").count() == 1
+    eventually(lambda: page.goto("/user") and "£750.00" in page.locator("main").inner_text())
+    page.follow("button", "Sign out")
+    page.goto("/user")
+    assert page.locator("h1").inner_text() == "Sign in"
+
+
+def test_a_transfer_waits_for_its_transferee_who_confirms_it_and_then_withdraws_a_bid(market, page):
+    alder, birch = (outside(Caller, market[0], user) for user in ("alder", "birch"))
+    deal = {"transfer_id": HOSTILE, "transferor": "birch", "transferee": "alder", "asep": "Bacton"}
+    deal |= {"quantity_kwh": 1_250_000, "first_day": LATER, "last_day": LATER}
+    assert [birch.tell("capacity_transfer.notified", deal).status_code, alder.bid("regretted").status_code] == [
+        200,
+        200,
+    ]
+    page.goto("/")
+    page.get_by_label("key").fill(alder.key)
+    page.follow("button", "Sign in with the key")
+    for action in ("Confirm", "Withdraw"):
+        page.follow("link", re.compile(f"^{action}$"))
+        page.follow("button", "Send")
+        assert page.get_by_role("status").inner_text().startswith("Accepted")
+        page.follow("link", "Back to what is open")
+        assert page.get_by_role("link", name=action, exact=True).count() == 0
+    page.goto(f"/holdings?month={LATER:%Y-%m}")
+    page.follow("link", "1,250,000")
+    assert page.get_by_role("link", name="confirmed").count() == 1
+
+
+def hidden(page):
+    return {
+        name: html.unescape(value) for name, value in re.findall('type="hidden" name="(.+?)" value="(.*?)"', page.text)
+    }
+
+
+@pytest.mark.parametrize("message_type", SENDER_FIELDS)
+def test_each_form_sends_once_and_only_as_the_user_that_is_signed_in(market, message_type):
+    alder, path = Caller(market[0], "alder").sign_in(), f"/send/{message_type}"
+    typed = sample(message_type, user="birch", transferor="birch", transferee="birch")
+    review = alder.post(path, data=typed | {"form_token": alder.token(path + "?" + urlencode(typed))})
+    sent = [alder.post(path, data=typed | hidden(review) | {"step": "send"}).status_code for _ in range(2)]
+    (entry,) = (entry for entry in journal_of(market[1]) if entry.id == hidden(review)["id"])
+    assert (sent in ([200, 200], [422, 422]), getattr(entry.data, SENDER_FIELDS[message_type])) == (True, "alder")
+
+
+@pytest.mark.parametrize("path", ["/send/limits.set", "/sign-out", "/sign-in"])
+def test_a_form_from_another_site_is_refused(market, path):
+    alder, birch = (Caller(market[0], user).sign_in() for user in ("alder", "birch"))
+    form, own = {"step": "send", "id": "cross-site", "key": birch.key}, {"form_token": alder.token()}
+    tries = [
+        (form, {}),
+        (form | {"form_token": birch.token()}, {}),
+        (form | own, {"Sec-Fetch-Site": "same-site"}),
+        (form | own, {"Origin": "https://elsewhere.example"}),
+        (form | own, {"Origin": "null"}),
+    ]
+    assert [alder.post(path, data=data, headers=headers).status_code for data, headers in tries] == [403] * 5
+    assert "<h1>alder</h1>" in alder.get("/").text
+    assert alder.post(path, data=form | own, headers={"Origin": address(market[0])}).status_code in (200, 303)
+
+
+def test_no_page_opens_without_a_session_and_no_form_is_offered_for_the_transporters_messages(market):
+    paths = [route.path.format(result_id="0" * 32) for route in reading.routes(None).routes] + ["/send/limits.set"]
+    alder = Caller(market[0], "alder")
+    assert {alder.get(path).headers["location"] for path in paths} == {"/sign-in"}
+    before = alder.token() and dict(alder.cookies)
+    assert httpx.get(address(market[0]), cookies=alder.sign_in() and before).status_code == 303
+    assert alder.get("/send/user.registered").status_code == 404
+
+
+def test_a_sign_in_that_this_browser_did_not_start_or_that_names_no_user_opens_no_session(market):
+    def return_address(browser, subject):
+        return httpx.post(browser.get("/sign-in/provider").headers["location"], data={"sub": subject}).headers[
+            "location"
+        ]
+
+    with httpx.Client(base_url=address(market[0])) as one, httpx.Client(base_url=address(market[0])) as other:
+        theirs, nameless = return_address(other, "trader"), return_address(one, "visitor")
+        own_state = re.search("state=[^&]+", nameless)[0]
+        tries = [theirs, re.sub("state=[^&]+", own_state, theirs), nameless]
+        assert [one.get(back).status_code for back in tries] == [400, 401, 401]
+        assert one.get("/").status_code == 303
