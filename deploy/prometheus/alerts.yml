@@ -145,3 +145,27 @@ groups:
         annotations:
           summary: "A cash call is overdue"
           runbook: docs/runbook.md#linepackcashcalloverdue
+
+      - alert: LinepackGatewayFailing
+        expr: sum(rate(linepack_gateway_requests_total{status=~"5.."}[5m])) > 0
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: "The gateway is failing Users' requests"
+          runbook: docs/runbook.md#linepackgatewayfailing
+
+      - alert: LinepackGatewayUnanswered
+        expr: sum(rate(linepack_gateway_requests_total{status="202"}[5m])) > 0
+        for: 10m
+        labels: { severity: ticket }
+        annotations:
+          summary: "Users' messages are not being answered in time"
+          runbook: docs/runbook.md#linepackgatewayunanswered
+
+      - alert: LinepackGatewayThrottling
+        expr: sum(rate(linepack_gateway_requests_total{status="429"}[5m])) > 1
+        for: 10m
+        labels: { severity: ticket }
+        annotations:
+          summary: "A User is being held to its rate limit"
+          runbook: docs/runbook.md#linepackgatewaythrottling

@@ -285,3 +285,34 @@ tests:
       - { eval_time: 190m, alertname: LinepackCashCallOverdue }
       - { eval_time: 201m, alertname: LinepackCashCallOverdue, exp_alerts: *cashcalloverdue }
       - { eval_time: 290m, alertname: LinepackCashCallOverdue }
+
+  - interval: 1m
+    input_series:
+      - { series: 'linepack_gateway_requests_total{kind="send", status="503"}', values: 0x10 120+120x20 }
+      - { series: 'linepack_gateway_requests_total{kind="send", status="202"}', values: 0x10 120+120x20 }
+      - { series: 'linepack_gateway_requests_total{kind="send", status="429"}', values: 0x10 120+120x20 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: LinepackGatewayFailing }
+      - eval_time: 30m
+        alertname: LinepackGatewayFailing
+        exp_alerts:
+          - exp_labels: { severity: page }
+            exp_annotations:
+              summary: The gateway is failing Users' requests
+              runbook: docs/runbook.md#linepackgatewayfailing
+      - { eval_time: 10m, alertname: LinepackGatewayUnanswered }
+      - eval_time: 30m
+        alertname: LinepackGatewayUnanswered
+        exp_alerts:
+          - exp_labels: { severity: ticket }
+            exp_annotations:
+              summary: Users' messages are not being answered in time
+              runbook: docs/runbook.md#linepackgatewayunanswered
+      - { eval_time: 10m, alertname: LinepackGatewayThrottling }
+      - eval_time: 30m
+        alertname: LinepackGatewayThrottling
+        exp_alerts:
+          - exp_labels: { severity: ticket }
+            exp_annotations:
+              summary: A User is being held to its rate limit
+              runbook: docs/runbook.md#linepackgatewaythrottling
