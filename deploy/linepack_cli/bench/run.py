@@ -1,11 +1,17 @@
 import os
 import platform
 
-from linepack_cli.bench import files, history, live, rules
+from linepack_cli.bench import files, gateway, history, live, rules
 from linepack_cli.problem import BadInput, Problem
 from linepack_cli.terminal import print_table, stderr
 
-GROUPS = {"rules": rules.measure, "live": live.measure, "history": history.measure, "files": files.measure}
+GROUPS = {
+    "rules": rules.measure,
+    "live": live.measure,
+    "gateway": gateway.measure,
+    "history": history.measure,
+    "files": files.measure,
+}
 
 
 def run_benchmarks(only: list[str] | None, scale: float) -> None:

@@ -1,0 +1,105 @@
+"""Bids over HTTP, each from its own User's connection, from the request until the answer is in the reply."""
+
+import asyncio
+import json
+import time
+from collections import Counter
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, timedelta
+from itertools import count
+from statistics import quantiles
+
+import uvloop
+
+from linepack_cli import services
+from linepack_cli.bench import markets
+from linepack_cli.bench.figures import Figure, expect, under
+from linepack_cli.client import Client
+from linepack_cli.embedded.ports import LOOPBACK
+from linepack_cli.embedded.stack import throwaway_stack
+from linepack_cli.keys import with_credentials
+from linepack_cli.script import Script
+from linepack_code.calendar import DAY, HOUR, date_of
+from linepack_gateway.credentials import Credentials
+
+SECONDS = 30
+WARM_UP_SECONDS = 5
+FLOODER, FLOOD_CONNECTIONS = "Flooder", 200
+
+
+class Bidder:
+    """HTTP is written by hand here, as a client library would take the processor from what is being measured."""
+
+    def __init__(self, port: int, user: str, key: str, day: date) -> None:
+        self._port, self._user, self._key, self._day, self._numbers = port, user, key, day, count()
+
+    async def connect(self) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+        return await asyncio.open_connection(LOOPBACK, self._port)
+
+    async def bid(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> int:
+        number = next(self._numbers)
+        data = {"product": "daily_capacity", "user": self._user, "bid_id": str(number), "gas_day": str(self._day)}
+        terms = {"asep": markets.ASEPS[number % len(markets.ASEPS)], "quantity_kwh": markets.GWH, "price": "0.05"}
+        body = json.dumps({"id": str(number), "type": "bid.submitted", "data": data | terms})
+        head = f"POST /v1/messages HTTP/1.1\r\nHost: {LOOPBACK}\r\nAuthorization: Bearer {self._key}\r\n"
+        writer.write(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
+        reply = await reader.readuntil(b"\r\n\r\n")
+        await reader.readexactly(int(reply.partition(b"content-length:")[2].split()[0]))
+        return int(reply.split()[1])
+
+
+async def _steady(bidder: Bidder, first_due: float, seconds: int) -> list[float]:
+    """One bid a second. Each is timed from when it was due, so a slow reply cannot hide the next one's delay."""
+    times = []
+    reader, writer = await bidder.connect()
+    for second in range(seconds):
+        await asyncio.sleep(first_due + second - time.perf_counter())
+        expect("as the status of a bid", await bidder.bid(reader, writer), 200)
+        times.append(time.perf_counter() - first_due - second)
+    writer.close()
+    return times
+
+
+async def _flood(bidder: Bidder, statuses: Counter[int]) -> None:
+    reader, writer = await bidder.connect()
+    try:
+        while True:
+            statuses[await bidder.bid(reader, writer)] += 1
+    finally:
+        writer.close()
+
+
+async def _load(bidders: list[Bidder], seconds: int, flooders: list[Bidder]) -> tuple[list[float], Counter[int]]:
+    start, statuses = time.perf_counter() + 0.5, Counter[int]()
+    floods = [asyncio.create_task(_flood(one, statuses)) for one in flooders]
+    times = await asyncio.gather(*(_steady(one, start + n / len(bidders), seconds) for n, one in enumerate(bidders)))
+    for flood in floods:
+        expect("connections of the flood to be still open", flood.cancel(), 1)
+    return [one for of_user in times for one in of_user], statuses
+
+
+def _figures(what: str, times: list[float]) -> Iterator[Figure]:
+    cuts = quantiles(times, n=100)
+    yield Figure(f"{what}: median", f"{cuts[49] * 1000:.0f} ms")
+    yield under(f"{what}: p99 of {len(times):,}", cuts[98] * 1000, 250, "ms")
+
+
+def measure(scale: float) -> Iterator[Figure]:
+    names, day, setup = markets.users(scale), date_of(datetime.now(UTC) - 6 * HOUR) + 2 * DAY, Script("setup")
+    seconds, connections = max(2, round(SECONDS * min(scale, 1))), max(1, round(FLOOD_CONNECTIONS * scale))
+    markets.register(setup, [*names, FLOODER])
+
+    async def issue(stored: Credentials) -> dict[str, str]:
+        return {name: (await stored.issue(name, timedelta(days=1), read_only=False))[0] for name in (*names, FLOODER)}
+
+    with throwaway_stack((*services.ENGINE, services.GATEWAY), timetable=False) as stack:
+        with Client(stack.settings, "bench") as client:
+            client.settle(client.send(setup.events()), stack.require_well)
+        keys = with_credentials(stack.settings, issue)
+        *bidders, flooder = (Bidder(stack.ports[services.GATEWAY], name, key, day) for name, key in keys.items())
+        uvloop.run(_load(bidders, min(seconds, WARM_UP_SECONDS), []))
+        times, _ = uvloop.run(_load(bidders, seconds, []))
+        yield from _figures(f"Gateway, {len(names)} bids/s from {len(names)} Users", times)
+        times, statuses = uvloop.run(_load(bidders, seconds, [flooder] * connections))
+        yield from _figures(f"The same, while another User floods on {connections} connections", times)
+        yield Figure("  the flood's requests, and those given 429", f"{statuses.total():,} and {statuses[429]:,}")
