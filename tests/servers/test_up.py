@@ -6,7 +6,6 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -17,7 +16,8 @@ from linepack_cli.embedded.child import Child
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from tests.support.market import parsed
 from tests.support.scenarios import FOLDER, assert_matches
-from tests.support.servers import LINEPACK, environment, eventually, linepack, tool
+from tests.support.servers import environment, eventually, linepack, tool
+from tests.support.up import up
 
 ROOT = Path(__file__).parents[2]
 FIRST = """
@@ -25,24 +25,6 @@ FIRST = """
 {"type": "flows.reported", "data": {"user": "alder", "gas_day": "2020-01-01", "input_kwh": 0, "output_kwh": 100}}
 """
 SECOND = '{"type": "prices.published", "data": {"gas_day": "2020-01-01", "sap": "1", "smp_buy": "3", "smp_sell": "1"}}'
-
-
-@contextmanager
-def up(folder, ports):
-    words = ["up", "--kafka-port", str(ports[0]), "--postgres-port", str(ports[1]), "--http-port", "14910"]
-    with subprocess.Popen(
-        [*LINEPACK, *words], cwd=folder, env=environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-    ) as process:
-        try:
-            told = ""
-            while "Ctrl-C" not in told:
-                line = process.stdout.readline()
-                assert line, "up stopped"
-                told += line
-            assert f"{LOOPBACK}:{ports[0]}" in told
-            yield process, psutil.Process(process.pid).children(recursive=True), told
-        finally:
-            process.terminate()
 
 
 def gone(processes):
