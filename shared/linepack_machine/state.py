@@ -16,6 +16,8 @@ Key = tuple[Any, ...]
 # Work is counted in entries handled and rows moved. A scope is kept while it costs less to hold than to read again.
 IDLE_WORK = 20_000
 WORK_PER_READ = 10
+# How many times in that much work the scopes are looked over. Batches can be far too many for it to be after each.
+SWEEPS = 20
 _NONE: dict[Key, Any] = {}
 
 
@@ -112,7 +114,7 @@ class State:
         self._scopes: dict[tuple[Table[Any], Key], Rows[Any]] = {}
         self._undo: list[tuple[Rows[Any], Key, Any]] = []
         self._stored: dict[Rows[Any], dict[Key, Any]] = {}
-        self._work = 0
+        self._work = self._swept_at = 0
 
     def rows(self, table: Table[Row], *scope: Any) -> Rows[Row]:
         rows = self._scopes.get((table, scope))
@@ -157,10 +159,12 @@ class State:
                 if (new := rows.get(*key)) is not None:
                     change.added.append(new)
         self._stored = {}
-        self._drop_idle()
+        if self._work - self._swept_at > IDLE_WORK // SWEEPS:
+            self._drop_idle()
         return changes
 
     def _drop_idle(self) -> None:
+        self._swept_at = self._work
         for name, rows in list(self._scopes.items()):
             if rows.used:
                 rows.used, rows.last_used = False, self._work

@@ -1,10 +1,11 @@
 """Storage, in one Postgres schema: typed tables, the outbox, and the lease that lets one copy of a service commit."""
 
 import asyncio
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
+from itertools import count
 from sys import intern
 from typing import Any, Self, get_type_hints
 from uuid import uuid4
@@ -37,6 +38,7 @@ SQL_TYPES: dict[Any, str] = {
 # The holder of every lease from the start of a restore to its end, even if it is interrupted.
 RESTORING = "restore"
 
+_TAKEN = "Postgres: another copy of this service has taken the lease"
 _EXTEND = "expires_at = clock_timestamp() + $2 * interval '1 second'"
 _RENEW = f"UPDATE lease SET {_EXTEND} WHERE holder = $1 AND epoch = $3 RETURNING true"
 # A holder with no connection left is dead, and need not be waited for.
@@ -68,18 +70,37 @@ def select_scope(table: Table[Any]) -> str:
     return _select(table, " AND ".join(f"{quoted(name)} = ${n}" for n, name in enumerate(table.scope, 1)) or "true")
 
 
-@cache
-def _delete_keys(table: Table[Any]) -> str:
+def _delete(table: Table[Any], parameters: Iterator[str]) -> str:
     if not table.primary_key:
-        return f"DELETE FROM {quoted(table.name)}"
+        return f"DELETE FROM {quoted(table.name)} WHERE true"
     types = get_type_hints(table.row)
-    arrays = ", ".join(f"${n}::{SQL_TYPES[types[name]]}[]" for n, name in enumerate(table.primary_key, 1))
+    arrays = ", ".join(f"{next(parameters)}::{SQL_TYPES[types[name]]}[]" for name in table.primary_key)
     columns = ", ".join(map(quoted, table.primary_key))
     # Looking each key up by itself keeps the cost from depending on the table's size or the planner's statistics.
     same = " AND ".join(f"t.{quoted(name)} = k.{quoted(name)}" for name in table.primary_key)
     return f"""
         DELETE FROM {quoted(table.name)} WHERE ctid = ANY (ARRAY(
             SELECT (SELECT ctid FROM {quoted(table.name)} t WHERE {same}) FROM unnest({arrays}) k ({columns})))"""
+
+
+@lru_cache(maxsize=256)
+def _commit(schema: str, removing: tuple[Table[Any], ...], adding: tuple[str, ...]) -> str:
+    """A whole commit as one statement, which costs one round trip. Each step counts the last's rows, to come after it.
+
+    The lease is last, so that a long commit does not hold up the renewals. If it has been taken, its epoch is set to
+    null, which fails the statement.
+    """
+    parameters = (f"${number}" for number in count(4))
+    steps = [_delete(table, parameters) for table in removing]
+    for name in map(quoted, adding):
+        steps.append(
+            f"INSERT INTO {name} SELECT * FROM unnest({next(parameters)}::{quoted(schema)}.{name}[]) WHERE true"
+        )
+    chain = [f"s{n + 1} AS ({step} AND (SELECT count(*) FROM s{n}) >= 0 RETURNING 1)" for n, step in enumerate(steps)]
+    return f"""
+        WITH s0 AS (SELECT), {", ".join(chain)}
+        UPDATE lease SET {_EXTEND}, epoch = CASE WHEN holder = $1 AND epoch = $3 THEN epoch END
+        WHERE (SELECT count(*) FROM s{len(steps)}) >= 0"""
 
 
 def as_rows(table: Table[Row], found: Iterable[asyncpg.Record]) -> list[Row]:
@@ -133,7 +154,8 @@ class PostgresStorage:
         while True:
             await asyncio.sleep(self._settings.lease_seconds / 5)
             async with deadline("Postgres", LEASE_CALL_SECONDS):
-                await self._renew(self._renewer)
+                if not await self._renewer.fetchval(_RENEW, *self._lease):
+                    raise Unavailable(_TAKEN)
 
     def read(self, table: Table[Row], scope: Key) -> list[Row]:
         return asyncio.run_coroutine_threadsafe(self.rows(table, scope), self._loop).result()
@@ -145,21 +167,22 @@ class PostgresStorage:
         return as_rows(table, await self._fetch(_select(table, f"{quoted(column)} = ANY ($1)"), values))
 
     async def commit(self, changes: Changes, records: Sequence[Record]) -> int:
-        """After a failure the connection is dropped, which is all the rollback that is needed."""
+        removed = {table: change.removed for table, change in changes.items() if change.removed}
+        added = {table.name: change.added for table, change in changes.items() if change.added}
+        for start in range(0, len(records), RECORDS_PER_ROW):
+            if start:
+                await asyncio.sleep(0)
+            self._number += 1
+            added.setdefault("outbox", []).append((self._number, _pack(records[start : start + RECORDS_PER_ROW])))
+        statement = _commit(self._settings.schema_of(self._service), tuple(removed), tuple(added))
+        keys = [column for keys in removed.values() for column in zip(*keys, strict=True)]
         async with deadline("Postgres", CALL_SECONDS):
-            await self._writer.execute("BEGIN")
-            for table, change in changes.items():
-                if change.removed:
-                    await self._writer.execute(_delete_keys(table), *zip(*change.removed, strict=True))
-                if change.added:
-                    await self._writer.copy_records_to_table(table.name, records=change.added, columns=table.columns)
-            for start in range(0, len(records), RECORDS_PER_ROW):
-                self._number += 1
-                packed = _pack(records[start : start + RECORDS_PER_ROW])
-                await self._writer.execute("INSERT INTO outbox VALUES ($1, $2)", self._number, packed)
-            # Last, so that a long commit does not hold up the renewals.
-            await self._renew(self._writer)
-            await self._writer.execute("COMMIT")
+            try:
+                await self._writer.execute(statement, *self._lease, *keys, *added.values())
+            except asyncpg.NotNullViolationError as error:
+                if error.as_dict().get("table_name") == "lease":
+                    raise Unavailable(_TAKEN) from None
+                raise
         return self._number
 
     async def unsent(self, after: int) -> tuple[int, list[Record]] | None:
@@ -183,12 +206,13 @@ class PostgresStorage:
             application_name=self._holder,
             idle_in_transaction_session_timeout=f"{int(self._settings.lease_seconds * 1000)}",
             enable_seqscan="off",
+            plan_cache_mode="force_generic_plan",
             jit="off",
         )
         async with deadline("Postgres", LEASE_CALL_SECONDS):
             self._connections.append(await asyncpg.connect(**options))
         return self._connections[-1]
 
-    async def _renew(self, connection: asyncpg.Connection) -> None:
-        if not await connection.fetchval(_RENEW, self._holder, self._settings.lease_seconds, self._epoch):
-            raise Unavailable("Postgres: another copy of this service has taken the lease")
+    @property
+    def _lease(self) -> tuple[str, float, int]:
+        return self._holder, self._settings.lease_seconds, self._epoch

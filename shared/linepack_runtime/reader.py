@@ -23,7 +23,7 @@ class Reader:
         self._log, self._subscription, self._start = log, subscription, start
         self.cursor, self.reached = cursor, cursor.next_offset
         self._clock = asyncio.get_running_loop().time
-        self._proven_at = self._clock()
+        self._proven_at = self._taken_at = self._clock()
         self._ahead: tuple[list[Incoming], int] | None = None
 
     @classmethod
@@ -39,6 +39,8 @@ class Reader:
         """The next records, or none after a moment."""
         if self._ahead:
             (records, reached), self._ahead = self._ahead, None
+        elif self._clock() - self._taken_at > SILENCE_SECONDS:
+            records, reached = await self._prove(most + 1)  # and what was fetched ahead need not be decoded
         else:
             records, reached = await self._subscription.take(most)
             if self._clock() - self._proven_at > (SILENCE_SECONDS if records else IDLE_SECONDS):
@@ -47,7 +49,7 @@ class Reader:
                 self._proven_at = self._clock()
         if records:
             self.cursor = self.cursor.after(records[-1])
-        self.reached = max(self.reached, reached)
+        self.reached, self._taken_at = max(self.reached, reached), self._clock()
         return records
 
     async def record_at(self, offset: int) -> Incoming | None:
@@ -55,7 +57,8 @@ class Reader:
         self._subscription.seek(offset)
         records, self.reached = await self._first(offset, 1)
         self.cursor = self.cursor.after(records[-1]) if records else Cursor(*self.cursor.source, self.reached)
-        self._ahead, self._proven_at = None, self._clock()
+        self._ahead = None
+        self._proven_at = self._taken_at = self._clock()
         return records[0] if records else None
 
     async def return_to(self, cursor: Cursor) -> None:

@@ -19,6 +19,7 @@ from linepack_runtime.reader import Reader
 from linepack_runtime.schema import migrate
 from linepack_runtime.settings import Settings
 from linepack_runtime.tasks import deadline, race
+from linepack_runtime.topics import prepare_topics
 
 TOPICS = (JOURNAL, *RESULTS, REFUSED)
 WATCH_SECONDS = 2.0
@@ -59,6 +60,8 @@ class Feed:
             for topic, number, offset, mark in await connection.fetch("SELECT * FROM cursors"):
                 cursor = Cursor(topic.removeprefix(prefix), number, offset, mark=mark)
                 self._cursors.setdefault(cursor.source, cursor)
+        only_checking = self.settings.model_copy(update={"create_topics": False})
+        await log.administer(lambda admin: prepare_topics(admin, only_checking, ()))
         partitions = await log.partitions(*self.topics)
         taken: asyncio.Queue[tuple[list[Incoming], Cursor]] = asyncio.Queue(maxsize=2)
         try:

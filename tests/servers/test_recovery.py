@@ -85,7 +85,8 @@ def test_results_that_were_committed_and_not_published_are_saved_by_the_outbox_a
     with open_market(replay=True) as (stack, client):
         schema = stack.settings.schema_of("capacity")
         pause = "BEGIN PERFORM pg_sleep(1.5); RETURN NULL; END"
-        slow_commit = "DEFERRABLE INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION"
+        skip, each_row = "BEGIN RETURN NULL; END", "FOR EACH ROW EXECUTE FUNCTION"
+        slow_commit = f"DEFERRABLE INITIALLY DEFERRED {each_row}"
         sql(
             stack.settings,
             f"CREATE FUNCTION {schema}.linger() RETURNS trigger LANGUAGE plpgsql AS '{pause}'",
@@ -95,7 +96,8 @@ def test_results_that_were_committed_and_not_published_are_saved_by_the_outbox_a
             f"CREATE CONSTRAINT TRIGGER linger AFTER INSERT ON {schema}.aseps {slow_commit} {schema}.linger()",
         )
         if not outbox_works:
-            sql(stack.settings, f"CREATE RULE broken AS ON INSERT TO {schema}.outbox DO INSTEAD NOTHING")
+            sql(stack.settings, f"CREATE FUNCTION {schema}.skip() RETURNS trigger LANGUAGE plpgsql AS '{skip}'")
+            sql(stack.settings, f"CREATE TRIGGER skip BEFORE INSERT ON {schema}.outbox {each_row} {schema}.skip()")
         script = Script("test")
         script.send("asep.registered", asep="Bacton", reserve_price="0")
         script.send("capability.declared", gas_day="2000-01-02", aseps=["Bacton"], capability_kwh=1)
