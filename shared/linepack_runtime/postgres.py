@@ -16,7 +16,7 @@ import msgpack
 
 from linepack_machine.machine import Unavailable
 from linepack_machine.records import Record
-from linepack_machine.state import Changes, Key, Row, Table
+from linepack_machine.state import Change, Changes, Key, Row, Table
 from linepack_runtime.schema import connection_options, migrate, migrations, quoted
 from linepack_runtime.settings import Settings
 from linepack_runtime.tasks import deadline
@@ -25,6 +25,7 @@ CALL_SECONDS = 120.0
 LEASE_CALL_SECONDS = 15.0
 MIGRATION_SECONDS = 3600.0
 RECORDS_PER_ROW = 2000
+COPY_ROWS = 500
 SQL_TYPES: dict[Any, str] = {
     str: "text",
     int: "bigint",
@@ -70,6 +71,10 @@ def select_scope(table: Table[Any]) -> str:
     return _select(table, " AND ".join(f"{quoted(name)} = ${n}" for n, name in enumerate(table.scope, 1)) or "true")
 
 
+def _parameters(first: int) -> Iterator[str]:
+    return (f"${number}" for number in count(first))
+
+
 def _delete(table: Table[Any], parameters: Iterator[str]) -> str:
     if not table.primary_key:
         return f"DELETE FROM {quoted(table.name)} WHERE true"
@@ -90,7 +95,7 @@ def _commit(schema: str, removing: tuple[Table[Any], ...], adding: tuple[str, ..
     The lease is last, so that a long commit does not hold up the renewals. If it has been taken, its epoch is set to
     null, which fails the statement.
     """
-    parameters = (f"${number}" for number in count(4))
+    parameters = _parameters(4)
     steps = [_delete(table, parameters) for table in removing]
     for name in map(quoted, adding):
         steps.append(
@@ -167,23 +172,41 @@ class PostgresStorage:
         return as_rows(table, await self._fetch(_select(table, f"{quoted(column)} = ANY ($1)"), values))
 
     async def commit(self, changes: Changes, records: Sequence[Record]) -> int:
-        removed = {table: change.removed for table, change in changes.items() if change.removed}
-        added = {table.name: change.added for table, change in changes.items() if change.added}
+        """After a failure the connection is dropped, which is all the rollback that is needed."""
+        large = {table: change for table, change in changes.items() if len(change.added) >= COPY_ROWS}
+        outbox: list[tuple[int, bytes]] = []
         for start in range(0, len(records), RECORDS_PER_ROW):
             if start:
-                await asyncio.sleep(0)
+                await asyncio.sleep(0)  # for the lease and the probes
             self._number += 1
-            added.setdefault("outbox", []).append((self._number, _pack(records[start : start + RECORDS_PER_ROW])))
+            outbox.append((self._number, _pack(records[start : start + RECORDS_PER_ROW])))
+        async with deadline("Postgres", CALL_SECONDS):
+            if large:
+                await self._writer.execute("BEGIN")
+            for table, change in large.items():
+                await self._copy(table, change)
+            await self._store({table: change for table, change in changes.items() if table not in large}, outbox)
+            if large:
+                await self._writer.execute("COMMIT")
+        return self._number
+
+    async def _copy(self, table: Table[Any], change: Change) -> None:
+        """COPY costs more round trips, but streams, so that Postgres stores rows while the next are encoded."""
+        if change.removed:
+            await self._writer.execute(_delete(table, _parameters(1)), *zip(*change.removed, strict=True))
+        await self._writer.copy_records_to_table(table.name, records=change.added, columns=table.columns)
+
+    async def _store(self, changes: Changes, outbox: list[tuple[int, bytes]]) -> None:
+        removed = {table: change.removed for table, change in changes.items() if change.removed}
+        added = {table.name: change.added for table, change in changes.items() if change.added} | {"outbox": outbox}
         statement = _commit(self._settings.schema_of(self._service), tuple(removed), tuple(added))
         keys = [column for keys in removed.values() for column in zip(*keys, strict=True)]
-        async with deadline("Postgres", CALL_SECONDS):
-            try:
-                await self._writer.execute(statement, *self._lease, *keys, *added.values())
-            except asyncpg.NotNullViolationError as error:
-                if error.as_dict().get("table_name") == "lease":
-                    raise Unavailable(_TAKEN) from None
-                raise
-        return self._number
+        try:
+            await self._writer.execute(statement, *self._lease, *keys, *added.values())
+        except asyncpg.NotNullViolationError as error:
+            if error.as_dict().get("table_name") == "lease":
+                raise Unavailable(_TAKEN) from None
+            raise
 
     async def unsent(self, after: int) -> tuple[int, list[Record]] | None:
         rows = await self._fetch("SELECT number, records FROM outbox WHERE number > $1 ORDER BY number LIMIT 1", after)

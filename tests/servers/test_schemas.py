@@ -13,7 +13,7 @@ from linepack_machine.machine import Halted, Unavailable
 from linepack_machine.state import Change
 from linepack_runtime.node import CURSORS
 from linepack_runtime.ports import Cursor
-from linepack_runtime.postgres import SQL_TYPES, PostgresStorage
+from linepack_runtime.postgres import COPY_ROWS, SQL_TYPES, PostgresStorage
 from linepack_runtime.service_node import FAILURES
 from linepack_sequencer.tables import TABLES
 from tests.support.market import parsed
@@ -91,16 +91,23 @@ def probe_settings(servers):
     sql(servers, "DROP SCHEMA IF EXISTS probe_credit CASCADE")
 
 
-async def test_a_copy_whose_lease_has_been_taken_commits_nothing(probe_settings):
+@pytest.mark.parametrize("count", [1, COPY_ROWS])
+async def test_a_copy_whose_lease_has_been_taken_commits_nothing(probe_settings, count):
     async with PostgresStorage(probe_settings, "credit") as old, PostgresStorage(probe_settings, "credit") as new:
         for storage in (old, new):
             await storage.migrate(migrations_of("credit"))
         assert (await old.take_lease(), await new.take_lease()) == (True, False)
         await asyncio.to_thread(sql, probe_settings, "UPDATE probe_credit.lease SET holder = 'gone'")
         assert await new.take_lease()
+        rows = [Cursor("journal", number) for number in range(count)]
         with pytest.raises(Unavailable, match="taken the lease"):
-            await old.commit({CURSORS: Change(added=[Cursor("journal", 0)])}, [])
+            await old.commit({CURSORS: Change(added=rows)}, [])
         assert await new.rows(CURSORS) == []
+        await old.__aexit__()
+        moved = [row._replace(next_offset=1) for row in rows]
+        await new.commit({CURSORS: Change(added=rows)}, [])
+        await new.commit({CURSORS: Change([row.source for row in rows], moved)}, [])
+        assert sorted(await new.rows(CURSORS)) == moved
 
 
 async def test_a_schema_from_a_later_release_is_left_alone(probe_settings):
