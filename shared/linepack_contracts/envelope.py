@@ -223,11 +223,11 @@ def read_record(value: bytes | None, headers: RawHeaders = ()) -> Event:
             if _UNDECODED.search(attributes.get(name, "")):
                 raise ContractError("bad_header", f"the header ce_{name} is not UTF-8")
         envelope = {**attributes, "data": envelope}
-    if "time" in envelope:
-        try:
-            read_instant(envelope["time"])
-        except ValueError:
-            del envelope["time"]
+    try:
+        return read_event(envelope)
+    except ContractError:
+        if envelope.pop("time", None) is None:
+            raise
     return read_event(envelope)
 
 

@@ -26,6 +26,12 @@ _WIDE = Context(prec=60)
 def _decimal(value: object, *, places: int, lowest: int, highest: int, padded: bool = True) -> Decimal:
     if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
         raise ValueError('must be a decimal number, such as "0.05"')
+    # A book's prices repeat, and are nearly always short text.
+    fit = _fit_cached if type(value) is str and len(value) < 20 else _fit
+    return fit(value, places, lowest, highest, padded)
+
+
+def _fit(value: str | int | Decimal, places: int, lowest: int, highest: int, padded: bool) -> Decimal:
     if isinstance(value, str) and not _DECIMAL.fullmatch(value):
         raise ValueError('must be a decimal number, such as "0.05"')
     number = Decimal(value)
@@ -36,6 +42,9 @@ def _decimal(value: object, *, places: int, lowest: int, highest: int, padded: b
         raise ValueError(f"must have at most {places} decimal places")
     fitted = _WIDE.plus(fitted)  # turns -0 into 0
     return fitted if padded else Decimal(format(_WIDE.normalize(fitted), "f"))
+
+
+_fit_cached = lru_cache(maxsize=16_384)(_fit)
 
 
 def _whole(value: object) -> object:
