@@ -58,7 +58,7 @@ def _report(events: Sequence[Event], outcomes: Outcomes) -> None:
     counts = {verdict: sum(map(outcomes.fates.count, fates)) for verdict, fates in _VERDICTS.items()}
     summary = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items() if count)
     print(f"{len(events):,} sent: {summary or 'the file has no messages'}.")
-    if applied := outcomes.fates.count(Fate.applied):
+    if (applied := outcomes.fates.count(Fate.applied)) and Fate.unanswered in outcomes.fates:
         print(f"Of those taken with no rejection, {applied:,} had the answer instruction.applied.", file=sys.stderr)
     if repeats := sum(outcomes.repeats):
         print(
