@@ -1,6 +1,12 @@
+import signal
+import sys
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import settings
 from structlog.testing import capture_logs
+
+from linepack_cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")
@@ -22,3 +28,18 @@ def logs():
     """What the code under test logged in this process."""
     with capture_logs() as captured:
         yield captured
+
+
+@pytest.fixture
+def run(monkeypatch, capsysbinary):
+    """Runs the `linepack` command in this process."""
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+    def command(*words):
+        monkeypatch.setattr(sys, "argv", ["linepack", *map(str, words)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        out, err = capsysbinary.readouterr()
+        return SimpleNamespace(code=ending.value.code, out=out.decode(), err=err.decode())
+
+    return command

@@ -2,9 +2,12 @@
 
 import asyncio
 import json
+import os
 import signal
+import sys
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from io import BytesIO, TextIOWrapper
 from pathlib import Path
 
 import pytest
@@ -23,7 +26,7 @@ from linepack_files.messages import parse_messages
 from linepack_machine.records import Record
 from linepack_runtime import layout
 from linepack_runtime.ports import Partition
-from tests.support.servers import eventually, linepack, sql
+from tests.support.servers import environment, eventually, sql
 
 TOMORROW = date_of(datetime.now(UTC) - 6 * HOUR) + DAY
 
@@ -48,8 +51,22 @@ def kafka_only(stack):
     return stack.settings.model_copy(update={"postgres": None})
 
 
-def statement(settings, month, *options):
-    return linepack("statement", "--month", month, "--format", "json", *options, settings=settings)
+@pytest.fixture
+def linepack(run, monkeypatch):
+    def command(*words, settings, stdin=""):
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "environ", environment(settings))
+            patch.setattr(sys, "stdin", TextIOWrapper(BytesIO(stdin.encode())))
+            return run(*words)
+
+    return command
+
+
+@pytest.fixture
+def statement(linepack):
+    return lambda settings, month, *more: linepack(
+        "statement", "--month", month, "--format", "json", *more, settings=settings
+    )
 
 
 @contextmanager
@@ -61,26 +78,29 @@ def frozen(stack, service):
         stack.children[service].send(signal.SIGCONT)
 
 
-def test_with_tolerance_behind_no_total_is_given_and_explain_says_that_it_may_be_incomplete(market):
+def test_with_tolerance_behind_no_total_is_given_and_explain_says_that_it_may_be_incomplete(
+    market, linepack, statement
+):
     stack, client = market
     client.settle(settle_day(client, "2020-02-01", 100_000))
     with frozen(stack, "tolerance"):
         client.await_service(services.SEQUENCER, settle_day(client, "2020-02-02", 13_000_000))
         early = statement(kafka_only(stack), "2020-02", "--timeout", 3)
         explained = linepack("explain", "--month", "2020-02", "--timeout", 3, settings=stack.settings)
-    assert (early.returncode, early.stdout, "The tolerance service" in early.stderr) == (1, "", True)
-    assert (explained.returncode, "£1,000.00" in explained.stdout, "incomplete" in explained.stderr) == (1, True, True)
-    assert json.loads(statement(stack.settings, "2020-02", "--timeout", 60).stdout)["total_gbp"] == "131000.00"
+    assert (early.code, early.out, "The tolerance service" in early.err) == (1, "", True)
+    assert (explained.code, "£1,000.00" in explained.out, "incomplete" in explained.err) == (1, True, True)
+    assert json.loads(statement(stack.settings, "2020-02", "--timeout", 60).out)["total_gbp"] == "131000.00"
 
 
-def test_the_consoles_table_gives_what_kafka_does_and_only_what_it_lacks_is_read_from_kafka(market, monkeypatch):
+def test_the_consoles_table_gives_what_kafka_does_and_only_what_it_lacks_is_read_from_kafka(
+    market, linepack, statement, monkeypatch
+):
     stack, client = market
     charges, schema = Partition(topics.CHARGES), stack.settings.schema_of("console")
     client.settle(settle_day(client, "2020-03-01", 100))
-    stored = f"SELECT 1 FROM {schema}.results WHERE month = '2020-03' AND type = 'charge.raised'"
-    eventually(lambda: sql(stack.settings, stored))
+    cursor, stored = client.end(charges), f"SELECT next_offset FROM {schema}.cursors WHERE topic = $1"
+    eventually(lambda: sql(stack.settings, stored, stack.settings.qualified(topics.CHARGES)) == [(cursor,)])
     stop_all([stack.children["console"]])
-    cursor = client.end(charges)
     client.settle(settle_day(client, "2020-03-02", 200))
     read, records = [], running.Client.records
     monkeypatch.setattr(running.Client, "records", lambda *call: read.append(call[2]) or records(*call))
@@ -88,14 +108,14 @@ def test_the_consoles_table_gives_what_kafka_does_and_only_what_it_lacks_is_read
         found = [one["data"]["amount_gbp"] for one in source.results(Wanted(["charge.raised"], "2020-03"))]
     assert (found, min(read)) == (["1.00", "2.00"], cursor - 1)
 
-    first = json.loads(statement(stack.settings, "2020-03").stdout)["lines"][0]["id"]
+    first = json.loads(statement(stack.settings, "2020-03").out)["lines"][0]["id"]
     for question in ([first[:8]], ["3", "--day", "2020-03-01"], ["--user", "alder", "--month", "2020-03"]):
         indexed, scanned = (linepack("explain", *question, settings=one) for one in (stack.settings, kafka_only(stack)))
-        assert (indexed.stdout, "£1.00" in indexed.stdout) == (scanned.stdout, True)
-    assert "did you mean 'alder'?" in statement(stack.settings, "2020-03", "--user", "Alder").stderr
+        assert (indexed.out, "£1.00" in indexed.out) == (scanned.out, True)
+    assert "did you mean 'alder'?" in statement(stack.settings, "2020-03", "--user", "Alder").err
 
 
-def test_publish_names_the_frozen_service_and_not_the_one_that_waits_for_it(market):
+def test_publish_names_the_frozen_service_and_not_the_one_that_waits_for_it(market, linepack):
     stack, client = market
     line = json.dumps({"type": "allocation.requested", "data": {"product": "daily_capacity", "gas_day": str(TOMORROW)}})
     script = Script("period")
@@ -107,10 +127,10 @@ def test_publish_names_the_frozen_service_and_not_the_one_that_waits_for_it(mark
         client.await_service(services.SEQUENCER, client.send(parse_messages(Path(), line, timed=False)))
         eventually(lambda: client.waiting_for(layout.JOURNAL_PARTITION, "capacity"))
         told = linepack("publish", "-", "--timeout", 3, stdin=line, settings=stack.settings)
-    assert (told.returncode, "The surrender service" in told.stderr, "capacity" in told.stderr) == (1, True, False)
+    assert (told.code, "The surrender service" in told.err, "capacity" in told.err) == (1, True, False)
 
 
-def test_stray_records_and_a_transactions_marker_are_stepped_over_and_the_strays_are_named(market):
+def test_stray_records_and_a_transactions_marker_are_stepped_over_and_the_strays_are_named(market, linepack, statement):
     stack, client = market
 
     async def transact():
@@ -126,13 +146,13 @@ def test_stray_records_and_a_transactions_marker_are_stepped_over_and_the_strays
     asyncio.run(transact())
     named = f"charge.raised, partition 0, offset {offset};"
     billed = statement(kafka_only(stack), "2020-01", "--timeout", 60)
-    assert (json.loads(billed.stdout)["total_gbp"], named in billed.stderr) == ("1000.00", True)
+    assert (json.loads(billed.out)["total_gbp"], named in billed.err) == ("1000.00", True)
     explained = linepack("explain", "--day", "2020-01-01", settings=stack.settings)
-    assert (explained.returncode, "stepped over (12)" in explained.stderr) == (0, True)
+    assert (explained.code, "stepped over (12)" in explained.err) == (0, True)
     again = linepack("publish", "-", stdin=line, settings=stack.settings)
-    assert (again.returncode, "instruction.answered, partition 0, offset" in again.stderr) == (0, True)
+    assert (again.code, "instruction.answered, partition 0, offset" in again.err) == (0, True)
     audited = linepack("audit", settings=stack.settings)
-    assert (audited.returncode, "stepped over (18): journal" in audited.stdout) == (0, True)
+    assert (audited.code, "stepped over (18): journal" in audited.out) == (0, True)
 
 
 def test_an_audit_names_a_record_that_was_never_journalled_and_then_keeps_the_earlier_export(market, tmp_path):

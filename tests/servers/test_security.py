@@ -104,15 +104,30 @@ class EachAsItself(Stack):
         super().add(label, service, port)
         self.settings = admin
 
+    def _child(self, label, service, port):
+        """With the default, by which a service tries to create the topics that it does not find."""
+        child = super()._child(label, service, port)
+        del child.environment["LINEPACK_CREATE_TOPICS"]
+        return child
 
-def test_a_market_runs_with_each_service_and_client_under_its_own_login(admin, tmp_path):
+
+def test_a_market_runs_with_each_service_and_client_under_its_own_login(admin, tmp_path, monkeypatch):
     events = live_market(3, date_of(datetime.now(UTC) - 6 * HOUR))[:260]
     with EachAsItself.on_free_ports(admin, tmp_path, services.ALL) as stack:
         for topic in topics.INBOUND:
             with Client(login(admin, SENDERS[topic]), "test") as client:
                 client.settle(client.send(event for event in events if event.data.topic == topic), stack.require_well)
         findings = audit(login(admin, "auditor"))
-        assert (findings.entries, findings.differences) == (len(events) + 1, [])
+        assert (findings.entries, findings.differences, findings.remarks) == (len(events) + 1, [], [])
+        invoicing = login(admin, "invoicing").model_copy(update={"postgres": None})
+        billed = linepack("statement", "--month", "2020-01", "--timeout", 60, settings=invoicing)
+        assert (billed.returncode, billed.stderr) == (0, "")
+        # This gives the console the rights that release 0.1.0 gave the auditor.
+        with monkeypatch.context() as patch, Client(admin, "test") as client:
+            patch.setattr(acls, "accesses", lambda: {"console": acls.Access((), (layout.FAILURES,))})
+            acls.create_acls(client, admin)
+        limited = audit(login(admin, "console"))
+        assert (limited.differences, "inbound topics were not checked" in limited.remarks[0]) == ([], True)
         eventually(lambda: "alder" in probe(stack.ports["console"], "/api/users"))
         assert Caller(stack, "alder").tell("limits.set", {"user": "alder"}).status_code in (200, 202)
     logs = "".join(child.log.read_text() for child in stack.children.values())

@@ -47,10 +47,12 @@ class _Running(Source):
         except Stuck as stuck:
             self.gaps.append(stuck.cause)
             head = set()  # its last entries may still be in its outbox
+        reached = {one: client.announced(one, services.SEQUENCER) for one in client.partitions(*topics.INBOUND)}
+        followed = [client.announced(JOURNAL_PARTITION, name) for name in publishers]
+        reached[JOURNAL_PARTITION] = max([*(head or ()), *followed], default=0)
         end = client.end(JOURNAL_PARTITION)
-        reached = max([*(head or ()), *(client.announced(JOURNAL_PARTITION, name) for name in publishers)])
-        if reached > end and reached > client.end(JOURNAL_PARTITION):
-            self.gaps.append(f"The journal topic is shorter than the services' record of it: {_RESTORE}.")
+        if cut := [partition for partition, offset in reached.items() if offset > client.end(partition)]:
+            self._note_cut(cut[0])
         elif not end and head is None:
             self.gaps.append(f"The journal is empty. Either nothing has been sent yet, or {_RESTORE}.")
         try:
@@ -64,7 +66,7 @@ class _Running(Source):
         ends = self._client.ends(sorted({OUTBOUND[name].topic for name in wanted.types}))
         for partition, end in ends.items():
             if cursors.get(partition, 0) > end:
-                self.gaps.append(f"The topic {partition.topic} is shorter than it has been: {_RESTORE}.")
+                self._note_cut(partition)
         if cursors and all(self._is_stored(one, cursors.get(one, 0), end) for one, end in ends.items()):
             yield from self._indexed(wanted)
         else:
@@ -79,6 +81,10 @@ class _Running(Source):
 
     def remarks(self) -> list[str]:
         return self._strays.remarks()
+
+    def _note_cut(self, partition: Partition) -> None:
+        if not any(_RESTORE in gap for gap in self.gaps):
+            self.gaps.append(f"The topic {partition.topic} is shorter than it has been: {_RESTORE}.")
 
     def _fetch(self, service: str, query: str, *values: object) -> list[Any] | None:
         with suppress(Unreadable):
