@@ -46,6 +46,7 @@ _HARMLESS_WORDS = frozenset(
 _ABOUT_TRANSFER = frozenset({"transferor", "transferee", "transfer_id", "terminated"})
 # A constraint is priced on other Users' offers, and even their sum can give one away.
 _NOTIONAL_COST = "I3.7.7"
+_M_AND_N = "M and N are what it would have cost to buy the capacity back from the offers in the book."
 
 # Why a transfer may fail with no word of the other party's affairs.
 _FAULTS_OF_THE_SENDER = frozenset(
@@ -93,7 +94,9 @@ def _basis(data: Json, user: str) -> Iterator[Step]:
     """One line stands for a run of withheld steps, since their number would count the rivals."""
     for safe, steps in groupby(data["basis"], key=lambda told: _is_safe(told, data, user)):
         run = list(steps)
-        yield from run if safe else [step(run[0]["paragraph"], WITHHELD_STEP)]
+        paragraph = run[0]["paragraph"]
+        instead = f"{_M_AND_N} {WITHHELD_STEP}" if paragraph.startswith(_NOTIONAL_COST) else WITHHELD_STEP
+        yield from run if safe else [step(paragraph, instead)]
 
 
 def _rejection(data: Json, user: str, *, was_notified: bool) -> tuple[str, list[Step]]:

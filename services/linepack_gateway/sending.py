@@ -10,6 +10,7 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
 
 import asyncpg
+import structlog
 from starlette.exceptions import HTTPException
 
 from linepack_contracts.envelope import ContractError, Event, encode_data
@@ -33,6 +34,8 @@ _JOURNALLED = f"""
         AND r.type IN ('instruction.accepted', 'instruction.applied', 'instruction.rejected')
     LEFT JOIN deliveries d ON d.id = r.id
     WHERE sent.identity = ANY ($1)"""
+
+log = structlog.get_logger()
 
 
 def require_may_send(caller: Caller, message_type: str) -> None:
@@ -92,7 +95,8 @@ class Sender:
                 ]:
                     await self._publish(new)
                 await asyncio.wait([outcome for *_, outcome in asked], timeout=self._answer_seconds)
-        except Unavailable:
+        except Unavailable as error:
+            log.warning("not confirmed by Kafka", cause=str(error))
             detail = "Kafka did not confirm that it has the message. Send it again with the same id, which is safe"
             raise HTTPException(503, detail, {"Retry-After": "1"}) from None
         finally:

@@ -29,7 +29,7 @@ def test_no_rival_shows_in_a_generated_market_and_no_more_is_withheld_than_need_
         event = seen_by(user or "alder", result, was_notified=True)
         assert_private(event, user or "alder")
         # A failure here means that a new step has a figure in words. If that names no rival, list it in privacy.py.
-        withheld = {one["paragraph"] for one in event["data"]["basis"] if one["text"] == privacy.WITHHELD_STEP}
+        withheld = {one["paragraph"] for one in event["data"]["basis"] if privacy.WITHHELD_STEP in one["text"]}
         assert withheld <= {"I3.7.7(a)"}, result
 
 
