@@ -8,6 +8,7 @@ from typing import NamedTuple
 import asyncpg
 
 from linepack_contracts.values import MAX_NAME_LENGTH
+from linepack_gateway.together import Together
 
 KEY_PREFIX = "lpk_"
 _IN_FORCE = "k.revoked_at IS NULL AND k.expires_at > now()"
@@ -45,7 +46,7 @@ class Credentials:
     """Nothing is cached, so a revocation holds at once, in every copy of the gateway."""
 
     def __init__(self, database: "asyncpg.Pool | asyncpg.Connection") -> None:
-        self.database = database
+        self.database, self._holders = database, Together(self._holders_of)
 
     async def issue(self, user: str, lifetime: timedelta, *, read_only: bool) -> tuple[str, Key]:
         key_id = secrets.token_hex(6)
@@ -66,10 +67,12 @@ class Credentials:
         keys = await self.database.fetch(revoke, key_id, user)
         return len(keys), len(await self.database.fetch(end, key_id, user))
 
+    async def _holders_of(self, digests: list[bytes]) -> dict[bytes, Caller]:
+        query = f'SELECT digest, "user", read_only, id FROM keys k WHERE digest = ANY ($1) AND {_IN_FORCE}'
+        return {found: Caller(*holder) for found, *holder in await self.database.fetch(query, digests)}
+
     async def holder_of_key(self, secret: str) -> Caller | None:
-        query = f'SELECT "user", read_only, id FROM keys k WHERE digest = $1 AND {_IN_FORCE}'
-        row = await self.database.fetchrow(query, digest(secret))
-        return Caller(*row) if row else None
+        return (await self._holders([digest(secret)])).get(digest(secret))
 
     async def open_session(self, caller: Caller, lifetime: timedelta) -> str:
         secret = new_secret()

@@ -19,6 +19,7 @@ from linepack_gateway.mailbox import EVENT, event_in
 from linepack_gateway.metrics import Metrics
 from linepack_gateway.privacy import Json
 from linepack_gateway.senders import SENDER_FIELDS, may_send, source_of
+from linepack_gateway.together import Together
 from linepack_machine.machine import Unavailable
 from linepack_machine.records import Record
 from linepack_views.store import identity
@@ -51,7 +52,8 @@ def _differs(event: Event, row: asyncpg.Record) -> bool:
 
 class Sender:
     def __init__(self, pool: asyncpg.Pool, publish: Publish, metrics: Metrics, answer_seconds: float) -> None:
-        self._pool, self._publish, self._metrics, self._answer_seconds = pool, publish, metrics, answer_seconds
+        self._pool, self._metrics, self._answer_seconds = pool, metrics, answer_seconds
+        self._publish, self._journalled = Together(publish), Together(self._look_up)
         self._waiting: dict[str, dict[asyncio.Future[Outcome], tuple[str, Event]]] = defaultdict(dict)
 
     async def watch(self, stored: asyncio.Event) -> None:
@@ -89,7 +91,7 @@ class Sender:
             self._waiting[key][outcome] = user, event
         try:
             with self._metrics.answer_seconds.time():
-                known = await self._look_up(key for key, *_ in asked)
+                known = await self._journalled(key for key, *_ in asked)
                 if new := [
                     Record(event.data.topic, user, event.encode()) for key, event, _ in asked if key not in known
                 ]:

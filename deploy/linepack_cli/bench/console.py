@@ -32,6 +32,9 @@ def measure_pages(stack: Stack, user: str) -> Iterator[Figure]:
             f"/auctions/{run['id']}?page=79",
             "/users",
             "/operations",
+            "/book",
+            "/register",
+            f"/holdings?gas_day={run['data']['gas_day']}",
         ]
         paths += [f"/user?{theirs}", f"/statement?{theirs}&page=4", f"/bids?{theirs}&page=9", f"/explain/{bid['id']}"]
         slowest = max(seconds(partial(lambda path: web.get(path).raise_for_status(), path)) for path in paths)
