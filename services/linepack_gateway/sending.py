@@ -15,7 +15,7 @@ from starlette.exceptions import HTTPException
 
 from linepack_contracts.envelope import ContractError, Event, encode_data
 from linepack_gateway.credentials import Caller
-from linepack_gateway.mailbox import EVENT, event_in
+from linepack_gateway.mailbox import ANSWER, EVENT, event_in
 from linepack_gateway.metrics import Metrics
 from linepack_gateway.privacy import Json
 from linepack_gateway.senders import SENDER_FIELDS, may_send, source_of
@@ -29,11 +29,11 @@ Publish = Callable[[list[Record]], Awaitable[object]]
 # A message's answer, or that its id was used for another message, or None while it has no answer.
 Outcome = Json | ContractError | None
 
+# Each LIMIT keeps a look-up by key from becoming a join, whose plan would suit only the empty tables it was made on.
 _JOURNALLED = f"""
     SELECT sent.identity, sent.type, sent.data AS sent, {EVENT} FROM entries sent
-    LEFT JOIN results r ON r.position = sent.position
-        AND r.type IN ('instruction.accepted', 'instruction.applied', 'instruction.rejected')
-    LEFT JOIN deliveries d ON d.id = r.id
+    LEFT JOIN LATERAL (SELECT * FROM results WHERE position = sent.position AND {ANSWER} LIMIT 1) r ON true
+    LEFT JOIN LATERAL (SELECT * FROM deliveries WHERE id = r.id LIMIT 1) d ON true
     WHERE sent.identity = ANY ($1)"""
 
 log = structlog.get_logger()

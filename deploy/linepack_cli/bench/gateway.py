@@ -92,7 +92,7 @@ def measure(scale: float) -> Iterator[Figure]:
     async def issue(stored: Credentials) -> dict[str, str]:
         return {name: (await stored.issue(name, timedelta(days=1), read_only=False))[0] for name in (*names, FLOODER)}
 
-    with throwaway_stack((*services.ENGINE, services.GATEWAY), timetable=False) as stack:
+    with throwaway_stack((*services.ENGINE, services.GATEWAY), timetable=False, gateway_answer_seconds=60) as stack:
         with Client(stack.settings, "bench") as client:
             client.settle(client.send(setup.events()), stack.require_well)
         keys = with_credentials(stack.settings, issue)
