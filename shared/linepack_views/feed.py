@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 import asyncpg
@@ -37,7 +38,7 @@ Store = Callable[[asyncpg.Pool, Sequence[Any]], Awaitable[Sequence[Any]]]
 class Feed:
     """`engine` names the sequencer and then the rule services, if their lags are wanted.
 
-    Several copies can share a schema. Each reads the stored cursors once, and then sees every record for itself.
+    Several copies can share a schema. Each sees every record for itself, from where the stored cursors first stood.
     """
 
     name: str
@@ -57,9 +58,12 @@ class Feed:
         prefix = self.settings.qualified("")
         async with deadline("Postgres", MIGRATION_SECONDS), self.pool.acquire() as connection:
             await migrate(connection, self.settings.schema_of(self.name), self.migrations)
-            for topic, number, offset, mark in await connection.fetch("SELECT * FROM cursors"):
-                cursor = Cursor(topic.removeprefix(prefix), number, offset, mark=mark)
-                self._cursors.setdefault(cursor.source, cursor)
+            rows = await connection.fetch("SELECT * FROM cursors")
+        stored = [Cursor(topic.removeprefix(prefix), number, offset, mark=mark) for topic, number, offset, mark in rows]
+        # Another copy may have moved a cursor on, and a schema that was lost or restored has moved it back.
+        self._cursors = {
+            one.source: min(one, self._cursors.get(one.source, one), key=attrgetter("next_offset")) for one in stored
+        }
         only_checking = self.settings.model_copy(update={"create_topics": False})
         await log.administer(lambda admin: prepare_topics(admin, only_checking, ()))
         partitions = await log.partitions(*self.topics)
@@ -107,8 +111,8 @@ class Feed:
             moved = {one: cursor for one, cursor in self._cursors.items() if cursor != saved.get(one)}
             rows = [(self.settings.qualified(c.topic), c.partition, c.next_offset, c.mark) for c in moved.values()]
             async with deadline("Postgres", LEASE_CALL_SECONDS):
-                # Even with nothing to save, to find out whether Postgres still answers.
-                await (self.pool.executemany(_MOVE, sorted(rows)) if rows else self.pool.execute("SELECT"))
+                # Even with nothing to save, to find out whether Postgres still answers and has the schema.
+                await (self.pool.executemany(_MOVE, sorted(rows)) if rows else self.pool.execute("SELECT FROM cursors"))
             saved |= moved
             if await log.partitions(*self.topics) != list(self._readers):
                 raise Unavailable("an outbound topic has gained partitions")

@@ -88,9 +88,11 @@ def test_a_user_with_a_hostile_name_has_its_pages_and_its_statement_is_paged(pag
     assert page.locator("h1").inner_text() == f"{HOSTILE}: November 2007"
     lines = sum(int(cell) for cell in page.locator("section").first.locator("td:nth-child(2)").all_inner_texts())
     page.get_by_role("row", name="Total").get_by_role("link").click()
-    assert page.locator("tr").count() == 1 + 50
-    page.get_by_role("link", name="Next").click()
-    assert page.locator("tr").count() == 1 + lines - 50
+    for shown in range(50, lines, 50):
+        assert page.locator("tr").count() == 1 + 50
+        page.get_by_role("link", name="Next").click()
+        assert page.locator("tr").count() == 1 + min(50, lines - shown)
+    assert (lines > 50, page.get_by_role("link", name="Next").count()) == (True, 0)
     page.goto("/bids?" + urlencode({"name": HOSTILE, "month": "2007-11"}))
     assert page.get_by_role("link", name="nothing: outbid").count() > 0
 
