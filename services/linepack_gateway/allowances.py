@@ -12,6 +12,8 @@ from limits.aio.strategies import FixedWindowRateLimiter
 from starlette.exceptions import HTTPException
 
 READS_AT_ONCE = 2
+# Beyond a burst, one User's messages are let in this far apart, so that the others' do not queue behind them.
+BURST, PACE_SECONDS = 50, 0.005
 
 log = structlog.get_logger()
 
@@ -22,6 +24,7 @@ class Allowances:
     def __init__(self, rate: str) -> None:
         self.rate, self._limiter = parse(rate), FixedWindowRateLimiter(MemoryStorage())
         self.readers: dict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(READS_AT_ONCE))
+        self._busy_until: dict[str, float] = {}
         self._logged: dict[tuple[str, str], float] = {}
 
     async def count(self, user: str, kind: str, cost: int) -> bool:
@@ -30,6 +33,12 @@ class Allowances:
     async def spend(self, user: str, kind: str, cost: int = 1) -> None:
         if not await self.count(user, kind, cost):
             raise await self._too_many(user, kind)
+
+    async def pace(self, user: str) -> None:
+        now = time.monotonic()
+        self._busy_until[user] = max(now, self._busy_until.get(user, now)) + PACE_SECONDS
+        if (early := self._busy_until[user] - now - BURST * PACE_SECONDS) > 0:
+            await asyncio.sleep(early)
 
     async def require_some_left(self, user: str, kind: str) -> None:
         if not await self._limiter.test(self.rate, kind, user):

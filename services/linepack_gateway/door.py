@@ -135,4 +135,6 @@ class Door:
         elif not path.startswith(SIGN_IN):
             raise HTTPException(303, "Sign in first", {"Location": SIGN_IN})
         request.state.body = await _body(request) if kind == "send" else b""
+        if caller and kind == "send":
+            await self._allowances.pace(caller.user)
         return caller
