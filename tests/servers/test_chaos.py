@@ -17,7 +17,7 @@ from linepack_code.calendar import HOUR, date_of
 from linepack_contracts import topics
 from linepack_machine.records import Record
 from linepack_runtime import layout
-from tests.support.faults import FAKETIME, Faults
+from tests.support.faults import FAKETIME, STRAY, Faults
 from tests.support.generated import generated_market, live_market
 from tests.support.hosts import why_no_namespaces
 from tests.support.rig import running_rig
@@ -112,8 +112,8 @@ def test_no_fault_loses_a_message_doubles_a_charge_or_changes_a_result(jars, tmp
             client.settle({})
             journalled = Counter(entry.id for entry in journal_of(client) if entry.source == events[0].source)
             assert journalled == Counter(event.id for event in events)
-            published = assert_equals_memory(client)
-            charges = {value: json.loads(value)["id"] for value in client.values([topics.CHARGES])}
+            published = assert_equals_memory(client, STRAY)
+            charges = {value: json.loads(value)["id"] for value in client.values([topics.CHARGES]) if value != STRAY}
     assert len(set(charges.values())) == len(charges) > 0
     if from_file:
         assert published == list(replay.via_memory(events, timetable=True))

@@ -20,6 +20,7 @@ from linepack_runtime import layout
 from linepack_runtime.topics import REQUIRED, topic_names
 from tests.support.servers import acknowledged, eventually, linepack, patiently, sql
 
+STRAY = b"hello"
 FAKETIME = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
 
 
@@ -172,7 +173,7 @@ class Faults:
     def strays(self, send):
         ours = [name for name in topic_names(self._settings, services.TELLERS) if name != layout.REPLAY]
         self._under_way(send)
-        acknowledged(self._settings, [Record(name, None, b"hello") for name in ours])
+        acknowledged(self._settings, [Record(name, None, STRAY) for name in ours])
         self._restart(self._rng.choice(services.ENGINE))
 
     def open_transaction(self, send):

@@ -7,6 +7,7 @@ import struct
 import subprocess
 import sys
 import time
+from itertools import filterfalse
 
 import asyncpg
 import pytest
@@ -94,14 +95,15 @@ def metrics(stack, service):
 
 
 def journal_of(client):
-    entries = {entry.position: entry for entry in map(journal.read_entry, client.read([JOURNAL]))}
+    ours = filterfalse(journal.is_stray, client.read([JOURNAL]))
+    entries = {entry.position: entry for entry in map(journal.read_entry, ours)}
     assert list(entries) == list(range(1, len(entries) + 1))
     return list(entries.values())
 
 
-def assert_equals_memory(client):
+def assert_equals_memory(client, stray=None):
     """All that was published is, byte for byte, what a replay of the journal gives in memory."""
-    published = in_order(client.values())
+    published = in_order(value for value in client.values() if value != stray)
     assert published == list(replay.results_of(journal_of(client)))
     return published
 
