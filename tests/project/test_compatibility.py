@@ -5,29 +5,37 @@ from types import SimpleNamespace
 import pytest
 
 from linepack_cli import replay
-from linepack_contracts import topics
+from linepack_contracts import RELEASE, topics
 from linepack_contracts.asyncapi import schemas
 from linepack_contracts.catalogue import INBOUND
 from linepack_runtime import journal
 from tests.support import released_market
 from tests.support.market import parsed
-from tests.support.release import JOURNALLED, RECORD, breaks, names
+from tests.support.release import JOURNALLED, RELEASES, breaks, names
 from tests.support.scenarios import assert_matches
 
-
-def saved(name):
-    return [json.loads(line) for line in (RECORD / name).read_text().splitlines()]
+each_release = pytest.mark.parametrize("record", RELEASES, ids=lambda folder: folder.name)
 
 
-def test_no_released_name_or_migration_has_gone_or_changed():
-    assert set((RECORD / "names.txt").read_text().splitlines()) - set(names()) == set()
+def saved(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
 
 
-def test_no_message_has_changed_in_a_way_that_breaks_a_released_client():
+def test_this_release_is_recorded():
+    assert RELEASE in {folder.name for folder in RELEASES}
+
+
+@each_release
+def test_no_released_name_or_migration_has_gone_or_changed(record):
+    assert set((record / "names.txt").read_text().splitlines()) - set(names()) == set()
+
+
+@each_release
+def test_no_message_has_changed_in_a_way_that_breaks_a_released_client(record):
     now = schemas()
     assert [
         fault
-        for old in saved("schemas.jsonl")
+        for old in saved(record / "schemas.jsonl")
         for fault in breaks(old, now[old["title"]], old["title"] in INBOUND, old["title"])
     ] == []
 
@@ -58,8 +66,9 @@ def test_the_check_tells_a_breaking_change_from_a_safe_one(message_type, change,
     assert any(breaks(old, new, message_type in INBOUND)) == is_break
 
 
-def test_a_released_journal_still_gives_its_results_under_the_same_ids():
-    lines = saved("journal.jsonl")
+@each_release
+def test_a_released_journal_still_gives_its_results_under_the_same_ids(record):
+    lines = saved(record / "journal.jsonl")
     records = [
         SimpleNamespace(
             headers=[(name, value.encode()) for name, value in line["headers"]], value=line["value"].encode()

@@ -3,6 +3,7 @@
 import json
 from hashlib import sha256
 from pathlib import Path
+from unittest.mock import Mock
 
 import typer
 
@@ -10,23 +11,35 @@ from linepack_cli import replay, services
 from linepack_cli.commands.serve import migrations_of
 from linepack_cli.main import app
 from linepack_console.routes import routes
+from linepack_contracts import RELEASE
 from linepack_contracts.asyncapi import schemas
 from linepack_contracts.catalogue import INBOUND, OUTBOUND
 from linepack_files.messages import read_messages
+from linepack_gateway.server import build_app
 from linepack_runtime import journal
 from linepack_runtime.settings import Settings
 from tests.support.documents import metric_families
 from tests.support.scenarios import FOLDER
 
 RECORD = Path(__file__).parents[1] / "project" / "released"
+# The first release is recorded at the top, and each later one in a folder of its own.
+RELEASES = sorted(path.parent for path in RECORD.rglob("names.txt"))
 JOURNALLED = FOLDER / "surrender-and-matching.jsonl"
 _LOWER, _UPPER = ("minimum", "minLength", "minItems"), ("maximum", "maxLength", "maxItems")
 
 
+def _commands(group, prefix=""):
+    for name in group.list_commands(None):
+        command = group.get_command(None, name)
+        yield prefix + name, command
+        if hasattr(command, "list_commands"):
+            yield from _commands(command, f"{prefix}{name} ")
+
+
 def names():
     """Everything that a program or a stored schema can depend on by name, one to a line."""
-    group = typer.main.get_command(app)
-    commands = {name: group.get_command(None, name) for name in group.list_commands(None)}
+    commands = dict(_commands(typer.main.get_command(app)))
+    gateway = build_app(Settings(), Mock(), Mock(), Mock(), Mock(), Mock())
     files = {name: sql for owner in ("runtime", *services.ALL) for name, sql in migrations_of(owner).items()}
     return sorted(
         {
@@ -43,6 +56,7 @@ def names():
                 if one.name.startswith("linepack")
             ),
             *(f"route {route.path}" for route in routes(None, dict, None, None).routes),
+            *(f"gateway {method} {path}" for path, methods in gateway.openapi()["paths"].items() for method in methods),
             *(f"setting {name}" for name in Settings.model_fields),
             *(
                 f"message {name} {model.topic} {model.__module__}.{model.__name__}"
@@ -99,8 +113,8 @@ def _journal_sample():
 
 
 if __name__ == "__main__":
-    RECORD.mkdir(exist_ok=True)
-    (RECORD / "names.txt").write_text("".join(f"{name}\n" for name in names()))
-    (RECORD / "schemas.jsonl").write_text("".join(json.dumps(schema) + "\n" for schema in schemas().values()))
-    if not (RECORD / "journal.jsonl").exists():
-        (RECORD / "journal.jsonl").write_text("".join(json.dumps(line) + "\n" for line in _journal_sample()))
+    folder = RECORD / RELEASE
+    folder.mkdir()  # a record that exists is never written again
+    (folder / "names.txt").write_text("".join(f"{name}\n" for name in names()))
+    (folder / "schemas.jsonl").write_text("".join(json.dumps(schema) + "\n" for schema in schemas().values()))
+    (folder / "journal.jsonl").write_text("".join(json.dumps(line) + "\n" for line in _journal_sample()))
