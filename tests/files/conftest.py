@@ -4,11 +4,9 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from tests.cli.conftest import run  # noqa: F401
-
 
 @pytest.fixture
-def convert(run, tmp_path):  # noqa: F811
+def convert(run, tmp_path):
     def command(content, message_type="bid.submitted", *options):
         file = content if isinstance(content, Path) else tmp_path / "table.csv"
         if isinstance(content, openpyxl.Workbook):
