@@ -11,7 +11,7 @@ demo: $(INSTALLED)
 
 test: lint
 	.ci/system-tools
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

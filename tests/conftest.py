@@ -23,6 +23,11 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("seed", seeds, ids=lambda seed: f"seed={seed}")
 
 
+def pytest_collection_modifyitems(items):
+    """Files in reverse order, which puts `servers` first and leaves quick ones to even out the workers at the end."""
+    items.sort(key=lambda item: item.path, reverse=True)
+
+
 @pytest.fixture(autouse=True)
 def logs():
     """What the code under test logged in this process."""
