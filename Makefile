@@ -11,7 +11,6 @@ demo: $(INSTALLED)
 
 test: lint
 	.ci/system-tools
-	$(BIN)/python -m compileall -q shared services deploy  # the tests start hundreds of processes
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)
