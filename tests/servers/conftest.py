@@ -60,11 +60,11 @@ def servers(request, tmp_path_factory):
 
 
 @contextmanager
-def running_market(servers, logs, names=services.ENGINE, **settings):
+def running_market(servers, logs, names=services.ENGINE, kind=Stack, **settings):
     own = servers.model_copy(
         update={"market": f"t{uuid4().hex[:8]}", "timetable": False, "lease_seconds": 4, **settings}
     )
-    with Stack.on_free_ports(own, logs, names) as stack, Client(own, "test") as client:
+    with kind.on_free_ports(own, logs, names) as stack, Client(own, "test") as client:
         yield stack, client
 
 

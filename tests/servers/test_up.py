@@ -130,7 +130,8 @@ def test_replay_and_the_demo_work_when_installed_outside_the_checkout(jars, tmp_
 
     scenario = FOLDER / "capacity-day-ahead.jsonl"
     assert_matches(scenario, parsed(call(venv / "bin" / "linepack", "replay", scenario).splitlines()))
-    assert "through Kafka and Postgres" in call(venv / "bin" / "linepack", "demo")
+    if origin == "wheel":  # an install from git is that same wheel
+        assert "through Kafka and Postgres" in call(venv / "bin" / "linepack", "demo")
 
 
 def test_the_benchmarks_run(jars):
