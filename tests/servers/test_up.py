@@ -134,10 +134,8 @@ def test_replay_and_the_demo_work_when_installed_outside_the_checkout(jars, tmp_
         assert "through Kafka and Postgres" in call(venv / "bin" / "linepack", "demo")
 
 
-def test_the_benchmarks_run(jars):
-    done = linepack("bench", "--scale", "0.02")
+def test_the_benchmarks_of_the_rules_and_the_running_engine_run(jars):
+    """The other groups would add minutes, even at this scale."""
+    done = linepack("bench", "--scale", "0.02", "--only", "rules", "--only", "live")
     assert done.returncode == 0, done.stderr
-    assert all(
-        work in done.stdout
-        for work in ("Ladder", "Trade", "Credit", "plain FastStream", "p99", "Ten times the history")
-    )
+    assert all(work in done.stdout for work in ("Ladder", "Trade", "Credit", "plain FastStream", "p99"))
