@@ -1,3 +1,4 @@
+import os
 import signal
 import sys
 from types import SimpleNamespace
@@ -15,6 +16,12 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--seeds", default="0:12", help="the seeds of generated markets, as FIRST:END")
     parser.addoption("--faults", type=int, default=0, help="faults in all the chaos runs together; by default a few")
+
+
+def pytest_configure():
+    """Commands wrap their output to the terminal, whose size a worker inherits from readline."""
+    for name in ("COLUMNS", "LINES"):
+        os.environ.pop(name, None)
 
 
 def pytest_generate_tests(metafunc):
