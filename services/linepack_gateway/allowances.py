@@ -2,7 +2,9 @@
 
 import asyncio
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import ceil
 
 import structlog
@@ -12,8 +14,10 @@ from limits.aio.strategies import FixedWindowRateLimiter
 from starlette.exceptions import HTTPException
 
 READS_AT_ONCE = 2
-# Beyond a burst, one User's messages are let in this far apart, so that the others' do not queue behind them.
-BURST, PACE_SECONDS = 50, 0.005
+MAX_STREAMS = 10
+# Beyond a burst, one User's messages are let in this far apart, so that the others' do not queue behind them. So are
+# its refusals given out, or a flood that asks again at once would take all of the processor.
+BURST, PACE_SECONDS, LONGEST_WAIT_SECONDS = 50, 0.005, 5.0
 
 log = structlog.get_logger()
 
@@ -24,7 +28,8 @@ class Allowances:
     def __init__(self, rate: str) -> None:
         self.rate, self._limiter = parse(rate), FixedWindowRateLimiter(MemoryStorage())
         self.readers: dict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(READS_AT_ONCE))
-        self._busy_until: dict[str, float] = {}
+        self._busy_until: dict[tuple[str, str], float] = {}
+        self._streams: Counter[str] = Counter()
         self._logged: dict[tuple[str, str], float] = {}
 
     async def count(self, user: str, kind: str, cost: int) -> bool:
@@ -34,11 +39,22 @@ class Allowances:
         if not await self.count(user, kind, cost):
             raise await self._too_many(user, kind)
 
-    async def pace(self, user: str) -> None:
+    async def pace(self, user: str, kind: str) -> None:
         now = time.monotonic()
-        self._busy_until[user] = max(now, self._busy_until.get(user, now)) + PACE_SECONDS
-        if (early := self._busy_until[user] - now - BURST * PACE_SECONDS) > 0:
+        busy_for = min(max(0.0, self._busy_until.get((user, kind), now) - now) + PACE_SECONDS, LONGEST_WAIT_SECONDS)
+        self._busy_until[user, kind] = now + busy_for
+        if (early := busy_for - BURST * PACE_SECONDS) > 0:
             await asyncio.sleep(early)
+
+    @contextmanager
+    def streaming(self, user: str) -> Iterator[None]:
+        if self._streams[user] >= MAX_STREAMS:
+            raise HTTPException(429, f"A User may have {MAX_STREAMS} streams open at once", {"Retry-After": "1"})
+        self._streams[user] += 1
+        try:
+            yield
+        finally:
+            self._streams[user] -= 1
 
     async def require_some_left(self, user: str, kind: str) -> None:
         if not await self._limiter.test(self.rate, kind, user):
@@ -49,6 +65,7 @@ class Allowances:
         if self._logged.get((user, kind)) != ends:
             self._logged[user, kind] = ends
             log.warning("over its rate", user=user, kind=kind)
+        await self.pace(user, "refused")
         seconds = max(1, ceil(ends - time.time()))
         detail = f"This User is over its limit of {self.rate} to {kind}. Try again in {seconds} s"
         return HTTPException(429, detail, {"Retry-After": str(seconds)})

@@ -29,7 +29,6 @@ from linepack_views.web import DATABASE_FAULTS
 MAX_ITEMS = 500
 # Reading this many results counts as one more request.
 ITEMS_IN_A_REQUEST = 50
-MAX_STREAMS = 10
 RECHECK_SECONDS = 15.0
 
 After = Annotated[str | None, Query(pattern=CURSOR, description="The `next` of an earlier reply")]
@@ -131,8 +130,6 @@ def reading_routes(mailbox: Mailbox, allowances: Allowances, identity: Identity,
             cursor = deliveries[-1].cursor if deliveries else cursor or START
             return JSONResponse({"items": [one.event for one in deliveries], "next": cursor})
         await mailbox.after(user, cursor, 0)  # so that an unknown cursor is refused
-        if len(mailbox.listeners[user]) >= MAX_STREAMS:
-            raise HTTPException(429, f"A User may have {MAX_STREAMS} streams open at once", {"Retry-After": "1"})
         return EventSourceResponse(events(request, cursor))
 
     return router

@@ -1,7 +1,7 @@
 """What every request passes before any route sees it: who is calling, and the limits on rate and size."""
 
 import asyncio
-from contextlib import nullcontext
+from contextlib import AsyncExitStack
 
 from fastapi import Request
 from starlette.exceptions import HTTPException
@@ -21,7 +21,6 @@ MAX_BYTES = 64 * 1024
 MAX_DOCUMENT_BYTES = 1024 * 1024
 BODY_SECONDS = 30.0
 PAGE_COST = 5
-REST_SECONDS = 0.25
 MAX_REMEMBERED = 10_000
 
 _OPEN_TO_ALL = ("/openapi.json", "/favicon.ico")
@@ -98,23 +97,21 @@ class Door:
             nonlocal status
             if message["type"] == "http.response.start":
                 status, message["headers"] = message["status"], [*message["headers"], *_HEADERS]
-            elif status == 429 and not message.get("more_body"):
-                # The refusal goes out whole, and then its connection rests before it can ask again.
-                await send({**message, "more_body": True})
-                await asyncio.sleep(REST_SECONDS)
-                message = {"type": "http.response.body"}
             await send(message)
 
         if path in _OPEN_TO_ALL or path.startswith("/static/"):
             return await self._app(scope, receive, reply)
         try:
-            try:
-                caller = await self._admit(request, kind)
-            except (HTTPException, *DATABASE_FAULTS) as error:
-                refusal = await self._failures.reply(request, error)
-                return await refusal(scope, receive, reply)
-            reads = kind == "read" and not wants_stream(request)
-            async with self._allowances.readers[caller.user] if caller and reads else nullcontext():
+            async with AsyncExitStack() as held:
+                try:
+                    caller = await self._admit(request, kind)
+                    if caller and wants_stream(request):
+                        held.enter_context(self._allowances.streaming(caller.user))
+                    elif caller and kind == "read":
+                        await held.enter_async_context(self._allowances.readers[caller.user])
+                except (HTTPException, *DATABASE_FAULTS) as error:
+                    refusal = await self._failures.reply(request, error)
+                    return await refusal(scope, receive, reply)
                 await self._app(scope, receive, reply)
         finally:
             self._metrics.requests.labels(kind, status).inc()
@@ -136,5 +133,5 @@ class Door:
             raise HTTPException(303, "Sign in first", {"Location": SIGN_IN})
         request.state.body = await _body(request) if kind == "send" else b""
         if caller and kind == "send":
-            await self._allowances.pace(caller.user)
+            await self._allowances.pace(caller.user, kind)
         return caller

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import asyncpg
 from aiokafka import ConsumerRecord
-from asyncpg.pool import PoolConnectionProxy
 from starlette.exceptions import HTTPException
 
 from linepack_gateway.privacy import PUBLIC, Json, audience, screened_event
@@ -18,9 +17,6 @@ from linepack_views import store
 START = "start"
 CURSOR = f"^({START}|[0-9a-f]{{32}}-[0-9]{{1,20}}|)$"
 
-_DELIVER = """
-    INSERT INTO deliveries (id, audience, envelope) SELECT * FROM unnest($1::text[], $2::text[], $3::text[])
-    ON CONFLICT DO NOTHING"""
 # A cursor is the last result given, and when it was stored. A number would count the other Users' results, and
 # would point somewhere else once the schema had been restored or filled again.
 _CURSOR_OF = "d.id || '-' || (extract(epoch FROM d.stored_at) * 1000000)::bigint"
@@ -54,26 +50,25 @@ class Mailbox:
     def __init__(self, pool: asyncpg.Pool) -> None:
         self._pool = pool
         self.stored = asyncio.Event()
-        self.listeners: dict[str, set[asyncio.Event]] = defaultdict(set)
+        self._listeners: dict[str, set[asyncio.Event]] = defaultdict(set)
 
     async def store(self, pool: asyncpg.Pool, records: Sequence[ConsumerRecord]) -> list[ConsumerRecord]:
         """Stores a batch from Kafka, and wakes those who wait for it."""
         readers: set[str] = set()
 
-        async def deliver(connection: PoolConnectionProxy, results: list[Json]) -> None:
+        def deliver(results: list[Json]) -> store.Insert:
             rows = [
                 (result["id"], reader, json.dumps(result | {"data": None}))
                 for result in sorted(results, key=lambda result: result.get("sequence", ""))
                 if (reader := audience(result["type"], result["data"], result.get("causationsource", ""))) is not None
             ]
-            if rows:
-                await connection.execute(_DELIVER, *zip(*rows, strict=True))
             readers.update(reader for _, reader, _ in rows)
+            return store.Insert("deliveries (id, audience, envelope)", "text text text", rows)
 
         strays = await store.store(pool, records, deliver)
         self.stored.set()
-        for user in self.listeners if PUBLIC in readers else readers & self.listeners.keys():
-            for listener in self.listeners[user]:
+        for user in self._listeners if PUBLIC in readers else readers & self._listeners.keys():
+            for listener in self._listeners[user]:
                 listener.set()
         return strays
 
@@ -81,11 +76,11 @@ class Mailbox:
     def listening(self, user: str) -> Iterator[asyncio.Event]:
         """An event that is set when there is something new for a User."""
         news = asyncio.Event()
-        self.listeners[user].add(news)
+        self._listeners[user].add(news)
         try:
             yield news
         finally:
-            self.listeners[user].remove(news)
+            self._listeners[user].remove(news)
 
     async def after(self, user: str, cursor: str | None, limit: int) -> list[Delivery]:
         number = 0

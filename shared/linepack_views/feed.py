@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
@@ -26,12 +27,25 @@ TOPICS = (JOURNAL, *RESULTS, REFUSED)
 WATCH_SECONDS = 2.0
 # Storing is done on the event loop, so a batch is small enough for pages to be served between batches.
 BATCH_RECORDS = 1000
+# An entry's answer soon follows it, and one commit can then store both.
+HOLD_ENTRIES_SECONDS = 0.05
 _MOVE = """
     INSERT INTO cursors VALUES ($1, $2, $3, $4) ON CONFLICT (topic, partition)
     DO UPDATE SET next_offset = excluded.next_offset, mark = excluded.mark"""
 
 # Stores aiokafka's records, and gives those that were not Linepack's. To store one again must change nothing.
 Store = Callable[[asyncpg.Pool, Sequence[Any]], Awaitable[Sequence[Any]]]
+# Some records of one partition, and the cursor after them.
+Batch = tuple[list[Incoming], Cursor]
+
+
+async def _next_to_store(taken: asyncio.Queue[Batch]) -> list[Batch]:
+    batches = [await taken.get()]
+    with suppress(TimeoutError):
+        async with asyncio.timeout(HOLD_ENTRIES_SECONDS):
+            while batches[-1][1].topic == JOURNAL and sum(len(records) for records, _ in batches) < BATCH_RECORDS:
+                batches.append(await taken.get())
+    return batches + [taken.get_nowait() for _ in range(taken.qsize())]
 
 
 @dataclass
@@ -67,7 +81,7 @@ class Feed:
         only_checking = self.settings.model_copy(update={"create_topics": False})
         await log.administer(lambda admin: prepare_topics(admin, only_checking, ()))
         partitions = await log.partitions(*self.topics)
-        taken: asyncio.Queue[tuple[list[Incoming], Cursor]] = asyncio.Queue(maxsize=2)
+        taken: asyncio.Queue[Batch] = asyncio.Queue(maxsize=2)
         try:
             self._readers = {partition: await self._open(log, partition) for partition in partitions}
             reading = [self._keep_reading(reader, taken) for reader in self._readers.values()]
@@ -88,14 +102,14 @@ class Feed:
         self._cursors[partition] = reader.cursor
         return reader
 
-    async def _keep_reading(self, reader: Reader, taken: asyncio.Queue[tuple[list[Incoming], Cursor]]) -> None:
+    async def _keep_reading(self, reader: Reader, taken: asyncio.Queue[Batch]) -> None:
         while True:
             if records := await reader.take(BATCH_RECORDS):
                 await taken.put((records, reader.cursor))
 
-    async def _keep_storing(self, taken: asyncio.Queue[tuple[list[Incoming], Cursor]]) -> None:
+    async def _keep_storing(self, taken: asyncio.Queue[Batch]) -> None:
         while True:
-            batches = [await taken.get(), *(taken.get_nowait() for _ in range(taken.qsize()))]
+            batches = await _next_to_store(taken)
             started, records = time.monotonic(), [record for batch, _ in batches for record in batch]
             async with deadline("Postgres", CALL_SECONDS):
                 strays = await self.store(self.pool, records)

@@ -1,14 +1,14 @@
 """Writing results and journal entries into a service's schema. A resend changes nothing."""
 
 import json
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import count
 from typing import Any, NamedTuple
 
 import asyncpg
 from aiokafka import ConsumerRecord
-from asyncpg.pool import PoolConnectionProxy
 
 from linepack_code.calendar import first_of, last_of
 from linepack_contracts.catalogue import INBOUND
@@ -21,20 +21,22 @@ from linepack_runtime.schema import migrations
 # Schemas record these under the console's name, as its first release did.
 MIGRATIONS = {name.replace("_views/", "_console/"): sql for name, sql in migrations("linepack_views").items()}
 
-_INSERT_ENTRIES = """
-    INSERT INTO entries SELECT * FROM unnest(
-        $1::bigint[], $2::text[], $3::text[], $4::timestamptz[], $5::text[], $6::text[], $7::text[], $8::text[],
-        $9::text[], $10::text[], $11::text[], $12::date[], $13::date[], $14::text[])
-    ON CONFLICT DO NOTHING"""
-_INSERT = """
-    INSERT INTO results SELECT * FROM unnest(
-        $1::text[], $2::text[], $3::bigint[], $4::text[], $5::timestamptz[], $6::text[], $7::text[], $8::text[],
-        $9::date[], $10::text[], $11::text[], $12::text[], $13::numeric[], $14::numeric[], $15::text[])
-    ON CONFLICT DO NOTHING"""
-_NOTE_USERS = "INSERT INTO user_months SELECT * FROM unnest($1::text[], $2::text[]) ON CONFLICT DO NOTHING"
+_ENTRY_TYPES = "bigint text text timestamptz text text text text text text text date date text"
+_RESULT_TYPES = "text text bigint text timestamptz text text text date text text text numeric numeric text"
+# Copies take turns, so that they cannot deadlock, and rows are numbered in the order of their commits.
+_TURN = "turn AS MATERIALIZED (SELECT pg_advisory_xact_lock(hashtext(current_schema() || '.results')))"
+
+
+class Insert(NamedTuple):
+    """`types` are those of the columns, with spaces between them."""
+
+    into: str
+    types: str
+    rows: Collection[Sequence[object]]
+
 
 # More to store of a batch's results, in the same transaction.
-Also = Callable[[PoolConnectionProxy, list[dict[str, Any]]], Awaitable[None]]
+Also = Callable[[list[dict[str, Any]]], Insert]
 
 
 class Stored(NamedTuple):
@@ -129,6 +131,17 @@ def _stored_entry(position: int, entry: dict[str, Any]) -> StoredEntry:
     )
 
 
+async def _insert(pool: asyncpg.Pool, inserts: list[Insert]) -> None:
+    """In one statement, as a round trip costs more than a small batch's rows. Each is joined to the turn, so waits."""
+    parts, numbers = [_TURN], count(1)
+    for into, types, _ in inserts:
+        arrays = ", ".join(f"${next(numbers)}::{one}[]" for one in types.split())
+        insert = f"INSERT INTO {into} SELECT given.* FROM turn, unnest({arrays}) given ON CONFLICT DO NOTHING"
+        parts.append(f"part_{len(parts)} AS ({insert})")
+    columns = [column for one in inserts for column in zip(*one.rows, strict=True)]
+    await pool.execute(f"WITH {', '.join(parts)} SELECT", *columns)
+
+
 async def store(
     pool: asyncpg.Pool, records: Sequence[ConsumerRecord], also: Also | None = None
 ) -> list[ConsumerRecord]:
@@ -149,12 +162,11 @@ async def store(
             strays.append(record)
     # A rejection may name a User that does not exist.
     active = {(row.user, row.month) for row in rows if row.user and row.month and row.type != "instruction.rejected"}
-    async with pool.acquire() as connection, connection.transaction():
-        # Copies take turns, so that they cannot deadlock, and rows are numbered in the order of their commits.
-        await connection.execute("SELECT pg_advisory_xact_lock(hashtext(current_schema() || '.results'))")
-        for statement, values in ((_INSERT_ENTRIES, entries), (_INSERT, rows), (_NOTE_USERS, active)):
-            if values:
-                await connection.execute(statement, *zip(*values, strict=True))
-        if also and results:
-            await also(connection, results)
+    inserts = [
+        Insert("entries", _ENTRY_TYPES, entries),
+        Insert("results", _RESULT_TYPES, rows),
+        Insert("user_months", "text text", active),
+        *([also(results)] if also else []),
+    ]
+    await _insert(pool, [one for one in inserts if one.rows])
     return strays

@@ -1,17 +1,39 @@
+from contextlib import suppress
 from types import SimpleNamespace
 
+import pytest
+from starlette.exceptions import HTTPException
+
 from linepack_gateway import allowances
-from linepack_gateway.allowances import BURST, PACE_SECONDS, Allowances
+from linepack_gateway.allowances import BURST, LONGEST_WAIT_SECONDS, PACE_SECONDS, Allowances
 
 
-async def test_beyond_a_burst_a_users_messages_are_spaced_out_and_another_users_are_not(monkeypatch):
-    waits, limits = [], Allowances("1000/second")
+@pytest.fixture
+def waits(monkeypatch):
+    """Each wait that is asked for, in paces, while the clock stands still."""
+    noted = []
 
     async def note(seconds):
-        waits.append(round(seconds / PACE_SECONDS))
+        if paces := round(seconds / PACE_SECONDS):
+            noted.append(paces)
 
-    monkeypatch.setattr(allowances, "time", SimpleNamespace(monotonic=lambda: 0.0))
+    monkeypatch.setattr(allowances, "time", SimpleNamespace(monotonic=lambda: 0.0, time=lambda: 0.0))
     monkeypatch.setattr(allowances, "asyncio", SimpleNamespace(sleep=note))
+    return noted
+
+
+async def test_beyond_a_burst_a_users_messages_are_spaced_out_and_another_users_are_not(waits):
+    limits = Allowances("1000/second")
     for user in [*["alder"] * (BURST + 3), "birch"]:
-        await limits.pace(user)
-    assert [wait for wait in waits if wait] == [1, 2, 3]
+        await limits.pace(user, "send")
+    assert waits == [1, 2, 3]
+
+
+async def test_a_burst_of_refusals_is_given_at_once_and_a_flood_of_them_waits_but_only_so_long(waits):
+    limits, flood = Allowances("1/hour"), 2000
+    await limits.spend("alder", "send")
+    for _ in range(flood):
+        with suppress(HTTPException):
+            await limits.spend("alder", "send")
+    assert (len(waits), waits[:3]) == (flood - BURST, [1, 2, 3])
+    assert max(waits) * PACE_SECONDS < LONGEST_WAIT_SECONDS

@@ -25,7 +25,7 @@ from linepack_code.calendar import DAY, on_date
 from linepack_contracts import topics
 from linepack_contracts.catalogue import INBOUND
 from linepack_files.edigas.document import NOMINT
-from linepack_gateway.api import MAX_STREAMS
+from linepack_gateway.allowances import MAX_STREAMS
 from tests.support.gateway import LATER, STREAM, Caller, address, identity_provider, sample, set_up
 from tests.support.market import parsed
 from tests.support.servers import eventually, journal_of, linepack, metrics, sql
@@ -313,13 +313,16 @@ def test_a_nomint_nominates_for_its_own_user_only_and_an_older_version_replaces_
     assert alder.post("/v1/edigas", content=b"<not xml").status_code == 400
 
 
-def test_a_user_may_hold_only_so_many_streams(caller):
+def test_a_user_may_hold_only_so_many_streams_even_if_it_asks_for_them_at_once(caller):
     cedar = caller("cedar")
     cursor = {"after": cedar.results()[1]}
     request = cedar.build_request("GET", "/v1/results", headers=STREAM, params=cursor)
-    streams = [cedar.send(request, stream=True) for _ in range(MAX_STREAMS + 1)]
-    assert [stream.status_code for stream in streams] == [200] * MAX_STREAMS + [429]
+    with ThreadPoolExecutor(2 * MAX_STREAMS) as threads:
+        streams = list(threads.map(lambda _: cedar.send(request, stream=True), range(2 * MAX_STREAMS)))
+    assert sorted(stream.status_code for stream in streams) == [200] * MAX_STREAMS + [429] * MAX_STREAMS
     cedar.close()
+    with caller("cedar") as again:
+        eventually(lambda: again.send(request, stream=True).status_code == 200)
 
 
 @pytest.mark.parametrize(("path", "method"), [("/v1/messages", "POST"), ("/v1/edigas", "POST"), ("/v1/results", "GET")])
