@@ -2,10 +2,12 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from itertools import islice
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -16,13 +18,14 @@ from linepack_views.standing import ACCEPTED, NOT_REJECTED, Standing
 from linepack_views.views import PAGE_SIZE, Result, Views
 
 _THEIRS = '($3::text IS NULL OR "user" = $3)'
-_MONTHLY = f"""id IN (
-    SELECT DISTINCT ON ("user", place) id FROM results WHERE type = 'holding.changed' AND month BETWEEN $1 AND $2
-    AND {_THEIRS} ORDER BY "user", place, sequence DESC)"""
+_UP_TO_ASEP = '($4::text IS NULL OR place <= $4 COLLATE "C")'
+_MONTHLY = f"""
+    SELECT DISTINCT ON ("user", place) place, "user", id, (data::json ->> 'quantity_kwh')::bigint FROM results
+    WHERE type = 'holding.changed' AND month BETWEEN $1 AND $2 AND {_THEIRS} ORDER BY "user", place, sequence DESC"""
 _ALLOCATED = f"""
     SELECT gas_day, place, "user", kind, sum((data::json ->> 'quantity_kwh')::bigint) FROM results
     WHERE type = 'bid.allocated' AND gas_day BETWEEN $1 AND $2 AND month = to_char($1, 'YYYY-MM') AND {_THEIRS}
-    AND kind <> 'daily_tolerance' GROUP BY 1, 2, 3, 4"""
+    AND {_UP_TO_ASEP} AND kind <> 'daily_tolerance' GROUP BY 1, 2, 3, 4"""
 _TRANSFERRED = f"""
     SELECT greatest(first_day, $1), least(last_day, $2), place, "user", transferee, data FROM entries e
     WHERE type = 'capacity_transfer.confirmed' AND last_day >= $1 AND first_day <= $2
@@ -30,9 +33,14 @@ _TRANSFERRED = f"""
 _REPORTED = f"""
     SELECT DISTINCT ON (last_day, place, "user", type) last_day, place, "user", type, data FROM entries e
     WHERE type IN ('nomination.submitted', 'delivery.reported') AND last_day BETWEEN $1 AND $2 AND {_THEIRS}
-    AND {NOT_REJECTED} ORDER BY last_day, place, "user", type, position DESC"""
+    AND {_UP_TO_ASEP} AND {NOT_REJECTED} ORDER BY last_day, place, "user", type, position DESC"""
 
 Key = tuple[str, str, date]
+
+
+class Monthly(NamedTuple):
+    id: str | None = None
+    kwh: int = 0
 
 
 class Holding(BaseModel):
@@ -72,17 +80,17 @@ def _factor(curtailed: list[Result], day: date, calendar: Calendar) -> Fraction:
     return mean_factor(factors, calendar.start(day), calendar.end(day)) if factors else Fraction(1)
 
 
-def _holding(key: Key, kwh: Counter[str], monthly: Result | None, cuts: list[Result], calendar: Calendar) -> Holding:
+def _holding(key: Key, kwh: Counter[str], monthly: Monthly, cuts: list[Result], calendar: Calendar) -> Holding:
     asep, user, day = key
     cuts = [one for one in cuts if one.data["gas_day"] == str(day) and asep in one.data["aseps"]]
-    monthly_kwh, factor = monthly.data["quantity_kwh"] if monthly else 0, _factor(cuts, day, calendar)
-    firm_kwh = firm_holding(monthly_kwh, kwh["daily_capacity"] - kwh["daily_surrender"], kwh["transferred"])
+    factor = _factor(cuts, day, calendar)
+    firm_kwh = firm_holding(monthly.kwh, kwh["daily_capacity"] - kwh["daily_surrender"], kwh["transferred"])
     return Holding(
         first_day=day,
         last_day=day,
         asep=asep,
         user=user,
-        monthly_kwh=monthly_kwh,
+        monthly_kwh=monthly.kwh,
         bought_kwh=kwh["daily_capacity"],
         surrendered_kwh=kwh["daily_surrender"],
         transferred_kwh=kwh["transferred"],
@@ -92,22 +100,21 @@ def _holding(key: Key, kwh: Counter[str], monthly: Result | None, cuts: list[Res
         entitlement_kwh=entitlement(firm_kwh, kwh["interruptible_capacity"], factor),
         nominated_kwh=kwh.get("nomination.submitted"),
         delivered_kwh=kwh.get("delivery.reported"),
-        monthly_id=monthly.id if monthly else None,
+        monthly_id=monthly.id,
         factor_id=cuts[-1].id if cuts else None,
     )
 
 
-def _merged(daily: Iterable[Holding]) -> list[Holding]:
-    merged: list[Holding] = []
+def _merged(daily: Iterator[Holding]) -> Iterator[Holding]:
+    if not (run := next(daily, None)):
+        return
     for one in daily:
-        if merged and vars(merged[-1]) == vars(one) | {
-            "first_day": merged[-1].first_day,
-            "last_day": one.last_day - DAY,
-        }:
-            merged[-1].last_day = one.last_day
+        if vars(run) == vars(one) | {"first_day": run.first_day, "last_day": one.last_day - DAY}:
+            run.last_day = one.last_day
         else:
-            merged.append(one)
-    return merged
+            yield run
+            run = one
+    yield run
 
 
 async def holdings(views: Views, standing: Standing, first: date, last: date, user: str | None, page: int) -> Holdings:
@@ -118,12 +125,15 @@ async def holdings(views: Views, standing: Standing, first: date, last: date, us
         if user in (None, holder):
             figures.setdefault((asep, holder, day), Counter())[figure] += kwh
 
-    changes = await views.select(_MONTHLY, month_of(first), month_of(last), user)
-    monthly = {(one.data["asep"], one.data["user"]): one for one in changes}
-    figures |= {(*holder, day): Counter() for day in days(first, last) for holder in monthly}
-    for day, asep, holder, product, kwh in await views.pool.fetch(_ALLOCATED, first, last, user):
+    changes = await views.pool.fetch(_MONTHLY, month_of(first), month_of(last), user)
+    monthly = {(asep, holder): Monthly(*held) for asep, holder, *held in changes}
+    # Each monthly holder has at least one row, so the page ends no later than this ASEP.
+    holders = sorted(monthly)[: page * PAGE_SIZE + 1]
+    last_asep = holders[-1][0] if len(holders) > page * PAGE_SIZE else None
+    figures |= {(*holder, day): Counter() for day in days(first, last) for holder in holders}
+    for day, asep, holder, product, kwh in await views.pool.fetch(_ALLOCATED, first, last, user, last_asep):
         add(day, asep, holder, product, int(kwh))
-    for day, asep, holder, report, data in await views.pool.fetch(_REPORTED, first, last, user):
+    for day, asep, holder, report, data in await views.pool.fetch(_REPORTED, first, last, user, last_asep):
         add(day, asep, holder, report, json.loads(data)["quantity_kwh"])
     for start, end, asep, transferor, transferee, data in await views.pool.fetch(_TRANSFERRED, first, last, user):
         kwh = json.loads(data)["quantity_kwh"]
@@ -134,6 +144,6 @@ async def holdings(views: Views, standing: Standing, first: date, last: date, us
         "type = 'capacity.curtailed' AND gas_day BETWEEN $1 AND $2 ORDER BY sequence", first, last
     )
     calendar = (await standing.terms()).calendar
-    items = _merged(_holding(key, figures[key], monthly.get(key[:2]), cuts, calendar) for key in sorted(figures))
-    start, stop = (page - 1) * PAGE_SIZE, page * PAGE_SIZE
-    return Holdings(first_day=first, last_day=last, items=items[start:stop], page=page, more=len(items) > stop)
+    daily = (_holding(key, figures[key], monthly.get(key[:2], Monthly()), cuts, calendar) for key in sorted(figures))
+    items = list(islice(_merged(daily), (page - 1) * PAGE_SIZE, page * PAGE_SIZE + 1))
+    return Holdings(first_day=first, last_day=last, items=items[:PAGE_SIZE], page=page, more=len(items) > PAGE_SIZE)

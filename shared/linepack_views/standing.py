@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import asyncpg
 from pydantic import BaseModel
 
-from linepack_code.calendar import Calendar
+from linepack_code.calendar import Calendar, month_of
 from linepack_contracts.parameters import Parameters
 from linepack_views.views import PAGE_SIZE
 
@@ -19,24 +19,33 @@ from linepack_views.views import PAGE_SIZE
 ACCEPTED = "EXISTS (SELECT FROM results a WHERE a.position = e.position AND a.type = 'instruction.accepted')"
 NOT_REJECTED = "NOT EXISTS (SELECT FROM results a WHERE a.position = e.position AND a.type = 'instruction.rejected')"
 
-_SAME_BID = '(b."user", b.product, b.first_day, b.reference)'
+_BID = '"user", product, first_day, reference'
+_ASKED = """last_day >= $1 AND ($2::text IS NULL OR "user" = $2) AND ($3::text IS NULL OR product = $3)
+    AND ($4::date IS NULL OR $4 BETWEEN first_day AND last_day)"""
+# The joins are FULL so that Postgres cannot make them nested loops, as it would just after a flood of bids or results,
+# while its statistics still say that there are none. The bids are then sorted by place, without their data, so that it
+# reads the answers and prices of only as many places as fill the page.
 _LIVE = f"""
-    WITH told AS (
-        SELECT * FROM entries e WHERE type IN ('bid.submitted', 'bid.amended', 'bid.withdrawn') AND last_day >= $1
-        AND ($2::text IS NULL OR "user" = $2) AND ($3::text IS NULL OR product = $3)
-        AND ($4::date IS NULL OR $4 BETWEEN first_day AND last_day) AND {ACCEPTED}
-    ), latest AS (
-        SELECT DISTINCT ON {_SAME_BID} b.*, first_value(data) OVER bid AS submitted, first_value(place) OVER bid AS at
-        FROM told b WINDOW bid AS (PARTITION BY {_SAME_BID[1:-1]} ORDER BY position)
-        ORDER BY {_SAME_BID[1:-1]}, position DESC
+    WITH sent AS (
+        SELECT {_BID}, place, position FROM entries WHERE type = 'bid.submitted' AND {_ASKED}
+    ), changed AS (
+        SELECT DISTINCT ON ({_BID}) {_BID}, type, position FROM entries e
+        WHERE type IN ('bid.amended', 'bid.withdrawn') AND {_ASKED} AND {ACCEPTED} ORDER BY {_BID}, position DESC
+    ), ended ({_BID}) AS (
+        SELECT "user", kind, coalesce(gas_day, (month || '-01')::date), reference FROM results
+        WHERE type IN ('bid.allocated', 'bid.unsuccessful') AND month >= $6 AND (gas_day IS NULL OR gas_day >= $1)
+        AND ($2::text IS NULL OR "user" = $2) AND ($3::text IS NULL OR kind = $3)
+        AND (type = 'bid.allocated' OR strpos(data, '"lapsed": false') = 0)
+    ), unended AS MATERIALIZED (
+        SELECT first_day, product, place, sent.position, coalesce(changed.position, sent.position) latest
+        FROM sent FULL JOIN ended USING ({_BID}) FULL JOIN changed USING ({_BID})
+        WHERE ended.reference IS NULL AND changed.type IS DISTINCT FROM 'bid.withdrawn'
     )
-    SELECT submitted, data, time FROM latest b WHERE type <> 'bid.withdrawn' AND NOT EXISTS (
-        SELECT FROM results r WHERE (r."user", r.kind, r.reference) = (b."user", b.product, b.reference)
-        AND r.month >= to_char($1, 'YYYY-MM') AND coalesce(r.gas_day, (r.month || '-01')::date) = b.first_day
-        AND r.position > b.position AND r.type IN ('bid.allocated', 'bid.unsuccessful')
-        AND r.data NOT LIKE '%"lapsed": false%')
-    ORDER BY first_day, product, at,
-        (data::json ->> 'price')::numeric * CASE product WHEN 'daily_surrender' THEN 1 ELSE -1 END, position
+    SELECT submitted.data, latest.data, latest.time FROM (SELECT * FROM unended ORDER BY first_day, product, place) b,
+        LATERAL (SELECT data FROM entries e WHERE position = b.position AND {ACCEPTED} LIMIT 1) submitted,
+        LATERAL (SELECT data, time FROM entries WHERE position = b.latest LIMIT 1) latest
+    ORDER BY first_day, product, place,
+        (latest.data::json ->> 'price')::numeric * CASE product WHEN 'daily_surrender' THEN 1 ELSE -1 END, b.latest
     OFFSET $5 LIMIT {PAGE_SIZE + 1}"""
 
 
@@ -129,7 +138,7 @@ class Standing:
     async def book(self, user: str | None, product: str | None, gas_day: date | None, page: int) -> Book:
         """By Day, product and place, and then best price first."""
         today = (await self.terms()).today
-        rows = await self.pool.fetch(_LIVE, today, user, product, gas_day, (page - 1) * PAGE_SIZE)
+        rows = await self.pool.fetch(_LIVE, today, user, product, gas_day, (page - 1) * PAGE_SIZE, month_of(today))
         bids = [
             LiveBid(**json.loads(submitted) | {"minimum_kwh": None} | json.loads(latest), received_at=time)
             for submitted, latest, time in rows

@@ -1,14 +1,16 @@
 """What each User of a generated market can read, by every route, and that the views agree with the rules."""
 
+import asyncio
 import csv
 import html
 import json
 import re
 import time
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from threading import Thread
 
+import asyncpg
 import httpx
 import pytest
 
@@ -20,6 +22,10 @@ from linepack_contracts.instructions import AboutTransfer
 from linepack_contracts.parameters import EDITION
 from linepack_gateway.portal import reading
 from linepack_market.book import BIDS, LIVE
+from linepack_runtime.schema import connection_options
+from linepack_views import holdings
+from linepack_views.standing import Standing
+from linepack_views.views import Views
 from tests.support.gateway import STREAM, Caller, address
 from tests.support.generated import USERS, generated_market
 from tests.support.market import Results, parsed
@@ -200,6 +206,12 @@ def test_the_live_book_is_the_one_that_the_rules_hold(market):
     assert len(held) > 20
     assert sorted(shown) == sorted(held)
 
+    def rank(bid):
+        price = Decimal(bid["price"]) * (1 if bid["product"] == "daily_surrender" else -1)
+        return bid["gas_day"] or f"{bid['month']}-01", bid["product"], bid["asep"] or bid["direction"], price
+
+    assert noted["book"] == sorted(noted["book"], key=rank)
+
 
 def test_the_timetable_shows_what_is_then_run(market):
     noted = market[3]
@@ -232,6 +244,25 @@ def test_the_entitlement_shown_is_the_one_that_overruns_were_charged_on(market):
         k: [f[n] for n in names] for k, f in charged.items()
     }
     assert any(one["transferred_kwh"] for one in held.values())
+
+
+def test_holdings_read_in_pages_that_end_before_the_last_asep_are_those_read_whole(market, monkeypatch):
+    day = date.fromisoformat(PAUSE[:10])
+    whole = console(market[0], "/holdings", gas_day=day)
+    assert len({one["asep"] for one in whole if one["monthly_id"]}) > 1
+    assert any(one["bought_kwh"] for one in whole)
+
+    async def one_by_one():
+        connection = await asyncpg.connect(**connection_options(market[0].settings, services.CONSOLE))
+        asked = Views(connection), Standing(connection, replays=True), day, day, None
+        pages = [await holdings.holdings(*asked, number + 1) for number in range(len(whole))]
+        await connection.close()
+        return pages
+
+    monkeypatch.setattr(holdings, "PAGE_SIZE", 1)
+    pages = asyncio.run(one_by_one())
+    assert [one.model_dump(mode="json") for page in pages for one in page.items] == whole
+    assert [page.more for page in pages] == [True] * (len(whole) - 1) + [False]
 
 
 def test_the_console_shows_each_transfer_at_its_last_stage_and_each_days_neutrality(market):

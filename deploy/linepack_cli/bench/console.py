@@ -37,5 +37,7 @@ def measure_pages(stack: Stack, user: str) -> Iterator[Figure]:
             f"/holdings?gas_day={run['data']['gas_day']}",
         ]
         paths += [f"/user?{theirs}", f"/statement?{theirs}&page=4", f"/bids?{theirs}&page=9", f"/explain/{bid['id']}"]
-        slowest = max(seconds(partial(lambda path: web.get(path).raise_for_status(), path)) for path in paths)
-    yield under(f"Console: the slowest of {len(paths)} pages after that period", slowest, 1)
+        taken = {path: seconds(partial(lambda path: web.get(path).raise_for_status(), path)) for path in paths}
+    slowest = max(taken, key=taken.__getitem__)
+    name = httpx.URL(slowest).path.split("/")[1]
+    yield under(f"Console: the slowest of {len(paths)} pages after that period (/{name})", taken[slowest], 1)
