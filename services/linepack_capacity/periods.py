@@ -66,21 +66,25 @@ class PoolAllocation:
         yield PoolNeed(self.position.pool.aseps, *pools.firm_capacity_shortfall(self.position))
         yield from self.changes
         got = self.clearing.got
-        for bid, (order, price, wanted_kwh, minimum_kwh), rate, _, _ in self.contenders:
+        for one in self.contenders:
+            bid, claim, rate = one.bid, one.claim, one.rate
+            order, wanted_kwh, minimum_kwh = claim.order, claim.quantity_kwh, claim.minimum_kwh
             if order in got:
                 wanted_kwh, minimum_kwh, rate = wanted_kwh - got[order], eligible_kwh, None
             if wanted_kwh >= minimum_kwh:
                 hours = rate.hours if rate else 0
-                yield UnfilledBid(order, bid.user, bid.place, price, wanted_kwh, minimum_kwh, bid.quantity_kwh, hours)
+                yield UnfilledBid(
+                    order, bid.user, bid.place, bid.price, wanted_kwh, minimum_kwh, bid.quantity_kwh, hours
+                )
 
     def report(self, run: Run, period: Period, matches: dict[int, MatchedBid]) -> int:
         """Tells each bid that has news, and gives the amount matched. Hour after hour, most bids have none."""
         clearing, matched_kwh = self.clearing, 0
         involved = {*clearing.reached, *self._failed, *matches}
         out_of_reach = (
-            bid
-            for bid, claim, _, _, _ in self.contenders
-            if claim.order not in involved and claim.quantity_kwh >= claim.minimum_kwh
+            one.bid
+            for one in self.contenders
+            if one.claim.order not in involved and one.claim.quantity_kwh >= one.claim.minimum_kwh
         )
         unchanged = run.pass_over_again(out_of_reach, clearing.why_not_reached, clearing.cut_off_price)
         for one in self.contenders:

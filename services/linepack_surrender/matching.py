@@ -16,7 +16,7 @@ class OfferStack:
         self._eligible_kwh = eligible_kwh
         self._least_kwh = min([eligible_kwh, *(offer.minimum_kwh for offer in offers)])
         usable = [offer for offer in offers if offer.quantity_kwh >= offer.minimum_kwh]
-        self._rungs = rank(usable, highest_first=False)
+        self._rungs = list(rank(usable, highest_first=False))
         self.total_kwh = sum(offer.quantity_kwh for offer in usable)
         self.taken: Counter[int] = Counter()
 
@@ -56,7 +56,7 @@ def _total_kwh(rungs: list[list[Claim]]) -> int:
 def remainder(offer: Claim, used_kwh: int, eligible_kwh: int) -> Claim | None:
     """What is left of an offer, if that can still be accepted."""
     if used_kwh:
-        offer = offer._replace(quantity_kwh=offer.quantity_kwh - used_kwh, minimum_kwh=eligible_kwh)
+        offer = Claim(offer.order, offer.price, offer.quantity_kwh - used_kwh, eligible_kwh)
     return offer if offer.quantity_kwh >= offer.minimum_kwh else None
 
 

@@ -4,6 +4,8 @@ from collections.abc import Collection
 from datetime import date
 from operator import attrgetter
 
+from msgspec.structs import replace
+
 from linepack_code.basis import Rejected, step
 from linepack_code.periods import Period
 from linepack_machine.service import Context
@@ -62,7 +64,7 @@ def covered(ctx: Context, day: date, period: Period, offers: list[Bid]) -> list[
         if one.claim.quantity_kwh > cover[holder]:
             text = "After the User's cheaper offers, its firm holding covered only {covered_kwh} of it."
             told = step("B2.7.5", text, covered_kwh=cover[holder])
-            one = one._replace(claim=one.claim._replace(quantity_kwh=cover[holder]), basis=(*one.basis, told), cut=True)
+            one = replace(one, claim=replace(one.claim, quantity_kwh=cover[holder]), basis=(*one.basis, told), cut=True)
         cover[holder] -= one.claim.quantity_kwh
         contenders.append(one)
     return contenders

@@ -86,7 +86,7 @@ class ToleranceBook(Book):
                 basis.append(step("E9.4.5(c)", text, quantity_kwh=bid.quantity_kwh, available_kwh=amount_kwh))
             kwh = clearing.got.get(bid.position, 0)
             if bid.position not in clearing.reached:
-                miss = clearing.miss(self.run_paragraph, bid.claim._replace(minimum_kwh=0))
+                miss = clearing.miss(self.run_paragraph, Claim(bid.position, bid.price, bid.quantity_kwh, 0))
                 run.pass_over(bid, miss, [*basis, miss.step])
                 continue
             basis.append(self._explain(clearing, bid, lot_kwh))

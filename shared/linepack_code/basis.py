@@ -73,8 +73,10 @@ Writers = list[tuple[str, Callable[[Any], object]]]
 
 
 @lru_cache(maxsize=4096)
-def _prepared(template: str, names: tuple[str, ...], kinds: tuple[type, ...]) -> tuple[str, Writers, Writers]:
+def _prepared(template: str, /, *names_then_kinds: Any) -> tuple[str, Writers, Writers]:
     """The template with the commonest units written into it, and how figures become JSON and the rest words."""
+    count = len(names_then_kinds) // 2
+    names, kinds = names_then_kinds[:count], names_then_kinds[count:]
     units: dict[str, Callable[[Any], str]] = {"kwh": show_kwh, "gbp": show_gbp}
     by_kind: dict[type, Callable[[Any], str]] = {datetime: _show_written_time, list: ", ".join, tuple: ", ".join}
     as_words: Writers = []
@@ -95,7 +97,7 @@ def step(paragraph: str, template: str, /, **figures: Any) -> Step:
 
     A fraction is shown to 8 places; the calculation itself keeps it whole.
     """
-    template, as_json, as_words = _prepared(template, tuple(figures), tuple(map(type, figures.values())))
+    template, as_json, as_words = _prepared(template, *figures, *map(type, figures.values()))
     for name, write in as_json:
         figures[name] = write(figures[name])
     words = figures.copy() if as_words else figures

@@ -3,22 +3,23 @@
 The notice gives the ranking. The sharing within one price stands in for base text that it does not print.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import groupby
 from operator import attrgetter
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from linepack_code.basis import step
 from linepack_code.money import pro_rata
 from linepack_contracts.base import Step
 from linepack_contracts.results import Why
 
-_PRICE = attrgetter("price")
+_ORDER, _PRICE, _QUANTITY = attrgetter("order"), attrgetter("price"), attrgetter("quantity_kwh")
 
 
-class Claim(NamedTuple):
+class Claim(Struct, frozen=True, gc=False):
     """A bid or offer as the ladder sees it. `order` is its place in the order of receipt, and identifies it."""
 
     order: int
@@ -27,7 +28,7 @@ class Claim(NamedTuple):
     minimum_kwh: int
 
 
-class Miss(NamedTuple):
+class Miss(Struct, frozen=True, gc=False):
     """Why a bid or offer got nothing."""
 
     why: Why
@@ -95,16 +96,19 @@ class Clearing:
         return Miss("below_minimum", told)
 
 
-def rank(claims: Iterable[Claim], *, highest_first: bool) -> list[list[Claim]]:
+def rank(claims: Iterable[Claim], *, highest_first: bool) -> Iterator[list[Claim]]:
     """B2.5.7(a), B2.7.8(a): the claims at each price, best price first, each price in order of receipt."""
-    ranked = sorted(sorted(claims), key=_PRICE, reverse=highest_first)
-    return [list(rung) for _, rung in groupby(ranked, _PRICE)]
+    ranked = sorted(sorted(claims, key=_ORDER), key=_PRICE, reverse=highest_first)
+    return ([*rung] for _, rung in groupby(ranked, _PRICE))
 
 
 def _share(left_kwh: int, waiting: list[Claim], got: dict[int, int]) -> int:
     """Shares what is left among the claims at one price, and returns the rest."""
     while waiting := [claim for claim in waiting if claim.minimum_kwh <= min(claim.quantity_kwh, left_kwh)]:
-        asked_kwh = sum(claim.quantity_kwh for claim in waiting)
+        if (asked_kwh := sum(map(_QUANTITY, waiting))) <= left_kwh:
+            for claim in waiting:
+                got[claim.order] = claim.quantity_kwh
+            return left_kwh - asked_kwh
         kept: list[Claim] = []
         dropped: list[Claim] = []
         # One at a time from the latest: dropping them together would let a copy knock out its original.
@@ -132,14 +136,13 @@ def climb(amount_kwh: int, rungs: Iterable[list[Claim]], *, least_kwh: int = 1) 
             break
         before_kwh = left_kwh
         if len(rung) == 1:
-            order, _, quantity_kwh, minimum_kwh = rung[0]
-            reached[order] = (left_kwh, quantity_kwh)
-            if minimum_kwh <= (kwh := min(quantity_kwh, left_kwh)):
-                got[order] = kwh
+            (claim,) = rung
+            reached[claim.order] = (left_kwh, claim.quantity_kwh)
+            if claim.minimum_kwh <= (kwh := min(claim.quantity_kwh, left_kwh)):
+                got[claim.order] = kwh
                 left_kwh -= kwh
         else:
-            standing = (left_kwh, sum(claim.quantity_kwh for claim in rung))
-            reached.update(dict.fromkeys([claim.order for claim in rung], standing))
+            reached |= dict.fromkeys(map(_ORDER, rung), (left_kwh, sum(map(_QUANTITY, rung))))
             left_kwh = _share(left_kwh, rung, got)
         if left_kwh < before_kwh:
             clearing.cut_off_price = rung[0].price

@@ -1,11 +1,12 @@
 """Runs one journal entry through one service, wholly or not at all."""
 
-from collections.abc import Container
-from dataclasses import dataclass, field
+from collections.abc import Container, Mapping, Sequence
 from datetime import datetime
 from decimal import localcontext
 from traceback import format_exc
 from typing import Any
+
+from msgspec import Struct
 
 from linepack_code.basis import Rejected, step
 from linepack_code.money import EXACT
@@ -19,7 +20,7 @@ from linepack_contracts.results import (
     InstructionRejected,
 )
 from linepack_machine import terms
-from linepack_machine.records import SOURCE_PREFIX, Entry, Record, Results, as_data
+from linepack_machine.records import SOURCE_PREFIX, Entry, Record, Results
 from linepack_machine.service import Answer, Context, Handler, ReplyNeeded, Service
 from linepack_machine.state import State
 
@@ -43,45 +44,19 @@ def require_known_edition(entry: Entry) -> None:
         )
 
 
-@dataclass
-class Outcome:
+class Outcome(Struct):
     """`verdict` is `accepted`, `applied` or a reason for rejection; it is None while a reply is awaited."""
 
     verdict: str | None = None
-    records: list[Record] = field(default_factory=list)
     told: Answer | None = None
+    records: Sequence[Record] = ()
+    headlines: Sequence[Result] = ()
+    deadlines: Mapping[str, datetime] = {}
     failure: str | None = None
-    # For the metrics: results with the market's own figures, and the earliest deadline of each type of result.
-    headlines: list[Result] = field(default_factory=list)
-    deadlines: dict[str, datetime] = field(default_factory=dict)
-
-
-class _Results(Results):
-    def __init__(self, service: str, entry: Entry, watched: Container[type] = ()) -> None:
-        super().__init__(service, entry)
-        self.outcome, self._watched = Outcome(records=self.records), watched
-
-    def emit(self, result: Result) -> None:
-        self.add(type(result), vars(result), as_data(result))
-        self._note_deadline(result.type, vars(result))
-        if type(result) in self._watched:
-            self.outcome.headlines.append(result)
-
-    def emit_fields(self, model: type[Result], fields: dict[str, Any]) -> None:
-        self.add(model, fields, fields)
-        if "deadline" in fields:
-            self._note_deadline(model.type, fields)
-
-    def _note_deadline(self, result_type: str, fields: dict[str, Any]) -> None:
-        if deadline := fields.get("deadline"):
-            self.outcome.deadlines.setdefault(result_type, deadline)
 
 
 class Machine:
-    """`failed` holds the positions that were rejected as `internal_error`. They stay so, even once the bug is fixed.
-
-    Results of the `watched` types are also kept as objects, for the metrics.
-    """
+    """`failed` holds the positions that were rejected as `internal_error`. They stay so, even once the bug is fixed."""
 
     def __init__(
         self, service: Service, state: State, failed: Container[int] = (), watched: Container[type] = ()
@@ -97,8 +72,8 @@ class Machine:
             return self._reject(handler, entry, _internal_error())
         if heard is not None and heard.rejected:
             return Outcome("applied")
-        results = _Results(self.service.name, entry, self._watched)
-        ctx = Context(self.state, entry, heard, results.emit, results.emit_fields)
+        results = Results(self.service.name, entry, self._watched)
+        ctx = Context(self.state, entry, heard, results)
         if heard is not None and handler.asks:
             ctx.worked, self._worked = self._worked, {}
         try:
@@ -106,7 +81,7 @@ class Machine:
                 raise _old_edition(entry, handler.since, ctx.edition)
             with localcontext(EXACT):
                 basis = handler.apply(ctx, entry.data)
-            results.outcome.verdict = self._accept(handler, entry, basis, results)
+            verdict = self._accept(handler, entry, basis, results)
         except ReplyNeeded:
             self.state.undo()
             self._worked = ctx.worked
@@ -124,9 +99,8 @@ class Machine:
             outcome.failure = format_exc()
             return outcome
         self.state.keep()
-        if handler.tells and not handler.asks:
-            results.outcome.told = ctx.told
-        return results.outcome
+        told = ctx.told if handler.tells and not handler.asks else None
+        return Outcome(verdict, told, results.records, results.headlines, results.deadlines)
 
     def _edition(self) -> int:
         return terms.in_force(self.state)[0].edition
@@ -142,7 +116,7 @@ class Machine:
                 answer[name] = value
         return answer
 
-    def _accept(self, handler: Handler, entry: Entry, basis: Step | None, results: _Results) -> str:
+    def _accept(self, handler: Handler, entry: Entry, basis: Step | None, results: Results) -> str:
         if handler.answers and entry.data.topic in topics.INSTRUCTIONS:
             if basis is None:
                 raise TypeError(f"the handler of {handler.route} gave no basis for accepting it")
@@ -155,8 +129,8 @@ class Machine:
     def _reject(self, handler: Handler, entry: Entry, rejection: Rejected) -> Outcome:
         to_peers = Answer(rejected=True) if handler.tells else None
         if not handler.answers:
-            return Outcome("applied", told=to_peers)
-        results, told = _Results(self.service.name, entry), rejection.step
+            return Outcome("applied", to_peers)
+        results, told = Results(self.service.name, entry), rejection.step
         results.emit(
             InstructionRejected(
                 reason=rejection.reason,
@@ -165,8 +139,7 @@ class Machine:
                 **self._answer(entry, told),
             )
         )
-        results.outcome.verdict, results.outcome.told = rejection.reason, to_peers
-        return results.outcome
+        return Outcome(rejection.reason, to_peers, results.records)
 
 
 def _internal_error() -> Rejected:

@@ -1,6 +1,6 @@
 """Journal entries going in, and Kafka records coming out."""
 
-from collections.abc import Mapping
+from collections.abc import Container
 from datetime import datetime
 from hashlib import blake2b
 from typing import Any, NamedTuple
@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import msgspec
 
 from linepack_contracts import RELEASE
-from linepack_contracts.base import Inbound, Outbound
+from linepack_contracts.base import Inbound, Outbound, Result
 from linepack_contracts.envelope import CONTENT_TYPE
 
 MAX_RESULT_BYTES = 900_000
+_USUAL_BYTES = 1024
 # An entry can be longer than its message was: it has a time, its decimals are padded, and an export escapes its text.
 MAX_ENTRY_BYTES = 900_000
 SOURCE_PREFIX = "linepack/"
@@ -32,7 +33,7 @@ class Entry(NamedTuple):
     data: Inbound
 
 
-class Record(NamedTuple):
+class Record(msgspec.Struct, frozen=True, array_like=True, gc=False):
     topic: str
     key: str | None
     value: bytes
@@ -56,24 +57,18 @@ class _Envelope(msgspec.Struct, omit_defaults=True):
     data: Any = None
 
 
-_encode = msgspec.json.Encoder().encode
+_ENCODER = msgspec.json.Encoder()
 
 
-def as_data(message: Outbound) -> msgspec.Raw:
+def _as_data(message: Outbound) -> msgspec.Raw:
     return msgspec.Raw(message.__pydantic_serializer__.to_json(message, exclude_defaults=True))
-
-
-def _record(model: type[Outbound], user: str | None, envelope: _Envelope) -> Record:
-    if len(value := _encode(envelope)) > MAX_RESULT_BYTES:
-        raise ValueError(f"a {envelope.type} of {len(value):,} bytes is too large to publish")
-    return Record(model.topic, user, value)
 
 
 def event_record(message: Outbound, event_id: str, service: str, time: datetime) -> Record:
     """For what has no cause in the journal."""
     envelope = _Envelope("1.0", event_id, SOURCE_PREFIX + service, message.type, time, release=RELEASE)
-    envelope.data = as_data(message)
-    return _record(type(message), vars(message).get("user"), envelope)
+    envelope.data = _as_data(message)
+    return Record(message.topic, vars(message).get("user"), _ENCODER.encode(envelope))
 
 
 def sequence_start(position: int) -> str:
@@ -87,25 +82,42 @@ def position_in(sequence: str) -> int:
 
 
 class Results:
-    """One service's results of one entry, as records."""
+    """One service's results of one entry, as records.
 
-    def __init__(self, service: str, cause: Entry) -> None:
+    For the metrics, it keeps those of the `watched` types as objects, and the first deadline of each type.
+    """
+
+    def __init__(self, service: str, cause: Entry, watched: Container[type] = ()) -> None:
         self.records: list[Record] = []
-        self._cause, self._source, self._ids = cause, SOURCE_PREFIX + service, set[str]()
-        self._key = f"{cause.data.topic}\0{cause.source}\0{cause.id}"
-        self._sequence = f"{sequence_start(cause.position)}{service}-"
+        self.headlines: list[Result] = []
+        self.deadlines: dict[str, datetime] = {}
+        self._ids: set[str] = set()
+        position, time, source, cause_id, data = cause
+        self._key, self._sequence = f"{data.topic}\0{source}\0{cause_id}\0", f"{sequence_start(position)}{service}-"
+        self._envelope = _Envelope("1.0", "", SOURCE_PREFIX + service, "", time, cause_id, source, "", RELEASE)
+        self._watched, self._buffer = watched, bytearray(_USUAL_BYTES)
 
-    def add(self, model: type[Outbound], fields: Mapping[str, Any], data: object) -> None:
+    def emit(self, result: Result) -> None:
+        self.emit_fields(type(result), vars(result), _as_data(result))
+        if type(result) in self._watched:
+            self.headlines.append(result)
+
+    def emit_fields(self, model: type[Result], fields: dict[str, Any], data: msgspec.Raw | None = None) -> None:
         """The id is the same on every resend and replay: it depends only on the cause and the business key."""
-        cause, ids, key = self._cause, self._ids, f"{self._key}\0{model.type}"
-        for name in model.identity:
-            part = fields.get(name)
-            key = "\0".join((key, *part)) if type(part) is list else f"{key}\0{part}"
-        if (event_id := fingerprint(key)) in ids:
-            raise ValueError(f"two {model.type} results of one entry have the same business key")
+        envelope, ids = self._envelope, self._ids
+        envelope.type = result_type = model.type
+        key = [self._key + result_type]
+        for part in map(fields.get, model.identity):
+            key += part if type(part) is list else (str(part),)
+        envelope.id = event_id = fingerprint(*key)
+        if event_id in ids:
+            raise ValueError(f"two {result_type} results of one entry have the same business key")
         ids.add(event_id)
-        sequence = f"{self._sequence}{len(ids):07}"
-        envelope = _Envelope(
-            "1.0", event_id, self._source, model.type, cause.time, cause.id, cause.source, sequence, RELEASE, data
-        )
-        self.records.append(_record(model, fields.get("user"), envelope))
+        envelope.sequence, envelope.data = self._sequence + str(len(ids)).zfill(7), data or fields
+        # A buffer that is used again does not have to grow, and its copy has no room to spare.
+        _ENCODER.encode_into(envelope, self._buffer)
+        if len(value := bytes(self._buffer)) > MAX_RESULT_BYTES:
+            raise ValueError(f"a {result_type} of {len(value):,} bytes is too large to publish")
+        self.records.append(Record(model.topic, fields.get("user"), value))
+        if result_type not in self.deadlines and (deadline := fields.get("deadline")):
+            self.deadlines[result_type] = deadline

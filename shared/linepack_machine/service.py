@@ -1,27 +1,28 @@
 """How a service is declared, and what its handlers are given."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from itertools import groupby
 from typing import Any, TypeVar
 
-from linepack_contracts.base import Inbound, Result, Step
+from msgspec import Struct
+
+from linepack_contracts.base import Inbound, Step
 from linepack_machine import terms
-from linepack_machine.records import Entry
+from linepack_machine.records import Entry, Results
 from linepack_machine.state import State, Table
 
 Message = TypeVar("Message", bound=Inbound)
 Part = TypeVar("Part")
 
 
-@dataclass
-class Answer:
+class Answer(Struct):
     """All that one service has to tell others about one entry. Each kind of part is a row type."""
 
     rejected: bool = False
-    parts: dict[type[Any], list[Any]] = field(default_factory=dict)
+    parts: dict[type[Any], list[Any]] = {}
 
 
 class ReplyNeeded(Exception):
@@ -35,18 +36,11 @@ class Context:
     it the fields in the model's order, and none that is absent.
     """
 
-    def __init__(
-        self,
-        state: State,
-        entry: Entry,
-        heard: Answer | None,
-        emit: Callable[[Result], None],
-        emit_fields: Callable[[type[Result], dict[str, Any]], None],
-    ) -> None:
+    def __init__(self, state: State, entry: Entry, heard: Answer | None, results: Results) -> None:
         self.now, self.position = entry.time, entry.position
         self.parameters, self.calendar = terms.in_force(state)
         self.edition = self.parameters.edition
-        self.state, self.emit, self.emit_fields = state, emit, emit_fields
+        self.state, self.emit, self.emit_fields = state, results.emit, results.emit_fields
         self.rows, self.put, self.delete = state.rows, state.put, state.delete
         self.told = Answer()
         self.worked: dict[str, Any] = {}

@@ -4,6 +4,7 @@ Rows are held a scope at a time: one Day's bids, one month's holdings. A scope i
 dropped once idle, so neither memory nor start-up grows with history.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from operator import itemgetter
@@ -45,7 +46,7 @@ class Rows(Generic[Row]):
         self.used = True
         self.last_used = 0
         self._by_key: dict[Key, Row] = {}
-        self._by_group: dict[Any, dict[Key, Row]] = {}
+        self._by_group: dict[Any, dict[Key, Row]] = defaultdict(dict)
         self._derived: dict[object, Any] = {}
         for row in stored:
             self._replace(row[table.key_slice], row)
@@ -87,7 +88,7 @@ class Rows(Generic[Row]):
             if old is not None:
                 del self._by_group[group_of(old)][key]
             if row is not None:
-                self._by_group.setdefault(group_of(row), {})[key] = row
+                self._by_group[group_of(row)][key] = row
         if self._derived:
             self._derived.clear()
         return old
@@ -113,7 +114,7 @@ class State:
         self._read = read
         self._scopes: dict[tuple[Table[Any], Key], Rows[Any]] = {}
         self._undo: list[tuple[Rows[Any], Key, Any]] = []
-        self._stored: dict[Rows[Any], dict[Key, Any]] = {}
+        self._stored: dict[Rows[Any], dict[Key, Any]] = defaultdict(dict)
         self._work = self._swept_at = 0
 
     def rows(self, table: Table[Row], *scope: Any) -> Rows[Row]:
@@ -138,7 +139,7 @@ class State:
         """Ends an entry, keeping its changes."""
         if self._read:
             for rows, key, old in self._undo:
-                self._stored.setdefault(rows, {}).setdefault(key, old)
+                self._stored[rows].setdefault(key, old)
         self._work += 1 + len(self._undo)
         self._undo.clear()
 
@@ -153,12 +154,9 @@ class State:
         changes: Changes = {}
         for rows, stored in self._stored.items():
             change, width = changes.setdefault(rows.table, Change()), len(rows.table.primary_key)
-            for key, old in stored.items():
-                if old is not None:
-                    change.removed.append(old[:width])
-                if (new := rows.get(*key)) is not None:
-                    change.added.append(new)
-        self._stored = {}
+            change.removed += [old[:width] for old in stored.values() if old is not None]
+            change.added += filter(None, map(rows._by_key.get, stored))
+        self._stored.clear()
         if self._work - self._swept_at > IDLE_WORK // SWEEPS:
             self._drop_idle()
         return changes

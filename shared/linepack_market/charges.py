@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from msgspec import Struct
+
 from linepack_code.basis import step
 from linepack_code.money import NO_GBP
 from linepack_contracts.base import Step
@@ -27,7 +29,7 @@ STANDING = Table("standing_charges", Standing, scope=("kind", "period", "subject
 _NO_LONGER = step("assumed: revisions", "On the latest figures, the User has no share in it.")
 
 
-class Owed(NamedTuple):
+class Owed(Struct, frozen=True):
     """A whole figure, worked out from the latest inputs. `figures` are any quantity, price and days."""
 
     user: str
@@ -39,27 +41,20 @@ class Owed(NamedTuple):
 
 def charge(ctx: Context, kind: str, owed: Owed, period: Mapping[str, Any]) -> None:
     """B2.9.6, D3.7, E9.4.10, E10.4.4: passes a sum for a Day, month or year to invoicing, unless it is nothing."""
-    user, reference, amount_gbp, basis, figures = owed
-    if amount_gbp:
-        fields = {
-            "basis": basis,
-            "user": user,
-            "kind": kind,
-            "amount_gbp": amount_gbp,
-            **period,
-            "reference": reference,
-        }
-        fields.update(figures)
+    if owed.amount_gbp:
+        fields = {"basis": owed.basis, "user": owed.user, "kind": kind, "amount_gbp": owed.amount_gbp, **period}
+        fields["reference"] = owed.reference
+        fields |= owed.figures
         ctx.emit_fields(ChargeRaised, fields)
 
 
 def charge_difference(ctx: Context, kind: str, owed: Owed, before_gbp: Decimal, period: Mapping[str, Any]) -> None:
     """Assumed: charges a whole figure less what was charged before. A difference has no quantity or price."""
-    user, reference, after_gbp, basis, figures = owed
+    after_gbp, basis, figures = owed.amount_gbp, owed.basis, owed.figures
     if before_gbp and after_gbp != before_gbp:
         text = "That makes it {after_gbp} in all, and {before_gbp} was already charged."
         basis, figures = [*basis, step("assumed: revisions", text, after_gbp=after_gbp, before_gbp=before_gbp)], {}
-    charge(ctx, kind, Owed(user, reference, after_gbp - before_gbp, basis, figures), period)
+    charge(ctx, kind, Owed(owed.user, owed.reference, after_gbp - before_gbp, basis, figures), period)
 
 
 class Charges:

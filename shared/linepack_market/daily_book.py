@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from typing import ClassVar, NamedTuple
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from linepack_code.basis import Rejected, step
 from linepack_code.ladder import Claim, Clearing, Miss, ladder
 from linepack_code.periods import ImpliedRate, Period, bidding_window
@@ -22,7 +25,7 @@ class LatestPeriod(NamedTuple):
 PERIODS = Table("periods", LatestPeriod, scope=("gas_day",))
 
 
-class Contender(NamedTuple):
+class Contender(Struct, frozen=True, gc=False):
     """A bid or offer as it stands in one period, with the steps that brought it there."""
 
     bid: Bid
@@ -82,7 +85,7 @@ class DailyBook(Book):
         if not bid.reducing:
             return Contender(bid, bid.claim, rate, ())
         reduced_kwh, told = period.reduced(self.reducing_paragraph, bid.quantity_kwh, bid.received_at)
-        return Contender(bid, bid.claim._replace(quantity_kwh=reduced_kwh), rate, (told,))
+        return Contender(bid, replace(bid.claim, quantity_kwh=reduced_kwh), rate, (told,))
 
     def clear(self, period: Period, amount_kwh: int, contenders: list[Contender]) -> tuple[Clearing, dict[int, Miss]]:
         """B2.5.7, B2.7.8: the ladder, over those that pass the rate test. Also returns the failures of that test."""

@@ -4,6 +4,8 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from linepack_contracts.base import Step
 from linepack_contracts.results import Why
 
@@ -16,7 +18,7 @@ class PoolNeed(NamedTuple):
     step: Step
 
 
-class UnfilledBid(NamedTuple):
+class UnfilledBid(Struct, frozen=True, array_like=True, gc=False):
     """Capacity to surrender: what a bid still wants. `implied_hours` is 0 where it takes no rate test."""
 
     order: int

@@ -1,10 +1,10 @@
 """Answers between services on the wire: a run of small records, numbered from 0, with an empty closing one."""
 
 from collections.abc import Iterable
-from functools import cache
+from types import GenericAlias
 from typing import Any
 
-from pydantic import TypeAdapter
+from msgspec import json
 
 from linepack_machine.records import Record
 from linepack_machine.service import Answer
@@ -16,16 +16,11 @@ MAX_RECORD_BYTES = 500_000
 CLOSED, REJECTED = b"closed", b"rejected"
 
 
-@cache
-def _adapter(part: type) -> TypeAdapter[list[Any]]:
-    return TypeAdapter(list[part])  # type: ignore[valid-type]
-
-
-def _bodies(part: type, rows: list[Any]) -> list[bytes]:
-    body = _adapter(part).dump_json(rows)
+def _bodies(rows: list[Any]) -> list[bytes]:
+    body = json.encode(rows)
     if len(body) <= MAX_RECORD_BYTES or len(rows) == 1:
         return [body]
-    return _bodies(part, rows[: len(rows) // 2]) + _bodies(part, rows[len(rows) // 2 :])
+    return _bodies(rows[: len(rows) // 2]) + _bodies(rows[len(rows) // 2 :])
 
 
 def answer_records(service: str, position: int, answer: Answer) -> list[Record]:
@@ -33,7 +28,7 @@ def answer_records(service: str, position: int, answer: Answer) -> list[Record]:
         (kind.__name__.encode(), body)
         for kind, rows in answer.parts.items()
         for start in range(0, len(rows), ROWS_PER_RECORD)
-        for body in _bodies(kind, rows[start : start + ROWS_PER_RECORD])
+        for body in _bodies(rows[start : start + ROWS_PER_RECORD])
     ]
     bodies.append((REJECTED if answer.rejected else CLOSED, b"[]"))
     return [
@@ -75,4 +70,5 @@ class Gathering:
         if part in (CLOSED, REJECTED):
             self.answer.rejected, self.complete = part == REJECTED, True
         elif kind := self._kinds.get(part):
-            self.answer.parts.setdefault(kind, []).extend(_adapter(kind).validate_json(record.value or b""))
+            rows = json.decode(record.value or b"", type=GenericAlias(list, kind))
+            self.answer.parts.setdefault(kind, []).extend(rows)

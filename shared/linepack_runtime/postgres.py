@@ -12,7 +12,7 @@ from uuid import uuid4
 
 import asyncpg
 import cramjam
-import msgpack
+from msgspec import msgpack
 
 from linepack_machine.machine import Unavailable
 from linepack_machine.records import Record
@@ -55,11 +55,11 @@ _EVICT = """
 
 
 def _pack(records: Sequence[Record]) -> bytes:
-    return bytes(cramjam.zstd.compress(msgpack.packb(records), level=1))
+    return bytes(cramjam.zstd.compress(msgpack.encode(records), level=1))
 
 
 def unpack(packed: bytes) -> list[Record]:
-    return [Record(*fields) for fields in msgpack.unpackb(bytes(cramjam.zstd.decompress(packed)), use_list=False)]
+    return msgpack.decode(bytes(cramjam.zstd.decompress(packed)), type=list[Record])
 
 
 def _select(table: Table[Any], condition: str) -> str:

@@ -29,4 +29,7 @@ def records(topic):
 
 
 def entries():
-    return [journal.read_entry(SimpleNamespace(offset=0, **one._asdict())) for one in records("journal")]
+    return [
+        journal.read_entry(SimpleNamespace(offset=0, value=one.value, headers=one.headers))
+        for one in records("journal")
+    ]
