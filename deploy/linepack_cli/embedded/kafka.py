@@ -36,6 +36,8 @@ _SINGLE_NODE = {
     # After a crash, the broker cannot register again until its old session has expired.
     "broker.session.timeout.ms": "4000",
     "broker.heartbeat.interval.ms": "500",
+    "socket.send.buffer.bytes": "-1",
+    "socket.receive.buffer.bytes": "-1",
     "log.cleaner.dedupe.buffer.size": str(16 * 1024 * 1024),
 }
 
