@@ -8,7 +8,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from fractions import Fraction
 from heapq import heappop, heappush
-from math import ceil
+from math import ceil, lcm
 from typing import NamedTuple
 
 from linepack_code.basis import step
@@ -17,6 +17,7 @@ from linepack_trade.supply import Demand, ZoneSupply, describe, draw
 from linepack_trade.tables import Rate
 from linepack_trade.within_zone import allocate_within_zone, within_zone_kwh
 
+PRICE_STEPS = 10_000
 _NOT_REACHED = step(
     "IIC1.1.7(k)", "No bid at a Recipient ASEP was left unfilled with room, so nothing was allocated between zones."
 )
@@ -64,13 +65,16 @@ def donor_limit_kwh(donor: ZoneSupply, rate: RateStep) -> int:
 
 def translated_price(demand: Demand, rate: RateStep | None) -> Fraction:
     """IIC1.1.7(m)(ii): the bid's price for each kWh that the donor gives."""
-    return Fraction(demand.bid.price) / rate.rate if rate else Fraction(demand.bid.price)
+    pence, kwh = demand.bid.price.as_integer_ratio()
+    return Fraction(pence * rate.rate.denominator, kwh * rate.rate.numerator) if rate else Fraction(pence, kwh)
 
 
 class _Contest:
     def __init__(self, lanes: list[Lane], eligible_kwh: int) -> None:
         self._lanes, self._eligible_kwh = lanes, eligible_kwh
-        self._heads: list[tuple[Fraction, int, str, int, int]] = []
+        self._heads: list[tuple[int, int, str, int, int]] = []
+        # Every translated price times this is a whole number, which is far quicker to compare than a fraction.
+        self._scale = PRICE_STEPS * lcm(*(one.rate.numerator for lane in lanes for one in lane.rates))
 
     def run(self) -> None:
         """IIC1.1.7(l)(i): accept the highest price that can be met, then the earlier bid, then the donor by name."""
@@ -104,8 +108,11 @@ class _Contest:
         while lane.head < len(lane.demands) and (limit_kwh or not lane.rates):
             demand = lane.demands[lane.head]
             if self._quote(demand, limit_kwh) if lane.rates else within_zone_kwh(demand):
-                price = translated_price(demand, lane.in_force)
-                heappush(self._heads, (-price, demand.bid.position, lane.donor.name, number, lane.version))
+                top, bottom = translated_price(demand, lane.in_force).as_integer_ratio()
+                heappush(
+                    self._heads,
+                    (-top * self._scale // bottom, demand.bid.position, lane.donor.name, number, lane.version),
+                )
                 return
             if not lane.rates:
                 allocate_within_zone(demand, self._eligible_kwh)  # records why it gets nothing

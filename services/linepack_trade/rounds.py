@@ -114,6 +114,7 @@ class Round:
         price = sum((one.kwh * one.price for one in draws), Fraction()) / drawn_kwh
         notices = sorted(ctx.rows(NOTICES, self._month).group(asep), key=lambda notice: notice.position)
         remaining = [notice.remaining_kwh for notice in notices]
+        notified_kwh = sum(remaining)
         for notice, kwh in zip(notices, pro_rata(drawn_kwh, remaining), strict=True):
             if not kwh:
                 continue
@@ -124,7 +125,7 @@ class Round:
                 "{drawn_kwh} was drawn from the {notified_kwh} notified at {asep}. This User's {notice_kwh} of that "
                 "gives a share of {quantity_kwh}.",
                 drawn_kwh=drawn_kwh,
-                notified_kwh=sum(remaining),
+                notified_kwh=notified_kwh,
                 asep=asep,
                 notice_kwh=notice.remaining_kwh,
                 quantity_kwh=kwh,

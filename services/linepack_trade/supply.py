@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import product
-from typing import Literal, NamedTuple
+from typing import Literal
+
+from msgspec import Struct
 
 from linepack_code.ladder import Miss
 from linepack_contracts.base import Step
@@ -43,7 +45,7 @@ class AsepSupply:
         return sum(self.stock.values()) if self.headroom_kwh is None else max(0, self.headroom_kwh)
 
 
-class Draw(NamedTuple):
+class Draw(Struct, frozen=True, gc=False):
     """Capacity taken from an ASEP. `price` is per kWh taken, so translated if it left its zone."""
 
     asep: str
@@ -53,15 +55,14 @@ class Draw(NamedTuple):
     rate: str
 
 
-@dataclass(slots=True)
-class Demand:
+class Demand(Struct):
     """A bid in the round, with all that has happened to it."""
 
     bid: Bid
     asep: AsepSupply
     got_kwh: int = 0
-    draws: list[Draw] = field(default_factory=list)
-    basis: list[Step] = field(default_factory=list)
+    draws: list[Draw] = []
+    basis: list[Step] = []
     miss: Miss | None = None
 
     @property

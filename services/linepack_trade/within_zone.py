@@ -15,9 +15,9 @@ def rank(demands: list[Demand]) -> list[Demand]:
 
 def _why_passed_over(demand: Demand, eligible_kwh: int) -> Miss:
     asep, zone, bid = demand.asep, demand.asep.zone, demand.bid
-    if asep.room_kwh < bid.minimum_kwh and asep.room_kwh <= zone.left_kwh:
+    if (room_kwh := asep.room_kwh) < bid.minimum_kwh and room_kwh <= zone.left_kwh:
         text = "There was no room at {asep}: it could take {room_kwh}, and the bid's minimum is {minimum_kwh}."
-        told = step("IIC1.1.7(j)(iv)", text, asep=asep.name, room_kwh=asep.room_kwh, minimum_kwh=bid.minimum_kwh)
+        told = step("IIC1.1.7(j)(iv)", text, asep=asep.name, room_kwh=room_kwh, minimum_kwh=bid.minimum_kwh)
         return Miss("no_room", told)
     if zone.left_kwh < eligible_kwh and zone.last_price is not None:
         text = "At {price} it was outbid: better or earlier bids used up {zone}, the last of it at {cut_off_price}."

@@ -16,7 +16,7 @@ from msgspec import msgpack
 
 from linepack_machine.machine import Unavailable
 from linepack_machine.records import Record
-from linepack_machine.state import Change, Changes, Key, Row, Table
+from linepack_machine.state import Changes, Key, Row, Table
 from linepack_runtime.schema import connection_options, migrate, migrations, quoted
 from linepack_runtime.settings import Settings
 from linepack_runtime.tasks import deadline
@@ -174,27 +174,31 @@ class PostgresStorage:
     async def commit(self, changes: Changes, records: Sequence[Record]) -> int:
         """After a failure the connection is dropped, which is all the rollback that is needed."""
         large = {table: change for table, change in changes.items() if len(change.added) >= COPY_ROWS}
-        outbox: list[tuple[int, bytes]] = []
-        for start in range(0, len(records), RECORDS_PER_ROW):
-            if start:
-                await asyncio.sleep(0)  # for the lease and the probes
-            self._number += 1
-            outbox.append((self._number, _pack(records[start : start + RECORDS_PER_ROW])))
         async with deadline("Postgres", CALL_SECONDS):
-            if large:
-                await self._writer.execute("BEGIN")
-            for table, change in large.items():
-                await self._copy(table, change)
+            if not large:
+                await self._store(changes, await self._outbox_rows(records))
+                return self._number
+            await self._writer.execute("BEGIN")
+            _, outbox = await asyncio.gather(self._copy(large), self._outbox_rows(records))
             await self._store({table: change for table, change in changes.items() if table not in large}, outbox)
-            if large:
-                await self._writer.execute("COMMIT")
+            await self._writer.execute("COMMIT")
         return self._number
 
-    async def _copy(self, table: Table[Any], change: Change) -> None:
+    async def _outbox_rows(self, records: Sequence[Record]) -> list[tuple[int, bytes]]:
+        rows = []
+        for start in range(0, len(records), RECORDS_PER_ROW):
+            if start:
+                await asyncio.sleep(0)  # for the lease, the probes and a COPY
+            self._number += 1
+            rows.append((self._number, _pack(records[start : start + RECORDS_PER_ROW])))
+        return rows
+
+    async def _copy(self, changes: Changes) -> None:
         """COPY costs more round trips, but streams, so that Postgres stores rows while the next are encoded."""
-        if change.removed:
-            await self._writer.execute(_delete(table, _parameters(1)), *zip(*change.removed, strict=True))
-        await self._writer.copy_records_to_table(table.name, records=change.added, columns=table.columns)
+        for table, change in changes.items():
+            if change.removed:
+                await self._writer.execute(_delete(table, _parameters(1)), *zip(*change.removed, strict=True))
+            await self._writer.copy_records_to_table(table.name, records=change.added, columns=table.columns)
 
     async def _store(self, changes: Changes, outbox: list[tuple[int, bytes]]) -> None:
         removed = {table: change.removed for table, change in changes.items() if change.removed}

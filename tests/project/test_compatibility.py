@@ -1,14 +1,17 @@
 import json
 from copy import deepcopy
+from itertools import groupby
 from types import SimpleNamespace
 
 import pytest
 
-from linepack_cli import replay
+from linepack_cli import replay, services
 from linepack_contracts import RELEASE, topics
 from linepack_contracts.asyncapi import schemas
 from linepack_contracts.catalogue import INBOUND
-from linepack_runtime import journal
+from linepack_machine.records import Record
+from linepack_runtime import answers, journal, layout
+from linepack_runtime.postgres import unpack
 from tests.support import released_market
 from tests.support.market import parsed
 from tests.support.release import JOURNALLED, RELEASES, breaks, names
@@ -88,3 +91,27 @@ def test_a_whole_market_from_edition_1_replays_to_exactly_what_it_published():
 
     published = [record.value for topic in topics.RESULTS for record in released_market.records(topic)]
     assert figures(replay.results_of(released_market.entries())) == figures(published)
+
+
+@pytest.mark.parametrize("teller", ["capacity", "surrender", "trade", "tolerance"])
+def test_released_answers_between_services_are_read_whole_and_would_be_written_alike(teller):
+    released = released_market.records(layout.answers(teller).topic)
+    kinds = {kind for service in services.RULE_SERVICES.values() for kind in service.hears}
+    written = []
+    for position, records in groupby(released, key=lambda record: int(record.headers[0][1])):
+        gathering = answers.Gathering(teller, position, kinds)
+        for record in records:
+            gathering.add(record)
+        written += answers.answer_records(teller, position, gathering.answer)
+    assert written == released != []
+
+
+def test_an_outbox_row_from_the_first_release_is_read():
+    row = bytes.fromhex(
+        "28b52ffd20631903009294ad6368617267652e726169736564a5616c646572c4027b7d9192ac636f6e74656e742d74797065c41c6170706c"
+        "69636174696f6e2f636c6f75646576656e74732b6a736f6e94a76a6f75726e616cc0c4025b5d9192a8706f736974696f6ec40137"
+    )
+    assert unpack(row) == [
+        Record(topics.CHARGES, "alder", b"{}"),
+        Record(layout.JOURNAL, None, b"[]", (("position", b"7"),)),
+    ]

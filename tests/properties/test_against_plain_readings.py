@@ -7,6 +7,8 @@ from fractions import Fraction
 from math import ceil
 from random import Random
 
+from msgspec.structs import astuple, replace
+
 from linepack_code.ladder import Claim, ladder
 from linepack_code.periods import Period
 from linepack_market.book import Bid
@@ -32,7 +34,7 @@ def plain_matching(bids, offers):
     got = Counter()
     for price in sorted({bid.price for bid in bids}, reverse=True):
         rests = [
-            o._replace(quantity_kwh=o.quantity_kwh - got[o.order], minimum_kwh=LEAST) if got[o.order] else o
+            replace(o, quantity_kwh=o.quantity_kwh - got[o.order], minimum_kwh=LEAST) if got[o.order] else o
             for o in offers
         ]
         eligible, here = [o for o in rests if o.price < price], [bid for bid in bids if bid.price == price]
@@ -55,7 +57,7 @@ def test_matching_follows_its_rule(seed):
             random_claims(rng, 100),
         )
         stack = OfferStack(offers, LEAST)
-        unfilled = [UnfilledBid(bid.order, "u", "a", *bid[1:], bid.quantity_kwh, 0) for bid in bids]
+        unfilled = [UnfilledBid(bid.order, "u", "a", *astuple(bid)[1:], bid.quantity_kwh, 0) for bid in bids]
         matches = match(Period(NOW, NOW, NOW, NOW, NOW, NOW, 2), unfilled, stack)
         assert Counter({one.order: one.matched_kwh for one in matches}) + stack.taken == plain_matching(bids, offers)
         matched += bool(stack.taken)

@@ -13,6 +13,7 @@ from linepack_cli.embedded.ports import free_ports
 from linepack_cli.embedded.servers import embedded_servers
 from linepack_cli.embedded.stack import Stack
 from linepack_runtime.settings import Settings
+from tests.support.forked import ForkedStack
 from tests.support.servers import unavailable
 
 
@@ -60,7 +61,7 @@ def servers(request, tmp_path_factory):
 
 
 @contextmanager
-def running_market(servers, logs, names=services.ENGINE, kind=Stack, **settings):
+def running_market(servers, logs, names=services.ENGINE, kind=ForkedStack, **settings):
     own = servers.model_copy(
         update={"market": f"t{uuid4().hex[:8]}", "timetable": False, "lease_seconds": 4, **settings}
     )
@@ -82,7 +83,7 @@ def own_market(jars, tmp_path):
     def start(**settings):
         with (
             embedded_servers(tmp_path, *free_ports(2)) as embedded,
-            running_market(embedded.settings, tmp_path / "logs", **settings) as (stack, client),
+            running_market(embedded.settings, tmp_path / "logs", kind=Stack, **settings) as (stack, client),
         ):
             yield embedded, stack, client
 

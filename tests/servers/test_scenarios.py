@@ -2,7 +2,6 @@ import pytest
 
 from linepack_cli import replay
 from linepack_files.messages import read_messages
-from tests.support.forked import ForkedStack
 from tests.support.market import parsed
 from tests.support.scenarios import FOLDER, SCENARIOS, assert_matches
 from tests.support.servers import assert_equals_memory, linepack
@@ -11,7 +10,7 @@ from tests.support.servers import assert_equals_memory, linepack
 @pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda path: path.stem)
 def test_a_worked_scenario_gives_its_expected_results_through_kafka(open_market, scenario):
     events = read_messages(scenario, timed=True)
-    with open_market(kind=ForkedStack, replay=True) as (stack, client):
+    with open_market(replay=True) as (stack, client):
         client.settle(client.send_file(events, replay.timetable_end(events, None)), stack.require_well)
         assert_matches(scenario, parsed(assert_equals_memory(client)))
 

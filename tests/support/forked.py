@@ -29,6 +29,8 @@ class _Process(CONTEXT.Process):
     def poll(self):
         return self.exitcode
 
+    returncode = property(poll)
+
     def send_signal(self, number):
         if self.is_alive():
             os.kill(self.pid, number)

@@ -1,0 +1,43 @@
+"""The log on a real broker, where it depends on how aiokafka works inside."""
+
+import gc
+import weakref
+from uuid import uuid4
+
+import pytest
+
+from linepack_cli import provision
+from linepack_machine.records import Record
+from linepack_runtime import kafka
+from linepack_runtime.kafka import KafkaLog
+from linepack_runtime.layout import JOURNAL, JOURNAL_PARTITION
+
+
+@pytest.fixture
+def settings(servers):
+    own = servers.model_copy(update={"market": f"t{uuid4().hex[:8]}"})
+    provision.create_market_topics(own)
+    return own
+
+
+async def test_many_batches_arrive_in_order_and_a_seek_frees_what_was_fetched_ahead(settings, monkeypatch):
+    monkeypatch.setattr(kafka, "BATCH_BYTES", 1000)
+    values = [b"%100d" % number for number in range(100)]
+    async with KafkaLog(settings, "test") as log:
+        assert await log.publish([Record(JOURNAL, None, value) for value in values]) == {JOURNAL_PARTITION: 100}
+        subscription = await log.subscribe(JOURNAL_PARTITION, 0)
+        while not (await subscription.take(1))[0]:
+            pass
+        (fetched,) = subscription._consumer._fetcher._records.values()
+        ahead = weakref.ref(fetched._partition_records)
+        gc.disable()
+        try:
+            del fetched
+            subscription.seek(0)
+            assert ahead() is None
+        finally:
+            gc.enable()
+        taken = []
+        while len(taken) < len(values):
+            taken += (await subscription.take(100))[0]
+    assert [record.value for record in taken] == values
