@@ -15,7 +15,7 @@ from linepack_console.timetable import Plan, Planner
 from linepack_contracts.parameters import EDITION, Parameters
 from linepack_contracts.values import Product
 from linepack_views.holdings import Holdings, holdings
-from linepack_views.pages import BLANK_IS_NONE, MONTH, NAME, AnyDay, AnyProduct, Id, Kind, Number, Pages
+from linepack_views.pages import BLANK_IS_NONE, MONTH, NAME, AnyDay, AnyMonth, AnyProduct, Id, Kind, Number, Pages
 from linepack_views.standing import Book, RegisteredAsep, RegisteredUser, Standing
 from linepack_views.transfers import Transfers, transfers
 from linepack_views.views import Auction, Day, Explanation, Page, Trade, UserMonth, Users, Views
@@ -103,7 +103,7 @@ def routes(views: Views, lags: Callable[[], dict[str, int]], standing: Standing,
         return await views.users(page)
 
     @served("/user", "user")
-    async def user(name: Name, month: Annotated[str | None, MONTH] = None) -> UserMonth:
+    async def user(name: Name, month: AnyMonth = None) -> UserMonth:
         """A User's month: holdings, imbalances, assessments, cash calls and totals of charges."""
         return await views.user(name, month)
 
@@ -123,9 +123,7 @@ def routes(views: Views, lags: Callable[[], dict[str, int]], standing: Standing,
         return await standing.book(name, product, gas_day, page)
 
     @served("/holdings", "holdings")
-    async def held(
-        name: AnyName = None, gas_day: AnyDay = None, month: Annotated[str | None, MONTH] = None, page: Number = 1
-    ) -> Holdings:
+    async def held(name: AnyName = None, gas_day: AnyDay = None, month: AnyMonth = None, page: Number = 1) -> Holdings:
         """Entry capacity and entitlement on a Day or through a month. By default today, or one User's present month."""
         today = (await standing.terms()).today
         if not gas_day and (month or name):

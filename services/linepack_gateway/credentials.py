@@ -72,7 +72,8 @@ class Credentials:
         return {found: Caller(*holder) for found, *holder in await self.database.fetch(query, digests)}
 
     async def holder_of_key(self, secret: str) -> Caller | None:
-        return (await self._holders([digest(secret)])).get(digest(secret))
+        sought = digest(secret)
+        return (await self._holders([sought])).get(sought)
 
     async def open_session(self, caller: Caller, lifetime: timedelta) -> str:
         secret = new_secret()

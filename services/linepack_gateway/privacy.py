@@ -120,7 +120,8 @@ def _rejection(data: Json, user: str, *, was_notified: bool) -> tuple[str, list[
 
 def screened(result_type: str, data: Json, user: str, *, was_notified: bool = False) -> Json:
     """For a User in the result's audience. `was_notified`: its message was about a transfer notified to it."""
-    data = {name: value for name, value in data.items() if name in OUTBOUND[result_type].model_fields}
+    fields = OUTBOUND[result_type].model_fields
+    data = {name: value for name, value in data.items() if name in fields}
     rejected = result_type == InstructionRejected.type
     if rejected:
         data["reason"], data["basis"] = _rejection(data, user, was_notified=was_notified)

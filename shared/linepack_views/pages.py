@@ -19,6 +19,7 @@ Id = Annotated[str, Path(pattern="^[0-9a-f]{32}$", description="A result's id")]
 Kind = Annotated[str | None, Query(pattern="^[a-z_]{1,40}$")]
 NAME = Query(pattern=r"^[^\x00]+$", max_length=MAX_NAME_LENGTH, description="The User's name")
 MONTH = Query(pattern="^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$", description="Such as 2001-01")
+AnyMonth = Annotated[str | None, MONTH]
 AnyDay = Annotated[Day | None, BLANK_IS_NONE]
 AnyProduct = Annotated[Product | None, BLANK_IS_NONE]
 

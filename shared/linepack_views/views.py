@@ -4,12 +4,13 @@ import json
 from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, get_args
 
 import asyncpg
 from pydantic import BaseModel
 
 from linepack_code.narration import headline
+from linepack_contracts.values import Product
 from linepack_machine.records import sequence_start
 
 PAGE_SIZE = 50
@@ -262,10 +263,8 @@ class Views:
         result = await self._one(result_id)
         where = f"""id = ANY (ARRAY(
             SELECT r.id FROM results this JOIN results r USING ("user", month)
-            WHERE this.id = $1 AND r.id <> $1 AND CASE
-                WHEN this.kind IN ('daily_capacity', 'daily_surrender', 'interruptible_capacity', 'capacity_trade',
-                                   'monthly_tolerance', 'daily_tolerance')
+            WHERE this.id = $1 AND r.id <> $1 AND CASE WHEN this.kind = ANY ($2)
                 THEN (r.kind, r.reference, r.gas_day) IS NOT DISTINCT FROM (this.kind, this.reference, this.gas_day)
                 ELSE r.position = this.position END
             ORDER BY r.sequence DESC LIMIT {MAX_RELATED})) ORDER BY sequence"""
-        return Explanation(result=result, related=await self.select(where, result_id))
+        return Explanation(result=result, related=await self.select(where, result_id, get_args(Product)))

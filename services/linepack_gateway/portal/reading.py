@@ -3,7 +3,6 @@
 from decimal import Decimal
 from functools import partial
 from itertools import groupby
-from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
 
@@ -14,12 +13,11 @@ from linepack_gateway.portal import wording
 from linepack_gateway.portal.browser import render
 from linepack_gateway.portal.openings import openings
 from linepack_views.holdings import holdings
-from linepack_views.pages import MONTH, AnyDay, AnyProduct, Id, Kind, Number
+from linepack_views.pages import AnyDay, AnyMonth, AnyProduct, Id, Kind, Number
 from linepack_views.standing import Standing
 from linepack_views.transfers import transfers, waiting_for
 from linepack_views.views import NotFound, Result, Views
 
-AnyMonth = Annotated[str | None, MONTH]
 CSV_FIELDS = (
     "user",
     "kind",
