@@ -23,6 +23,7 @@ KEYS_FRESH_SECONDS = 300.0
 KEYS_USABLE_SECONDS = 3600.0
 REFETCH_SECONDS = 5.0
 LEEWAY_SECONDS = 5
+_SIGN_IN_ENDPOINTS = ("authorization_endpoint", "token_endpoint")
 
 log = structlog.get_logger()
 
@@ -52,6 +53,9 @@ class Provider:
                 metadata = await self._get(f"{self._issuer.rstrip('/')}/.well-known/openid-configuration")
                 if metadata["issuer"] != self._issuer:
                     raise ValueError(f"it calls itself {metadata['issuer']}, which is not LINEPACK_OIDC_ISSUER")
+                for name in _SIGN_IN_ENDPOINTS if self._settings.oidc_client_id else ():
+                    if not isinstance(metadata.get(name), str):
+                        raise ValueError(f"it has no {name}, which signing in needs")
                 self._keys = KeySet.import_key_set(await self._get(metadata["jwks_uri"]))
                 self._metadata, self._fetched_at = metadata, time.monotonic()
             except (httpx.HTTPError, ValueError, LookupError, TypeError, JoseError) as error:
@@ -119,7 +123,7 @@ class Provider:
                 auth=login or httpx.USE_CLIENT_DEFAULT,
             )
             token = reply.json().get("id_token")
-        except (httpx.HTTPError, ValueError) as error:
+        except (httpx.HTTPError, ValueError, AttributeError) as error:
             log.warning("identity provider unavailable", cause=type(error).__name__)
             raise _unreachable() from None
         if not token:
