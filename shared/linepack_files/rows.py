@@ -26,7 +26,6 @@ class Totals:
         # The running sum at the start and at each total so far, from any of which the next may count.
         self._starts: set[Decimal | int] = {0}
         self._last: dict[str, Any] = {}
-        self._plain: set[Any] = set()
 
     def count(self, fields: dict[str, Any]) -> None:
         self._sum += fields.get(self._field, 0)
