@@ -15,7 +15,7 @@ from linepack_files.messages import Messages
 from linepack_files.progress import progress
 from linepack_machine.records import Record
 
-PUBLISH_RECORDS = 10_000
+PUBLISH_RECORDS = 50_000
 
 # From a message's source, id and type.
 Position = Callable[[object, object, object], int | None]
@@ -33,7 +33,8 @@ def send(client: Client, events: Sequence[Event]) -> Offsets:
     if not isinstance(events, Messages):
         return client.send(progress(events, "Sending", len(events)))
     sent: Offsets = {}
-    records = (Record(events.sample.topic, None, value) for value in progress(events.encoded(), "Sending", len(events)))
+    topic = events.sample.topic
+    records = (Record(topic, None, value) for value in progress(events.encoded(), "Sending", len(events)))
     while batch := list(islice(records, PUBLISH_RECORDS)):
         sent |= client.publish(batch)
     return sent

@@ -1,6 +1,5 @@
 """Anticipated Balancing Indebtedness (X2.5.2(c))."""
 
-from collections.abc import Sequence
 from datetime import date
 from decimal import Context as DecimalContext
 from decimal import Decimal
@@ -14,7 +13,6 @@ from linepack_code.gates import assessed_sap_days
 from linepack_code.money import pounds
 from linepack_contracts.base import Step
 from linepack_contracts.market import PricesPublished
-from linepack_contracts.parameters import Parameters
 from linepack_credit.tables import SAPS, USER_DAYS, Sap
 from linepack_machine.service import Context
 
@@ -34,19 +32,17 @@ def publish_sap(ctx: Context, message: PricesPublished) -> None:
 
 
 @lru_cache(maxsize=256)
-def _limits(previous: tuple[Decimal, ...], kind: str, deviations: Decimal) -> tuple[Fraction, Fraction]:
-    """Remembered, since each Day is in the relevant period of several assessments."""
-    mean = sum(map(Fraction, previous), Fraction()) / len(previous)
-    freedom = len(previous) - 1 if kind == "sample" else len(previous)
-    variance = sum(((Fraction(price) - mean) ** 2 for price in previous), Fraction()) / freedom
+def adjusted_sap(sap: Decimal, previous: tuple[Decimal, ...], kind: str, deviations: Decimal) -> AdjustedSap:
+    """X2.5.2(c)(i), X2.5.2(c)(ii): SAP, kept within 1.96 standard deviations of the mean of the previous SAPs.
+
+    Remembered, since each Day is in the relevant period of several assessments.
+    """
+    count, total = len(previous), sum(previous)
+    mean, freedom = Fraction(total) / count, count - 1 if kind == "sample" else count
+    variance = Fraction(sum((count * price - total) ** 2 for price in previous)) / (count**2 * freedom)
     deviation = _ROOTS.sqrt(_ROOTS.divide(variance.numerator, variance.denominator))
     margin = Fraction(deviations) * Fraction(deviation)
-    return mean - margin, mean + margin
-
-
-def adjusted_sap(sap: Decimal, previous: Sequence[Decimal], parameters: Parameters) -> AdjustedSap:
-    """X2.5.2(c)(i), X2.5.2(c)(ii): SAP, kept within 1.96 standard deviations of the mean of the previous SAPs."""
-    lower, upper = _limits(tuple(previous), parameters.deviation, parameters.sap_deviations)
+    lower, upper = mean - margin, mean + margin
     return AdjustedSap(sap, lower, upper, min(max(Fraction(sap), lower), upper))
 
 
@@ -58,9 +54,11 @@ class Anticipation:
         period, published = needed[history:], {one: ctx.rows(SAPS, one).get() for one in needed}
         if missing := [one for one, row in published.items() if row is None]:
             raise Rejected("missing_data", "X2.5.2(c)", "No SAP has been published for: {days}.", days=missing)
-        saps = [row.sap for row in published.values() if row]
+        saps, terms = tuple(row.sap for row in published.values() if row), ctx.parameters
         self._prices = {
-            one: adjusted_sap(saps[history + index], saps[index : history + index], ctx.parameters)
+            one: adjusted_sap(
+                saps[history + index], saps[index : history + index], terms.deviation, terms.sap_deviations
+            )
             for index, one in enumerate(period)
         }
         self._span = ctx.parameters.imbalance_period_days

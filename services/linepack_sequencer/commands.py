@@ -1,6 +1,7 @@
 """The timetable's commands: when the Code says that each is due, and the message that asks for it."""
 
 from datetime import date, datetime
+from functools import lru_cache
 
 from linepack_code import gates
 from linepack_code.calendar import Calendar, gas_year_of, on_date
@@ -54,6 +55,7 @@ def turn(job: Job) -> tuple[datetime, int]:
     return job.due, KINDS.index(job.kind)
 
 
+@lru_cache(maxsize=256)
 def command_id(job: Job) -> str:
     return f"{job.kind}/{job.day}/{job.month}/{write_instant(job.due)}".replace("//", "/")
 

@@ -65,7 +65,7 @@ def _read_day(text: str) -> date:
 
 
 def _day(value: object) -> date:
-    return _read_day(str(value))
+    return value if type(value) is date and FIRST_YEAR <= value.year <= LAST_YEAR else _read_day(str(value))
 
 
 def _month(value: object) -> str:

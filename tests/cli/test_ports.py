@@ -11,3 +11,7 @@ def test_a_free_port_is_not_given_out_again_while_its_server_is_starting():
         reserve(port)
     with socket.create_server((LOOPBACK, port)):
         assert is_listening(port)
+
+
+def test_as_many_ports_are_found_as_are_asked_for():
+    assert [len(set(free_ports(count))) for count in (0, 3)] == [0, 3]

@@ -46,7 +46,7 @@ def pay(market, message_type, gbp, **more):
     [("9", "sample", "1.2066"), ("9", "population", "1.1960"), ("0", "sample", "0.7934"), ("1.15", "sample", "1.1500")],
 )
 def test_sap_is_kept_within_its_limits(sap, deviation, adjusted):
-    result = adjusted_sap(Decimal(sap), [Decimal("0.9"), Decimal("1.1")] * 5, Parameters(deviation=deviation))
+    result = adjusted_sap(Decimal(sap), (Decimal("0.9"), Decimal("1.1")) * 5, deviation, Parameters().sap_deviations)
     assert str(rounded(result.adjusted, 4)) == adjusted
 
 
