@@ -92,7 +92,7 @@ class Child:
             self.process.send_signal(number)
 
     def kill(self) -> None:
-        """With its own children."""
+        """With its own children. It waits for those too, as Postgres will not start while one has its memory."""
         if self.process and self.running:
             self.send(signal.SIGSTOP)
             descendants = psutil.Process(self.process.pid).children(recursive=True)
@@ -101,6 +101,10 @@ class Child:
                     descendant.kill()
             self.process.kill()
             self.process.wait()
+            for descendant in descendants:
+                with suppress(psutil.NoSuchProcess):
+                    while descendant.is_running() and descendant.status() != psutil.STATUS_ZOMBIE:
+                        time.sleep(0.01)
 
 
 def stop_all(children: list[Child]) -> None:
