@@ -13,6 +13,7 @@ from starlette.exceptions import HTTPException
 
 from linepack_gateway.privacy import PUBLIC, Json, audience, screened_event
 from linepack_views import store
+from linepack_views.answers import ACCEPTED
 
 START = "start"
 CURSOR = f"^({START}|[0-9a-f]{{32}}-[0-9]{{1,20}}|)$"
@@ -20,14 +21,12 @@ CURSOR = f"^({START}|[0-9a-f]{{32}}-[0-9]{{1,20}}|)$"
 # A cursor is the last result given, and when it was stored. A number would count the other Users' results, and
 # would point somewhere else once the schema had been restored or filled again.
 _CURSOR_OF = "d.id || '-' || (extract(epoch FROM d.stored_at) * 1000000)::bigint"
-ANSWER = "type IN ('instruction.accepted', 'instruction.applied', 'instruction.rejected')"
 # The columns that `event_in` needs, of a delivery `d` and its result `r`.
 EVENT = f"""d.envelope, r.data, CASE WHEN r.type = 'instruction.rejected' AND r.kind IS NULL THEN (
     SELECT EXISTS (
         SELECT FROM entries e
         WHERE (e."user", e.transferee, e.reference) = (sent."user", sent.transferee, sent.reference)
-        AND e.position < sent.position AND e.type = split_part(sent.type, '.', 1) || '.notified'
-        AND (SELECT type FROM results WHERE position = e.position AND {ANSWER} LIMIT 1) = 'instruction.accepted')
+        AND e.position < sent.position AND e.type = split_part(sent.type, '.', 1) || '.notified' AND {ACCEPTED})
     FROM entries sent WHERE sent.position = r.position) END was_notified"""
 _AFTER = f"""
     SELECT {_CURSOR_OF} AS cursor, {EVENT} FROM (

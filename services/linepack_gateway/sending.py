@@ -15,13 +15,14 @@ from starlette.exceptions import HTTPException
 
 from linepack_contracts.envelope import ContractError, Event, encode_data
 from linepack_gateway.credentials import Caller
-from linepack_gateway.mailbox import ANSWER, EVENT, event_in
+from linepack_gateway.mailbox import EVENT, event_in
 from linepack_gateway.metrics import Metrics
 from linepack_gateway.privacy import Json
 from linepack_gateway.senders import SENDER_FIELDS, may_send, source_of
 from linepack_gateway.together import Together
 from linepack_machine.machine import Unavailable
 from linepack_machine.records import Record
+from linepack_views.answers import answer_to
 from linepack_views.store import identity
 from linepack_views.web import DATABASE_FAULTS
 
@@ -32,7 +33,7 @@ Outcome = Json | ContractError | None
 # Each LIMIT keeps a look-up by key from becoming a join, whose plan would suit only the empty tables it was made on.
 _JOURNALLED = f"""
     SELECT sent.identity, sent.type, sent.data AS sent, {EVENT} FROM entries sent
-    LEFT JOIN LATERAL (SELECT * FROM results WHERE position = sent.position AND {ANSWER} LIMIT 1) r ON true
+    LEFT JOIN LATERAL {answer_to("sent")} r ON true
     LEFT JOIN LATERAL (SELECT * FROM deliveries WHERE id = r.id LIMIT 1) d ON true
     WHERE sent.identity = ANY ($1)"""
 

@@ -14,7 +14,8 @@ from pydantic import BaseModel
 from linepack_code.calendar import DAY, Calendar, days, month_of
 from linepack_code.entitlement import entitlement, firm_holding, mean_factor
 from linepack_code.money import rounded
-from linepack_views.standing import ACCEPTED, NOT_REJECTED, Standing
+from linepack_views.answers import ACCEPTED, NOT_REJECTED
+from linepack_views.standing import Standing
 from linepack_views.views import PAGE_SIZE, Result, Views
 
 _THEIRS = '($3::text IS NULL OR "user" = $3)'

@@ -13,11 +13,8 @@ from pydantic import BaseModel
 
 from linepack_code.calendar import Calendar, month_of
 from linepack_contracts.parameters import Parameters
+from linepack_views.answers import ACCEPTED, NOT_REJECTED
 from linepack_views.views import PAGE_SIZE
-
-# Of the entry `e`. Edition 1 answers the transporter's messages only to reject them.
-ACCEPTED = "EXISTS (SELECT FROM results a WHERE a.position = e.position AND a.type = 'instruction.accepted')"
-NOT_REJECTED = "NOT EXISTS (SELECT FROM results a WHERE a.position = e.position AND a.type = 'instruction.rejected')"
 
 _BID = '"user", product, first_day, reference'
 _ASKED = """last_day >= $1 AND ($2::text IS NULL OR "user" = $2) AND ($3::text IS NULL OR product = $3)

@@ -7,15 +7,15 @@ from typing import Any
 import asyncpg
 from pydantic import BaseModel
 
-from linepack_views.standing import ACCEPTED, Standing
+from linepack_views.answers import ACCEPTED, answer_to
+from linepack_views.standing import Standing
 from linepack_views.views import PAGE_SIZE, Result, Views
 
 _NOTICES = f"""
     SELECT e.position, e.data, answer.data answer, (
         SELECT array_agg(e.type ORDER BY e.position) FROM entries e
         WHERE (e."user", e.reference) = (n."user", n.reference) AND e.type = ANY (n.follow) AND {ACCEPTED}) followed
-    FROM entries e
-    JOIN results answer ON answer.position = e.position AND answer.type = 'instruction.accepted',
+    FROM entries e, LATERAL {answer_to("e", "accepted")} answer,
     LATERAL (SELECT e."user", e.reference, CASE e.type
         WHEN 'transfer.notified' THEN ARRAY['transfer.confirmed', 'transfer.elected']
         ELSE ARRAY['capacity_transfer.confirmed'] END follow) n

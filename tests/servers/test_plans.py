@@ -1,0 +1,112 @@
+"""Postgres plans from statistics that can be a minute old, and a flood of bids or a period takes only seconds."""
+
+import json
+from contextlib import asynccontextmanager
+from datetime import date
+from functools import cache
+from itertools import product
+from uuid import uuid4
+
+import pytest
+
+from linepack_cli import replay
+from linepack_cli.bench import markets
+from linepack_cli.script import Script
+from linepack_code.calendar import DAY, month_of
+from linepack_gateway.mailbox import Mailbox
+from linepack_gateway.sending import _JOURNALLED
+from linepack_gateway.server import MIGRATIONS
+from linepack_runtime import journal
+from linepack_runtime.schema import migrate
+from linepack_views.holdings import holdings
+from linepack_views.standing import Standing
+from linepack_views.transfers import transfers
+from linepack_views.views import Views
+from linepack_views.web import pool_for_pages
+
+GAS_DAY, USERS, BIDS_EACH = date(2001, 1, 15), markets.users(0.04), 5
+STAGES = ("nothing", "the first entries", "their answers", "the bids", "the bids' answers", "the request", "the period")
+
+
+@cache
+def stages():
+    """The records that each stage adds."""
+    script, ends = Script("plans").at(GAS_DAY - DAY), []
+    script.send("parameters.set", edition=2)
+    markets.register(script, USERS)
+    ends.append(len(script.events()))
+    markets.pools(script, USERS, GAS_DAY, BIDS_EACH)
+    for day in (GAS_DAY, GAS_DAY + DAY):
+        markets.daily_bids(script, USERS, day, BIDS_EACH)
+    for user, asep in product(USERS, markets.ASEPS):
+        bid = {"product": "daily_capacity", "user": user, "bid_id": f"{asep}/0", "gas_day": GAS_DAY}
+        script.send("bid.amended", **bid, quantity_kwh=markets.GWH, price="0.0200")
+        for name in (user, "nobody"):
+            script.send("nomination.submitted", user=name, asep=asep, gas_day=GAS_DAY, quantity_kwh=1)
+        days = {"first_day": GAS_DAY, "last_day": GAS_DAY, "transferee": USERS[USERS.index(user) - 1]}
+        script.send("capacity_transfer.notified", transferor=user, transfer_id=asep, asep=asep, quantity_kwh=1, **days)
+    ends.append(len(script.events()))
+    script.at(GAS_DAY - DAY, "13:00").send("allocation.requested", product="daily_capacity", gas_day=GAS_DAY)
+    entries, market, added = list(replay.sequence(script.events())), replay.fresh_market(), [[]]
+    for first, end in zip((0, *ends), (*ends, None), strict=True):
+        part = entries[first and first + 1 : end and end + 1]
+        added += [[journal.entry_record(one) for one in part], [told for one in part for told in market.apply(one)]]
+    return added
+
+
+def rows_read(plan):
+    each = plan["Actual Rows"] + sum(count for name, count in plan.items() if name.startswith("Rows Removed"))
+    return plan["Actual Loops"] * max(each, 1) + sum(map(rows_read, plan.get("Plans", ())))
+
+
+class Counting:
+    """Stands in for a pool, and notes how many rows each query's plan handled."""
+
+    def __init__(self, pool):
+        self.pool, self.read = pool, {}
+
+    async def fetch(self, query, *values):
+        (explained,) = json.loads(await self.pool.fetchval(f"EXPLAIN (ANALYZE, FORMAT JSON) {query}", *values))
+        self.read[query] = max(self.read.get(query, 0), rows_read(explained["Plan"]))
+        return await self.pool.fetch(query, *values)
+
+    async def fetchval(self, query, *values):
+        return next((row[0] for row in await self.fetch(query, *values)), None)
+
+
+@asynccontextmanager
+async def stored(servers, analysed_after):
+    settings = servers.model_copy(update={"market": f"t{uuid4().hex[:8]}"})
+    async with await pool_for_pages(settings, "gateway") as pool:
+        async with pool.acquire() as connection:
+            await migrate(connection, settings.schema_of("gateway"), MIGRATIONS)
+        for table in ("entries", "results", "deliveries"):
+            await pool.execute(f"ALTER TABLE {table} SET (autovacuum_enabled = off)")
+        for stage, records in zip(STAGES, stages(), strict=True):
+            if records:
+                assert await Mailbox(pool).store(pool, records) == []
+            if stage == analysed_after:
+                await pool.execute("ANALYZE entries, results, deliveries")
+        yield pool
+
+
+@pytest.mark.parametrize("analysed_after", ["never", *STAGES])
+async def test_no_page_reads_a_table_over_and_over_however_old_the_statistics_are(servers, analysed_after):
+    async with stored(servers, analysed_after) as pool:
+        counting, month = Counting(pool), month_of(GAS_DAY)
+        views, standing = Views(counting), Standing(counting, replays=True)
+        for user in (None, USERS[0]):
+            assert (await standing.book(user, None, None, 1)).more
+            assert (await holdings(views, standing, GAS_DAY, GAS_DAY, user, 1)).items
+            assert (await transfers(views, standing, user, 1)).items
+        assert len(await standing.users()) == len(USERS)
+        run = await views.auction((await views.auctions("daily_capacity", 1)).items[0].id, 1)
+        assert (await views.explanation(run.bids.items[0].id)).related
+        await views.day(None)
+        await views.user(USERS[0], month)
+        await views.bids(USERS[0], month, 2)
+        assert await Mailbox(counting).after(USERS[0], None, 50)
+        latest = await pool.fetchval("SELECT ARRAY(SELECT identity FROM entries ORDER BY position DESC LIMIT 200)")
+        assert len(await counting.fetch(_JOURNALLED, latest)) == 200
+    most = 5 * sum(map(len, stages()))
+    assert {query: read for query, read in counting.read.items() if read > most} == {}
