@@ -97,6 +97,18 @@ def test_another_users_account_reads_as_an_unknown_one():
     assert read(nomint(period(1)), only_for="rowan").events
 
 
+@pytest.mark.parametrize(
+    ("directory", "words"),
+    [
+        (KNOWN._replace(aseps=KNOWN.aseps | {"NS-2": "Northsands"}), "Northsands is also NS-2. This replaces"),
+        (KNOWN._replace(users=KNOWN.users | dict.fromkeys("ABCD", "rowan")), "rowan is also A, B, C and others."),
+    ],
+)
+def test_the_sender_is_told_that_codes_with_one_name_replace_each_other(directory, words):
+    found = read_nomint(nomint(period(1)), directory, time(6))
+    assert (codes(acknow(found, NOW)), words in found.reasons[0].text) == (["02G", "21G"], True)
+
+
 def test_an_acknow_goes_back_to_the_issuer_and_names_the_document():
     reply = fromstring(acknow(read(nomint(period(1))), NOW, {}))
     assert [(child.tag.partition("}")[2], child.text.strip()) for child in reply][1:] == [

@@ -19,6 +19,7 @@ from linepack_files.edigas.directory import Directory
 from linepack_files.edigas.document import Code, Reason, Unusable, children, only, text_of, write_interval
 
 MAX_DAYS = 366
+MAX_CODES_NAMED = 3
 _PHYSICAL, _TRADES = ("01G", "04G"), ("02G", "03G")
 _ENTRY, _EXIT = "Z02", "Z03"
 _HOURLY, _DAILY = "KW1", "KW2"
@@ -138,6 +139,14 @@ def _quantities(point: Element, validity: Window, calendar: Calendar, notes: lis
     return totals
 
 
+def _shared_name(names: dict[str, str], code: str) -> Iterator[Reason]:
+    """A User has one nomination for an ASEP and Day, whichever of their codes it was made under."""
+    if others := sorted(other for other, name in names.items() if name == names[code] and other != code):
+        listed = ", ".join(others[:MAX_CODES_NAMED]) + " and others" * (len(others) > MAX_CODES_NAMED)
+        text = f"{names[code]} is also {listed}. This replaces any nomination for the same ASEP and Day made under"
+        yield Reason(Code.information, f"{text} another code, and does not add to it.")
+
+
 def _nominations(
     root: Element, user: str, directory: Directory, calendar: Calendar, notes: list[Reason]
 ) -> Iterator[Event]:
@@ -150,6 +159,7 @@ def _nominations(
     point = only(only(root, "Internal_Account"), "ConnectionPoint")
     if not (asep := directory.aseps.get(code := text_of(point, "identification"))):
         raise Unusable(Code.unknown_point, f"The connection point {code!r} is not in the operator's table of ASEPs.")
+    notes += _shared_name(directory.aseps, code)
     totals = _quantities(point, validity, calendar, notes)
     # A later version with no entry in it takes back the entry of the one before.
     if not totals and version <= 1:
@@ -178,6 +188,7 @@ def read_nomint(raw: bytes, directory: Directory, day_start: time, only_for: str
             whose = "in the operator's table" if only_for is None else "one of yours in the operator's table"
             raise Unusable(Code.unknown_account, f"The account {account!r} is not {whose}.")
         nomint.user = user
+        nomint.reasons += _shared_name(directory.users, account)
         nomint.events = list(_nominations(root, user, directory, Calendar(day_start, ()), nomint.reasons))
     except Unusable as fault:
         nomint.reasons = [fault.reason, *(note for note in nomint.reasons if note.code != Code.information)]
