@@ -9,7 +9,7 @@ def answer_to(entry: str, *verdicts: str) -> str:
     that by position.
     """
     types = ", ".join(f"'instruction.{verdict}'" for verdict in verdicts or ("accepted", "applied", "rejected"))
-    start = f"lpad({entry}.position::text, 12, '0')"
+    start = f"lpad({entry}.position::text, 12, '0')"  # as `linepack_machine.records.sequence_start` pads it
     return f"""(SELECT * FROM results WHERE position = {entry}.position AND type IN ({types})
         AND sequence BETWEEN {start} AND {start} || '~' LIMIT 1)"""
 

@@ -31,10 +31,10 @@ STAGES = ("nothing", "the first entries", "their answers", "the bids", "the bids
 @cache
 def stages():
     """The records that each stage adds."""
-    script, ends = Script("plans").at(GAS_DAY - DAY), []
+    script = Script("plans").at(GAS_DAY - DAY)
     script.send("parameters.set", edition=2)
     markets.register(script, USERS)
-    ends.append(len(script.events()))
+    bids_start = len(script.events()) + 1  # the sequencer adds a first entry of its own
     markets.pools(script, USERS, GAS_DAY, BIDS_EACH)
     for day in (GAS_DAY, GAS_DAY + DAY):
         markets.daily_bids(script, USERS, day, BIDS_EACH)
@@ -45,11 +45,9 @@ def stages():
             script.send("nomination.submitted", user=name, asep=asep, gas_day=GAS_DAY, quantity_kwh=1)
         days = {"first_day": GAS_DAY, "last_day": GAS_DAY, "transferee": USERS[USERS.index(user) - 1]}
         script.send("capacity_transfer.notified", transferor=user, transfer_id=asep, asep=asep, quantity_kwh=1, **days)
-    ends.append(len(script.events()))
     script.at(GAS_DAY - DAY, "13:00").send("allocation.requested", product="daily_capacity", gas_day=GAS_DAY)
     entries, market, added = list(replay.sequence(script.events())), replay.fresh_market(), [[]]
-    for first, end in zip((0, *ends), (*ends, None), strict=True):
-        part = entries[first and first + 1 : end and end + 1]
+    for part in (entries[:bids_start], entries[bids_start:-1], entries[-1:]):
         added += [[journal.entry_record(one) for one in part], [told for one in part for told in market.apply(one)]]
     return added
 
