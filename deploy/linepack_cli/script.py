@@ -1,10 +1,20 @@
 """Writing out a market's messages in code, for the demo, the benchmarks and the tests."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time
 from typing import Any
 
-from linepack_code.calendar import UK
+from linepack_code.calendar import UK, Calendar
 from linepack_contracts.envelope import Event, model_for, read_data
+
+
+def steady_day(now: datetime) -> tuple[date, dict[str, str]]:
+    """For a market on the real clock: today, and parameters under which the hour makes no difference.
+
+    Days start at 06:00 or 18:00, whichever came last. So for the next nine hours it is still today, and a period for
+    tomorrow can be run and takes effect with that Day, too early for the rate test.
+    """
+    start = time(6 if 6 <= now.astimezone(UK).hour < 18 else 18)
+    return Calendar(start, ()).day_of(now), dict.fromkeys(("day_start", "first_period"), f"{start:%H:%M}")
 
 
 class Script:

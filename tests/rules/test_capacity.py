@@ -117,6 +117,14 @@ def test_within_the_day_an_oversized_bid_gets_nothing(market, kwh, got):
     assert period(market, DAY, "10:00").got == got
 
 
+@pytest.mark.covers("B2.5.15")
+@pytest.mark.parametrize(("clock", "got"), [("04:45", {"big": GWH}), ("04:46", {}), ("05:59", {})])
+def test_the_rate_test_applies_before_the_day_if_the_period_takes_effect_within_it(market, clock, got):
+    declare(market, 1)
+    bid(market, "big", 2)
+    assert period(market, DAY, clock).got == got
+
+
 @pytest.mark.covers("B2.5.16")
 def test_a_period_that_ends_on_the_hour_takes_effect_before_its_allocation_effective_time(market):
     # It ends at 11:00: 18 hours are left from 12:00, and the 10 GWh is spread over the 17 from 13:00.

@@ -6,7 +6,6 @@ import os
 import signal
 import sys
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from io import BytesIO, TextIOWrapper
 from pathlib import Path
 
@@ -20,15 +19,13 @@ from linepack_cli.problem import Problem
 from linepack_cli.script import Script
 from linepack_cli.sources import running
 from linepack_cli.sources.source import Wanted
-from linepack_code.calendar import DAY, HOUR, date_of
 from linepack_contracts import topics
 from linepack_files.messages import parse_messages
 from linepack_machine.records import Record
 from linepack_runtime import layout
 from linepack_runtime.ports import Partition
+from tests.support.clock import HOURS, TOMORROW
 from tests.support.servers import environment, eventually, sql
-
-TOMORROW = date_of(datetime.now(UTC) - 6 * HOUR) + DAY
 
 
 def settle_day(client, day, kwh):
@@ -119,7 +116,7 @@ def test_publish_names_the_frozen_service_and_not_the_one_that_waits_for_it(mark
     stack, client = market
     line = json.dumps({"type": "allocation.requested", "data": {"product": "daily_capacity", "gas_day": str(TOMORROW)}})
     script = Script("period")
-    script.send("parameters.set", first_period="06:00")
+    script.send("parameters.set", **HOURS)
     script.send("asep.registered", asep="Bacton", reserve_price="0")
     script.send("capability.declared", gas_day=TOMORROW, aseps=["Bacton"], capability_kwh=1)
     client.settle(client.send(script.events()))

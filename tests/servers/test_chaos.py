@@ -3,7 +3,6 @@
 import json
 import time
 from collections import Counter
-from datetime import UTC, datetime
 from itertools import cycle, islice
 from random import Random
 from typing import NamedTuple
@@ -13,7 +12,6 @@ import pytest
 from linepack_cli import replay, services
 from linepack_cli.client import Client
 from linepack_cli.commands.audit import audit
-from linepack_code.calendar import HOUR, date_of
 from linepack_contracts import topics
 from linepack_machine.records import Record
 from linepack_runtime import layout
@@ -84,7 +82,7 @@ def test_no_fault_loses_a_message_doubles_a_charge_or_changes_a_result(jars, tmp
     kinds = [fault for fault in kinds if fault.split()[0] not in lacking]
     faults = list(islice(cycle(kinds), count or len(kinds)))
     rng.shuffle(faults)
-    events = generated_market(7) if from_file else live_market(7, date_of(datetime.now(UTC) - 6 * HOUR))
+    events = generated_market(7) if from_file else live_market(7)
     records = [
         Record(layout.REPLAY, None, event.encode()) if from_file else Record(event.data.topic, event.id, event.encode())
         for event in events

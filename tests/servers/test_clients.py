@@ -4,7 +4,6 @@ import asyncio
 import json
 import sqlite3
 from base64 import b64decode
-from datetime import UTC, datetime
 
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -12,21 +11,20 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from examples.invoicing import bill
 from examples.nominations import nominate
 from linepack_cli.script import Script
-from linepack_code.calendar import DAY, HOUR, date_of
+from linepack_code.calendar import DAY
 from linepack_contracts import topics
 from linepack_contracts.quantities import NominationSubmitted
 from linepack_machine.records import Record
+from tests.support.clock import HOURS, TOMORROW
 from tests.support.market import parsed
 from tests.support.servers import eventually, journal_of, linepack, metrics, spoil_header_name, sql
-
-TOMORROW = date_of(datetime.now(UTC) - 6 * HOUR) + DAY
 
 
 @pytest.fixture(scope="module")
 def live(open_market):
     with open_market(partitions=2) as (stack, client):
         script = Script("setup")
-        script.send("parameters.set", first_period="06:00")
+        script.send("parameters.set", **HOURS)
         script.send("user.registered", user="alder")
         script.send("asep.registered", asep="Bacton", reserve_price="0.01")
         script.send("capability.declared", gas_day=TOMORROW, aseps=["Bacton"], capability_kwh=3_000_000)

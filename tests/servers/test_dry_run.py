@@ -1,17 +1,16 @@
 """`publish --dry-run` says what a real `publish` then does."""
 
-from datetime import UTC, datetime
-
 import pytest
 
 from linepack_cli.script import Script
-from linepack_code.calendar import DAY, date_of, month_of
+from linepack_code.calendar import DAY, month_of
 from linepack_contracts import topics
 from linepack_runtime import layout
+from tests.support.clock import TODAY
 from tests.support.market import GWH, parsed
 from tests.support.servers import linepack
 
-PAST = date_of(datetime.now(UTC)) - 30 * DAY
+PAST = TODAY - 30 * DAY
 HERE = {"gas_day": PAST, "asep": "Bacton"}
 
 

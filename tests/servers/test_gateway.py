@@ -26,6 +26,7 @@ from linepack_contracts import topics
 from linepack_contracts.catalogue import INBOUND
 from linepack_files.edigas.document import NOMINT
 from linepack_gateway.allowances import MAX_STREAMS
+from tests.support.clock import HOURS
 from tests.support.gateway import LATER, STREAM, Caller, address, identity_provider, sample, set_up
 from tests.support.market import parsed
 from tests.support.servers import eventually, journal_of, linepack, metrics, sql
@@ -284,7 +285,8 @@ def test_a_faulty_token_is_refused(caller, issuer, fault):
 
 
 def nomint(account, version, kwh):
-    days = "/".join(f"{on_date(day, clock(6)):%Y-%m-%dT%H:%M}Z" for day in (LATER, LATER + 2 * DAY))
+    start = clock.fromisoformat(HOURS["day_start"])
+    days = "/".join(f"{on_date(day, start):%Y-%m-%dT%H:%M}Z" for day in (LATER, LATER + 2 * DAY))
     return f"""<Nomination_Document xmlns="{NOMINT}">
       <identification>NOMINT-1</identification><version>{version}</version><documentCode>01G</documentCode>
       <validityPeriod>{days}</validityPeriod>

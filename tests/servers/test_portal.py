@@ -3,7 +3,6 @@
 import html
 import re
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date
 from urllib.parse import urlencode
 
 import httpx
@@ -16,6 +15,7 @@ from linepack_cli.script import Script
 from linepack_gateway.portal import reading
 from linepack_gateway.senders import SENDER_FIELDS
 from tests.support.browser import HOSTILE, chromium
+from tests.support.clock import TOMORROW
 from tests.support.gateway import LATER, Caller, address, identity_provider, sample, set_up
 from tests.support.servers import eventually, journal_of
 
@@ -69,7 +69,6 @@ def outside(work, *arguments):
 
 def run_period(stack, client, day):
     script = Script("transporter")
-    script.send("parameters.set", first_period="06:00")
     script.send("capability.declared", gas_day=day, aseps=["Bacton"], capability_kwh=6_500_000)
     script.send("holding.registered", user="birch", asep="Bacton", month=f"{day:%Y-%m}", quantity_kwh=5_000_000)
     script.send("allocation.requested", product="daily_capacity", gas_day=day)
@@ -84,7 +83,7 @@ def test_a_newcomer_signs_in_bids_sees_it_allocated_and_reads_why(market, page):
     assert page.locator("h1").inner_text() == HOSTILE
 
     page.follow("link", re.compile("^Bid$"))
-    tomorrow = date.fromisoformat(page.get_by_label("Day", exact=True).input_value())
+    assert page.get_by_label("Day", exact=True).input_value() == str(TOMORROW)
     page.get_by_label("Quantity").fill("2,000,000")
     page.get_by_label("Your name for the bid").fill(HOSTILE)
     for price, problem in (("0,05", "Price: must be a decimal number"), ("0.005", "below the reserve price")):
@@ -104,12 +103,12 @@ def test_a_newcomer_signs_in_bids_sees_it_allocated_and_reads_why(market, page):
     page.get_by_label("Price").fill("0.05")
     page.follow("button", "See the cost")
     page.follow("button", "Send")
-    outside(run_period, *market, tomorrow)
+    outside(run_period, *market, TOMORROW)
     eventually(lambda: page.goto("/") and page.get_by_role("link", name="got 1,500,000 kWh").count())
     assert "No bid or offer is live" in page.locator("main").inner_text()
     page.follow("link", "got 1,500,000 kWh at 0.0500")
     assert "so it got what was left: 1,500,000 kWh" in page.locator(".steps").first.inner_text()
-    page.goto(f"/holdings?month={tomorrow:%Y-%m}")
+    page.goto(f"/holdings?month={TOMORROW:%Y-%m}")
     assert page.get_by_role("link", name="1,500,000").count() == 1
     eventually(lambda: page.goto("/user") and "£750.00" in page.locator("main").inner_text())
     page.follow("button", "Sign out")

@@ -4,7 +4,6 @@ import json
 import shutil
 import signal
 import struct
-from datetime import UTC, datetime
 
 import psutil
 import pytest
@@ -21,12 +20,12 @@ from linepack_cli.problem import BadInput, Problem
 from linepack_cli.restore.refill import restore
 from linepack_cli.results import in_order
 from linepack_cli.script import Script
-from linepack_code.calendar import DAY, HOUR, date_of
 from linepack_contracts import topics
 from linepack_machine.machine import Unavailable
 from linepack_runtime import layout
 from linepack_runtime.ports import Partition
 from linepack_runtime.topics import topic_names
+from tests.support.clock import HOURS, TOMORROW
 from tests.support.generated import generated_market
 from tests.support.servers import assert_equals_memory, eventually, journal_of, linepack, metrics, restart, sql
 
@@ -63,8 +62,8 @@ def postdate_last_batch(folder, settings, topic, seconds):
 
 def test_a_market_notices_each_way_that_its_servers_let_it_down_and_is_brought_back(own_market, tmp_path, monkeypatch):
     """One test, as servers of its own are slow to start."""
-    day, script = date_of(datetime.now(UTC) - 6 * HOUR) + DAY, Script("test")
-    script.send("parameters.set", first_period="06:00", capacity_bid_limit=100)
+    day, script = TOMORROW, Script("test")
+    script.send("parameters.set", capacity_bid_limit=100, **HOURS)
     script.send("user.registered", user="alder")
     script.send("asep.registered", asep="Bacton", reserve_price="0")
     script.send("capability.declared", gas_day=day, aseps=["Bacton"], capability_kwh=10**9)

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-from datetime import UTC, datetime
 from http.client import HTTPConnection
 
 import pytest
@@ -14,17 +13,16 @@ from linepack_cli.audit.checks import audit
 from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.embedded.stack import probe
 from linepack_cli.script import Script
-from linepack_code.calendar import DAY, HOUR, date_of
 from linepack_contracts import topics
 from linepack_contracts.parameters import EDITION
 from linepack_machine.records import Record
 from linepack_runtime import layout
 from linepack_runtime.ports import Partition
 from linepack_runtime.topics import REQUIRED
+from tests.support.clock import HOURS, TOMORROW
 from tests.support.market import parsed
 from tests.support.servers import eventually, journal_of, metrics, restart, spoil_header_name
 
-DAY_AHEAD = date_of(datetime.now(UTC) - 6 * HOUR) + DAY
 BIDS = Partition(topics.BIDS)
 HELD = ("linepack_held_seconds", "0", topics.PAYMENTS)
 
@@ -32,17 +30,17 @@ HELD = ("linepack_held_seconds", "0", topics.PAYMENTS)
 @pytest.fixture(scope="module")
 def live(open_market):
     script = Script("setup")
-    script.send("parameters.set", first_period="06:00")
+    script.send("parameters.set", **HOURS)
     script.send("user.registered", user="alder")
     script.send("asep.registered", asep="Bacton", reserve_price="0")
-    script.send("capability.declared", gas_day=DAY_AHEAD, aseps=["Bacton"], capability_kwh=10**9)
+    script.send("capability.declared", gas_day=TOMORROW, aseps=["Bacton"], capability_kwh=10**9)
     with open_market((services.CONSOLE, *services.ENGINE)) as (stack, client):
         client.settle(client.send(script.events()), stack.require_well)
         yield stack, client
 
 
 def bid(name):
-    return Script(name).bid("daily_capacity", "alder", name, 10**6, "1", asep="Bacton", gas_day=DAY_AHEAD)
+    return Script(name).bid("daily_capacity", "alder", name, 10**6, "1", asep="Bacton", gas_day=TOMORROW)
 
 
 def answers_to(client, name):
@@ -131,7 +129,7 @@ def test_a_stray_record_on_any_topic_is_stepped_over_counted_and_named(live):
 
     asyncio.run(send_spoilt())
     restart(stack, "sequencer", "surrender")
-    request = Script("run").send("allocation.requested", product="daily_capacity", gas_day=DAY_AHEAD)
+    request = Script("run").send("allocation.requested", product="daily_capacity", gas_day=TOMORROW)
     client.settle(client.send([bid("after"), request]), stack.require_well)
 
     findings = audit(stack.settings)

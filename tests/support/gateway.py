@@ -3,7 +3,6 @@
 import json
 import re
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from itertools import count
 
 import httpx
@@ -13,13 +12,13 @@ from linepack_cli import services
 from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.keys import key_for
 from linepack_cli.script import Script
-from linepack_code.calendar import DAY, HOUR, date_of
+from linepack_code.calendar import DAY
 from linepack_contracts.asyncapi import message_schema
 from linepack_contracts.catalogue import INBOUND
+from tests.support.clock import HOURS, TODAY
 from tests.support.servers import eventually
 
-# Bids for it are open at whatever hour a test runs.
-LATER = date_of(datetime.now(UTC) - 6 * HOUR) + 3 * DAY
+LATER = TODAY + 3 * DAY
 STREAM = {"Accept": "text/event-stream"}
 _IDS = count()
 # Made once, since each client would otherwise load the certificates again.
@@ -66,6 +65,7 @@ class Caller(httpx.Client):
 def set_up(stack, client, users, **holdings):
     """Registers the Users and Bacton, where the Users named hold capacity on the Day `LATER`."""
     script = Script("set-up")
+    script.send("parameters.set", **HOURS)
     script.send("asep.registered", asep="Bacton", reserve_price="0.01")
     for user in users:
         script.send("user.registered", user=user)

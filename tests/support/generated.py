@@ -6,6 +6,7 @@ from random import Random
 
 from linepack_cli.script import Script
 from linepack_code.calendar import DAY, days, month_of
+from tests.support.clock import HOURS, TODAY, TOMORROW
 
 LOT = 100_000
 USERS = ["alder", "birch", "cedar", "dam'son", "élm", "=fir"]
@@ -266,20 +267,20 @@ def generated_market(seed):
     return [event._replace(time=event.time + timedelta(milliseconds=n)) for n, event in enumerate(events)]
 
 
-def live_market(seed, today):
+def live_market(seed):
     """For the real clock, on which the monthly auctions are out of season. Runs are asked for by hand."""
     market = Generator(seed)
-    market.send("parameters.set", first_period="06:00", period_minutes=1)
-    for month in sorted({month_of(today), month_of(today + DAY)}):
+    market.send("parameters.set", period_minutes=1, **HOURS)
+    for month in sorted({month_of(TODAY), month_of(TOMORROW)}):
         market.register(month)
-    for day in days(today - 30 * DAY, today):
+    for day in days(TODAY - 30 * DAY, TODAY):
         market.prices(day)
     for number in range(8):
-        market.capacity(today + DAY)
-        market.send("allocation.requested", product="daily_capacity", gas_day=today + DAY)
-        market.constraint(today)
-        market.transfer(f"c{number}", today + 2 * DAY, today + 4 * DAY, "capacity_transfer")
-        market.transfer(f"t{number}", today + DAY, today + 40 * DAY)
-        market.settlement(today - (20 - number) * DAY)
-        market.treasury(today - number * DAY)
+        market.capacity(TOMORROW)
+        market.send("allocation.requested", product="daily_capacity", gas_day=TOMORROW)
+        market.constraint(TODAY)
+        market.transfer(f"c{number}", TODAY + 2 * DAY, TODAY + 4 * DAY, "capacity_transfer")
+        market.transfer(f"t{number}", TOMORROW, TODAY + 40 * DAY)
+        market.settlement(TODAY - (20 - number) * DAY)
+        market.treasury(TODAY - number * DAY)
     return market.events()

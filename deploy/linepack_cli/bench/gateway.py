@@ -19,7 +19,7 @@ from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.embedded.stack import throwaway_stack
 from linepack_cli.keys import with_credentials
 from linepack_cli.script import Script
-from linepack_code.calendar import DAY, HOUR, date_of
+from linepack_code.calendar import DAY, date_of
 from linepack_gateway.credentials import Credentials
 
 SECONDS = 30
@@ -85,7 +85,7 @@ def _figures(what: str, times: list[float]) -> Iterator[Figure]:
 
 
 def measure(scale: float) -> Iterator[Figure]:
-    names, day, setup = markets.users(scale), date_of(datetime.now(UTC) - 6 * HOUR) + 2 * DAY, Script("setup")
+    names, day, setup = markets.users(scale), date_of(datetime.now(UTC)) + 2 * DAY, Script("setup")
     seconds, connections = max(2, round(SECONDS * min(scale, 1))), max(1, round(FLOOD_CONNECTIONS * scale))
     markets.register(setup, [*names, FLOODER])
 

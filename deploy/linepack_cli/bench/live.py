@@ -21,8 +21,8 @@ from linepack_cli.bench import baselines, console, markets
 from linepack_cli.bench.figures import Figure, expect, ratio, seconds, under
 from linepack_cli.client import Client
 from linepack_cli.embedded.stack import Stack, throwaway_stack
-from linepack_cli.script import Script
-from linepack_code.calendar import DAY, HOUR, date_of
+from linepack_cli.script import Script, steady_day
+from linepack_code.calendar import DAY
 from linepack_contracts import topics
 from linepack_machine.records import Record
 from linepack_runtime.ports import Partition
@@ -172,10 +172,10 @@ def _week(names: list[str], first_day: date, one_day_rate: float) -> Iterator[Fi
 
 
 def measure(scale: float) -> Iterator[Figure]:
-    names, day = markets.users(scale), date_of(datetime.now(UTC) - 6 * HOUR) + DAY
+    today, hours = steady_day(datetime.now(UTC))
+    names, day = markets.users(scale), today + DAY
     setup, flood, trickle, request = (Script(name) for name in ("setup", "flood", "latency", "request"))
-    # So that tomorrow's period can be run whatever the time is now.
-    setup.send("parameters.set", first_period="06:00")
+    setup.send("parameters.set", **hours)
     markets.register(setup, names)
     markets.pools(setup, names, day)
     markets.daily_bids(flood, names, day)

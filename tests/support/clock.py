@@ -1,0 +1,9 @@
+"""The Days of markets on the real clock. One that sets the parameters `HOURS` behaves the same at any hour."""
+
+from datetime import UTC, datetime
+
+from linepack_cli.script import steady_day
+from linepack_code.calendar import DAY
+
+TODAY, HOURS = steady_day(datetime.now(UTC))
+TOMORROW = TODAY + DAY
