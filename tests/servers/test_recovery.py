@@ -167,7 +167,10 @@ def test_a_service_stops_cleanly_on_sigterm_and_logs_json_that_names_the_cause(o
 
 
 def test_the_sequencer_is_down_across_a_gate_and_several_periods_and_puts_each_bid_in_its_place(open_market):
-    """On the real clock, with periods a minute apart. Clock times have no seconds, so this takes over a minute."""
+    """On the real clock, with periods a minute apart. Clock times have no seconds, so this takes over a minute.
+
+    It cannot pass in the hour that repeats when the clocks go back, since no clock time names a gate in that hour.
+    """
     with open_market(timetable=True) as (stack, client):
         now = datetime.now(UTC)
         first = (now + MINUTE * 1.25).replace(second=0, microsecond=0)
