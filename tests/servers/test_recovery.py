@@ -15,11 +15,12 @@ from linepack_cli.embedded.ports import free_ports
 from linepack_cli.embedded.stack import probe
 from linepack_cli.results import in_order
 from linepack_cli.script import Script
-from linepack_code.calendar import HOUR, MINUTE, UK, date_of
+from linepack_code.calendar import MINUTE, UK
 from linepack_contracts import topics
 from linepack_machine.records import Record
 from linepack_runtime import layout
 from linepack_sequencer.commands import SOURCE
+from tests.support.clock import HOURS, TOMORROW
 from tests.support.generated import generated_market
 from tests.support.market import parsed
 from tests.support.servers import assert_equals_memory, eventually, journal_of, linepack, metrics, restart, sql
@@ -175,12 +176,10 @@ def test_the_sequencer_is_down_across_a_gate_and_several_periods_and_puts_each_b
         now = datetime.now(UTC)
         first = (now + MINUTE * 1.25).replace(second=0, microsecond=0)
         gate = first + MINUTE
-        # The Day is made to start hours away, so that the test is the same at any time of day.
-        day_start = (now + 12 * HOUR).astimezone(UK).replace(minute=0, second=0, microsecond=0)
-        day, script = date_of(day_start), Script("test")
-        clocks = {"day_start": day_start, "first_period": first, "interruptible_close": gate}
+        day, script = TOMORROW, Script("test")
+        clocks = {"first_period": first, "interruptible_close": gate}
         clocks = {name: f"{instant.astimezone(UK):%H:%M}" for name, instant in clocks.items()}
-        script.send("parameters.set", period_minutes=1, period_interval_minutes=1, **clocks)
+        script.send("parameters.set", period_minutes=1, period_interval_minutes=1, **HOURS | clocks)
         script.send("user.registered", user="alder")
         script.send("asep.registered", asep="Bacton", reserve_price="0")
         script.send("capability.declared", gas_day=day, aseps=["Bacton"], capability_kwh=10**9)
