@@ -14,17 +14,19 @@ from linepack_code.calendar import first_of, last_of, month_of
 from linepack_console.timetable import Plan, Planner
 from linepack_contracts.parameters import EDITION, Parameters
 from linepack_contracts.products import ProductName
+from linepack_contracts.values import MAX_NAME_LENGTH
 from linepack_views.holdings import Holdings, holdings
 from linepack_views.ip_auctions import auctions_ended
 from linepack_views.ip_pages import IpAuctionPage, IpOverview, auction_page, overview
 from linepack_views.market_state import Book, DatedChange, MarketState, RegisteredAsep, RegisteredUser
-from linepack_views.pages import BLANK_IS_NONE, MONTH, NAME, AnyDay, AnyMonth, AnyProduct, Id, Kind, Number, Pages
+from linepack_views.pages import BLANK_IS_NONE, MONTH, AnyDay, AnyMonth, AnyProduct, Id, Kind, Number, Pages, named
 from linepack_views.transfers import Transfers, transfers
 from linepack_views.views import Auction, Day, Explanation, Page, Trade, UserMonth, Users, Views
 
 View = TypeVar("View", bound=Callable[..., Awaitable[BaseModel]])
-Name = Annotated[str, NAME]
-AnyName = Annotated[str | None, NAME, BLANK_IS_NONE]
+_NAME = named("The User's name", MAX_NAME_LENGTH)
+Name = Annotated[str, _NAME]
+AnyName = Annotated[str | None, _NAME, BLANK_IS_NONE]
 
 render = Pages("linepack_console").render
 

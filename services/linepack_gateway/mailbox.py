@@ -29,6 +29,13 @@ _AFTER = f"""
         SELECT * FROM deliveries WHERE audience = reader AND {{of_type}} AND number > $2 ORDER BY number LIMIT $3) d
     ORDER BY number LIMIT $3"""
 
+# Joins an entry `e` to its answer as its sender may see it, for `event_in`. Each LIMIT keeps a look-up by key from
+# becoming a join, whose plan would suit only the empty tables that it was made on.
+JOIN_ANSWER = """
+    LEFT JOIN LATERAL (SELECT * FROM answers WHERE position = e.position LIMIT 1) a ON true
+    LEFT JOIN LATERAL (SELECT * FROM deliveries WHERE published_id = a.id LIMIT 1) d ON d.audience = e.sender
+    LEFT JOIN LATERAL (SELECT data FROM results WHERE id = d.id LIMIT 1) r ON true"""
+
 
 class Item(NamedTuple):
     cursor: str

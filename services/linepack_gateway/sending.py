@@ -22,7 +22,7 @@ from linepack_contracts.instructions import LimitsSet
 from linepack_gateway.batching import RequestBatcher
 from linepack_gateway.costs import most_cost, over_limit
 from linepack_gateway.credentials import Caller
-from linepack_gateway.mailbox import Mailbox, event_in
+from linepack_gateway.mailbox import JOIN_ANSWER, Mailbox, event_in
 from linepack_gateway.metrics import Metrics
 from linepack_gateway.privacy import Json
 from linepack_gateway.senders import SENDER_FIELDS, may_send, source_of
@@ -40,14 +40,9 @@ Outcome = Json | ContractError | HTTPException | None
 TOPIC_GAP_SECONDS = 0.002
 LAST_LOOK_SECONDS = 1.0
 
-# Each LIMIT keeps a look-up by key from becoming a join, whose plan would suit only the empty tables it was made on.
-_JOURNALLED = """
-    SELECT sent.identity, sent.type, sent.data AS sent, d.envelope, r.data FROM entries sent
-    LEFT JOIN LATERAL (
-        SELECT * FROM deliveries WHERE published_id = (SELECT id FROM answers WHERE position = sent.position) LIMIT 1
-    ) d ON d.audience = sent.sender
-    LEFT JOIN LATERAL (SELECT data FROM results WHERE id = d.id LIMIT 1) r ON true
-    WHERE sent.identity = ANY ($1)"""
+_JOURNALLED = f"""
+    SELECT e.identity, e.type, e.data AS sent, d.envelope, r.data FROM entries e {JOIN_ANSWER}
+    WHERE e.identity = ANY ($1)"""
 
 log = structlog.get_logger()
 

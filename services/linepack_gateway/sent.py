@@ -7,20 +7,18 @@ import asyncpg
 from msgspec import json
 from pydantic import BaseModel
 
-from linepack_gateway.mailbox import event_in
+from linepack_gateway.mailbox import JOIN_ANSWER, event_in
 
 Verdict = Literal["accepted", "applied", "rejected"]
 
-_SENT = """
+_SENT = f"""
     SELECT e.id, e.type, e.time, e.source, e.authid, e.data AS sent, a.verdict, d.envelope, r.data
     FROM (SELECT * FROM entries e WHERE sender = $1 AND ($2::text IS NULL OR type = $2)
         AND ($3::text IS NULL OR reference = $3)
         AND ($4::text IS NULL OR starts_with(authid, 'key/' || $4 || '/') OR authid = 'token/' || $4)
         AND ($5::text IS NULL OR (SELECT verdict FROM answers WHERE position = e.position) = $5)
         ORDER BY position DESC OFFSET $6 LIMIT $7) e
-    LEFT JOIN LATERAL (SELECT * FROM answers WHERE position = e.position LIMIT 1) a ON true
-    LEFT JOIN LATERAL (SELECT * FROM deliveries WHERE published_id = a.id LIMIT 1) d ON d.audience = e.sender
-    LEFT JOIN LATERAL (SELECT data FROM results WHERE id = d.id LIMIT 1) r ON true
+    {JOIN_ANSWER}
     ORDER BY e.position DESC"""
 
 

@@ -9,13 +9,12 @@ from fractions import Fraction
 from math import ceil
 from typing import NamedTuple
 
+from linepack_code.money import NO_GBP
 from linepack_contracts.base import Inbound
 from linepack_contracts.interconnection import ForAuction, IpBidSubmitted, IpDemandSubmitted, IpPlanSubmitted
 from linepack_views.ip_auctions import IpAuction, auction_named
 from linepack_views.projections import ip_auction_key
 from linepack_views.views import Views
-
-NOTHING = Decimal("0.00")
 
 
 class Cost(NamedTuple):
@@ -41,7 +40,7 @@ def dearest_outcome(auction: IpAuction, message: ForAuction) -> Cost | None:
             return _cost(auction, message.quantity, auction.premium)
         case IpPlanSubmitted():
             costs = (_cost(auction, min(one.quantity, auction.quantity), one.up_to_premium) for one in message.steps)
-            return max(costs, default=Cost(NOTHING, 0, Decimal(0)))
+            return max(costs, default=Cost(NO_GBP, 0, Decimal(0)))
     return None
 
 
@@ -57,7 +56,7 @@ async def most_cost(views: Views, message: Inbound) -> Decimal | None:
     A message that buys nothing at these points costs nothing, whatever is known.
     """
     if not isinstance(message, ForAuction) or _asks_for_nothing(message):
-        return NOTHING
+        return NO_GBP
     key = ip_auction_key(message.point, message.product, message.first_day, message.bundled_with)
     auction = await auction_named(views, key)
     cost = dearest_outcome(auction, message) if auction else None

@@ -13,7 +13,7 @@ from linepack_code import calendar, narration
 from linepack_code.basis import show_gbp, show_kwh
 from linepack_contracts.envelope import MAX_ATTRIBUTE_LENGTH
 from linepack_contracts.products import PRODUCTS, ProductName
-from linepack_contracts.values import MAX_NAME_LENGTH, Day
+from linepack_contracts.values import Day
 from linepack_views import auction_charts, charts, units
 
 # A form sends a field that was left empty.
@@ -21,16 +21,15 @@ BLANK_IS_NONE = BeforeValidator(lambda value: value or None)
 Number = Annotated[int, Query(ge=1, le=1_000_000, description="Pages hold 50 items, and count from 1")]
 Id = Annotated[str, Path(pattern="^[0-9a-f]{32}$", description="A result's id")]
 Kind = Annotated[str | None, Query(pattern="^[a-z_]{1,40}$")]
-NAME = Query(pattern=r"^[^\x00]+$", max_length=MAX_NAME_LENGTH, description="The User's name")
 MONTH = Query(pattern="^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$", description="Such as 2001-01")
 AnyMonth = Annotated[str | None, MONTH]
 AnyDay = Annotated[Day | None, BLANK_IS_NONE]
 AnyProduct = Annotated[ProductName | None, BLANK_IS_NONE]
 
 
-def named(description: str) -> Any:
+def named(description: str, max_length: int = MAX_ATTRIBUTE_LENGTH) -> Any:
     """For a parameter that is somebody's own text, which Postgres can take if it has no NUL."""
-    return Query(pattern=r"^[^\x00]+$", max_length=MAX_ATTRIBUTE_LENGTH, description=description)
+    return Query(pattern=r"^[^\x00]+$", max_length=max_length, description=description)
 
 
 def one_of(names: Callable[[], Iterable[str]]) -> GetPydanticSchema:

@@ -11,7 +11,7 @@ import oidc_provider_mock
 
 from linepack import services
 from linepack.script import Script
-from linepack_cli.admin.keys import key_for
+from linepack_cli.admin.keys import keys_for
 from linepack_cli.embedded.ports import LOOPBACK
 from linepack_code.calendar import DAY
 from linepack_contracts import topics
@@ -36,7 +36,7 @@ class Caller(httpx.Client):
     """A User's program and, once it has signed in, its browser."""
 
     def __init__(self, stack, user, key=None, label=services.GATEWAY):
-        self.user, self.key = user, key or key_for(stack.settings, user)
+        self.user, self.key = user, key or keys_for(stack.settings, [user])[user]
         headers = {"Authorization": f"Bearer {self.key}"}
         super().__init__(base_url=address(stack, label), headers=headers, timeout=90, trust_env=False, verify=_TLS)
 

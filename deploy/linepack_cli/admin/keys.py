@@ -1,6 +1,6 @@
 """Access to the gateway's keys from a command."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from datetime import timedelta
 from typing import TypeVar
 
@@ -29,6 +29,10 @@ def with_credentials(settings: Settings, work: Callable[[Credentials], Awaitable
         raise Problem(f"Postgres: {error}. Is Linepack running? Start it with `linepack up`.") from None
 
 
-def key_for(settings: Settings, user: str, *, read_only: bool = False) -> str:
-    """A key that lasts a day, for a market that is thrown away."""
-    return with_credentials(settings, lambda stored: stored.issue(user, timedelta(days=1), read_only=read_only))[0]
+def keys_for(settings: Settings, users: Iterable[str], *, read_only: bool = False) -> dict[str, str]:
+    """A key for each User that lasts a day, for a market that is thrown away."""
+
+    async def issue(stored: Credentials) -> dict[str, str]:
+        return {user: (await stored.issue(user, timedelta(days=1), read_only=read_only))[0] for user in users}
+
+    return with_credentials(settings, issue)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -14,7 +14,7 @@ import httpx
 
 from linepack import services
 from linepack.script import Script
-from linepack_cli.admin.keys import with_credentials
+from linepack_cli.admin.keys import keys_for
 from linepack_cli.bench import markets
 from linepack_cli.bench.figures import THE_SAME, Figure, expect, in_turns, median_ratio, ratio, rounds_at, share
 from linepack_cli.bench.history import FIRST_DAY, HISTORIES, LAST_DAY
@@ -25,7 +25,6 @@ from linepack_cli.embedded.stack import Stack
 from linepack_cli.running.client import Client
 from linepack_code.calendar import DAY, date_of, month_of
 from linepack_gateway.batching import SPACING_SECONDS
-from linepack_gateway.credentials import Credentials
 from linepack_runtime.settings import Settings
 
 ROUNDS = 3
@@ -50,10 +49,7 @@ class _Market:
         self.client = client
         self._web = web
         self._names = names
-        self._keys = with_credentials(stack.settings, self._issue) if services.GATEWAY in stack.ports else {}
-
-    async def _issue(self, stored: Credentials) -> dict[str, str]:
-        return {name: (await stored.issue(name, timedelta(days=1), read_only=False))[0] for name in self._names}
+        self._keys = keys_for(stack.settings, names) if services.GATEWAY in stack.ports else {}
 
     def ask(self, user: str, route: str, body: bytes | None = None) -> httpx.Response:
         address = f"http://{LOOPBACK}:{self.stack.ports[services.GATEWAY]}/v1/{route}"

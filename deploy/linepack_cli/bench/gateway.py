@@ -5,7 +5,7 @@ import json
 import time
 from collections import Counter
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from itertools import count
 from statistics import median, quantiles
 
@@ -13,14 +13,13 @@ import uvloop
 
 from linepack import services
 from linepack.script import Script
-from linepack_cli.admin.keys import with_credentials
+from linepack_cli.admin.keys import keys_for
 from linepack_cli.bench import markets
 from linepack_cli.bench.figures import Figure, expect, in_turns, median_ratio, ratio, rounds_at
 from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.embedded.stack import throwaway_stack
 from linepack_cli.running.client import Client
 from linepack_code.calendar import DAY, date_of
-from linepack_gateway.credentials import Credentials
 
 ROUNDS = 5
 SECONDS = 6
@@ -103,14 +102,10 @@ def measure(scale: float) -> Iterator[Figure]:
     seconds = max(2, round(SECONDS * scale))
     connections = max(1, round(FLOOD_CONNECTIONS * scale))
     markets.register(setup, [*names, FLOODER])
-
-    async def issue(stored: Credentials) -> dict[str, str]:
-        return {name: (await stored.issue(name, timedelta(days=1), read_only=False))[0] for name in (*names, FLOODER)}
-
     with throwaway_stack((*services.ENGINE, services.GATEWAY), timetable=False, gateway_answer_seconds=60) as stack:
         with Client(stack.settings, "bench") as client:
             client.settle(client.send(setup.events()), stack.require_well)
-        keys = with_credentials(stack.settings, issue)
+        keys = keys_for(stack.settings, [*names, FLOODER])
         *bidders, flooder = (Bidder(stack.ports[services.GATEWAY], name, key, day) for name, key in keys.items())
         uvloop.run(_load(bidders, min(seconds, WARM_UP_SECONDS), []))
         loads = {

@@ -11,7 +11,7 @@ from rich.progress import track
 
 from linepack import memory, services
 from linepack.results import in_order
-from linepack_cli.admin.keys import key_for
+from linepack_cli.admin.keys import keys_for
 from linepack_cli.demo.market import ALDER, USERS, demo_market
 from linepack_cli.demo.tables import Report
 from linepack_cli.embedded.jars import JarsUnavailable, class_path
@@ -43,7 +43,7 @@ def _offer_pages(stack: Stack, wanted: bool | None) -> None:
         stdout.print("To explore this market in the console, or as one of its Users, run `linepack demo --console`.")
         return
     console, portal = (f"http://{LOOPBACK}:{stack.ports[name]}/" for name in (services.CONSOLE, services.GATEWAY))
-    key = key_for(stack.settings, ALDER, read_only=True)
+    key = keys_for(stack.settings, [ALDER], read_only=True)[ALDER]
     stdout.print(f"To see only what {ALDER} sees, sign in at {portal} with this key:\n{key}", soft_wrap=True)
     with suppress(KeyboardInterrupt, EOFError):
         if wanted:

@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 
 from linepack_contracts.values import write_instant
 from linepack_gateway.api import openapi
-from linepack_gateway.api.parameters import MAX_ITEMS, Limit
+from linepack_gateway.api.parameters import MAX_ITEMS, AsOf, Limit
 from linepack_gateway.authentication import Authenticator
 from linepack_gateway.mailbox import CURSOR, START, Item, Mailbox
 from linepack_gateway.metrics import Metrics
@@ -66,6 +66,7 @@ def routes(mailbox: Mailbox, limiter: RateLimiter, authenticator: Authenticator,
     @router.get("/v1/results", responses=openapi.READ)
     async def read_results(
         request: Request,
+        as_of: AsOf,
         after: After = None,
         limit: Limit = MAX_ITEMS,
         types: Types = (),
@@ -78,7 +79,6 @@ def routes(mailbox: Mailbox, limiter: RateLimiter, authenticator: Authenticator,
         user = request.state.caller.user
         cursor = last_event_id or after
         if not wants_stream(request):
-            as_of = request.app.state.as_of()
             items, _ = await read(user, cursor, types, limit)
             cursor = items[-1].cursor if items else cursor or START
             return JSONResponse(

@@ -1,6 +1,5 @@
 """Many messages at once: one page to review them all, and one for their answers."""
 
-import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -24,6 +23,7 @@ from linepack_contracts.instructions import BidWithdrawn, CapacityTransferCancel
 from linepack_contracts.results import InstructionRejected
 from linepack_gateway.authentication import MAX_BATCH
 from linepack_gateway.portal.browser import posted_fields, render
+from linepack_gateway.portal.form_steps import new_message_id
 from linepack_gateway.rate_limits import RateLimiter
 from linepack_gateway.sending import Outcome, Sender, require_may_send
 from linepack_views.market_state import MarketState
@@ -58,9 +58,8 @@ def _unpacked(text: str) -> list[Inbound]:
 
 
 def review(request: Request, title: str, lines: list[Line], template: str = "batch", **context: Any) -> Response:
-    """The batch gets its id here, so that sending the page twice has one effect."""
     sound = [line.message for line in lines if line.message and not line.fault]
-    held = {"id": f"portal-{secrets.token_hex(12)}", "title": title, "messages": _packed(sound)}
+    held = {"id": new_message_id(), "title": title, "messages": _packed(sound)}
     return render(request, template, title=title, lines=lines, held=held, **context)
 
 

@@ -1,6 +1,5 @@
 """A form for each message that a User may send: fill it in, see what it would cost, send it, and read the answer."""
 
-import re
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,15 +13,15 @@ from linepack_code.basis import show_kwh, show_price
 from linepack_code.calendar import DAY
 from linepack_contracts.base import Inbound
 from linepack_contracts.catalogue import INBOUND
-from linepack_contracts.envelope import ContractError, Event, read_attribute, read_data
+from linepack_contracts.envelope import ContractError, read_data
 from linepack_contracts.instructions import BidAmended, BidSubmitted, LimitsSet
 from linepack_contracts.products import PRODUCTS
-from linepack_contracts.results import InstructionRejected
 from linepack_contracts.values import DIRECTIONS, BidKind
 from linepack_gateway import costs
 from linepack_gateway.costs import Priced, most_cost, over_limit
 from linepack_gateway.openings import openings
 from linepack_gateway.portal.browser import posted_fields, render
+from linepack_gateway.portal.form_steps import new_message_id, rejection_in, send_reviewed, whole_number
 from linepack_gateway.portal.slips import Slips
 from linepack_gateway.portal.wording import FIELDS, MESSAGES, Words
 from linepack_gateway.senders import SENDER_FIELDS
@@ -31,7 +30,6 @@ from linepack_views import units
 from linepack_views.market_state import MarketState, RegisteredAsep
 from linepack_views.views import Views
 
-_WHOLE = re.compile(r"[0-9]{1,20}|[0-9]{1,3}(,[0-9]{3}){1,6}")
 # A link to one of these already holds all that it needs.
 _PREFILLED = (
     *("bid.withdrawn", "transfer.confirmed", "capacity_transfer.confirmed"),
@@ -82,7 +80,7 @@ class Form:
         for name, typed in self.values.items():
             text = typed if name.endswith("_id") or name == "transferor" else typed.strip()
             if text:
-                fields[name] = int(text.replace(",", "")) if name.endswith("_kwh") and _WHOLE.fullmatch(text) else text
+                fields[name] = whole_number(text) if name.endswith("_kwh") else text
         return read_data(INBOUND[self.type], fields | {SENDER_FIELDS[self.type]: user})
 
 
@@ -139,7 +137,6 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
         return (await Slips.of(market)).warning(bid, asep)
 
     async def review(request: Request, form: Form, message: Inbound, message_id: str = "") -> Response:
-        """The message gets its id here, so that sending the page twice has one effect."""
         caller = request.state.caller
         if not message_id and (
             refusal := over_limit(caller, await most_cost(Views(market.pool, caller.user), message))
@@ -156,7 +153,7 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
             costs=costs,
             warning=await warning(caller.user, bid) if bid and not message_id else None,
             sent=bool(message_id),
-            message_id=message_id or f"portal-{secrets.token_hex(12)}",
+            message_id=message_id or new_message_id(),
         )
 
     @router.get("/send/{message_type}")
@@ -184,16 +181,13 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
             message = form.message(caller.user)
             if fields.get("step") != "send":
                 return await review(request, form, message)
-            (outcome,) = await sender.send(caller, [Event("", read_attribute(fields, "id"), message)])
-            if isinstance(outcome, ContractError):
-                raise outcome
+            answer = await send_reviewed(sender, caller, fields, message)
         except ContractError as error:
             return await form_page(request, form, 400, _explained(error))
-        if outcome is None:
+        if answer is None:
             return await review(request, form, message, fields["id"])
-        if outcome["type"] == InstructionRejected.type:
-            problem = "Rejected, and nothing has changed. {detail} ({paragraph})".format_map(outcome["data"])
+        if problem := rejection_in(answer):
             return await form_page(request, form, 422, problem)
-        return render(request, "taken", form=form, summary=_summary(form, message), answer=outcome)
+        return render(request, "taken", form=form, summary=_summary(form, message), answer=answer)
 
     return router

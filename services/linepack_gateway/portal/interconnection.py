@@ -8,11 +8,11 @@ from fastapi import APIRouter, Request, Response
 from linepack_code.auction_calendar import auction_calendar, last_day_of
 from linepack_code.narration import IP_TITLES, MONEY, plain_number
 from linepack_contracts.base import Inbound
-from linepack_contracts.envelope import ContractError, Event, read_attribute
+from linepack_contracts.envelope import ContractError
 from linepack_contracts.interconnection import ForAuction, IpPlanSubmitted
-from linepack_contracts.results import InstructionRejected
 from linepack_gateway.costs import most_cost, over_limit
 from linepack_gateway.portal.browser import posted_fields, render
+from linepack_gateway.portal.form_steps import new_message_id, rejection_in, send_reviewed
 from linepack_gateway.portal.ip_forms import CARRYING, FIELDS, IpForm, explained, summary
 from linepack_gateway.sending import Sender, require_may_send
 from linepack_views import units
@@ -62,15 +62,13 @@ class _FormPages:
         return self._render("ip_form", status, FIELDS=FIELDS, choices=choices, suggested=ids, problem=problem)
 
     def review(self, message: Inbound, sent_as: str = "", cause_of_wait: str = "") -> Response:
-        """The message gets its id here, so that sending the page twice has one effect."""
         cost = dearest_outcome(self.auction, message) if self.auction and isinstance(message, ForAuction) else None
         context = {"summary": self._summary(message), "cost": cost, "sent": bool(sent_as), "cause": cause_of_wait}
-        message_id = sent_as or f"portal-{secrets.token_hex(12)}"
+        message_id = sent_as or new_message_id()
         return self._render("ip_review", 202 if sent_as else 200, message_id=message_id, **context)
 
     def answered(self, message: Inbound, answer: dict[str, Any]) -> Response:
-        if answer["type"] == InstructionRejected.type:
-            problem = "Rejected, and nothing has changed. {detail} ({paragraph})".format_map(answer["data"])
+        if problem := rejection_in(answer):
             return self.fill_in(422, problem)
         return self._render("ip_taken", 200, summary=self._summary(message), answer=answer)
 
@@ -131,13 +129,11 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
             if fields.get("step") != "send":
                 refusal = over_limit(caller, await most_cost(user_and_views(request)[1], message))
                 return pages.fill_in(403, f"{refusal.detail}.") if refusal else pages.review(message)
-            (outcome,) = await sender.send(caller, [Event("", read_attribute(fields, "id"), message)])
-            if isinstance(outcome, ContractError):
-                raise outcome
+            answer = await send_reviewed(sender, caller, fields, message)
         except ContractError as error:
             return pages.fill_in(400, explained(error))
-        if outcome is None:
+        if answer is None:
             return pages.review(message, fields["id"], await why_unanswered(user_and_views(request)[1]))
-        return pages.answered(message, outcome)
+        return pages.answered(message, answer)
 
     return router

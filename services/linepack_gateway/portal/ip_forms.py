@@ -1,6 +1,5 @@
 """The forms for interconnection points: what each asks for, and how what was typed becomes a message."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,10 +12,10 @@ from linepack_contracts.base import Inbound
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.envelope import ContractError, read_data
 from linepack_contracts.interconnection import DAY_AHEAD, ForAuction
+from linepack_gateway.portal.form_steps import whole_number
 from linepack_gateway.portal.wording import Words
 from linepack_views import units
 
-_WHOLE = re.compile(r"[0-9]{1,20}|[0-9]{1,3}(,[0-9]{3}){1,6}")
 _AUCTION = ("point", "product", "first_day", "bundled_with", "unit")
 
 
@@ -87,18 +86,13 @@ FIELDS = {
 CARRYING = {"": "Let it lapse", "yes": "Carry it to the first within-day auction"}
 
 
-def _whole(text: str) -> int | str:
-    """Anything else is left for the contract to refuse."""
-    return int(text.replace(",", "")) if _WHOLE.fullmatch(text) else text
-
-
 def _steps(text: str) -> Iterator[dict[str, object]]:
     lines = filter(None, map(str.split, text.splitlines()))
     for number, cells in enumerate(lines, start=1):
         if len(cells) != 2:
             cause = f"line {number} must have a premium, a space and a quantity, and nothing else"
             raise ContractError("bad_data", cause, "steps")
-        yield {"up_to_premium": cells[0], "quantity": _whole(cells[1])}
+        yield {"up_to_premium": cells[0], "quantity": whole_number(cells[1])}
 
 
 @dataclass
@@ -136,7 +130,7 @@ class IpForm:
             case "carry_forward":
                 return {name: text == "yes" or text}
             case "quantity" | "minimum" | "round":
-                return {name: _whole(text)}
+                return {name: whole_number(text)}
         return {name: text if name == "premium" else typed}
 
     def message(self, user: str) -> Inbound:
