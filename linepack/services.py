@@ -21,7 +21,9 @@ BUILT_IN = (
     "gateway",
     "interconnection",
 )
-SEQUENCER, CONSOLE, GATEWAY = "sequencer", "console", "gateway"
+SEQUENCER = "sequencer"
+CONSOLE = "console"
+GATEWAY = "gateway"
 # The Kafka logins that are not named after a service. A service of such a name would share the login's rights.
 OTHER_LOGINS = ("admin", "auditor", "gateway_service", "invoicing", "nominations", "transporter")
 GROUP = "linepack.services"

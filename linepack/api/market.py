@@ -84,7 +84,8 @@ class Market:
             return self._receive(events, events.notes)
 
     def _timed(self, events: Iterable[Event]) -> list[Event]:
-        timed, now = [], self._now
+        timed = []
+        now = self._now
         for event in events:
             require_known_edition(event.data)
             if not (time := event.time or now):

@@ -120,7 +120,8 @@ class Results(Displayed, Sequence[Item]):
 
         Any column of `to_frame` can be named. `month` also matches the Days in it, and a charge that it bills.
         """
-        model, values = self._only, self._values
+        model = self._only
+        values = self._values
         if result_type is not None:
             model = _model_named(result_type)
             values = [value for value in values if type_of(value) == model.type]

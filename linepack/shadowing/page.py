@@ -15,7 +15,8 @@ from linepack_views.views import Result
 
 def _charted(result: Published) -> Result:
     """With no id, since there is no console for a bar to link to."""
-    kind, data = result["type"], result["data"]
+    kind = result["type"]
+    data = result["data"]
     return Result(
         id="",
         type=kind,

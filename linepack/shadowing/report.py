@@ -102,26 +102,32 @@ class Report(BaseModel):
 
 def _day_line(result: Published, inputs: Inputs, billed_months: set[tuple[str, str]]) -> DayLine:
     data = result["data"]
-    day, name = date.fromisoformat(data["gas_day"]), marginal(data["imbalance_kwh"])
+    day = date.fromisoformat(data["gas_day"])
+    name = marginal(data["imbalance_kwh"])
     line = DayLine(price=inputs.prices[day][name], price_name=PRICE_NAMES[name], **data)
     if (billed_gbp := inputs.billed.get((line.user, day))) is not None:
-        line.billed_gbp, line.difference_gbp = billed_gbp, billed_gbp - line.amount_gbp
+        line.billed_gbp = billed_gbp
+        line.difference_gbp = billed_gbp - line.amount_gbp
         if billed_gbp != line.amount_gbp:
             ndm_kwh = inputs.flows[line.user, day].ndm_deviation_kwh or 0
             causes = likely_causes(day, line.imbalance_kwh, ndm_kwh, billed_gbp, inputs.prices)
             causes += other_charges((inputs.billed_rows or {})[line.user, day], line.amount_gbp)
-            line.differs, line.likely_cause = True, "; or ".join(causes) or None
+            line.differs = True
+            line.likely_cause = "; or ".join(causes) or None
     elif line.amount_gbp and (line.user, month_of(day)) in billed_months:
         line.difference_gbp = -line.amount_gbp
-        line.differs, line.likely_cause = True, "not on the bill for its month"
+        line.differs = True
+        line.likely_cause = "not on the bill for its month"
     return line
 
 
 def _left_out(inputs: Inputs, settled: set[Key]) -> list[LeftOut]:
-    lines, billed = [], inputs.billed
+    lines = []
+    billed = inputs.billed
     for user, day in sorted((inputs.flows.keys() | billed.keys()) - settled):
         missing = [words for name, words in PRICE_NAMES.items() if name not in inputs.prices.get(day, {})]
-        flowed, billed_gbp = (user, day) in inputs.flows, billed.get((user, day))
+        flowed = (user, day) in inputs.flows
+        billed_gbp = billed.get((user, day))
         why = (
             f"no {'prices' if len(missing) == len(PRICE_NAMES) else ' or '.join(missing)}"
             if flowed

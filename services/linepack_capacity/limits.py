@@ -13,7 +13,8 @@ PARAGRAPH = "assumed: limits"
 
 def set_limits(ctx: Context, message: LimitsSet) -> Step:
     """Replaces both limits. Bids that stand are not touched."""
-    price, kwh = message.max_price, message.max_quantity_kwh
+    price = message.max_price
+    kwh = message.max_quantity_kwh
     ctx.put(LIMITS, Limits(active_user(ctx, message.user).user, price, kwh))
     text = "New and amended bids may have {} and {}.".format(
         "any price" if price is None else "a price of up to {max_price}",

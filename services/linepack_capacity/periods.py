@@ -74,8 +74,12 @@ class PoolAllocation:
         yield from self.changes
         got = self.clearing.got
         for one in self.contenders:
-            bid, claim, rate = one.bid, one.claim, one.rate
-            order, wanted_kwh, minimum_kwh = claim.order, claim.quantity_kwh, claim.minimum_kwh
+            bid = one.bid
+            claim = one.claim
+            rate = one.rate
+            order = claim.order
+            wanted_kwh = claim.quantity_kwh
+            minimum_kwh = claim.minimum_kwh
             if order in got:
                 wanted_kwh = wanted_kwh - got[order]
                 minimum_kwh = eligible_kwh

@@ -165,7 +165,8 @@ def routes(views: Views, lags: Callable[[], dict[str, int]], market: MarketState
     async def parameters() -> InForce:
         """The edition of the rules and every parameter, as they are in force, and the changes that have a date."""
         in_force = (await market.terms()).parameters
-        values, defaults = in_force.model_dump(mode="json"), Parameters().model_dump(mode="json")
+        values = in_force.model_dump(mode="json")
+        defaults = Parameters().model_dump(mode="json")
         listed = [
             Parameter(name=name, value=values[name], default=defaults[name], meaning=field.description)
             for name, field in Parameters.model_fields.items()

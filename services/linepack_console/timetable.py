@@ -58,11 +58,15 @@ class Planner:
     """The sequencer's own timetable and its tables are passed in, since no service imports another."""
 
     def __init__(self, market: MarketState, make: Callable[[State], Timetable], tables: Iterable[Table[Any]]) -> None:
-        self._market, self._state = market, State(tables)
-        self._timetable, self._position, self._reading = make(self._state), 0, asyncio.Lock()
+        self._market = market
+        self._state = State(tables)
+        self._timetable = make(self._state)
+        self._position = 0
+        self._reading = asyncio.Lock()
 
     async def _catch_up(self) -> bool:
-        pool, deadline = self._market.pool, time.monotonic() + PATIENCE_SECONDS
+        pool = self._market.pool
+        deadline = time.monotonic() + PATIENCE_SECONDS
         head: int = await pool.fetchval("SELECT coalesce(max(position), 0) FROM entries")
         while self._position < head and time.monotonic() < deadline:
             until = min(head, self._position + ENTRIES_AT_ONCE)
@@ -80,7 +84,8 @@ class Planner:
                 complete = await self._catch_up()
         except (ContractError, Halted) as error:
             raise HTTPException(503, f"The journal has an entry that needs a later release: {error}") from None
-        planned, stop = self._timetable.plan() if complete else [], page * PAGE_SIZE
+        planned = self._timetable.plan() if complete else []
+        stop = page * PAGE_SIZE
         items = [Command(**one._asdict()) for one in planned[stop - PAGE_SIZE : stop]]
         now = (await self._market.terms()).now
         return Plan(now=now, complete=complete, items=items, page=page, more=len(planned) > stop)

@@ -35,7 +35,8 @@ def add(ctx: Context, user: str, **changes: Decimal) -> None:
 
 
 def take_flows(ctx: Context, flows: Flows) -> None:
-    day, user = flows.gas_day, flows.user
+    day = flows.gas_day
+    user = flows.user
     if not (before := ctx.rows(USER_DAYS, day).get(user)):
         ctx.put(UNSETTLED, Unsettled(user, day))
     ctx.put(USER_DAYS, (before or UserDay(day, user))._replace(imbalance_kwh=flows.imbalance_kwh))

@@ -123,7 +123,8 @@ def _once(result_type: str, data: Json) -> str | None:
 
 def screen(result: Json) -> Screened | None:
     """Takes a whole event as it was published. Gives None if it is for no User."""
-    result_type, data = result["type"], result["data"]
+    result_type = result["type"]
+    data = result["data"]
     reader = audience(result_type, data, result.get("causationsource", ""))
     if reader is None:
         return None

@@ -81,7 +81,8 @@ def _can_still_be_held(ctx: Context, day: date) -> bool:
 def withdraw(ctx: Context, message: IpBidWithdrawn) -> Step:
     """EID B5.5.5: until the window's end, or while the bid waits to be carried forward. Its id stays used."""
     active_user(ctx, message.user)
-    point, day = known_point(ctx, message.point).point, message.first_day
+    point = known_point(ctx, message.point).point
+    day = message.first_day
     waiting = ctx.rows(CARRIED, point).get(day, message.user, message.bid_id)
     if waiting and _can_still_be_held(ctx, day):
         ctx.delete(CARRIED, waiting)

@@ -20,7 +20,8 @@ from linepack_machine.context import Context
 from linepack_market import due, windows
 from linepack_market.charges import Charges, Owed
 
-CAPACITY, SURRENDER = "ip_capacity", "ip_surrender"
+CAPACITY = "ip_capacity"
+SURRENDER = "ip_surrender"
 FLOATING = "assumed: floating price"
 
 
@@ -92,7 +93,8 @@ def _monthly_charges(ctx: Context, point: Point, month: str, sales: list[TermSal
 
 def request_charges(ctx: Context, request: IpChargesRequested) -> None:
     """From a month's end: works out its charges at every point from the latest tariffs, and charges the differences."""
-    month, last_day = request.month, last_of(request.month)
+    month = request.month
+    last_day = last_of(request.month)
     ends = auction_calendar(ctx.parameters).end(last_day)
     due.start_run(ctx, jobs.CHARGES_AGAIN, last_day, if_due=request.if_due)
     windows.not_before(ctx, ends, "EID B7.3.4(c)", "A month's charges can be worked out")

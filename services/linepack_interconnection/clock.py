@@ -48,12 +48,14 @@ def _tell_loser(ctx: Context, auction: Auction, user: str, why: IpWhy, basis: li
 
 def _settle_bidder(ctx: Context, sale: Sale, decision: Decision, demand: Demand) -> int:
     """EID B4.7.1, EID B4.7.3: a User that is not terminated gets its demand in the clearing round."""
-    auction, bidder = sale.auction, demand.bidder
+    auction = sale.auction
+    bidder = demand.bidder
     if demand.source == "terminated":
         _tell_loser(ctx, auction, bidder.user, "void", [auctions.VOID])
         return 0
     if decision.outcome == "cleared":
-        quantity, cited = demand.quantity, demand.explained(auction)
+        quantity = demand.quantity
+        cited = demand.explained(auction)
     else:
         quantity = bidder.undersell_demand
         text = "Its demand in the undersell round was {demand:,} {unit}."

@@ -77,7 +77,8 @@ def _fixed_details(point: Point, operators: list[Operator]) -> tuple[object, ...
 
 def register(ctx: Context, message: IpRegistered) -> Step | None:
     """Its technical capacity and its shares can change at any time. Any other change starts the point afresh."""
-    name, usual_share = message.point, ctx.parameters.ip_nts_share
+    name = message.point
+    usual_share = ctx.parameters.ip_nts_share
     old = ctx.rows(POINTS).get(name)
     new = Point(name, message.direction, message.unit, message.technical, in_use=bool(old and old.in_use))
     operators = [

@@ -114,7 +114,8 @@ def planned_demand(plan: Plan, premium: Decimal) -> int:
 
 def demands_at_close(ctx: Context, auction: Auction, premium: Decimal) -> list[Demand]:
     """Nothing for a terminated User; else what it submitted; else its plan's, within bounds; else its floor."""
-    plans, found = ctx.rows(PLANS, *auction.name), []
+    plans = ctx.rows(PLANS, *auction.name)
+    found = []
     for bidder in ctx.rows(BIDDERS, *auction.name).all():
         user = known_user(ctx, bidder.user)
         if user.terminated_at:

@@ -97,7 +97,8 @@ def publish(ctx: Context, point: Point, sitting: Sitting, first_day: date) -> No
     calendar = auction_calendar(ctx.parameters)
     period = Period(point, tariff, first_day, calendar.start(first_day))
     eligible, found = _quantities(ctx, period, sitting, surrenders.admit(ctx, point, sitting, first_day))
-    opens, deadline = sitting.first_window.opens, calendar.closure_deadline(sitting, first_day)
+    opens = sitting.first_window.opens
+    deadline = calendar.closure_deadline(sitting, first_day)
     ctx.put(
         CLOCK_PERIODS, ClockPeriod(point.point, product, first_day, sitting.month, date_of(opens), deadline, eligible)
     )

@@ -71,7 +71,9 @@ def bundle(ctx: Context, period: Period, allocable: int) -> Quantities:
 
     EID B4.9.2, EID B4.9.3, EID B5.9.2: the two bundled auctions are linked if together they exceed what there is.
     """
-    point, by_auction, basis = period.point, {}, []
+    point = period.point
+    by_auction = {}
+    basis = []
     for _, operator, *_ in ctx.rows(OPERATORS, point.point).all():
         offered = holdings.adjacent_days(ctx, point.point, operator, period.first_day, period.last_day)
         available = min(day.available for day in offered)
@@ -86,7 +88,8 @@ def bundle(ctx: Context, period: Period, allocable: int) -> Quantities:
 
 def limit_unbundled(ctx: Context, period: Period, quantities: Quantities) -> Quantities:
     """EID B3.1.4: after Y+1, no more is unbundled than the operators have sold beyond what is Sold here."""
-    point, span = period.point.point, (period.first_day, period.last_day)
+    point = period.point.point
+    span = (period.first_day, period.last_day)
     operators = [one.operator for one in ctx.rows(OPERATORS, point).all()]
     theirs = sum(max(day.sold for day in holdings.adjacent_days(ctx, point, one, *span)) for one in operators)
     ours = max(holdings.sold(ctx, point, *span))

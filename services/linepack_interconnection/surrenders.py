@@ -192,7 +192,9 @@ def draw_on_offers(cleared: list[Cleared], eligible: int) -> Draw:
 
     EID B7.3.4: the price is the average of the NTS prices, weighted by what each auction drew on the offers.
     """
-    drawn, price_total, premium_total = 0, Decimal(0), Decimal(0)
+    drawn = 0
+    price_total = Decimal(0)
+    premium_total = Decimal(0)
     for auction in sorted(cleared, key=lambda one: (not one.bundled_with, -one.nts_price)):
         quantity = max(0, auction.allocated - eligible)
         eligible = max(0, eligible - auction.allocated)

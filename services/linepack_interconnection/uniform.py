@@ -30,7 +30,8 @@ def _quantities(ctx: Context, period: Period) -> Quantities:
 
 def open_window(ctx: Context, point: Point, window: DailyWindow) -> None:
     """EID B2.4.3: opens the auctions of a window that has not been used. With no tariff, it stays unused."""
-    product, day = window.product, window.gas_day
+    product = window.product
+    day = window.gas_day
     if auctions.is_used(ctx, point.point, product, day, window.opens):
         return
     tariff = tariff_on(ctx, point.point, TRANSPORTER, product, day)
@@ -59,7 +60,8 @@ class Ladder(NamedTuple):
 
     def result_step(self) -> Step:
         text = "{asked:,} was bid for {amount:,}, and {given:,} was allocated, which gives a premium of {premium}."
-        amount, given = self.clearing.amount_kwh, self.clearing.given_kwh
+        amount = self.clearing.amount_kwh
+        given = self.clearing.given_kwh
         return step(self.paragraph, text, asked=self.asked, amount=amount, given=given, premium=self.premium)
 
     def bid_step(self, bid: Bid) -> Step:

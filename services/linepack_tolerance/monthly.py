@@ -80,7 +80,8 @@ def announce(ctx: Context, message: ToleranceInvited, total_kwh: Decimal, total:
 
 def invite(ctx: Context, message: ToleranceInvited) -> None:
     """E9.2.1, E9.3.2: announces the amount and two invitation dates."""
-    month, (first, second) = message.month, message.invitation_dates
+    month = message.month
+    first, second = message.invitation_dates
     if ctx.rows(INVITATIONS, month).get():
         raise Rejected("already_done", "E9.3.1", "Bids for {month} have already been invited.", month=month)
     earliest = invitation_month_start(month)

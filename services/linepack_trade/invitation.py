@@ -66,7 +66,8 @@ def available_monthly_capacity(maximum_kwh: int, held_kwh: int, surrender_kwh: i
 
 def invite(ctx: Context, message: TradeInvited) -> None:
     """IIC1.1.7(b)(v), IIC1.1.7(c): fixes holdings and notices, and tells Users all that they need to bid."""
-    month, (first, second) = message.month, message.invitation_dates
+    month = message.month
+    first, second = message.invitation_dates
     auction = announced(ctx, month)
     if auction.invitation_dates:
         raise Rejected("already_done", "IIC1.1.7(b)(v)", "Bids for {month} have already been invited.", month=month)

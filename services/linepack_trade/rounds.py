@@ -92,7 +92,8 @@ class Round:
 
     def _take_stock(self) -> None:
         """IIC1.1.7(d), IIC1.1.7(i): round one offers half, and round two all that round one did not use."""
-        ctx, month = self._ctx, self._month
+        ctx = self._ctx
+        month = self._month
         for zone in ctx.rows(ZONES, month).all():
             kwh = (
                 int(zone.unused_kwh * ctx.parameters.trade_first_round_share) if self._number == 1 else zone.unused_kwh
@@ -187,7 +188,8 @@ class Round:
 
     def _tell_market(self, demands: list[Demand]) -> None:
         """IIC1.1.7(r): each ASEP's statistics, in which the highest and lowest prices are over all bids."""
-        ctx, month = self._ctx, self._month
+        ctx = self._ctx
+        month = self._month
         deadline = ctx.calendar.business_deadline(self._date, ctx.parameters.trade_statistics_days)
         bought: Counter[str] = Counter()
         for (asep, _), kwh in self._bought.items():

@@ -16,7 +16,9 @@ from linepack_code.money import pro_rata
 from linepack_contracts.base import Step
 from linepack_contracts.results import Why
 
-_ORDER, _PRICE, _QUANTITY = attrgetter("order"), attrgetter("price"), attrgetter("quantity_kwh")
+_ORDER = attrgetter("order")
+_PRICE = attrgetter("price")
+_QUANTITY = attrgetter("quantity_kwh")
 
 
 class Claim(Struct, frozen=True, gc=False):

@@ -67,7 +67,8 @@ def _cell(value: Any) -> Any:
 
 
 def _memory_grid(table: Rows, limits: Limits) -> Grid:
-    lines, cells_so_far = [], 0
+    lines = []
+    cells_so_far = 0
     for number, row in enumerate(chain([table.headings], table.rows)):
         cells = list(map(_cell, row))
         cells_so_far += len(cells)
@@ -124,7 +125,8 @@ def read_grids(source: Source, encoding: str | None, limits: Limits, warn: Warn)
 
 def transposed(grid: Grid, limits: Limits) -> Grid:
     """With its columns as rows, for a table that has its Days across the top."""
-    lines, width = [], 0
+    lines = []
+    width = 0
     for line in grid.lines():
         lines.append(line)
         width = max(width, len(line.cells))

@@ -68,7 +68,8 @@ def _match(patterns: list[re.Pattern[str]], cell: object, style: DateStyle = USU
     if style.month_first and (figures := _IN_FIGURES.match(text)):
         text = figures.expand(r"\3\2\1") + text[figures.end() :]
     for found in filter(None, (pattern.fullmatch(text) for pattern in patterns)):
-        year, month = int(found["year"]), found["month"]
+        year = int(found["year"])
+        month = found["month"]
         if len(found["year"]) == 2:
             year += 1900 if year >= _PIVOT else 2000
         named = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(month)]
@@ -143,7 +144,9 @@ def _on_the_clock(cell: object, style: DateStyle) -> datetime:
     if isinstance(cell, Moment):
         return _stored(cell, "dh", "a date and a time", style).replace(tzinfo=UK)
     if (found := _CLOCK.fullmatch(str(cell)[:100])) and (day := _match(_DATES, found[1], style)):
-        hour = int(found[2]) % 12 + 12 * (found[6].lower() == "pm") if found[6] else int(found[2])
+        hour = int(found[2])
+        if half_of_day := found[6]:
+            hour = hour % 12 + (12 if half_of_day.lower() == "pm" else 0)
         with suppress(ValueError):
             microsecond = int((found[5] or ".")[1:7].ljust(6, "0"))
             return datetime.combine(day, time(hour, int(found[3]), int(found[4] or 0), microsecond), UK)

@@ -69,4 +69,5 @@ class Warnings:
         for kind, texts in self._texts.items():
             more = self._counts[kind] - len(texts)
             yield from texts[:-1]
-            yield texts[-1] + f" The like holds in {more:,} more place{'s' * (more > 1)}." * bool(more)
+            places = "places" if more > 1 else "place"
+            yield f"{texts[-1]} The like holds in {more:,} more {places}." if more else texts[-1]

@@ -100,7 +100,8 @@ def parse_messages(path: Path | str, text: str, *, timed: bool, warn: Warn = war
     `unit` is what a fault calls a line.
     """
     events: list[Event] = []
-    lines, unsourced = [], []
+    lines = []
+    unsourced = []
     for number, line in enumerate(text.split("\n"), start=1):
         if not (line := line.lstrip("\ufeff").strip()):
             continue

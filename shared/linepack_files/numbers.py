@@ -77,7 +77,9 @@ def read_number(text: str, mark: DecimalMark) -> Number | None:
     found = _PARTS.fullmatch(normalised(text).translate(_DASHES))
     if not found or (value := _digits(found["digits"], mark)) is None:
         return None
-    before, after, side = found["before"], found["after"], (found["side"] or "").lower()
+    before = found["before"]
+    after = found["after"]
+    side = (found["side"] or "").lower()
     signs = _NOT_A_SIGN.sub("", before), _NOT_A_SIGN.sub("", after)
     words = "".join(_NOT_A_SIGN.findall(before + after))
     unit = read_unit(words) if _IN_A_UNIT.fullmatch(words) else None
@@ -110,7 +112,8 @@ def decimal_mark(grid: Grid, cells: Iterable[Written]) -> DecimalMark:
     proofs: dict[DecimalMark, Written] = {}
     surprises: dict[DecimalMark, tuple[Written, Decimal, Decimal]] = {}
     open_question: tuple[Written, Decimal, Decimal] | None = None
-    three_places, shapes = False, set()
+    three_places = False
+    shapes = set()
     for cell in cells:
         if (shape := (cell.column, cell.power, cell.text[:3], cell.text.translate(_SHAPE))) in shapes:
             continue

@@ -32,7 +32,8 @@ def lacks_smp(data: Inbound) -> date | None:
 
 def erased_smps(events: Iterable[Event]) -> list[date]:
     """The Days whose SMPs a file gives and then takes away."""
-    complete, erased = set(), {}
+    complete = set()
+    erased = {}
     for data in (event.data for event in events if isinstance(event.data, PricesPublished)):
         if not lacks_smp(data):
             complete.add(data.gas_day)

@@ -22,7 +22,8 @@ _MARKS = (
 _UNMARKED = "cp1252"
 _LINE_END = re.compile(r"\r{1,3}\n|\r")
 
-XLSX, XLS = b"PK\3\4", b"\xd0\xcf\x11\xe0"
+XLSX = b"PK\3\4"
+XLS = b"\xd0\xcf\x11\xe0"
 _NOT_TEXT = {
     b"%PDF-": "a PDF",
     b"\x1f\x8b": "packed with gzip",

@@ -67,7 +67,8 @@ class Unit(NamedTuple):
 
     def scale(self, measure: str) -> Scale:
         scales = [_power(_SCALES, word) for word in self.scales]
-        money = _power(_MONEY, self.money) if self.money else -2 * (measure == "price")
+        unstated = -2 if measure == "price" else 0  # a price is in pence, and a sum in pounds
+        money = _power(_MONEY, self.money) if self.money else unstated
         energy = _power(_ENERGY, self.energy) if self.energy else 0
         needs_hours = self.hourly and measure != "capacity"
         if not self.is_of(measure) or money is None or energy is None or needs_hours or len(scales) > 1:

@@ -35,7 +35,8 @@ class _Sheets:
     """Gathers a workbook's grids, within the limits."""
 
     def __init__(self, name: str, limits: Limits) -> None:
-        self.name, self.limits = name, limits
+        self.name = name
+        self.limits = limits
         self.grids: list[Grid] = []
         self._lines: list[Line] = []
         self._rows = self._cells = 0
@@ -101,7 +102,8 @@ def _sums_its_column(formula: str, column: int) -> bool:
 
 
 def _xlsx_cell(cell: dict[str, Any], shown_as: Format, epoch: datetime, *, calculated: bool) -> Any:
-    value, formula = cell["value"], cell["formula"]
+    value = cell["value"]
+    formula = cell["formula"]
     if formula is not None and not value and (not calculated or (value is None and cell["data_type"] != "str")):
         return _UNSAVED
     if cell["data_type"] == "e":
@@ -120,7 +122,8 @@ def _is_hidden(attributes: dict[str, str], size: str) -> bool:
 def _read_xlsx_sheet(sheets: _Sheets, grid: Grid, package: Package, xml: IO[bytes]) -> None:
     parser: Any = _Parser(xml, package.strings, data_only=True)
     for number, row in parser.parse():
-        cells, struck = {}, False
+        cells = {}
+        struck = False
         for cell in row:
             style = package.styles.get(cell["style_id"] or 0, _PLAIN)
             value = _xlsx_cell(cell, style.format, package.epoch, calculated=package.calculated)

@@ -115,7 +115,8 @@ class Results:
 
         `also_by` tells apart results of one entry that can have the same key.
         """
-        envelope, ids = self._envelope, self._ids
+        envelope = self._envelope
+        ids = self._ids
         envelope.type = result_type = model.type
         key = [self._key + result_type + also_by]
         for part in map(fields.get, model.identity):

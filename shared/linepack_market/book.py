@@ -18,7 +18,8 @@ from linepack_machine.handlers import Handler, on
 from linepack_machine.state import Rows, Table
 from linepack_market.registry import active_user, bidding_user
 
-LIVE, LAPSED = "live", "lapsed"
+LIVE = "live"
+LAPSED = "lapsed"
 # Still in the book when its Day ended. It has had its last word, but a later constraint is priced on such offers.
 EXPIRED = "expired"
 NO_ROUND = 0

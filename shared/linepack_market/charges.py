@@ -57,7 +57,9 @@ def charge(ctx: Context, kind: str, owed: Owed, period: Mapping[str, Any]) -> No
 
 def charge_difference(ctx: Context, kind: str, owed: Owed, before_gbp: Decimal, period: Mapping[str, Any]) -> None:
     """Assumed: charges a whole figure less what was charged before. A difference has no quantity or price."""
-    after_gbp, basis, figures = owed.amount_gbp, owed.basis, owed.figures
+    after_gbp = owed.amount_gbp
+    basis = owed.basis
+    figures = owed.figures
     if before_gbp and after_gbp != before_gbp:
         text = "That makes it {after_gbp} in all, and {before_gbp} was already charged."
         basis = [*basis, step("assumed: revisions", text, own(after_gbp=after_gbp, before_gbp=before_gbp))]

@@ -173,8 +173,11 @@ class Run:
 
     def _about(self, bid: Bid, basis: list[Step]) -> dict[str, Any]:
         fields = {"basis": basis, **self._run}
-        fields["user"], fields["bid_id"], fields[self._place] = bid.user, bid.bid_id, bid.place
-        fields["price"], fields["requested_kwh"] = bid.price, bid.quantity_kwh
+        fields["user"] = bid.user
+        fields["bid_id"] = bid.bid_id
+        fields[self._place] = bid.place
+        fields["price"] = bid.price
+        fields["requested_kwh"] = bid.quantity_kwh
         if self._deadline:
             fields["deadline"] = self._deadline
         return fields

@@ -13,7 +13,8 @@ from linepack_runtime.ports import Incoming, Lost
 
 ROWS_PER_RECORD = 250
 MAX_RECORD_BYTES = 500_000
-CLOSED, REJECTED = b"closed", b"rejected"
+CLOSED = b"closed"
+REJECTED = b"rejected"
 
 
 def _bodies(rows: list[Any]) -> list[bytes]:

@@ -33,7 +33,8 @@ class _Protocol(HttpToolsProtocol):
     def handle_websocket_upgrade(self) -> None:
         offer = sys.exception()
         assert isinstance(offer, httptools.HttpParserUpgrade)
-        method, version = self.parser.get_method(), self.parser.get_http_version().encode()
+        method = self.parser.get_method()
+        version = self.parser.get_http_version().encode()
         if method == b"CONNECT":
             self.send_400_response("This is not a proxy.")
             return

@@ -155,7 +155,8 @@ class PostgresStorage:
         if self._epoch:
             # A copy that has been replaced can then only clear outbox rows that it has itself published.
             self._number = self._epoch << 36
-            self._reader, self._renewer = await self._connect(), await self._connect()
+            self._reader = await self._connect()
+            self._renewer = await self._connect()
         return bool(self._epoch)
 
     async def has_cursors(self) -> bool:

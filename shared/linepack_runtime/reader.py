@@ -31,7 +31,8 @@ class Reader:
 
     @classmethod
     async def open(cls, log: Log, cursor: Cursor) -> Self:
-        partition, offset = cursor.source, cursor.next_offset
+        partition = cursor.source
+        offset = cursor.next_offset
         if (start := await log.start(partition)) > offset:
             raise Lost(f"{partition} starts at offset {start}, and was read only to {offset}")
         reader = cls(log, await log.subscribe(partition, max(start, offset - 1)), cursor, start)

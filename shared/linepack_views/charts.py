@@ -68,7 +68,8 @@ def stack(side: Side) -> Chart:
     chart = Chart(x.labels(short_kwh), y.labels(lambda price: f"{price:.4g}"), across, "Price, p/kWh")
     start = 0
     for rung in rungs:
-        asked, got = rung["requested_kwh"], rung["allocated_kwh"]
+        asked = rung["requested_kwh"]
+        got = rung["allocated_kwh"]
         top = min(y(float(rung["price"])), BOTTOM - 2)
         title = f"{show_price(rung['price'])}: {show_kwh(got)} accepted of {show_kwh(asked)}"
         chart.boxes.append(Box("missed", x(start), x(start + asked), top, BOTTOM, title))

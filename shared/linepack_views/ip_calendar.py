@@ -64,7 +64,8 @@ def windows_to_come(terms: Terms) -> list[IpWindow]:
 
 def taking_offers(terms: Terms) -> list[Sitting]:
     """For each clock product, the next sitting whose deadline for offers to surrender has not passed."""
-    calendar, now = auction_calendar(terms.parameters), terms.now
+    calendar = auction_calendar(terms.parameters)
+    now = terms.now
     open_to_offers = (
         next((one for one in _sittings(calendar, product, now) if now <= one.offers_close), None)
         for product in CLOCK_PRODUCTS
@@ -74,7 +75,8 @@ def taking_offers(terms: Terms) -> list[Sitting]:
 
 def next_round(terms: Terms, first_opens: datetime, last_closed: datetime | None) -> Window | None:
     """The window of a clock auction's next round: the first that is unused, and has not ended."""
-    calendar, auction_date = auction_calendar(terms.parameters), date_of(first_opens)
+    calendar = auction_calendar(terms.parameters)
+    auction_date = date_of(first_opens)
     first = max(auction_date, date_of(terms.now))
     for day in days(first, first + DAYS_AHEAD * DAY):
         for window in calendar.round_windows(auction_date, day):

@@ -59,7 +59,9 @@ async def live_in(views: Views, terms: Terms, auction: IpAuction, user: str | No
 async def auction_page(views: Views, terms: Terms, result_id: str, user: str | None, page: int) -> IpAuctionPage:
     """With no `user` it has everyone's bids, which is for the console alone."""
     history = await auction_history(views, terms, result_id)
-    auction, live, told = history.auction, IpBook(), []
+    auction = history.auction
+    live = IpBook()
+    told = []
     if history.ending:
         name = auction.point, auction.product, auction.first_day, auction.bundled_with or ""
         told = await views.select(_OUTCOMES, history.ending.position, user, *name, (page - 1) * PAGE_SIZE)

@@ -147,7 +147,8 @@ class Projector:
         return sum(max(0, end - self._offset(partition)) for partition, end in ends.items())
 
     def _offset(self, partition: Partition) -> int:
-        reader, cursor = self._readers[partition], self._cursors[partition]
+        reader = self._readers[partition]
+        cursor = self._cursors[partition]
         return reader.reached if cursor == reader.cursor else cursor.next_offset
 
     async def _engine_lags(self, log: KafkaLog) -> dict[str, int]:

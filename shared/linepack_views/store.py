@@ -70,7 +70,8 @@ def _statement(projections: tuple[type[Projection], ...]) -> str:
 
 def project(projections: Iterable[type[Projection]], event: Event, position: int | None = None) -> list[Projection]:
     """The rows for a result or, given its `position`, for a journal entry."""
-    data, sequence = event["data"], event.get("sequence")
+    data = event["data"]
+    sequence = event.get("sequence")
     known = {
         **event,
         **data,

@@ -105,7 +105,8 @@ def _batches(servers: Settings, logs: Path, scale: float) -> Iterator[Figure]:
     names = markets.users(scale)
     markets.register(setup := Script("setup"), names)
     given = {"timetable": False, "gateway_answer_seconds": 60}
-    on_kafka, in_batches = [], []
+    on_kafka = []
+    in_batches = []
     with (
         _market(servers.model_copy(update=given | {"market": "kafka"}), logs, names, services.ENGINE) as plain,
         _market(servers.model_copy(update=given | {"market": "batches"}), logs, names, WITH_GATEWAY) as desks,

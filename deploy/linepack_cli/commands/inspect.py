@@ -38,7 +38,8 @@ def _use(table: Table, column: Column) -> str:
 def _columns(records: Records) -> Iterator[tuple[str, ...]]:
     table = records.table
     for reader in records.readers:
-        column, unit = reader.column, reader.conversion.described() if isinstance(reader, FigureReader) else ("", "")
+        column = reader.column
+        unit = reader.conversion.described() if isinstance(reader, FigureReader) else ("", "")
         yield "" if table.published else table.grid.address(column.at), column.title, _use(table, column), *unit
     others = dict.fromkeys(table.unread, "not read")
     others |= {at: "gives each row's unit" for column in table.columns for at in column.units_at}
@@ -55,11 +56,13 @@ def _columns(records: Records) -> Iterator[tuple[str, ...]]:
 def _runs(numbers: list[int]) -> str:
     runs = [[number for _, number in run] for _, run in groupby(enumerate(sorted(numbers)), lambda at: at[1] - at[0])]
     shown = (f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs[:_RUNS_SHOWN])
-    return ", ".join(shown) + f" and others ({len(numbers):,} in all)" * (len(runs) > _RUNS_SHOWN)
+    others = f" and others ({len(numbers):,} in all)" if len(runs) > _RUNS_SHOWN else ""
+    return ", ".join(shown) + others
 
 
 def _show(records: Records) -> None:
-    table, grid = records.table, records.table.grid
+    table = records.table
+    grid = records.table.grid
     header = f"the header is {grid.row_name(table.header.number)}" if table.header.number else "no row is a header"
     print_table(f"{grid.place(None)}: {header}", ("At", "Heading", "Is", "Unit", "Factor"), _columns(records))
     if table.left_out:
@@ -92,7 +95,8 @@ def command(
     if draft:
         print(reading.draft(), end="")
         return
-    tables, count = reading.tables, 0
+    tables = reading.tables
+    count = 0
     sound: list[Row] = []
     faulty: list[Row] = []
     refusal: BadFile | None = None

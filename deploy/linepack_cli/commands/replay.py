@@ -82,7 +82,8 @@ def command(
     """Run a file of messages on a fresh market, and print every result as JSON Lines."""
     if compare and not settings:
         raise BadInput("--compare needs a change to compare with: add --set NAME=VALUE.")
-    parameters, end = _parameters(settings or ()), read_until(until, timetable=timetable)
+    parameters = _parameters(settings or ())
+    end = read_until(until, timetable=timetable)
     if compare and via is Via.memory:
         comparison = what_if(file, parameters, timetable=timetable, until=end, encoding=encoding)
         for note in comparison.notes:

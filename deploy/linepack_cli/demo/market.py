@@ -13,7 +13,9 @@ from linepack_contracts.values import DIRECTIONS
 GWH = 1_000_000
 LOT = 100_000
 MONTH = "2007-11"
-FIRST, LAST, END = date(2007, 11, 1), date(2007, 11, 30), date(2007, 12, 12)
+FIRST = date(2007, 11, 1)
+LAST = date(2007, 11, 30)
+END = date(2007, 12, 12)
 CONSTRAINED_DAY = date(2007, 11, 15)
 IVY_GONE = date(2007, 11, 27)
 SPIKE = {
@@ -75,7 +77,8 @@ def _monthly_tolerance(script: Script, rng: Random) -> None:
         script.at(day, "11:00")
         for user in USERS:
             for direction in DIRECTIONS:
-                kwh, price = rng.randint(15, 50) * LOT, _price(rng, 10, 120)
+                kwh = rng.randint(15, 50) * LOT
+                price = _price(rng, 10, 120)
                 script.bid(
                     "monthly_tolerance", user, f"{direction}-{number}", kwh, price, month=MONTH, direction=direction
                 )
@@ -130,7 +133,8 @@ def _constrained_day(script: Script, rng: Random) -> None:
         script.send("capability.declared", gas_day=day, aseps=aseps, capability_kwh=gwh * GWH)
     for number, user in enumerate(USERS):
         asep = ("St Fergus", "Bacton", "St Fergus", "Teesside")[number % 4]
-        kwh, price = rng.randint(9, 22) * GWH, _price(rng, 110, 480)
+        kwh = rng.randint(9, 22) * GWH
+        price = _price(rng, 110, 480)
         script.bid("daily_capacity", user, f"firm-{number + 1}", kwh, price, asep=asep, gas_day=day)
     script.bid("daily_capacity", MAPLE, "too-cheap", 5 * GWH, "0.0050", **here)
     for user, gwh, pence in ((HAZEL, 40, "0.0030"), (MAPLE, 60, "0.0020")):

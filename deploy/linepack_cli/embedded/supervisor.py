@@ -79,7 +79,8 @@ class Supervisor:
         exposed = probe(self._stack.ports[services.SEQUENCER], "/metrics") or ""
         lines = [line for line in exposed.splitlines(keepends=True) if line.startswith("linepack_edition")]
         gauges = {one.name: int(one.samples[0].value) for one in text_string_to_metric_families("".join(lines))}
-        in_force, newest = gauges.get("linepack_edition", 0), gauges.get("linepack_edition_newest", 0)
+        in_force = gauges.get("linepack_edition", 0)
+        newest = gauges.get("linepack_edition_newest", 0)
         if 0 < in_force < newest and (in_force, newest) != self._editions:
             self._editions = (in_force, newest)
             message = json.dumps({"type": "parameters.set", "data": {"edition": newest}})

@@ -113,7 +113,8 @@ class Client:
                     reached = now_at
                     moved_at = time.monotonic()
                 if time.monotonic() - moved_at > self.patience_seconds:
-                    offset_of, wait_of = partial(self.announced, partition), partial(self.waiting_for, partition)
+                    offset_of = partial(self.announced, partition)
+                    wait_of = partial(self.waiting_for, partition)
                     raise Stuck(hold_up(service, self.patience_seconds, offset_of, wait_of))
                 if check and time.monotonic() - checked_at > 1:
                     check()

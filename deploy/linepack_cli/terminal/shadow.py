@@ -9,7 +9,7 @@ _CREDIT = ("indebtedness_gbp", "cash_call_limit_gbp")
 
 
 def as_tables(report: Report) -> None:
-    bill = (">Billed", ">Difference") * report.compared
+    bill = (">Billed", ">Difference") if report.compared else ()
     if report.days:
         rows = [
             (
@@ -18,7 +18,7 @@ def as_tables(report: Report) -> None:
                 f"{one.imbalance_kwh:,}",
                 f"{one.price} {one.price_name}",
                 gbp(one.amount_gbp),
-                *(gbp(one.billed_gbp), gbp(one.difference_gbp)) * report.compared,
+                *((gbp(one.billed_gbp), gbp(one.difference_gbp)) if report.compared else ()),
             )
             for one in report.days
         ]
@@ -31,7 +31,7 @@ def as_tables(report: Report) -> None:
             one.days,
             one.days_left_out or "",
             gbp(one.amount_gbp) or "not known",
-            *(gbp(one.billed_gbp), gbp(one.difference_gbp)) * report.compared,
+            *((gbp(one.billed_gbp), gbp(one.difference_gbp)) if report.compared else ()),
         )
         for one in report.months
     ]
@@ -41,7 +41,7 @@ def as_tables(report: Report) -> None:
             (
                 one.gas_day,
                 *map(gbp, (one.uninvoiced_gbp, one.anticipated_gbp, one.indebtedness_gbp, one.cash_call_limit_gbp)),
-                "over" * (one.indebtedness_gbp > one.cash_call_limit_gbp),
+                "over" if one.indebtedness_gbp > one.cash_call_limit_gbp else "",
             )
             for one in credit.assessments
         ]
@@ -59,11 +59,12 @@ def as_tables(report: Report) -> None:
 
 def as_csv(report: Report, *, bom: bool) -> None:
     """A Day that is left out has its row, with no amount."""
-    names = ("user", "gas_day", "imbalance_kwh", "price", "amount_gbp", *_COMPARISON * report.compared, "why")
+    comparison = _COMPARISON if report.compared else ()
+    names = ("user", "gas_day", "imbalance_kwh", "price", "amount_gbp", *comparison, "why")
     totals = {(one.user, one.month): one.amount_gbp for one in report.months}
     assessed = {(credit.user, one.gas_day): one for credit in report.credit for one in credit.assessments}
     lines: list[DayLine | LeftOut] = [*report.days, *report.left_out]
-    credit = _CREDIT * bool(report.credit)
+    credit = _CREDIT if report.credit else ()
     rows = (
         [
             *(getattr(line, name, None) for name in names),

@@ -20,7 +20,9 @@ from linepack_views.projections import ANSWERS
 
 Schema = dict[str, Any]
 
-JSON, XML, TEXT_XML = "application/json", "application/xml", "text/xml"
+JSON = "application/json"
+XML = "application/xml"
+TEXT_XML = "text/xml"
 _PLACE = "#/components/schemas/"
 _TEXT = {"type": "string"}
 _TIME = {"type": "string", "format": "date-time"}

@@ -91,7 +91,8 @@ def routes(sender: Sender, limiter: RateLimiter, market: MarketState) -> APIRout
 
     @router.post("/withdraw")
     async def withdraw_chosen(request: Request) -> Response:
-        fields, caller = posted_fields(request), request.state.caller
+        fields = posted_fields(request)
+        caller = request.state.caller
         require_may_send(caller, BidWithdrawn.type)
         try:
             chosen = [read_json(text.encode()) | {"user": caller.user} for text in fields.values()]
@@ -113,7 +114,8 @@ def routes(sender: Sender, limiter: RateLimiter, market: MarketState) -> APIRout
     @router.post("/batch")
     async def send(request: Request) -> Response:
         """Each message is checked afresh, as if a program had sent it."""
-        fields, caller = posted_fields(request), request.state.caller
+        fields = posted_fields(request)
+        caller = request.state.caller
         try:
             batch_id = read_attribute(fields, "id")[:100]
             messages = _unpacked(fields.get("messages", ""))

@@ -158,7 +158,8 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
 
     @router.get("/send/{message_type}")
     async def show(request: Request, message_type: str) -> Response:
-        form, caller = Form.of(message_type, request.query_params), request.state.caller
+        form = Form.of(message_type, request.query_params)
+        caller = request.state.caller
         require_may_send(caller, form.type)
         if form.type == LimitsSet.type:
             limits = await market.limits(caller.user)
@@ -172,7 +173,8 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
 
     @router.post("/send/{message_type}")
     async def submit(request: Request, message_type: str) -> Response:
-        fields, caller = posted_fields(request), request.state.caller
+        fields = posted_fields(request)
+        caller = request.state.caller
         form = Form.of(message_type, fields)
         require_may_send(caller, form.type)
         if fields.get("step") == "change":

@@ -82,7 +82,8 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
 
     @router.get("")
     async def front(request: Request, gas_day: AnyDay = None) -> Response:
-        (user, views), terms = user_and_views(request), await market.terms()
+        user, views = user_and_views(request)
+        terms = await market.terms()
         gas_day = gas_day or auction_calendar(terms.parameters).day_of(terms.now)
         own = {"live": await ip_book(views, terms, user), "holdings": await ip_holdings(views, user, gas_day)}
         return render(request, "my_interconnection", 200, view=await overview(views, terms), gas_day=gas_day, **own)
@@ -99,7 +100,8 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
 
     async def pages_of(request: Request, form: IpForm) -> _FormPages:
         require_may_send(request.state.caller, form.type)
-        terms, named = await market.terms(), None
+        terms = await market.terms()
+        named = None
         if form.names_an_auction:
             key = ip_auction_key(*(form.values[name] for name in ("point", "product", "first_day", "bundled_with")))
             named = await auction_named(user_and_views(request)[1], key, terms)
@@ -107,7 +109,8 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
 
     @router.get("/send/{message_type}")
     async def show(request: Request, message_type: str) -> Response:
-        (user, views), form = user_and_views(request), IpForm.of(message_type, request.query_params)
+        user, views = user_and_views(request)
+        form = IpForm.of(message_type, request.query_params)
         pages = await pages_of(request, form)
         if pages.auction and form.type == IpPlanSubmitted.type:
             for plan in (await live_in(views, pages.terms, pages.auction, user)).plans:
@@ -120,7 +123,8 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
 
     @router.post("/send/{message_type}")
     async def submit(request: Request, message_type: str) -> Response:
-        fields, caller = posted_fields(request), request.state.caller
+        fields = posted_fields(request)
+        caller = request.state.caller
         pages = await pages_of(request, IpForm.of(message_type, fields))
         if fields.get("step") == "change":
             return pages.fill_in()

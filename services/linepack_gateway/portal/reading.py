@@ -55,7 +55,8 @@ def routes(market: MarketState, credentials: Credentials) -> APIRouter:
 
     @router.get("/")
     async def front(request: Request) -> Response:
-        (user, views), terms = user_and_views(request), await market.terms()
+        user, views = user_and_views(request)
+        terms = await market.terms()
         found = await openings(market, terms)
         return render(
             request,
@@ -80,12 +81,14 @@ def routes(market: MarketState, credentials: Credentials) -> APIRouter:
 
     @router.get("/bids")
     async def bids(request: Request, month: AnyMonth = None, page: Number = 1) -> Response:
-        (user, views), month = user_and_views(request), await or_this_month(month)
+        user, views = user_and_views(request)
+        month = await or_this_month(month)
         return render(request, "bids", view=await views.bids(user, month, page), query={"name": user, "month": month})
 
     @router.get("/holdings")
     async def holdings_page(request: Request, month: AnyMonth = None, page: Number = 1) -> Response:
-        (user, views), month = user_and_views(request), await or_this_month(month)
+        user, views = user_and_views(request)
+        month = await or_this_month(month)
         view = await holdings(views, market, first_of(month), last_of(month), user, page)
         return render(request, "holdings", view=view, query={"name": user, "month": month})
 
@@ -136,13 +139,15 @@ def routes(market: MarketState, credentials: Credentials) -> APIRouter:
 
     @router.get("/statement")
     async def statement(request: Request, month: AnyMonth = None, kind: Kind = None, page: Number = 1) -> Response:
-        (user, views), month = user_and_views(request), await or_this_month(month)
+        user, views = user_and_views(request)
+        month = await or_this_month(month)
         view = await views.statement(user, month, kind, page)
         return render(request, "statement", view=view, query={"name": user, "month": month, "kind": kind})
 
     @router.get("/statement.csv")
     async def statement_csv(request: Request, month: AnyMonth = None) -> Response:
-        (user, views), month = user_and_views(request), await or_this_month(month)
+        user, views = user_and_views(request)
+        month = await or_this_month(month)
         table = csv_bytes(("id", *CSV_FIELDS), map(_line, await views.whole_statement(user, month)), bom=True)
         return download(f"statement-{month}.csv", table)
 

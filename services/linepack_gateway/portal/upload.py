@@ -98,7 +98,8 @@ def routes(limiter: RateLimiter, market: MarketState) -> APIRouter:
 
     @router.post("/upload")
     async def upload(request: Request) -> Response:
-        form, caller = await _form(request), request.state.caller
+        form = await _form(request)
+        caller = request.state.caller
         typed = {"type": str(form.get("type", BidSubmitted.type)), "layout": str(form.get("layout", ""))}
         require_may_send(caller, BidSubmitted.type)
         given = form.get("file")

@@ -14,9 +14,11 @@ from linepack_files.edigas.document import MAX_PARTY_LENGTH, Code, Reason, Unusa
 from linepack_files.edigas.nomint import Nomint
 
 ACKNOW = "urn:easee-gas.eu:edigas:General:AcknowledgementDocument:6:1"
-_APPLICATION, _TECHNICAL = "294", "AMU"
+_APPLICATION = "294"
+_TECHNICAL = "AMU"
 _MAX_TEXT_LENGTH = 512
-_SCHEMES, _ROLES = ("305", "ZSO"), ("ZSH", "ZUM", "ZSO", "ZUK")
+_SCHEMES = ("305", "ZSO")
+_ROLES = ("ZSH", "ZUM", "ZSO", "ZUK")
 _KINDS = ("01G", "02G", "03G", "04G")
 _NO_FAULT = (Code.accepted, Code.information)
 _REJECTIONS = {
@@ -62,7 +64,9 @@ def _party(
     reply: Element, side: str, root: Element, their_side: str, usual_role: str, own_code: str | None = None
 ) -> None:
     """The reply's issuer is the NOMINT's recipient, and the other way round."""
-    code, scheme, role = "UNKNOWN", None, None
+    code = "UNKNOWN"
+    scheme = None
+    role = None
     with suppress(Unusable):
         code = text_of(root, name := f"{their_side}_MarketParticipant.identification", MAX_PARTY_LENGTH)
         scheme = only(root, name).get("codingScheme")

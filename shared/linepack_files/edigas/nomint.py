@@ -29,9 +29,12 @@ from linepack_files.edigas.document import (
 
 MAX_DAYS = 366
 MAX_CODES_NAMED = 3
-_PHYSICAL, _TRADES = ("01G", "04G"), ("02G", "03G")
-_ENTRY, _EXIT = "Z02", "Z03"
-_HOURLY, _DAILY = "KW1", "KW2"
+_PHYSICAL = ("01G", "04G")
+_TRADES = ("02G", "03G")
+_ENTRY = "Z02"
+_EXIT = "Z03"
+_HOURLY = "KW1"
+_DAILY = "KW2"
 _AMOUNT = re.compile(r"\+?([0-9]+\.?[0-9]*|\.[0-9]+)")
 # What may stand where quantities do. Anything else might be a quantity under a misspelt name.
 _PARTS = {
@@ -80,7 +83,8 @@ class Period(NamedTuple):
 
 def _period(element: Element) -> Period:
     interval = document.interval_of(element, "timeInterval")
-    direction, amount = text_of(element, "direction.gasDirectionCode"), text_of(element, "quantity.amount", 42)
+    direction = text_of(element, "direction.gasDirectionCode")
+    amount = text_of(element, "quantity.amount", 42)
     if direction not in (_ENTRY, _EXIT):
         raise Unusable(Code.meaning, f"The direction {direction!r} is neither {_ENTRY} (entry) nor {_EXIT} (exit).")
     if not _AMOUNT.fullmatch(amount):
@@ -172,7 +176,8 @@ def _first_gap(periods: list[Period], validity: Window) -> Window | None:
 
 def _quantities(point: Element, validity: Window, calendar: Calendar, notes: list[Reason]) -> dict[date, Fraction]:
     """The entry quantities of the Days that have any."""
-    code, unit = text_of(point, "identification"), text_of(point, "measureUnit.unitOfMeasureCode")
+    code = text_of(point, "identification")
+    unit = text_of(point, "measureUnit.unitOfMeasureCode")
     if unit not in (_HOURLY, _DAILY):
         raise Unusable(Code.unit, f"The unit {unit!r} is neither {_HOURLY} (kWh/h) nor {_DAILY} (kWh/d).")
     series = _by_party(point, notes)
@@ -196,7 +201,7 @@ def _quantities(point: Element, validity: Window, calendar: Calendar, notes: lis
 def _shared_name(names: dict[str, str], code: str) -> Iterator[Reason]:
     """A User has one nomination for an ASEP and Day, whichever of their codes it was made under."""
     if others := sorted(other for other, name in names.items() if name == names[code] and other != code):
-        listed = ", ".join(others[:MAX_CODES_NAMED]) + " and others" * (len(others) > MAX_CODES_NAMED)
+        listed = ", ".join(others[:MAX_CODES_NAMED]) + (" and others" if len(others) > MAX_CODES_NAMED else "")
         text = f"{names[code]} is also {listed}. This replaces any nomination for the same ASEP and Day made under"
         yield Reason(Code.information, f"{text} another code, and does not add to it.")
 
@@ -204,7 +209,8 @@ def _shared_name(names: dict[str, str], code: str) -> Iterator[Reason]:
 def _nominations(
     root: Element, user: str, directory: Directory, calendar: Calendar, notes: list[Reason]
 ) -> Iterator[Event]:
-    name, version = text_of(root, "identification"), document.version_of(root)
+    name = text_of(root, "identification")
+    version = document.version_of(root)
     if (kind := text_of(root, "documentCode")) not in _PHYSICAL:
         what = "nominates trades" if kind in _TRADES else "is no nomination"
         raise Unusable(Code.other, f"A document of code {kind} {what}. Only entry at a connection point is taken.")

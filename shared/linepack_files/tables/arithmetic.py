@@ -46,7 +46,8 @@ class Arithmetic:
     """`slots` name each reader's value in a row, since several may be for one field."""
 
     def __init__(self, table: Table, readers: Sequence[CellReader]) -> None:
-        self._table, self._rounding = table, rounding_in(table.layout)
+        self._table = table
+        self._rounding = rounding_in(table.layout)
         counts = Counter(reader.column.field for reader in readers)
         self.slots = [
             reader.column.field if counts[reader.column.field] == 1 else f"{reader.column.field} {index}"

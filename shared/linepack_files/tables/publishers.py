@@ -103,13 +103,15 @@ def portal_export(grid: Grid, wanted: Wanted[Any], layout: Layout) -> Table | No
         and (heading(title) in UNIT_HEADINGS or are_units([line.cell(at) for line in given[:100] if line.cell(at)]))
     ]
     # A Day's row is its date, and then for each price its value and the cells that give its unit.
-    taken, lines = [value_at, *units_at], []
+    taken = [value_at, *units_at]
+    lines = []
     for day, prices in days.items():
         first = min(line.number for line in prices.values())
         cells = [(prices.get(field, Line(first, [])), at) for field in _PRICES.values() for at in taken]
         origins = (first, *(line.number for line, _ in cells))
         lines.append(Line(first, [day.isoformat(), *(line.cell(at) for line, at in cells)], origins))
-    value, columns = _price_column(grid, header, value_at, "value", ""), [Column(0, "Applicable For", "gas_day")]
+    value = _price_column(grid, header, value_at, "value", "")
+    columns = [Column(0, "Applicable For", "gas_day")]
     for at, field in zip(range(1, 3 * len(taken) + 1, len(taken)), _PRICES.values(), strict=True):
         columns.append(value._replace(at=at, field=field, units_at=tuple(range(at + 1, at + len(taken)))))
     titles = header._replace(cells=["Applicable For", *[header.cell(at) for at in taken] * len(_PRICES)])
@@ -123,10 +125,12 @@ def ons_workbook(grid: Grid, wanted: Wanted[Any], layout: Layout) -> Table | Non
     """The item's name is in the header or, in older editions, above it. Notes follow the table, and [x] is a gap."""
     if not (items := _header(grid, "sapactualday.*")):
         return None
-    top, days = grid.head.index(items), "date|applicablefor|gasday"
+    top = grid.head.index(items)
+    days = "date|applicablefor|gasday"
     if not (header := next((line for line in grid.head[top : top + 2] if _find(line, days)), None)):
         return None
-    day_at, lines = _find(header, days)[0], list(_rows(grid, header, layout))
+    day_at = _find(header, days)[0]
+    lines = list(_rows(grid, header, layout))
     while lines and [str(cell)[:1].isalpha() for cell in lines[-1].cells if cell != ""] == [True]:
         lines.pop()
     # Any other prices are beside it, under the portal's names or their own.
@@ -151,7 +155,8 @@ def bank_of_england(grid: Grid, wanted: Wanted[Any], layout: Layout) -> Table | 
     """Bank Rate, under any of the names that it has had, oldest first. Of a daily series only the changes are kept."""
     if not (header := _header(grid, "date(changed)?", _RATE)):
         return None
-    day_at, rates_at = _find(header, "date(changed)?")[0], _find(header, _RATE)
+    day_at = _find(header, "date(changed)?")[0]
+    rates_at = _find(header, _RATE)
     lines = []
     for line in _rows(grid, header, layout):
         rates = list(dict.fromkeys(rate for at in rates_at if (rate := line.cell(at)) != ""))

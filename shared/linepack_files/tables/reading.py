@@ -52,7 +52,8 @@ class Reading(Generic[Model]):
     """
 
     def __init__(self, wanted: Wanted[Model], files: Sequence[tuple[Source, Layout]], limits: Limits = LIMITS) -> None:
-        self.wanted, self._limits = wanted, limits
+        self.wanted = wanted
+        self._limits = limits
         self._notes: list[str] = []
         self._files = []
         for source, layout in files:
@@ -110,12 +111,14 @@ class Reading(Generic[Model]):
         for file in self._files:
             if file.name not in filled:
                 left_out = {why for one in self.tables if self._file_of[one] is file for why in one.table.left_out}
-                why = f" Each is left out: {'; '.join(sorted(left_out))[:300]}." * bool(left_out)
+                why = f" Each is left out: {'; '.join(sorted(left_out))[:300]}." if left_out else ""
                 raise BadFile(f"{file.name}: there is a header, but no row of {self.wanted.model.type} under it.{why}")
 
     def _broken(self, records: Records, line: Line, fields: Fields, error: ContractError) -> BadFile:
         """A row that breaks the contract, with the setting that commonly mends it."""
-        field, value, ways_out = error.field or "", fields.get(error.field or ""), []
+        field = error.field or ""
+        value = fields.get(error.field or "")
+        ways_out = []
         if isinstance(value, int | Decimal) and value < 0:
             ways_out = [setting("signs", field, value="reversed")]
         elif value is None and field in self.wanted.additive:
@@ -123,8 +126,11 @@ class Reading(Generic[Model]):
         return records.fault(line, field, error.problem.removeprefix("data: "), *ways_out)
 
     def __iter__(self) -> Iterator[Row]:
-        tables, model, repeats = [one.table for one in self.tables], self.wanted.model, self._files[0].layout.repeats
-        rows, check = self._records(), Repeats(self.wanted, tables).check
+        tables = [one.table for one in self.tables]
+        model = self.wanted.model
+        repeats = self._files[0].layout.repeats
+        rows = self._records()
+        check = Repeats(self.wanted, tables).check
         if repeats or any(table.picks for table in tables):
             rows = combined(rows, self.wanted, repeats)
         if any(table.parts_at for table in tables):

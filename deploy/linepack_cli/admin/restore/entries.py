@@ -11,7 +11,8 @@ from linepack_machine.records import CALENDAR, Entry, Record
 from linepack_runtime import journal
 from linepack_runtime.ports import Incoming
 
-_TOPIC, _TABLE = "the journal topic", "the sequencer's table"
+_TOPIC = "the journal topic"
+_TABLE = "the sequencer's table"
 _WHOLE = """
     SELECT min(position) FROM (SELECT 0 AS position UNION ALL SELECT position FROM entries)
     WHERE position + 1 NOT IN (SELECT position FROM entries)"""
