@@ -12,7 +12,7 @@ from linepack_views.projections import PROJECTIONS, Answer, Projection, StoredRe
 from linepack_views.store import Event, Move, Store, project
 
 # Whether an entry stands must be known even where its answer is for no User, as when the transporter sent it.
-_SCREENED = [projection for projection in PROJECTIONS if projection is not Answer]
+_SCREENED = tuple(projection for projection in PROJECTIONS if projection is not Answer)
 
 
 class Delivery(Projection):
@@ -49,7 +49,7 @@ class ScreeningStore(Store):
     def rows_of_result(self, event: Event) -> list[Projection]:
         """The first is its `Delivery`."""
         delivery = Delivery(event["id"], position_in(event["sequence"]), event["type"])
-        rows = [delivery, *project([Answer], event)]
+        rows = [delivery, *project((Answer,), event)]
         if event["type"] in Answer.types:
             self._answered.add(identity(event["data"]["instruction"], event["causationsource"], event["causationid"]))
         if screened := screen(event):

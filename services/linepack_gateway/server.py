@@ -5,7 +5,6 @@ from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 
-import asyncpg
 import httpx
 from fastapi import Depends, FastAPI, Request, Response
 
@@ -27,13 +26,13 @@ from linepack_runtime import host
 from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.layout import JOURNAL
 from linepack_runtime.monitor import Monitor
-from linepack_runtime.schema import connection_options, migrations
+from linepack_runtime.schema import migrations
 from linepack_runtime.settings import Settings, with_strictness
 from linepack_runtime.tasks import race
 from linepack_views import store
 from linepack_views.market_state import MarketState
 from linepack_views.projector import Projector
-from linepack_views.web import application, pool_for_pages
+from linepack_views.web import application, open_pool, pool_for_pages
 
 NAME = "gateway"
 MIGRATIONS = store.MIGRATIONS | migrations("linepack_gateway")
@@ -77,15 +76,10 @@ def build_app(
     return app
 
 
-async def _skip_reset(_: object) -> None:
-    """No query changes its connection's state, and resetting one would cost each request a round trip."""
-
-
 async def _serve(settings: Settings) -> None:
     # Sending has connections of its own, so that no slow page can hold up a bid. Its plans are made once, perhaps
     # while the tables are still empty, and must stay good as they grow.
-    by_key = connection_options(settings, NAME, enable_seqscan="off", jit="off")
-    send_pool = await asyncpg.create_pool(min_size=0, max_size=6, reset=_skip_reset, **by_key)
+    send_pool = await open_pool(settings, NAME, size=6, enable_seqscan="off")
     page_pool = await pool_for_pages(settings, NAME)
     monitor = Monitor(time.time)
     metrics = Metrics(monitor.registry)

@@ -1,8 +1,8 @@
 """Writes the rows of each projection to a service's schema, with the cursors that they were read up to."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, lru_cache
 from itertools import count
 from types import UnionType
 from typing import Any, NamedTuple
@@ -39,6 +39,7 @@ _START = """
     DO UPDATE SET next_offset = $3, mark = '', projections = $4 WHERE $5 OR NOT cursors.projections @> $4"""
 
 Event = dict[str, Any]
+Projections = tuple[type[Projection], ...]
 
 
 class Move(NamedTuple):
@@ -56,7 +57,7 @@ def _columns(projection: type[Projection]) -> dict[str, str]:
 
 
 @cache
-def _statement(projections: tuple[type[Projection], ...]) -> str:
+def _statement(projections: Projections) -> str:
     """A batch as one statement, since a round trip costs more than a small batch's rows. Each part awaits the lock."""
     parts = [_LOCK]
     numbers = count(6)
@@ -68,8 +69,15 @@ def _statement(projections: tuple[type[Projection], ...]) -> str:
     return f"WITH {', '.join(parts)} {_MOVE}"
 
 
-def project(projections: Iterable[type[Projection]], event: Event, position: int | None = None) -> list[Projection]:
+@lru_cache(maxsize=1024)
+def _made_from(projections: Projections, event_type: str, every: str) -> Projections:
+    return tuple(one for one in projections if every in one.types or event_type in one.types)
+
+
+def project(projections: Projections, event: Event, position: int | None = None) -> list[Projection]:
     """The rows for a result or, given its `position`, for a journal entry."""
+    if not (wanted := _made_from(projections, event["type"], EVERY_ENTRY if position else EVERY_RESULT)):
+        return []
     data = event["data"]
     sequence = event.get("sequence")
     known = {
@@ -86,8 +94,7 @@ def project(projections: Iterable[type[Projection]], event: Event, position: int
         known |= {"first_day": first_of(data["month"]), "last_day": last_of(data["month"])}
     elif "gas_day" in data:
         known |= {"first_day": data["gas_day"], "last_day": data["gas_day"]}
-    every = EVERY_ENTRY if position else EVERY_RESULT
-    return [row for one in projections if every in one.types or event["type"] in one.types for row in one.rows(known)]
+    return [row for one in wanted for row in one.rows(known)]
 
 
 class Store:
@@ -96,7 +103,7 @@ class Store:
     def __init__(self, pool: asyncpg.Pool, prefix: str, projections: Sequence[type[Projection]] = PROJECTIONS) -> None:
         self.pool = pool
         self._prefix = prefix
-        self._projections = projections
+        self._projections = tuple(projections)
 
     async def cursors(self) -> dict[Partition, Cursor]:
         rows = await self.pool.fetch("SELECT topic, partition, next_offset, mark FROM cursors")

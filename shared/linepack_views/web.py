@@ -83,10 +83,19 @@ def application(name: str, errors: ErrorHandler, **options: Any) -> FastAPI:
     return app
 
 
+async def _skip_reset(_: object) -> None:
+    """No query changes its connection's state, and resetting one would cost each query a second round trip."""
+
+
+async def open_pool(settings: Settings, name: str, *, size: int, **planner: str) -> asyncpg.Pool:
+    options = connection_options(settings, name, jit="off", **planner)
+    return await asyncpg.create_pool(min_size=0, max_size=size, reset=_skip_reset, **options)
+
+
 async def pool_for_pages(settings: Settings, name: str, **planner: str) -> asyncpg.Pool:
     """Plans are made for each query's own values, as a User or a Day can have ten rows or a million.
 
     Postgres would sort a national book twice to merge it with its results, which takes twice as long as hashing it.
     """
-    planner |= {"plan_cache_mode": "force_custom_plan", "jit": "off", "enable_mergejoin": "off"}
-    return await asyncpg.create_pool(min_size=0, max_size=5, **connection_options(settings, name, **planner))
+    planner |= {"plan_cache_mode": "force_custom_plan", "enable_mergejoin": "off"}
+    return await open_pool(settings, name, size=5, **planner)
