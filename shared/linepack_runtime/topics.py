@@ -73,10 +73,12 @@ class _Survey:
         self.missing: list[str] = []
         self.hidden: list[str] = []
 
-    async def look(self) -> None:
+    async def look(self, only: Iterable[str] = ()) -> None:
+        """To read `only` some settings is quicker, but no topic may then be altered, as it would lose its others."""
         # Asking for a topic by name would make a broker that auto-creates topics create it.
         listed = {topic["topic"]: topic["partitions"] for topic in await self._admin.describe_topics()}
-        (reply,) = await self._admin.describe_configs([_resource(name) for name in self._names])
+        wanted = dict.fromkeys(only, "")
+        (reply,) = await self._admin.describe_configs([_resource(name, wanted) for name in self._names])
         self.found = []
         self.missing = []
         self.hidden = []
@@ -156,7 +158,7 @@ async def prepare_topics(
     If the service `has_run` before, to create a missing topic again, empty, is no cure.
     """
     survey = _Survey(admin, settings, awaited)
-    await survey.look()
+    await survey.look(only=(*REQUIRED, *_SIZES))
     created = await survey.create_missing() if settings.create_topics else []
     for topic in survey.found:
         if topic.name in created:

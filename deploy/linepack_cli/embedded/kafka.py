@@ -39,6 +39,12 @@ _SINGLE_NODE = {
     # After a crash, the broker cannot register again until its old session has expired.
     "broker.session.timeout.ms": "4000",
     "broker.heartbeat.interval.ms": "500",
+    # Nothing reads its metrics, or the empty records that it would otherwise write and flush twice a second.
+    "metric.reporters": "",
+    "metadata.max.idle.interval.ms": "0",
+    # Each of these threads wakes three times a second when it has nothing to do.
+    "num.network.threads": "2",
+    "num.io.threads": "4",
     "socket.send.buffer.bytes": "-1",
     "socket.receive.buffer.bytes": "-1",
     "log.cleaner.dedupe.buffer.size": str(16 * 1024 * 1024),

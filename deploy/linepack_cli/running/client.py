@@ -107,7 +107,7 @@ class Client:
     def await_service(self, service: str, offsets: Mapping[Partition, int], check: Check = None) -> None:
         for partition, wanted in offsets.items():
             reached = -1
-            moved_at = checked_at = time.monotonic()
+            started = moved_at = checked_at = time.monotonic()
             while (now_at := self.announced(partition, service)) < wanted:
                 if now_at != reached:
                     reached = now_at
@@ -119,7 +119,8 @@ class Client:
                 if check and time.monotonic() - checked_at > 1:
                     check()
                     checked_at = time.monotonic()
-                time.sleep(0.02)
+                # Less often as the wait goes on, to leave the processor to the service.
+                time.sleep(min(0.02 + (time.monotonic() - started) / 50, 0.2))
 
     def absent(self, seconds: float = 0) -> list[str]:
         """The optional services that have never read the journal, and do not start to within this time."""
