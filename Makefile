@@ -1,4 +1,6 @@
-PYTHON ?= python3
+# The system's Python if it will do. Distributions optimise theirs, which makes it a fifth faster than pyenv's.
+SUITS := import ensurepip, sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))
+PYTHON ?= $(shell /usr/bin/python3 -c '$(SUITS)' 2>/dev/null && echo /usr/bin/python3 || echo python3)
 FAULTS ?= 200
 # More than the cores of a small machine, as a test on real servers spends much of its time waiting.
 WORKERS ?= 3
@@ -43,7 +45,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml requirements.txt requirements-dev.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Linepack needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --require-hashes -r requirements-dev.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@

@@ -36,6 +36,8 @@ def pytest_configure(config):
     # Container images often set this, and each of the tests' processes would then compile the source again.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
+    # Kafka is started dozens of times, from jars whose hashes are checked, and starts a fifth sooner like this.
+    os.environ.setdefault("JDK_JAVA_OPTIONS", "-XX:+IgnoreUnrecognizedVMOptions -Xverify:none")
     # As the command does. Generated markets are millions of objects in no cycle, which the default would often visit.
     gc.set_threshold(100_000, 50, 100)
 

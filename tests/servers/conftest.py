@@ -1,19 +1,26 @@
 import os
+import shutil
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from uuid import uuid4
 
 import pytest
 from pydantic import SecretStr
 
 from linepack import services
+from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.jars import JarsUnavailable, class_path
 from linepack_cli.embedded.ports import free_ports
+from linepack_cli.embedded.postgres import EmbeddedPostgres
 from linepack_cli.embedded.servers import embedded_servers
 from linepack_cli.running.client import Client
 from linepack_runtime.settings import Settings
 from tests.support.forked import ForkedStack
 from tests.support.servers import sql, unavailable
+
+MEMORY = Path("/dev/shm")
+ROOM_BYTES = 4 * 2**30
 
 
 @pytest.fixture(scope="session")
@@ -33,6 +40,17 @@ def docker_answers():
     return False
 
 
+@contextmanager
+def quick_folder(on_disk):
+    """A folder in memory if there is room, as each market makes some hundreds of files. Its logs stay `on_disk`."""
+    if not os.access(MEMORY, os.W_OK) or shutil.disk_usage(MEMORY).free < ROOM_BYTES:
+        yield on_disk
+        return
+    with TemporaryDirectory(prefix="linepack-", dir=MEMORY) as folder:
+        Path(folder, "logs").symlink_to(on_disk)
+        yield Path(folder)
+
+
 @pytest.fixture(scope="session")
 def servers(request, tmp_path_factory):
     """From the settings if they are given, else from a Docker engine if one answers, else embedded."""
@@ -46,7 +64,8 @@ def servers(request, tmp_path_factory):
             yield Settings.model_construct(kafka=kafka, postgres=SecretStr(postgres))
         else:
             request.getfixturevalue("jars")
-            embedded = running.enter_context(embedded_servers(tmp_path_factory.mktemp("servers"), *free_ports(2)))
+            folder = running.enter_context(quick_folder(tmp_path_factory.mktemp("servers")))
+            embedded = running.enter_context(embedded_servers(folder, *free_ports(2)))
             # No test kills this Postgres, and making a market's tables would wait for the disk hundreds of times.
             sql(embedded.settings, "ALTER SYSTEM SET fsync = off")
             sql(embedded.settings, "SELECT pg_reload_conf()")
@@ -55,9 +74,7 @@ def servers(request, tmp_path_factory):
 
 @contextmanager
 def running_market(servers, logs, names=services.ENGINE, **settings):
-    own = servers.model_copy(
-        update={"market": f"t{uuid4().hex[:8]}", "timetable": False, "lease_seconds": 4, **settings}
-    )
+    own = servers.model_copy(update={"market": f"t{uuid4().hex[:8]}", "timetable": False, **settings})
     with ForkedStack.on_free_ports(own, logs, names) as stack, Client(own, "test") as client:
         yield stack, client
 
@@ -84,8 +101,21 @@ def open_market(servers, tmp_path_factory):
 
 
 @pytest.fixture
+def postgres(tmp_path):
+    """A server of the test's own, for a market on the shared Kafka."""
+    server = EmbeddedPostgres(tmp_path / "postgres", tmp_path, *free_ports(1), "password")
+    try:
+        server.start()
+        server.wait()
+        yield server
+    finally:
+        stop_all([server.child])
+        server.clean_up()
+
+
+@pytest.fixture
 def own_market(jars, tmp_path):
-    """The same, but on servers of its own, which the test may kill."""
+    """As `open_market`, but on servers of its own, which the test may kill."""
 
     @contextmanager
     def start(**settings):

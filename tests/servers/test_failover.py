@@ -3,13 +3,9 @@
 import json
 
 import httpx
-import pytest
 from pydantic import SecretStr
 
 from linepack import services
-from linepack_cli.embedded.child import stop_all
-from linepack_cli.embedded.ports import free_ports
-from linepack_cli.embedded.postgres import EmbeddedPostgres
 from linepack_views.store import WENT_BACK
 from tests.support.failover import Standby, between_queries
 from tests.support.gateway import Caller, address, set_up
@@ -18,18 +14,6 @@ from tests.support.privacy import shown_ids
 from tests.support.servers import eventually
 
 READERS = (services.CONSOLE, services.GATEWAY)
-
-
-@pytest.fixture
-def postgres(tmp_path):
-    server = EmbeddedPostgres(tmp_path / "postgres", tmp_path, *free_ports(1), "password")
-    try:
-        server.start()
-        server.wait()
-        yield server
-    finally:
-        stop_all([server.child])
-        server.clean_up()
 
 
 def ids(events):

@@ -6,7 +6,6 @@ import secrets
 from contextlib import asynccontextmanager
 from datetime import timedelta
 from decimal import Decimal
-from random import Random
 
 from linepack import memory
 from linepack_contracts.envelope import model_for, read_data, read_json
@@ -161,8 +160,9 @@ async def test_a_limit_on_cost_is_told_before_sending_and_a_reader_is_offered_no
 
 
 async def test_no_page_differs_by_what_a_rival_bid_planned_or_holds(servers, monkeypatch):
+    monkeypatch.setattr(secrets, "token_bytes", lambda count=None: bytes(count or 32))
+
     async def pages(rival, premium, bids):
-        monkeypatch.setattr(secrets, "token_bytes", Random(0).randbytes)
         market, seen = PointMarket(), []
         market.hold(rival, 10)
         async with portal_of(servers, market) as portal:

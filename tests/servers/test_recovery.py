@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from functools import cache
 
 import pytest
+from pydantic import SecretStr
 
 from linepack import memory, services
 from linepack.results import in_order
@@ -70,7 +71,7 @@ def test_one_side_of_the_exchange_is_down_for_several_periods_and_the_other_is_k
 
 
 def test_a_frozen_copy_is_replaced_by_its_standby_and_fenced_when_it_wakes(open_market):
-    with open_market(replay=True, timetable=True) as (stack, client):
+    with open_market(replay=True, timetable=True, lease_seconds=4) as (stack, client):
         stack.add("standby", "capacity", *free_ports(1))
         stack.wait("standby", "standby")
         send(client, 0, FIRST_PERIODS)
@@ -117,17 +118,15 @@ def test_results_that_were_committed_and_not_published_are_saved_by_the_outbox_a
         )
 
 
-def test_a_lost_schema_is_rebuilt_and_a_backup_restored_without_publishing_anything_twice(own_market, tmp_path):
-    with own_market(replay=True, timetable=True) as (embedded, stack, client):
+def test_a_lost_schema_is_rebuilt_and_a_backup_restored_with_nothing_published_twice(open_market, postgres, tmp_path):
+    with open_market(replay=True, timetable=True, postgres=SecretStr(postgres.url())) as (stack, client):
         url, backup = stack.settings.postgres.get_secret_value(), tmp_path / "backup"
         client.settle(send(client, 0, 300), stack.require_well)
-        subprocess.run([embedded.postgres.binaries / "pg_dump", "-Fc", "-f", backup, url], check=True)
+        subprocess.run([postgres.binaries / "pg_dump", "-Fc", "-f", backup, url], check=True)
         client.settle(send(client, 300, FIRST_PERIODS + 150), stack.require_well)
 
         stop_all(list(stack.children.values()))
-        subprocess.run(
-            [embedded.postgres.binaries / "pg_restore", "--clean", "--if-exists", "-d", url, backup], check=True
-        )
+        subprocess.run([postgres.binaries / "pg_restore", "--clean", "--if-exists", "-d", url, backup], check=True)
         for lost in ("capacity", "tolerance"):
             sql(stack.settings, f"DROP SCHEMA {stack.settings.schema_of(lost)} CASCADE")
         restart(stack, *services.ENGINE)

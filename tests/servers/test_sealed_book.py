@@ -1,14 +1,13 @@
 """A rival's bids and offers change, and the public results and a User's outcome do not: it is given the same bytes.
 
 Routes are found from the application, and links are followed, so a new one is covered. Nothing is set aside, as the
-clocks are stopped and the random tokens are seeded.
+clocks are stopped and the random tokens are all the same.
 """
 
 import json
 import re
 import secrets
 from datetime import datetime
-from random import Random
 
 import pytest
 
@@ -56,7 +55,6 @@ async def ask_everything(gateway, client, events, result_ids):
 
 
 async def all_that_the_user_gets(servers, monkeypatch, events, result_ids):
-    monkeypatch.setattr(secrets, "token_bytes", Random(0).randbytes)
     entries, market, seen = list(memory.sequence(events)), memory.fresh_market(), {}
     async with new_schema(servers, "gateway") as pool:
         for (statement,) in await pool.fetch(STOP_CLOCK):
@@ -84,6 +82,7 @@ async def test_every_route_and_page_gives_a_user_the_same_bytes_whatever_a_rival
     servers, monkeypatch, pair, edition
 ):
     monkeypatch.setattr(batching, "SPACING_SECONDS", 0)
+    monkeypatch.setattr(secrets, "token_bytes", lambda count=None: bytes(count or 32))
     markets = pair_of_markets(pair, edition)
     # A User that could work out the id of a result that only one market has must learn nothing by asking for it.
     in_one_only = sorted(ids_in(markets[0]) ^ ids_in(markets[1]))

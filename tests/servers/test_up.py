@@ -11,28 +11,42 @@ import pytest
 from linepack_cli.embedded import child as child_module
 from linepack_cli.embedded.child import Child
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from tests.support.documents import ROOT
+from tests.support.manual import assert_prints_what_it_shows
 from tests.support.servers import eventually, linepack
 from tests.support.up import port_options, up
 
 FIRST = """
-{"type": "user.registered", "data": {"user": "alder"}}
-{"type": "flows.reported", "data": {"user": "alder", "gas_day": "2020-01-01", "input_kwh": 0, "output_kwh": 100}}
+{"type": "user.registered", "data": {"user": "cedar"}}
+{"type": "flows.reported", "data": {"user": "cedar", "gas_day": "2020-01-01", "input_kwh": 0, "output_kwh": 100}}
 """
 SECOND = '{"type": "prices.published", "data": {"gas_day": "2020-01-01", "sap": "1", "smp_buy": "3", "smp_sell": "1"}}'
 
 
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 def gone(processes):
-    return not [one for one in processes if one.is_running() and one.status() != psutil.STATUS_ZOMBIE]
+    return not any(map(is_alive, processes))
+
+
+def test_the_readmes_exchange_is_real():
+    assert_prints_what_it_shows(ROOT / "README.md", ROOT)
 
 
 @pytest.mark.lengthy
-def test_up_listens_on_loopback_leaves_nothing_behind_and_carries_on_from_the_same_state(jars, tmp_path):
+def test_up_runs_the_manuals_first_market_on_loopback_leaves_nothing_behind_and_carries_on_from_there(jars, tmp_path):
     ports, export = free_ports(2), tmp_path / "journal.jsonl"
     with up(tmp_path, ports) as (process, children, told):
         assert re.search(r"It runs on Postgres [\d.]+ \(/.+\) and Java [\d.]+ \(/.+\)", told)
         pids = {child.pid for child in children}
         listening = {one.laddr.ip for one in psutil.net_connections() if one.pid in pids and one.status == "LISTEN"}
         assert listening == {LOOPBACK}
+        assert_prints_what_it_shows(ROOT / "docs" / "first-market.md", tmp_path)
         assert linepack("publish", "-", stdin=FIRST, cwd=tmp_path).stdout == "2 sent: 2 taken with no rejection.\n"
         second = linepack("up", *port_options(free_ports(2)), cwd=tmp_path)
         assert "Another Linepack is using" in second.stderr

@@ -1,5 +1,6 @@
 """Asks a web application for all that it offers: each route with each value that it takes, and where those lead."""
 
+import asyncio
 import html
 import json
 import re
@@ -83,8 +84,8 @@ def _links(reply):
 async def crawl(client, start, follow):
     """The reply to each address, and to each link or next page that `follow` allows."""
     replies, waiting = {}, list(start)
-    while waiting:
-        if (address := waiting.pop()) not in replies:
-            replies[address] = await client.get(address)
-            waiting += filter(follow, _links(replies[address]))
+    while new := [address for address in dict.fromkeys(waiting) if address not in replies]:
+        found = await asyncio.gather(*map(client.get, new))
+        replies |= zip(new, found, strict=True)
+        waiting = [link for reply in found for link in _links(reply) if follow(link)]
     return replies

@@ -1,7 +1,8 @@
 """A market in memory that answers each message as it is sent."""
 
-import json
 from decimal import Decimal
+
+from msgspec import json
 
 from linepack import memory, services
 from linepack.script import Script
@@ -48,7 +49,7 @@ class Results(list):
 
 
 def parsed(values):
-    return Results(map(json.loads, values))
+    return Results(map(json.decode, values))
 
 
 class Market(Script):

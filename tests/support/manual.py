@@ -6,10 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from linepack_cli.embedded.ports import free_ports
-from tests.support.documents import ROOT
 from tests.support.servers import environment
-from tests.support.up import up
 
 BREAK = "-- next block --"
 
@@ -32,12 +29,3 @@ def assert_prints_what_it_shows(page, folder):
     for (_, shown), printed in zip(blocks, done.stdout.split(BREAK), strict=True):
         pieces = [" ".join(piece.split()) for piece in re.split(r"\.\.\.|\n", shown)]
         assert re.search(".*".join(map(re.escape, pieces)), " ".join(printed.split())), printed
-
-
-def test_the_readmes_exchange_is_real():
-    assert_prints_what_it_shows(ROOT / "README.md", ROOT)
-
-
-def test_a_newcomer_can_follow_the_first_market(jars, tmp_path):
-    with up(tmp_path, free_ports(2)):
-        assert_prints_what_it_shows(ROOT / "docs" / "first-market.md", tmp_path)
