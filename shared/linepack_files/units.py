@@ -78,8 +78,8 @@ class Unit(NamedTuple):
             )
         if measure == "price":
             return Scale(money + 2 - energy, self.is_therms)
-        percent = self.percent and measure != "percent"
-        return Scale(money + energy + sum(filter(None, scales)) - 2 * percent, self.is_therms)
+        hundredths = -2 if self.percent and measure != "percent" else 0
+        return Scale(money + energy + sum(filter(None, scales)) + hundredths, self.is_therms)
 
     def scale_or_none(self, measure: str) -> Scale | None:
         try:
