@@ -27,7 +27,7 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     for marker in (
         "first_seeds: it reads the generated markets of the first few seeds, and so runs on the worker that has them",
-        "lengthy: it takes a minute or so and shares no market, and so starts early, on whichever worker is free",
+        "lengthy: it takes a minute or so and shares no market, and so runs on whichever worker is free",
     ):
         config.addinivalue_line("markers", marker)
     # Commands wrap their output to the terminal, whose size a worker inherits from readline.
@@ -66,8 +66,14 @@ def place_of(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest work goes first, which leaves short files to even out the workers at the end."""
-    items.sort(key=place_of)
+    """The servers' tests go first, which leaves short files to even out the workers at the end.
+
+    The lengthy ones mostly wait, so they are spread among the others, which then have the processor.
+    """
+    lengthy = [item for item in items if item.get_closest_marker("lengthy")]
+    others = sorted({place for place in map(place_of, items) if place[0] == 1})
+    before = {item: others[number * len(others) // len(lengthy)] for number, item in enumerate(lengthy) if others}
+    items.sort(key=lambda item: (before.get(item) or place_of(item), item not in before))
     for item in items:
         if group := place_of(item)[1]:
             item.add_marker(pytest.mark.xdist_group(group))

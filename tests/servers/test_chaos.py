@@ -1,6 +1,7 @@
 """Faults on real servers while a generated market runs. `make chaos` shares 200 among the three runs."""
 
 import json
+import socket
 import time
 from collections import Counter
 from contextlib import suppress
@@ -14,19 +15,21 @@ import pytest
 
 from linepack import memory, services
 from linepack_cli.commands.audit import audit
+from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.running.client import Client
 from linepack_contracts import topics
 from linepack_machine.records import Record
 from linepack_runtime import layout
+from tests.support import forking
 from tests.support.faults import FAKETIME, STRAY, Faults
 from tests.support.gateway import Caller
 from tests.support.generated import USERS, generated_market, live_market
 from tests.support.generated_auctions import auction_market
-from tests.support.hosts import why_no_namespaces
+from tests.support.hosts import Network, why_no_namespaces
 from tests.support.market import parsed
 from tests.support.privacy import all_seen_by, is_for
 from tests.support.rig import running_rig
-from tests.support.servers import acknowledged, assert_equals_memory, eventually, journal_of
+from tests.support.servers import acknowledged, assert_equals_memory, environment, eventually, journal_of
 
 
 def on_each(*kinds):
@@ -120,6 +123,27 @@ class Follower(Caller):
         eventually(lambda: self.read_on().keys() >= wanted.keys())
         assert self.read_on() == wanted
         assert sorted(self.results()[0], key=itemgetter("id")) == sorted(wanted.values(), key=itemgetter("id"))
+
+
+def test_a_forked_command_runs_in_its_callers_network_whichever_the_fork_server_is_in(tmp_path):
+    """Or the cluster's `restore` could not reach its servers, once an earlier run had started the fork server."""
+    if why := why_no_namespaces():
+        pytest.skip(why)
+
+    def reaches_a_listener():
+        with socket.create_server((LOOPBACK, 0)) as listener:
+            listener.settimeout(30)
+            given = environment(LINEPACK_KAFKA=f"{LOOPBACK}:{listener.getsockname()[1]}")
+            command = forking.Process(["audit"], given, tmp_path / "log", tmp_path / "log", cwd=tmp_path)
+            try:
+                with listener.accept()[0] as connection:
+                    return b"linepack-audit" in connection.recv(1000)
+            finally:
+                command.kill()
+
+    assert reaches_a_listener()
+    with Network(tmp_path):
+        assert reaches_a_listener()
 
 
 @pytest.mark.lengthy

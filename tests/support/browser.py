@@ -15,5 +15,5 @@ def chromium():
     """For one test at a time, as Playwright keeps an event loop running that other tests would trip over."""
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(
-            executable_path=tool("chromium", "chromium-browser", "google-chrome"), args=QUIET
+            executable_path=tool("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"), args=QUIET
         )

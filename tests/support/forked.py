@@ -6,10 +6,12 @@ from tests.support import forking
 
 
 class _ForkedChild(Child):
+    network = None
+
     def start(self):
-        launcher, words = self.command[: len(LINEPACK)], self.command[len(LINEPACK) :]
-        if tuple(launcher) == LINEPACK and forking.can_fork(self.environment):
-            self.process = forking.Process(words, self.environment, self.log, self.log)
+        if self.network or forking.can_fork(self.environment):
+            words = self.command[len(LINEPACK) :]
+            self.process = forking.Process(words, self.environment, self.log, self.log, network=self.network)
         else:
             super().start()
 

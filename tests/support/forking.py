@@ -1,16 +1,19 @@
 """The `linepack` command, forked from a process that has done its imports, which are most of what a short run costs."""
 
+import ctypes
 import multiprocessing
 import os
 import runpy
 import subprocess
 import sys
+import threading
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(["tests.support.preloaded"])
 _PYTHONPATH = os.environ.get("PYTHONPATH")
+_CLONE_NEWNET = 0x40000000
 
 
 def can_fork(environment):
@@ -18,7 +21,21 @@ def can_fork(environment):
     return environment.get("PYTHONPATH") == os.environ.get("PYTHONPATH") == _PYTHONPATH
 
 
-def _run(words, environment, cwd, stdin, stdout, stderr):
+def own_network():
+    """This thread's network namespace, by a path that another process can open. Only Linux has one."""
+    return Path(f"/proc/{os.getpid()}/task/{threading.get_native_id()}/ns/net")
+
+
+def join_network(namespace):
+    """Moves this thread to a network namespace, given as an open file."""
+    assert ctypes.CDLL(None).setns(namespace.fileno(), _CLONE_NEWNET) == 0
+
+
+def _run(words, environment, cwd, network, stdin, stdout, stderr):
+    # The fork server stays in the network that it was started in.
+    if network.exists() and not network.samefile(own_network()):
+        with network.open() as namespace:
+            join_network(namespace)
     for descriptor, (path, mode) in enumerate(((stdin, "rb"), (stdout, "ab"), (stderr, "ab"))):
         with Path(path).open(mode) as file:
             os.dup2(file.fileno(), descriptor)
@@ -31,10 +48,14 @@ def _run(words, environment, cwd, stdin, stdout, stderr):
 
 
 class Process(CONTEXT.Process):
-    """Starts at once, and has what `Child` uses of a `Popen`. Its streams are given as paths."""
+    """Starts at once, and has what `Child` uses of a `Popen`. Its streams are given as paths.
 
-    def __init__(self, words, environment, stdout, stderr, stdin=os.devnull, cwd=None):
-        super().__init__(target=_run, args=(words, environment, cwd, stdin, stdout, stderr), daemon=True)
+    It runs in the caller's network namespace, unless it is given another.
+    """
+
+    def __init__(self, words, environment, stdout, stderr, stdin=os.devnull, cwd=None, network=None):
+        arguments = (words, environment, cwd, network or own_network(), stdin, stdout, stderr)
+        super().__init__(target=_run, args=arguments, daemon=True)
         for path in (stdout, stderr):
             path.touch()
         self.start()

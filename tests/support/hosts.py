@@ -5,7 +5,6 @@ never touched. The servers' host has no link to the outside. The others reach it
 so the servers are set up just as they are on one machine.
 """
 
-import ctypes
 import os
 import shutil
 import subprocess
@@ -13,8 +12,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from linepack_cli.embedded.ports import LOOPBACK
+from tests.support.forking import join_network, own_network
 
-_CLONE_NEWNET = 0x40000000
 _ROUTE_LOOPBACK = "echo 1 > /proc/sys/net/ipv4/conf/all/route_localnet"
 
 
@@ -37,14 +36,11 @@ class Host:
         opened.enter_context(holder)
         assert holder.stdout.readline() == b"ready\n"
         self.address, self.pid = address, holder.pid
-        self.enter = ["nsenter", f"--net=/proc/{self.pid}/ns/net"]
+        self.network = Path(f"/proc/{self.pid}/ns/net")
 
     def ip(self, *commands):
-        subprocess.run([*self.enter, "ip", "-batch", "-"], input="\n".join(commands), text=True, check=True)
-
-
-def _move_thread(namespace):
-    assert ctypes.CDLL(None).setns(namespace.fileno(), _CLONE_NEWNET) == 0
+        command = ["nsenter", f"--net={self.network}", "ip", "-batch", "-"]
+        subprocess.run(command, input="\n".join(commands), text=True, check=True)
 
 
 class Network(ExitStack):
@@ -62,8 +58,8 @@ class Network(ExitStack):
         self._servers = Host(self, LOOPBACK, mount, self._folder)
         self._servers.ip("link set lo up", f"address del {LOOPBACK}/8 dev lo", f"address add {LOOPBACK}/32 dev lo")
         self.disk = Path(f"/proc/{self._servers.pid}/cwd")
-        self.callback(_move_thread, self.enter_context(Path("/proc/thread-self/ns/net").open()))
-        _move_thread(self.enter_context(Path(f"/proc/{self._servers.pid}/ns/net").open()))
+        self.callback(join_network, self.enter_context(own_network().open()))
+        join_network(self.enter_context(self._servers.network.open()))
         return self
 
     def add_host(self):

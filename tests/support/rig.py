@@ -73,7 +73,7 @@ class HostedStack(ForkedStack):
         child = super()._child(label, service, port)
         if self._network:
             host = self.hosts[label] = self._network.add_host()
-            child.command[:0] = host.enter
+            child.network = host.network
             child.environment["LINEPACK_HTTP_HOST"] = host.address
         return child
 
