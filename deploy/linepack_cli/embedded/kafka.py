@@ -42,9 +42,6 @@ _SINGLE_NODE = {
     # Nothing reads its metrics, or the empty records that it would otherwise write and flush twice a second.
     "metric.reporters": "",
     "metadata.max.idle.interval.ms": "0",
-    # Each of these threads wakes three times a second when it has nothing to do.
-    "num.network.threads": "2",
-    "num.io.threads": "4",
     "socket.send.buffer.bytes": "-1",
     "socket.receive.buffer.bytes": "-1",
     "log.cleaner.dedupe.buffer.size": str(16 * 1024 * 1024),
