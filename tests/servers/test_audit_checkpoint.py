@@ -190,3 +190,13 @@ def test_a_log_that_was_cut_or_replaced_is_noticed_and_an_audit_that_fails_moves
         failure = {"service": "tolerance", "position": 3, "traceback": ""}
         client.publish([Record(layout.FAILURES, None, json.dumps(failure).encode(), ())])
         assert "other entries are on record as internal_error than those that the checkpoint proved" in failing()[0]
+
+
+def test_a_replaying_sequencer_is_not_awaited_on_a_topic_that_it_never_reads(open_market, monkeypatch):
+    awaited = []
+    monkeypatch.setattr(Client, "await_service", lambda _, service, offsets: awaited.append(service))
+    with open_market([services.SEQUENCER], replay=True) as (stack, client):
+        client.publish([Record(topics.BIDS, None, b"stray")])
+        monkeypatch.setattr(Client, "absent", lambda *_: [])
+        audit(stack.settings)
+    assert awaited == list(services.RULE_SERVICES)

@@ -112,8 +112,9 @@ class Audit:
 
     def _journal_end(self, inbound: Offsets) -> int:
         """The journal's end once the sequencer has caught up. If it is stuck, the checks will name what it has left."""
-        with suppress(Stuck):
-            self._client.await_service(services.SEQUENCER, inbound)
+        if not self._client.settings.replay:  # or it reads no inbound topic, and would be awaited in vain
+            with suppress(Stuck):
+                self._client.await_service(services.SEQUENCER, inbound)
         return self._client.end(JOURNAL_PARTITION)
 
     def _lost(self) -> list[Partition]:
