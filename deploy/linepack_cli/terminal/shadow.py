@@ -1,11 +1,15 @@
 """A shipper's report as tables for a terminal, as CSV, or as JSON."""
 
-from linepack.shadowing.report import DayLine, LeftOut, Report
+from linepack.shadowing.report import DayLine, LeftOut, MonthLine, Report
 from linepack.shadowing.text import difference, gbp, standing, verdict
 from linepack_cli.terminal.output import plain, print_csv, print_lines, print_table
 
 _COMPARISON = ("billed_gbp", "difference_gbp", "differs", "likely_cause")
 _CREDIT = ("indebtedness_gbp", "cash_call_limit_gbp")
+
+
+def _billed(report: Report, line: DayLine | MonthLine) -> tuple[str, ...]:
+    return (gbp(line.billed_gbp), gbp(line.difference_gbp)) if report.compared else ()
 
 
 def as_tables(report: Report) -> None:
@@ -18,7 +22,7 @@ def as_tables(report: Report) -> None:
                 f"{one.imbalance_kwh:,}",
                 f"{one.price} {one.price_name}",
                 gbp(one.amount_gbp),
-                *((gbp(one.billed_gbp), gbp(one.difference_gbp)) if report.compared else ()),
+                *_billed(report, one),
             )
             for one in report.days
         ]
@@ -31,7 +35,7 @@ def as_tables(report: Report) -> None:
             one.days,
             one.days_left_out or "",
             gbp(one.amount_gbp) or "not known",
-            *((gbp(one.billed_gbp), gbp(one.difference_gbp)) if report.compared else ()),
+            *_billed(report, one),
         )
         for one in report.months
     ]
