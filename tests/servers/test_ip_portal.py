@@ -2,7 +2,6 @@
 
 import html
 import re
-import secrets
 from contextlib import asynccontextmanager
 from datetime import timedelta
 from decimal import Decimal
@@ -16,7 +15,7 @@ from linepack_gateway.senders import SENDER_FIELDS
 from tests.support.browser import HOSTILE
 from tests.support.crawler import crawl
 from tests.support.interconnection import EVE, FEBRUARY, PointMarket
-from tests.support.read_side import Gateway, new_schema, records_of
+from tests.support.read_side import Gateway, new_schema, records_of, same_tokens
 
 GWH = 1_000_000
 
@@ -160,10 +159,8 @@ async def test_a_limit_on_cost_is_told_before_sending_and_a_reader_is_offered_no
 
 
 async def test_no_page_differs_by_what_a_rival_bid_planned_or_holds(servers, monkeypatch):
-    monkeypatch.setattr(secrets, "token_bytes", lambda count=None: bytes(count or 32))
-
     async def pages(rival, premium, bids):
-        market, seen = PointMarket(), []
+        market, seen, drawn = PointMarket(), [], same_tokens(monkeypatch)
         market.hold(rival, 10)
         async with portal_of(servers, market) as portal:
             for play in (
@@ -182,6 +179,6 @@ async def test_no_page_differs_by_what_a_rival_bid_planned_or_holds(servers, mon
                 replies = await crawl(portal.web, start, lambda link: "interconnection" in link)
                 assert {reply.status_code for reply in replies.values()} == {200}
                 seen += [re.sub("[0-9a-f]{32}", "id", reply.text) for reply in replies.values()]
-        return seen
+        return seen, len(drawn)
 
     assert await pages("birch", "0.5", 1) == await pages("cedar", "0.7", 3)

@@ -6,7 +6,6 @@ clocks are stopped and the random tokens are all the same.
 
 import json
 import re
-import secrets
 from datetime import datetime
 
 import pytest
@@ -17,7 +16,7 @@ from linepack_gateway import batching
 from linepack_gateway.senders import SENDER_FIELDS, source_of
 from linepack_runtime.layout import JOURNAL
 from tests.support.crawler import addresses, crawl, operations
-from tests.support.read_side import Gateway, new_schema, records_of
+from tests.support.read_side import Gateway, new_schema, records_of, same_tokens
 from tests.support.rivals import ASEPS, DAY, MONTH, RIVALS, USER, pair_of_markets
 
 # Just before a round of trade, just before a period within the Day, and after the Day's end.
@@ -55,7 +54,9 @@ async def ask_everything(gateway, client, events, result_ids):
 
 
 async def all_that_the_user_gets(servers, monkeypatch, events, result_ids):
+    """Each reply, and how many random tokens went into them all."""
     entries, market, seen = list(memory.sequence(events)), memory.fresh_market(), {}
+    drawn = same_tokens(monkeypatch)
     async with new_schema(servers, "gateway") as pool:
         for (statement,) in await pool.fetch(STOP_CLOCK):
             await pool.execute(statement)
@@ -69,7 +70,7 @@ async def all_that_the_user_gets(servers, monkeypatch, events, result_ids):
             sent = [event for event in events if event.time <= moment]
             replies = await ask_everything(gateway, client, sent, result_ids if moment == MOMENTS[-1] else ["0" * 32])
             seen |= {(moment, asked): reply for asked, reply in replies.items()}
-    return seen
+    return seen, len(drawn)
 
 
 def ids_in(events):
@@ -82,12 +83,13 @@ async def test_every_route_and_page_gives_a_user_the_same_bytes_whatever_a_rival
     servers, monkeypatch, pair, edition
 ):
     monkeypatch.setattr(batching, "SPACING_SECONDS", 0)
-    monkeypatch.setattr(secrets, "token_bytes", lambda count=None: bytes(count or 32))
     markets = pair_of_markets(pair, edition)
     # A User that could work out the id of a result that only one market has must learn nothing by asking for it.
     in_one_only = sorted(ids_in(markets[0]) ^ ids_in(markets[1]))
-    first, second = [await all_that_the_user_gets(servers, monkeypatch, one, in_one_only) for one in markets]
+    given = [await all_that_the_user_gets(servers, monkeypatch, one, in_one_only) for one in markets]
+    (first, second), drawn = zip(*given, strict=True)
     assert in_one_only
+    assert drawn[0] == drawn[1] > 0
     assert first.keys() == second.keys()
     for asked, reply in first.items():
         assert second[asked] == reply, asked

@@ -5,6 +5,7 @@ import html
 import json
 import re
 from copy import copy
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 from urllib.parse import urlencode, urljoin
@@ -31,12 +32,17 @@ def _routes(router):
             yield from _routes(included)
 
 
-def operations(app, method):
-    """Every route with this method, whether or not the application's own document lists it."""
+@lru_cache(maxsize=1)
+def _document(app):
     routes = list(_routes(app))
     for route in routes:
         route.include_in_schema = True
-    document = get_openapi(title="all", version="1", routes=routes)
+    return get_openapi(title="all", version="1", routes=routes)
+
+
+def operations(app, method):
+    """Every route with this method, whether or not the application's own document lists it."""
+    document = _document(app)
 
     def written_out(part):
         named = document.get("components", {}).get("schemas", {}).get(part.get("$ref", "").rpartition("/")[2])

@@ -1,5 +1,6 @@
 """The console's and the gateway's tables on real Postgres, filled from a market in memory."""
 
+import secrets
 from contextlib import asynccontextmanager
 from datetime import timedelta
 from uuid import uuid4
@@ -44,6 +45,18 @@ async def new_schema(servers, service, dump="", **planner):
             await connection.execute(f"CREATE SCHEMA {settings.schema_of(service)}; {dump}")
             await migrate(connection, settings.schema_of(service), migrations_of(service))
         yield pool
+
+
+def same_tokens(monkeypatch):
+    """Makes every random token alike, as pages are asked for in no set order. Gives a list that grows with each."""
+    drawn = []
+
+    def token_bytes(count=None):
+        drawn.append(count)
+        return bytes(count or 32)
+
+    monkeypatch.setattr(secrets, "token_bytes", token_bytes)
+    return drawn
 
 
 class StoppedClock(MarketState):
