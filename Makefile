@@ -16,7 +16,7 @@ demo: $(INSTALLED)
 
 test: lint
 	.ci/system-tools
-	$(PYTEST) --numprocesses $(WORKERS)
+	$(PYTEST) --numprocesses $(WORKERS) --one-kafka
 
 quick: $(INSTALLED)
 	$(PYTEST) --numprocesses logical --maxprocesses $(WORKERS) --ignore tests/servers

@@ -1,17 +1,23 @@
 import gc
 import os
+import re
 import signal
 import sys
 import zipfile
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 from hypothesis import settings
 from structlog.testing import capture_logs
 
+from linepack_cli.embedded.jars import JarsUnavailable
 from linepack_cli.main import main
+from tests.support.shared_servers import docker_answers, shared_kafka
 
 SEEDS_TOGETHER = 6
 
@@ -22,6 +28,7 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--seeds", default="0:12", help="the seeds of generated markets, as FIRST:END")
     parser.addoption("--faults", type=int, default=0, help="faults in all the chaos runs together; by default a few")
+    parser.addoption("--one-kafka", action="store_true", help="start one Kafka for all the workers, and not one each")
 
 
 def pytest_configure(config):
@@ -40,6 +47,17 @@ def pytest_configure(config):
     os.environ.setdefault("JDK_JAVA_OPTIONS", "-XX:+IgnoreUnrecognizedVMOptions -Xverify:none")
     # As the command does. Generated markets are millions of objects in no cycle, which the default would often visit.
     gc.set_threshold(100_000, 50, 100)
+    if config.getoption("one_kafka") and not os.environ.get("LINEPACK_TEST_KAFKA") and not docker_answers():
+        start_one_kafka(config)
+
+
+def start_one_kafka(config):
+    """The workers inherit its address. If there are no jars, each test that needs them says so."""
+    running = ExitStack()
+    config.add_cleanup(running.close)
+    logs = Path(running.enter_context(TemporaryDirectory(prefix="linepack-")))
+    with suppress(JarsUnavailable):
+        os.environ["LINEPACK_TEST_KAFKA"] = running.enter_context(shared_kafka(logs))
 
 
 def pytest_generate_tests(metafunc):
@@ -50,33 +68,43 @@ def pytest_generate_tests(metafunc):
             metafunc.parametrize(name, chosen, ids=lambda seed: f"seed={seed}")
 
 
-def place_of(item):
-    """A test's rank in the order of starting, and its group. A group shares a worker, and so fixtures and caches."""
+class Group(NamedTuple):
+    kind: str
+    name: str
+
+
+def group_of(item):
+    """A group's tests share a worker, and so fixtures and caches. A lengthy test is a group by itself."""
     given = item.callspec.params if hasattr(item, "callspec") else {}
     seed = 0 if item.get_closest_marker("first_seeds") else given.get("seed", given.get("auction_seed"))
-    file = f"{item.path.parent.name}/{item.path.stem}"
     if item.get_closest_marker("lengthy"):
-        return 0, ""
+        return Group("lengthy", re.sub(r"\W", "-", item.name))
     if item.path.parent.name == "servers":
-        return 1, file
+        return Group("servers", item.path.stem)
     if seed is not None:
-        return 2, f"seeds-{seed // SEEDS_TOGETHER}"
-    return 3, file
+        return Group("seeds", str(seed // SEEDS_TOGETHER))
+    return Group("others", f"{item.path.parent.name}/{item.path.stem}")
+
+
+def ranks_of(groups):
+    """The servers' tests start first, which leaves short files to even out the workers at the end.
+
+    The lengthy ones mostly wait, so they are spread evenly among those, which then have the processor.
+    """
+    ranks = {}
+    for kind, stage in (("lengthy", 0), ("servers", 0), ("seeds", 1), ("others", 2)):
+        alike = [group for group in dict.fromkeys(groups) if group.kind == kind]
+        ranks |= {group: (stage + number / len(alike), kind) for number, group in enumerate(alike)}
+    return ranks
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The servers' tests go first, which leaves short files to even out the workers at the end.
-
-    The lengthy ones mostly wait, so they are spread among the others, which then have the processor.
-    """
-    lengthy = [item for item in items if item.get_closest_marker("lengthy")]
-    others = sorted({place for place in map(place_of, items) if place[0] == 1})
-    before = {item: others[number * len(others) // len(lengthy)] for number, item in enumerate(lengthy) if others}
-    items.sort(key=lambda item: (before.get(item) or place_of(item), item not in before))
-    for item in items:
-        if group := place_of(item)[1]:
-            item.add_marker(pytest.mark.xdist_group(group))
+    groups = {item: group_of(item) for item in items}
+    ranks = ranks_of(groups.values())
+    items.sort(key=lambda item: ranks[groups[item]])
+    for item, group in groups.items():
+        item.add_marker(pytest.mark.xdist_group("/".join(group)))
 
 
 @pytest.fixture(autouse=True)

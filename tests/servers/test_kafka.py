@@ -2,7 +2,6 @@
 
 import gc
 import weakref
-from uuid import uuid4
 
 import pytest
 from aiokafka.consumer.fetcher import Fetcher
@@ -16,10 +15,9 @@ from linepack_runtime.layout import JOURNAL, JOURNAL_PARTITION
 
 
 @pytest.fixture
-def settings(servers):
-    own = servers.model_copy(update={"market": f"t{uuid4().hex[:8]}"})
-    provision.create_market_topics(own)
-    return own
+def settings(unopened):
+    provision.create_market_topics(unopened)
+    return unopened
 
 
 async def test_many_batches_arrive_in_order_and_a_seek_frees_what_was_fetched_ahead(settings, monkeypatch):

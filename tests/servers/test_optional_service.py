@@ -16,8 +16,8 @@ NEVER_RUN = "The interconnection service has never run in this market"
 POINT = {"point": "Eastwick", "direction": "entry", "unit": "kWh/d", "technical": 5, "adjacent": []}
 
 
-def test_it_goes_on_working_says_why_a_message_is_not_answered_and_answers_it_once_the_service_runs(servers, tmp_path):
-    settings = servers.model_copy(update={"market": "lacking", "timetable": False})
+def test_it_goes_on_working_says_why_a_message_is_not_answered_and_answers_it_once_the_service_runs(unopened, tmp_path):
+    settings = unopened
     user, point = tmp_path / "user.jsonl", tmp_path / "point.jsonl"
     user.write_text(json.dumps({"type": "user.registered", "data": {"user": "alder"}}))
     point.write_text(json.dumps({"type": "ip.registered", "data": POINT}))

@@ -13,8 +13,7 @@ from linepack import services
 from linepack.script import Script
 from linepack_cli.admin.provision import create_own_roles
 from linepack_cli.embedded.child import stop_all
-from linepack_cli.embedded.kafka import EmbeddedKafka
-from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_cli.embedded.ports import free_ports
 from linepack_cli.embedded.stack import Stack, probe
 from linepack_cli.running.client import Client
 from linepack_machine.failures import Halted, Unavailable
@@ -23,6 +22,7 @@ from linepack_runtime.topics import REQUIRED, prepare_topics
 from tests.support.forked import ForkedStack
 from tests.support.gateway import LATER, Caller
 from tests.support.servers import eventually, linepack, sql
+from tests.support.shared_servers import running_kafka
 
 UNCLEAN = "unclean.leader.election.enable"
 
@@ -32,15 +32,10 @@ def lax(jars, servers, tmp_path_factory):
     """A broker that auto-creates topics, with a week's retention, as Kafka does by default, and takes small batches."""
     folder = tmp_path_factory.mktemp("lax")
     properties = {"auto.create.topics.enable": "true", UNCLEAN: "true", "message.max.bytes": "524288"}
-    kafka = EmbeddedKafka(folder, folder, *free_ports(1), properties)
-    try:
-        kafka.start()
-        kafka.wait()
+    with running_kafka(folder, folder, properties) as kafka:
         yield lambda market, **more: servers.model_copy(
-            update={"kafka": f"{LOOPBACK}:{kafka.port}", "market": market + secrets.token_hex(4), **more}
+            update={"kafka": kafka, "market": market + secrets.token_hex(4), **more}
         )
-    finally:
-        stop_all([kafka.child])
 
 
 def make(client, settings, topic, partitions=1, **config):
@@ -99,7 +94,7 @@ def test_the_largest_batch_and_record_fit_a_new_topic_and_a_mended_one(lax):
             assert list(client.publish(records).values()) == [5001]
 
 
-def test_the_console_serves_on_ipv6_loopback(servers, tmp_path):
+def test_the_console_serves_on_ipv6_loopback(unopened, tmp_path):
     class OnIpv6(ForkedStack):
         def _child(self, label, service, port):
             child = super()._child(label, service, port)
@@ -113,8 +108,7 @@ def test_the_console_serves_on_ipv6_loopback(servers, tmp_path):
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()
     except OSError:
         pytest.skip("this machine has no IPv6")
-    settings = servers.model_copy(update={"market": f"t{secrets.token_hex(4)}"})
-    with OnIpv6.on_free_ports(settings, tmp_path, ["console"]) as stack:
+    with OnIpv6.on_free_ports(unopened, tmp_path, ["console"]) as stack:
         assert "lag" in json.loads(probe(stack.ports["console"], "/api/operations", "::1"))
 
 
@@ -126,14 +120,12 @@ def test_provision_fails_on_a_journal_with_several_partitions(lax):
     assert (told.returncode, "journal has 3 partitions, and must have one" in told.stderr) == (1, True)
 
 
-def test_an_administrator_need_be_no_superuser_and_no_needless_setting_is_sent(servers):
-    name, word = f"managed{secrets.token_hex(4)}", secrets.token_hex(8)
-    sql(servers, f"CREATE ROLE {name} LOGIN CREATEROLE PASSWORD '{word}'")
-    sql(servers, f"CREATE DATABASE {name} OWNER {name}")
-    host = servers.postgres.get_secret_value().rpartition("@")[2].partition("/")[0]
-    admin = servers.model_copy(
-        update={"market": name, "postgres": SecretStr(f"postgresql://{name}:{word}@{host}/{name}")}
-    )
+def test_an_administrator_need_be_no_superuser_and_no_needless_setting_is_sent(unopened):
+    name, word = unopened.market, secrets.token_hex(8)
+    sql(unopened, f"CREATE ROLE {name} LOGIN CREATEROLE PASSWORD '{word}'")
+    sql(unopened, f"ALTER DATABASE {name} OWNER TO {name}")
+    database = unopened.postgres.get_secret_value().rpartition("@")[2]
+    admin = unopened.model_copy(update={"postgres": SecretStr(f"postgresql://{name}:{word}@{database}")})
     for _ in range(2):
         told = linepack("provision", settings=admin, LINEPACK_PASSWORD_CREDIT=secrets.token_hex(8))
         assert (told.returncode, told.stderr) == (0, "")
@@ -145,9 +137,9 @@ def test_an_administrator_need_be_no_superuser_and_no_needless_setting_is_sent(s
 
 
 def test_a_service_from_another_package_is_served_and_its_product_is_in_the_timetable_the_portal_and_the_console(
-    servers, toy, tmp_path
+    unopened, toy, tmp_path
 ):
-    settings = servers.model_copy(update={"market": f"t{secrets.token_hex(4)}", "timetable": False})
+    settings = unopened
     told = linepack("provision", settings=settings, LINEPACK_PASSWORD_TOY=secrets.token_hex(8))
     assert f"Postgres roles and schemas: {settings.market}_toy." in told.stdout
     with Stack.on_free_ports(settings, tmp_path, ("sequencer", "toy", "console", "gateway")) as stack:

@@ -12,9 +12,7 @@ from pydantic import SecretStr
 from linepack import services
 from linepack_cli.admin import acls
 from linepack_cli.commands.audit import audit
-from linepack_cli.embedded.child import stop_all
-from linepack_cli.embedded.kafka import EmbeddedKafka
-from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.embedded.programs import JAVA
 from linepack_cli.embedded.stack import probe
 from linepack_cli.running.client import Client
@@ -27,6 +25,7 @@ from tests.support.forked import ForkedStack
 from tests.support.gateway import Caller
 from tests.support.generated import live_market
 from tests.support.servers import eventually, linepack
+from tests.support.shared_servers import running_kafka
 
 MARKET = "secure"
 PASSWORDS = {name: secrets.token_hex(8) for name in ("admin", *acls.accesses())}
@@ -78,13 +77,10 @@ def admin(jars, servers, tmp_path_factory):
         for name, word in PASSWORDS.items()
         for part in ("--add-scram", f"SCRAM-SHA-512=[name={MARKET}.{name},password={word}]")
     ]
-    kafka = EmbeddedKafka(folder, folder, *free_ports(1), properties, users)
-    try:
-        kafka.start()
-        kafka.wait()
+    with running_kafka(folder, folder, properties, users) as kafka:
         secure = {
             "market": MARKET,
-            "kafka": f"{LOOPBACK}:{kafka.port}",
+            "kafka": kafka,
             "kafka_protocol": "SASL_SSL",
             "kafka_ca_file": folder / "ca.pem",
         }
@@ -92,8 +88,6 @@ def admin(jars, servers, tmp_path_factory):
         provisioned = linepack("provision", "--acls", settings=settings)
         assert (provisioned.returncode, provisioned.stderr) == (0, "")
         yield settings
-    finally:
-        stop_all([kafka.child])
 
 
 class EachAsItself(ForkedStack):

@@ -19,6 +19,7 @@ from tests.support.forked import ForkedStack
 from tests.support.market import parsed
 from tests.support.released_market import FIRST, each_released_market
 from tests.support.servers import eventually, linepack, metrics, sql
+from tests.support.shared_servers import new_market
 
 OLD_DAY = "2007-11-13"
 
@@ -103,8 +104,10 @@ def move_on_within_a_constrained_day(script):
 
 @each_released_market
 def test_it_opens_audits_clean_moves_on_audits_clean_again_and_equals_a_rebuild(released, servers, tmp_path, capsys):
-    settings = servers.model_copy(update={"market": released.prefix, "replay": True, "timetable": True})
-    with Client(settings, "test") as client:
+    with (
+        new_market(servers, market=released.prefix, replay=True, timetable=True) as settings,
+        Client(settings, "test") as client,
+    ):
         load(settings, client, released)
         published = client.ends(topics.RESULTS)
         with ForkedStack.on_free_ports(settings, tmp_path, (*services.ENGINE, services.CONSOLE)) as stack:
