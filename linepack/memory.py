@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 
 from linepack import services
+from linepack_code.jobs import Job
 from linepack_contracts.envelope import Event
 from linepack_machine.records import Entry
 from linepack_machine.state import State
@@ -18,13 +19,19 @@ def timetable_end(events: Sequence[Event], until: datetime | None) -> datetime:
     return max(times, default=datetime.fromisoformat("2000-01-01T00:00Z")) + timedelta.resolution
 
 
-def fresh_sequencer(*, timetable: bool) -> Sequencer:
-    return Sequencer(State(TABLES), services.JOBS, timetable_on=timetable)
+def fresh_sequencer(*, timetable: bool, jobs: Iterable[Job] = services.JOBS) -> Sequencer:
+    return Sequencer(State(TABLES), jobs, timetable_on=timetable)
 
 
-def sequence(events: Sequence[Event], *, timetable: bool = False, until: datetime | None = None) -> Iterator[Entry]:
+def sequence(
+    events: Sequence[Event],
+    *,
+    timetable: bool = False,
+    until: datetime | None = None,
+    jobs: Iterable[Job] = services.JOBS,
+) -> Iterator[Entry]:
     """The journal that the sequencer would write."""
-    sequencer = fresh_sequencer(timetable=timetable)
+    sequencer = fresh_sequencer(timetable=timetable, jobs=jobs)
     seen = Seen()
     for event in events:
         assert event.time

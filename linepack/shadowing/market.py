@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from datetime import date
 
-from linepack import memory
+from linepack import memory, services
 from linepack.results import Published
 from linepack.script import Script
 from linepack.shadowing.inputs import Inputs
@@ -12,10 +12,13 @@ from linepack_code.calendar import DAY, last_of, months
 from linepack_contracts.market import AssessmentRequested
 from linepack_contracts.results import CashCallIssued, CreditAssessed, ImbalanceSettled, InstructionRejected
 from linepack_files.progress import progress
+from linepack_runtime.memory import MemoryMarket
 
 # More Days than a settlement follows its own by, or an assessment's prices reach back.
 MARGIN_DAYS = 31
 _KEPT = (ImbalanceSettled, CreditAssessed, CashCallIssued, InstructionRejected)
+# No other service has a say in cash-out or credit here, as the shipper holds no capacity.
+_SERVICES = [services.RULE_SERVICES[name] for name in ("tolerance", "credit")]
 
 
 def _script(inputs: Inputs, first: date, last: date, paid_after_days: int) -> Script:
@@ -45,13 +48,14 @@ def play(inputs: Inputs, paid_after_days: int) -> dict[str, list[Published]]:
     first, last = min(day for _, day in inputs.flows), max(day for _, day in inputs.flows)
     script = _script(inputs, first, last, paid_after_days)
     events = script.events()
-    entries = memory.sequence(events, timetable=True, until=script.now)
+    jobs = [job for service in _SERVICES for job in service.all_jobs]
+    entries = memory.sequence(events, timetable=True, until=script.now, jobs=jobs)
     wanted = (
         entry
         for entry in progress(entries, "Settling", len(events))
         if not isinstance(entry.data, AssessmentRequested) or (inputs.security and entry.data.gas_day >= first)
     )
-    market = memory.fresh_market()
+    market = MemoryMarket(_SERVICES)
     kept: dict[str, list[Published]] = defaultdict(list)
     marks = [f'"type":"{model.type}"'.encode() for model in _KEPT]
     for value in memory.results_of(wanted, market):

@@ -63,11 +63,13 @@ class Planner:
         row = self._state.rows(PLAN).get(*key) or self._state.rows(RESTING).get(*key)
         row = row or Planned(*key, now - _TICK if job.recurs else _NEVER_RUN, None, None, subject.day)
         if not job.recurs:
-            is_to_come = job.schedule(subject.day, max(row.since, now - _TICK), *terms.in_force(self._state))
+            to_come = job.schedule(subject.day, max(row.since, now - _TICK), *terms.in_force(self._state))
             was_run_early = job.by_hand and self._state.rows(ASKED, subject.day).get(job.kind)
-            if was_run_early or not is_to_come:
+            if was_run_early or not to_come:
                 again_at = now if at_once else self._late(job, now)
                 row = row._replace(again_at=min(again_at, row.again_at or again_at))
+            elif row.due == to_come.time:
+                return  # an earlier message has planned it
         self._place(row, now)
 
     def replan(self, now: datetime) -> None:

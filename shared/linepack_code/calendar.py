@@ -86,6 +86,8 @@ class Calendar:
     def __init__(self, day_start: time, bank_holidays: Iterable[date]) -> None:
         self._day_start = day_start
         self._bank_holidays = frozenset(bank_holidays)
+        # Each of a Day's many messages asks when that Day is settled.
+        self.business_day = lru_cache(maxsize=1024)(self._business_day)
 
     def start(self, day: date) -> datetime:
         return on_date(day, self._day_start)
@@ -104,7 +106,7 @@ class Calendar:
     def is_business_day(self, day: date) -> bool:
         return day.weekday() < 5 and day not in self._bank_holidays
 
-    def business_day(self, day: date, count: int) -> date:
+    def _business_day(self, day: date, count: int) -> date:
         """The `count`th Business Day after a date, or before it if `count` is negative."""
         stride = DAY if count > 0 else -DAY
         for _ in range(abs(count)):

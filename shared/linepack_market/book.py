@@ -49,9 +49,11 @@ class Bid(NamedTuple):
         return Claim(self.position, self.price, self.quantity_kwh, self.minimum_kwh)
 
     def after_run(self, status: str, allocated_kwh: int, last_told: str) -> "Bid":
-        return self._replace(status=status, allocated_kwh=allocated_kwh, last_told=last_told)
+        """A run does this to every bid, and `_replace` would take twice as long."""
+        return Bid._make((*self[:_STATUS_COLUMN], status, allocated_kwh, last_told))
 
 
+_STATUS_COLUMN = Bid._fields.index("status")
 BIDS = Table(
     "bids", Bid, scope=("product", "first_day"), key=("user", "bid_id"), group=("user", "place", "round", "status")
 )
