@@ -4,9 +4,8 @@ import re
 import signal
 import sys
 import zipfile
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -15,9 +14,7 @@ from hatchling.builders.wheel import WheelBuilder
 from hypothesis import settings
 from structlog.testing import capture_logs
 
-from linepack_cli.embedded.jars import JarsUnavailable
 from linepack_cli.main import main
-from tests.support.shared_servers import docker_answers, shared_kafka
 
 SEEDS_TOGETHER = 6
 
@@ -47,17 +44,12 @@ def pytest_configure(config):
     os.environ.setdefault("JDK_JAVA_OPTIONS", "-XX:+IgnoreUnrecognizedVMOptions -Xverify:none")
     # As the command does. Generated markets are millions of objects in no cycle, which the default would often visit.
     gc.set_threshold(100_000, 50, 100)
-    if config.getoption("one_kafka") and not os.environ.get("LINEPACK_TEST_KAFKA") and not docker_answers():
-        start_one_kafka(config)
+    if config.getoption("one_kafka"):
+        from tests.support.shared_servers import kafka_for_workers  # only now, as it reads the terminal's size
 
-
-def start_one_kafka(config):
-    """The workers inherit its address. If there are no jars, each test that needs them says so."""
-    running = ExitStack()
-    config.add_cleanup(running.close)
-    logs = Path(running.enter_context(TemporaryDirectory(prefix="linepack-")))
-    with suppress(JarsUnavailable):
-        os.environ["LINEPACK_TEST_KAFKA"] = running.enter_context(shared_kafka(logs))
+        running = ExitStack()
+        config.add_cleanup(running.close)
+        running.enter_context(kafka_for_workers())
 
 
 def pytest_generate_tests(metafunc):

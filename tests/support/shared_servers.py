@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 from pydantic import SecretStr
 
 from linepack_cli.embedded.child import stop_all
+from linepack_cli.embedded.jars import JarsUnavailable
 from linepack_cli.embedded.kafka import EmbeddedKafka
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from linepack_cli.embedded.postgres import ADMIN, EmbeddedPostgres
@@ -67,6 +68,17 @@ def running_postgres(folder, logs, password):
 def shared_kafka(logs):
     with quick_folder() as folder, running_kafka(folder, logs) as address:
         yield address
+
+
+@contextmanager
+def kafka_for_workers():
+    """Starts one unless the tests have another, and sets its address for the workers to inherit."""
+    with ExitStack() as running:
+        if not os.environ.get("LINEPACK_TEST_KAFKA") and not docker_answers():
+            logs = running.enter_context(quick_folder())
+            with suppress(JarsUnavailable):  # each test that needs the jars then says so
+                os.environ["LINEPACK_TEST_KAFKA"] = running.enter_context(shared_kafka(logs))
+        yield
 
 
 @contextmanager
