@@ -7,25 +7,17 @@ from contextlib import contextmanager
 import pytest
 from pydantic import SecretStr
 
-from linepack_cli.embedded.child import stop_all
-from linepack_cli.embedded.ports import free_ports
-from linepack_cli.embedded.postgres import EmbeddedPostgres
 from linepack_cli.running.database import Database, Unreadable
 from linepack_runtime.settings import Settings
 from tests.support.certificates import make_certificates
 from tests.support.servers import eventually, sql, unavailable
+from tests.support.shared_servers import running_postgres
 
 
 @contextmanager
 def running(folder):
-    postgres = EmbeddedPostgres(folder / "postgres", folder, *free_ports(1), "secret")
-    try:
-        postgres.start()
-        postgres.wait()
+    with running_postgres(folder / "postgres", folder, "secret") as postgres:
         yield postgres.program, Settings.model_construct(postgres=SecretStr(postgres.url()))
-    finally:
-        stop_all([postgres.child])
-        postgres.clean_up()
 
 
 def test_the_machines_own_makes_a_new_folder_inside_a_private_one(tmp_path, monkeypatch):

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from pydantic import SecretStr
 
-from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.kafka import EmbeddedKafka
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from linepack_cli.embedded.postgres import EmbeddedPostgres
@@ -17,6 +16,7 @@ from linepack_cli.embedded.stack import probe
 from linepack_runtime.settings import Settings
 from tests.support.forked import ForkedStack
 from tests.support.hosts import Network
+from tests.support.shared_servers import running_postgres
 
 CLUSTER_ID = "TGluZXBhY2sgY2x1c3Rlcg"
 
@@ -98,14 +98,10 @@ def running_rig(folder, names, broker_count, *, hosted, **settings):
     with ExitStack() as running:
         network = running.enter_context(Network(folder)) if hosted else None
         data = (network.disk if network else folder) / "postgres"
+        postgres = running.enter_context(running_postgres(data, folder, secrets.token_hex(8)))
         brokers = Brokers(folder, broker_count)
-        postgres = EmbeddedPostgres(data, folder, *free_ports(1), secrets.token_hex(8))
-        running.callback(postgres.clean_up)
-        running.callback(stop_all, [postgres.child])
         running.callback(brokers.kill)
         brokers.start()
-        postgres.start()
-        postgres.wait()
         if network:
             with (data / "pg_hba.conf").open("a") as rules:
                 print(f"host all all {network.HOSTS} scram-sha-256", file=rules)
