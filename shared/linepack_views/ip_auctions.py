@@ -15,7 +15,7 @@ from linepack_contracts.interconnection import CLOCK_PRODUCTS, IP_PRODUCTS
 from linepack_contracts.interconnection_results import IpAuctionPublished, IpRoundClosed, IpRoundOpened
 from linepack_views.ip_calendar import next_round
 from linepack_views.market_state import Terms
-from linepack_views.projections import IP_ENDINGS, ip_auction_key
+from linepack_views.projections import IP_ENDINGS
 from linepack_views.views import PAGE_SIZE, NotFound, Page, Result, Views
 
 PRICE_PLACES = 8
@@ -70,10 +70,6 @@ class IpAuction(BaseModel):
     premium: Decimal
     runtime: Decimal
     result_id: str
-
-    @property
-    def key(self) -> str:
-        return ip_auction_key(self.point, self.product, self.first_day, self.bundled_with)
 
     @property
     def is_clock(self) -> bool:
