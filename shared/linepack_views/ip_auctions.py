@@ -16,7 +16,7 @@ from linepack_contracts.interconnection_results import IpAuctionPublished, IpRou
 from linepack_views.ip_calendar import next_round
 from linepack_views.market_state import Terms
 from linepack_views.projections import IP_ENDINGS
-from linepack_views.views import PAGE_SIZE, NotFound, Page, Result, Views
+from linepack_views.views import NotFound, Page, Result, Views
 
 PRICE_PLACES = 8
 
@@ -34,9 +34,6 @@ _SAME_AUCTION = f"""id = ANY (ARRAY(
         FROM ip_auction_events WHERE auction = this.auction AND type IN {IP_ENDINGS}) ends, ip_auction_events e
     WHERE this.id = $1 AND e.auction = this.auction
     AND e.sequence > coalesce(ends.after, '') AND e.sequence <= coalesce(ends.until, e.sequence))) ORDER BY sequence"""
-_ENDED = f"""id = ANY (ARRAY(
-    SELECT id FROM ip_auction_events WHERE is_eventful ORDER BY sequence DESC OFFSET $1 LIMIT {PAGE_SIZE + 1}))
-    ORDER BY sequence DESC"""
 
 State = Literal["published", "open", "closing", "between_rounds", "cleared", "discontinued"]
 
@@ -170,5 +167,4 @@ async def auction_history(views: Views, terms: Terms, result_id: str) -> IpAucti
 
 async def auctions_ended(views: Views, page: int) -> Page:
     """Their last results, latest first. A uniform-price auction that allocated nothing is left out."""
-    items = await views.select(_ENDED, (page - 1) * PAGE_SIZE)
-    return Page(items=items[:PAGE_SIZE], page=page, more=len(items) > PAGE_SIZE)
+    return await views.paged("ip_auction_events WHERE is_eventful", "sequence DESC", page)

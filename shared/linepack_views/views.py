@@ -146,7 +146,7 @@ class Views:
         rows = await self.pool.fetch(f"SELECT {_COLUMNS} FROM results WHERE {where}", *values)
         return [_result(row) for row in rows]
 
-    async def _page(self, source: str, order: str, page: int, *values: object, size: int = PAGE_SIZE) -> Page:
+    async def paged(self, source: str, order: str, page: int, *values: object, size: int = PAGE_SIZE) -> Page:
         """`source` is a table and a condition. The ids are paged first, to keep whole rows out of the sort."""
         ids = f"SELECT id FROM {source} ORDER BY {order} OFFSET {(page - 1) * size:d} LIMIT {size + 1:d}"
         items = await self.select(f"id = ANY (ARRAY({ids})) ORDER BY {order}", *values)
@@ -192,7 +192,7 @@ class Views:
     async def auctions(self, product: str | None, page: int) -> Page:
         """Runs in which anyone took part, latest first."""
         source = "runs WHERE bidders > 0 AND ($1::text IS NULL OR product = $1)"
-        return await self._page(source, "sequence DESC", page, product)
+        return await self.paged(source, "sequence DESC", page, product)
 
     async def auction(self, result_id: str, page: int) -> Auction:
         result = await self._one(result_id, "allocation.completed")
@@ -213,11 +213,11 @@ class Views:
         order = "price, sequence" if is_offer(product) else "price DESC, sequence"
         source = f"results WHERE {_BIDS} AND position = $1 AND kind = $2 AND place = ANY ($3)"
         return Auction(
-            result=result, sides=sides, bids=await self._page(source, order, page, result.position, product, places)
+            result=result, sides=sides, bids=await self.paged(source, order, page, result.position, product, places)
         )
 
     async def latest(self, result_type: str, page: int) -> Page:
-        return await self._page("results WHERE type = $1", "sequence DESC", page, result_type)
+        return await self.paged("results WHERE type = $1", "sequence DESC", page, result_type)
 
     async def trade(self, result_id: str) -> Trade:
         result = await self._one(result_id, "trade.cleared")
@@ -271,19 +271,19 @@ class Views:
         return [Total(**row) for row in await self.pool.fetch(query, user, month, kind)]
 
     async def statement(self, user: str, month: str, kind: str | None, page: int, size: int = PAGE_SIZE) -> Page:
-        return await self._page(f"results WHERE {_CHARGES}", _BY_DAY, page, user, month, kind, size=size)
+        return await self.paged(f"results WHERE {_CHARGES}", _BY_DAY, page, user, month, kind, size=size)
 
     async def news(self, user: str, page: int, size: int = PAGE_SIZE) -> Page:
         """A User's own results, latest first, less answers and the steps of transfers, which a rival can multiply."""
         source = f"""results WHERE "user" = $1 AND type NOT IN {(*ANSWERS, "transfer.updated")}"""
-        return await self._page(source, "sequence DESC", page, user, size=size)
+        return await self.paged(source, "sequence DESC", page, user, size=size)
 
     async def whole_statement(self, user: str, month: str) -> list[Result]:
         return await self.select(f"{_CHARGES} ORDER BY {_BY_DAY}", user, month, None)
 
     async def bids(self, user: str, month: str, page: int) -> Page:
         source = f'results WHERE "user" = $1 AND month = $2 AND {_BIDS}'
-        return await self._page(source, "sequence DESC", page, user, month)
+        return await self.paged(source, "sequence DESC", page, user, month)
 
     async def explanation(self, result_id: str, page: int = 1) -> Explanation:
         result = await self._one(result_id)
