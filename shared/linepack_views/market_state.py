@@ -126,20 +126,20 @@ class MarketState:
         self.pool = pool
         self.replays = replays
 
-    async def _applied(self, types: list[str], user: str | None = None) -> list[asyncpg.Record]:
+    async def unrejected(self, types: list[str], user: str | None = None) -> list[asyncpg.Record]:
         query = f"""SELECT type, time, data FROM entries e
             WHERE type = ANY ($1) AND ($2::text IS NULL OR "user" = $2) AND {NOT_REJECTED} ORDER BY position"""
         return await self.pool.fetch(query, types, user)
 
     async def terms(self) -> Terms:
-        changes = [row["data"] for row in await self._applied(["parameters.set"])]
+        changes = [row["data"] for row in await self.unrejected(["parameters.set"])]
         last = self.replays and await self.pool.fetchval("SELECT time FROM entries ORDER BY position DESC LIMIT 1")
         return Terms(last or datetime.now(UTC), *_in_force(*changes))
 
     async def dated_changes(self) -> list[DatedChange]:
         """In order of receipt."""
         changes = []
-        for _, time, text in await self._applied(["parameters.set"]):
+        for _, time, text in await self.unrejected(["parameters.set"]):
             values = json.loads(text)
             day = values.pop("from_day", None)
             for name, value in values.items() if day else ():
@@ -149,7 +149,7 @@ class MarketState:
     async def users(self, only: str | None = None) -> list[RegisteredUser]:
         users: dict[str, RegisteredUser] = {}
         types = ["user.registered", "user.sanctioned", "user.terminated", "user.reinstated"]
-        for kind, time, text in await self._applied(types, only):
+        for kind, time, text in await self.unrejected(types, only):
             data = json.loads(text)
             user = users.setdefault(data["user"], RegisteredUser(user=data["user"], since=time))
             if kind == "user.sanctioned":
@@ -161,7 +161,7 @@ class MarketState:
         return [users[name] for name in sorted(users)]
 
     async def aseps(self) -> list[RegisteredAsep]:
-        rows = await self._applied(["asep.registered"])
+        rows = await self.unrejected(["asep.registered"])
         aseps = {one.asep: one for one in (RegisteredAsep.model_validate_json(row["data"]) for row in rows)}
         return [aseps[name] for name in sorted(aseps)]
 

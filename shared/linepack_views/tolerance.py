@@ -23,9 +23,6 @@ _MOVEMENTS = f"""
         AND last_day >= $2 AND first_day <= $3 AND {ACCEPTED}) m
     WHERE step = 'confirmed' OR (transferee = $1 AND NOT EXISTS (SELECT FROM entries e
         WHERE "user" = m.transferor AND type = 'user.reinstated' AND position > m.position AND {NOT_REJECTED}))"""
-_TERMINATIONS = f"""
-    SELECT time, data FROM entries e WHERE "user" = $1 AND type = 'user.terminated' AND {NOT_REJECTED}
-    ORDER BY position"""
 
 
 class Tolerance(BaseModel):
@@ -44,8 +41,9 @@ async def _last_day_registered(market: MarketState, user: str, discontinuance_da
     """E9.1.5(b): a terminated User holds its tolerance until elections close."""
     if discontinuance_day is None:
         return date.max
-    terminations = await market.pool.fetch(_TERMINATIONS, user)
-    notice = next(at for at, data in terminations if json.loads(data)["discontinuance_day"] == str(discontinuance_day))
+    terminations = await market.unrejected(["user.terminated"], user)
+    day = str(discontinuance_day)
+    notice = next(at for _, at, data in terminations if json.loads(data)["discontinuance_day"] == day)
     _, parameters, calendar = await market.terms()
     return max(discontinuance_day - DAY, calendar.business_day(date_of(notice), parameters.election_days))
 
