@@ -241,13 +241,10 @@ class Views:
             raise NotFound(f"There are no results for the User {user}.")
         charged = "SELECT max(month) FROM results WHERE \"user\" = $1 AND type = 'charge.raised'"
         month = month or await self.pool.fetchval(charged, user) or months[-1]
-        of_month = '"user" = $1 AND month = $2 AND type = ANY ($3)'
+        of_month = '"user" = $1 AND month = $2 AND type = ANY ($3) ORDER BY sequence'
 
         async def newest(result_type: str, field: str) -> list[Result]:
-            found = {
-                one.data[field]: one
-                for one in await self.select(f"{of_month} ORDER BY sequence", user, month, [result_type])
-            }
+            found = {one.data[field]: one for one in await self.select(of_month, user, month, [result_type])}
             return [found[key] for key in sorted(found)]
 
         totals = await self.totals(user, month)
@@ -258,9 +255,7 @@ class Views:
             holdings=await newest("holding.changed", "asep"),
             imbalances=await newest("imbalance.settled", "gas_day"),
             assessments=await newest("credit.assessed", "gas_day"),
-            cash_calls=await self.select(
-                f"{of_month} ORDER BY sequence", user, month, ["cash_call.issued", "cash_call.overdue"]
-            ),
+            cash_calls=await self.select(of_month, user, month, ["cash_call.issued", "cash_call.overdue"]),
             totals=totals,
             total_gbp=sum((total.amount_gbp for total in totals), Decimal("0.00")),
         )
