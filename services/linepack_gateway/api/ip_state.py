@@ -8,10 +8,9 @@ from linepack_contracts.interconnection import IpProduct
 from linepack_contracts.values import Day
 from linepack_gateway.api import openapi, replies
 from linepack_gateway.api.parameters import MAX_ITEMS, AsOf, Limit, PageNumber, User, page_of
-from linepack_views.ip_auctions import auctions_under_way
 from linepack_views.ip_book import ip_book
-from linepack_views.ip_calendar import windows_to_come
-from linepack_views.ip_points import ip_holdings, ip_points
+from linepack_views.ip_pages import overview
+from linepack_views.ip_points import ip_holdings
 from linepack_views.market_state import MarketState
 from linepack_views.pages import named
 from linepack_views.views import Views
@@ -32,12 +31,9 @@ def routes(market: MarketState) -> APIRouter:
         limit: Limit = MAX_ITEMS,
     ) -> replies.IpOpeningList:
         """The auctions that are under way, and each product's next window."""
-        views = Views(market.pool, user)
-        terms = await market.terms()
-        under_way = await auctions_under_way(views, terms)
-        found = [one for one in under_way if point in (None, one.point) and product in (None, one.product)]
-        windows = windows_to_come(terms) if await ip_points(views) else []
-        to_come = [one for one in windows if product in (None, one.product)]
+        whole = await overview(Views(market.pool, user), await market.terms())
+        found = [one for one in whole.under_way if point in (None, one.point) and product in (None, one.product)]
+        to_come = [one for one in whole.to_come if product in (None, one.product)]
         return replies.IpOpeningList(as_of=as_of, to_come=to_come, **page_of(found, page, limit))
 
     @router.get("/bids")
