@@ -123,16 +123,7 @@ class Sender:
                     outcome.set_result(event_in(row))
         return {row["identity"] for row in rows}
 
-    async def send(self, caller: Caller, events: Sequence[Event]) -> list[Json | ContractError | None]:
-        """As `send_each`, but it raises the first 403 or 503."""
-        outcomes = []
-        for outcome in await self.send_each(caller, events):
-            if isinstance(outcome, HTTPException):
-                raise outcome
-            outcomes.append(outcome)
-        return outcomes
-
-    async def send_each(self, caller: Caller, events: Sequence[Event]) -> list[Outcome]:
+    async def send(self, caller: Caller, events: Sequence[Event]) -> list[Outcome]:
         """In order, under the caller's own source, and with no time: that is Kafka's to give."""
         pending = [_Pending.of(source_of(caller.user), event) for event in events]
         for one in pending:

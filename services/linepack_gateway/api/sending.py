@@ -81,7 +81,7 @@ def routes(sender: Sender, limiter: RateLimiter, market: MarketState, directory:
         event = _read(request.state.caller, request.state.body)
         if not isinstance(event, Event):
             return _refusal(event)
-        (outcome,) = await sender.send_each(request.state.caller, [event])
+        (outcome,) = await sender.send(request.state.caller, [event])
         if isinstance(outcome, ContractError | HTTPException):
             return _refusal(outcome)
         item = await item_of(event, outcome)
@@ -98,7 +98,7 @@ def routes(sender: Sender, limiter: RateLimiter, market: MarketState, directory:
             return _refusal(HTTPException(413, str(error).capitalize()) if error.reason == "too_large" else error)
         await limiter.spend_on_batch(caller.user, len(items), request.state.spent)
         read = [_read(caller, raw) for raw in items]
-        outcomes = iter(await sender.send_each(caller, [one for one in read if isinstance(one, Event)]))
+        outcomes = iter(await sender.send(caller, [one for one in read if isinstance(one, Event)]))
         replies = [
             await item_of(one, next(outcomes))
             if isinstance(one, Event)
@@ -124,6 +124,8 @@ def routes(sender: Sender, limiter: RateLimiter, market: MarketState, directory:
         if events := nomint.events:
             await limiter.spend_on_batch(caller.user, len(events), request.state.spent)
             for event, outcome in zip(events, await sender.send(caller, events), strict=True):
+                if isinstance(outcome, HTTPException):
+                    raise outcome
                 if isinstance(outcome, ContractError):
                     answers[event.id] = {"reason": "refused", "detail": str(outcome)}
                 elif outcome:

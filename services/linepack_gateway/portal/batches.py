@@ -130,7 +130,7 @@ def routes(sender: Sender, limiter: RateLimiter, market: MarketState) -> APIRout
                 request, "batch", refusal.status_code, lines=[*map(Line, messages)], problem=problem, **context
             )
         events = [Event("", f"{batch_id}-{number}", one) for number, one in enumerate(messages, start=1)]
-        lines = list(map(_answered, messages, await sender.send_each(caller, events)))
+        lines = list(map(_answered, messages, await sender.send(caller, events)))
         return render(
             request, "batch_answers", 202 if any(one.warning for one in lines) else 200, lines=lines, **context
         )

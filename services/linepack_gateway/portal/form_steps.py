@@ -4,6 +4,8 @@ import re
 import secrets
 from collections.abc import Mapping
 
+from starlette.exceptions import HTTPException
+
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import ContractError, Event, read_attribute
 from linepack_contracts.results import InstructionRejected
@@ -27,7 +29,7 @@ def new_message_id() -> str:
 async def send_reviewed(sender: Sender, caller: Caller, fields: Mapping[str, str], message: Inbound) -> Json | None:
     """Sends a message under its review page's id. Gives its answer, or None while it has none."""
     (outcome,) = await sender.send(caller, [Event("", read_attribute(fields, "id"), message)])
-    if isinstance(outcome, ContractError):
+    if isinstance(outcome, ContractError | HTTPException):
         raise outcome
     return outcome
 
