@@ -92,7 +92,7 @@ async def open_for(market: MarketState) -> list[OpenFor]:
         *await views.select(_FOR_MONTHS, month_of(terms.today)),
         *await views.select(_LATEST_PERIODS, terms.today, in_periods),
     ):
-        published.setdefault((one.data.get("product", CAPACITY_TRADE.name), str(period_of(one.data))), []).append(one)
+        published.setdefault((one.data.get("product", CAPACITY_TRADE.name), period_of(one.data)), []).append(one)
     return [
         _with_terms(one, terms, aseps, published.get((one.what, one.period), []))
         for one in await openings(market, terms)

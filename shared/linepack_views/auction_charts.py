@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from math import ceil
 from typing import Protocol
 
 from linepack_code.narration import plain_number
@@ -28,7 +29,7 @@ def clock(rounds: Sequence[ClosedRound], unit: str) -> Chart:
     y = Scale([1.1 * max(one.demand, one.quantity) for one in rounds], BOTTOM, TOP)
     width = (RIGHT - LEFT) / max(FEWEST_SLOTS, len(rounds))
     chart = Chart([], y.labels(_short), "Round, and its premium", f"Demand, {unit}")
-    stride = -(-len(rounds) // MOST_LABELS)
+    stride = ceil(len(rounds) / MOST_LABELS)
     limit = []
     for index, one in enumerate(rounds):
         start = LEFT + index * width

@@ -61,11 +61,11 @@ async def auction_page(views: Views, terms: Terms, result_id: str, user: str | N
     history = await auction_history(views, terms, result_id)
     auction = history.auction
     live = IpBook()
-    told = []
+    found = []
     if history.ending:
         name = auction.point, auction.product, auction.first_day, auction.bundled_with or ""
-        told = await views.select(_OUTCOMES, history.ending.position, user, *name, (page - 1) * PAGE_SIZE)
+        found = await views.select(_OUTCOMES, history.ending.position, user, *name, (page - 1) * PAGE_SIZE)
     else:
         live = await live_in(views, terms, auction, user)
-    outcomes = Page(items=told[:PAGE_SIZE], page=page, more=len(told) > PAGE_SIZE)
+    outcomes = Page(items=found[:PAGE_SIZE], page=page, more=len(found) > PAGE_SIZE)
     return IpAuctionPage(**dict(history), now=terms.now, live=live, outcomes=outcomes)

@@ -37,9 +37,9 @@ def one_of(names: Callable[[], Iterable[str]]) -> GetPydanticSchema:
     return GetPydanticSchema(lambda *_: core_schema.literal_schema(list(names())))
 
 
-def environment(*packages: str) -> Environment:
-    """The templates of these packages, and then the shared ones."""
-    loader = ChoiceLoader([PackageLoader(package) for package in (*packages, "linepack_views")])
+def environment(package: str) -> Environment:
+    """The templates of this package, and then the shared ones."""
+    loader = ChoiceLoader([PackageLoader(package), PackageLoader("linepack_views")])
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, auto_reload=False)
     templates.filters |= {
         "gbp": show_gbp,
@@ -62,8 +62,8 @@ def environment(*packages: str) -> Environment:
 class Pages:
     """`portal` tells the shared templates that the reader is a User, who has no rivals' pages to be linked to."""
 
-    def __init__(self, *packages: str, portal: bool = False) -> None:
-        self._templates = environment(*packages)
+    def __init__(self, package: str, *, portal: bool = False) -> None:
+        self._templates = environment(package)
         self._templates.globals["portal"] = portal
 
     def render(self, template: str, status: int = 200, **context: Any) -> HTMLResponse:

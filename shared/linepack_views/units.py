@@ -28,7 +28,9 @@ def time_left(left: timedelta) -> str:
     hours, minutes = divmod(left // timedelta(minutes=1), 60)
     if left.days >= 2:
         return f"{left.days} days"
-    return f"{hours} h {minutes} min" if hours > 0 else f"{minutes} min" if hours == 0 < minutes else "under a minute"
+    if left < timedelta(minutes=1):
+        return "under a minute"
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
 
 
 def period(value: object) -> str:

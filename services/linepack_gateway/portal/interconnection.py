@@ -76,13 +76,13 @@ class _FormPages:
 def routes(sender: Sender, market: MarketState) -> APIRouter:
     router = APIRouter(prefix="/interconnection", include_in_schema=False)
 
-    def user_and_views(request: Request) -> tuple[str, Views]:
-        user = request.state.caller.user
-        return user, Views(market.pool, user)
+    def views_of(request: Request) -> Views:
+        return Views(market.pool, request.state.caller.user)
 
     @router.get("")
     async def front(request: Request, gas_day: AnyDay = None) -> Response:
-        user, views = user_and_views(request)
+        user = request.state.caller.user
+        views = views_of(request)
         terms = await market.terms()
         gas_day = gas_day or auction_calendar(terms.parameters).day_of(terms.now)
         own = {"live": await ip_book(views, terms, user), "holdings": await ip_holdings(views, user, gas_day)}
@@ -90,12 +90,11 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
 
     @router.get("/results")
     async def results(request: Request, page: Number = 1) -> Response:
-        return render(request, "ip_results", view=await auctions_ended(user_and_views(request)[1], page), query={})
+        return render(request, "ip_results", view=await auctions_ended(views_of(request), page), query={})
 
     @router.get("/auctions/{result_id}")
     async def auction(request: Request, result_id: Id, page: Number = 1) -> Response:
-        user, views = user_and_views(request)
-        view = await auction_page(views, await market.terms(), result_id, user, page)
+        view = await auction_page(views_of(request), await market.terms(), result_id, request.state.caller.user, page)
         return render(request, "ip_auction", view=view, query={})
 
     async def pages_of(request: Request, form: IpForm) -> _FormPages:
@@ -104,16 +103,16 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
         named = None
         if form.names_an_auction:
             key = ip_auction_key(*(form.values[name] for name in ("point", "product", "first_day", "bundled_with")))
-            named = await auction_named(user_and_views(request)[1], key, terms)
+            named = await auction_named(views_of(request), key, terms)
         return _FormPages(request, form, terms, named)
 
     @router.get("/send/{message_type}")
     async def show(request: Request, message_type: str) -> Response:
-        user, views = user_and_views(request)
+        user = request.state.caller.user
         form = IpForm.of(message_type, request.query_params)
         pages = await pages_of(request, form)
         if pages.auction and form.type == IpPlanSubmitted.type:
-            for plan in (await live_in(views, pages.terms, pages.auction, user)).plans:
+            for plan in (await live_in(views_of(request), pages.terms, pages.auction, user)).plans:
                 lines = (f"{plain_number(step.up_to_premium)} {step.quantity:,}" for step in plan.steps)
                 form.values["steps"] = "\n".join(lines)
         try:
@@ -131,13 +130,13 @@ def routes(sender: Sender, market: MarketState) -> APIRouter:
         try:
             message = pages.form.message(caller.user)
             if fields.get("step") != "send":
-                refusal = over_limit(caller, await most_cost(user_and_views(request)[1], message))
+                refusal = over_limit(caller, await most_cost(views_of(request), message))
                 return pages.fill_in(403, f"{refusal.detail}.") if refusal else pages.review(message)
             answer = await send_reviewed(sender, caller, fields, message)
         except ContractError as error:
             return pages.fill_in(400, explained(error))
         if answer is None:
-            return pages.review(message, fields["id"], await why_unanswered(user_and_views(request)[1]))
+            return pages.review(message, fields["id"], await why_unanswered(views_of(request)))
         return pages.answered(message, answer)
 
     return router

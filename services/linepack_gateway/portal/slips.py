@@ -6,7 +6,7 @@ from typing import Self
 
 from linepack_code.basis import show_price
 from linepack_contracts.base import Inbound
-from linepack_contracts.instructions import BidAmended, BidSubmitted
+from linepack_contracts.instructions import BidSubmitted
 from linepack_contracts.products import PRODUCTS
 from linepack_gateway.costs import Priced
 from linepack_gateway.openings import openings
@@ -49,7 +49,7 @@ class Slips:
 
     def warning(self, message: Inbound, asep: str | None = None) -> str | None:
         """An amendment does not name its `asep`, so it is given."""
-        if not isinstance(message, BidSubmitted | BidAmended):
+        if not isinstance(message, Priced):
             return None
         period = str(message.gas_day or message.month)
         if (message.product, period) not in self.open_now:

@@ -1,4 +1,4 @@
-"""Uploading a table of bids. It is read as `linepack convert` reads it, within limits fit for a public door."""
+"""Uploading a table of bids. It is read as `linepack convert` reads it, within limits fit for a public server."""
 
 import asyncio
 from collections.abc import AsyncGenerator
