@@ -3,7 +3,6 @@
 from importlib.resources import files
 
 from linepack.rehearsing.report import Rehearsal, account, verdict
-from linepack_code.narration import plain_number
 from linepack_views import auction_charts
 from linepack_views.pages import environment
 
@@ -17,6 +16,4 @@ def as_page(found: Rehearsal) -> str:
         chart = auction_charts.uniform(bids, found.quantity, found.unit)
     stylesheet = files("linepack_views").joinpath("static", "console.css").read_text("utf-8")
     template = environment("linepack.rehearsing").get_template("rehearsal.html")
-    return template.render(
-        found=found, chart=chart, verdict=verdict(found), account=account, number=plain_number, stylesheet=stylesheet
-    )
+    return template.render(found=found, chart=chart, verdict=verdict(found), account=account, stylesheet=stylesheet)
