@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
-from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import Event
 from linepack_contracts.market import PricesPublished
 
@@ -25,9 +24,9 @@ KEYS = {
 }
 
 
-def lacks_smp(data: Inbound) -> date | None:
-    """The Day, if these are prices with an SMP missing."""
-    return data.gas_day if isinstance(data, PricesPublished) and None in (data.smp_buy, data.smp_sell) else None
+def lacks_smp(prices: PricesPublished) -> bool:
+    """Whether either SMP is missing."""
+    return None in (prices.smp_buy, prices.smp_sell)
 
 
 def erased_smps(events: Iterable[Event]) -> list[date]:

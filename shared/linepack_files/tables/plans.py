@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 from operator import itemgetter
-from typing import Any, TypeVar
+from typing import Any
 
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import ContractError, encode_data, read_data
@@ -11,8 +11,6 @@ from linepack_contracts.interconnection import ClockProduct, ForAuction, IpPlanS
 from linepack_files.faults import BadFile
 from linepack_files.tables.reading import Reading, Row
 from linepack_files.tables.wanted import Wanted
-
-Step = TypeVar("Step", bound=Inbound)
 
 
 class StepRow(PlanStep, ForAuction):
@@ -24,7 +22,7 @@ class StepRow(PlanStep, ForAuction):
 STEP_ROWS = Wanted(StepRow)
 
 
-def plans_in(reading: Reading[Step], **given: Any) -> Iterator[tuple[Inbound, bytes, datetime | None]]:
+def plans_in(reading: Reading[Any], **given: Any) -> Iterator[tuple[Inbound, bytes, datetime | None]]:
     """Rows that differ only in their step, in any order, are one plan. `given` are the fields that no row has."""
     plans: dict[tuple[object, ...], list[Row]] = {}
     for row in reading:

@@ -117,7 +117,7 @@ class Reading(Generic[Model]):
     def _broken(self, records: Records, line: Line, fields: Fields, error: ContractError) -> BadFile:
         """A row that breaks the contract, with the setting that commonly mends it."""
         field = error.field or ""
-        value = fields.get(error.field or "")
+        value = fields.get(field)
         ways_out = []
         if isinstance(value, int | Decimal) and value < 0:
             ways_out = [setting("signs", field, value="reversed")]
