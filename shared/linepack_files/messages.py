@@ -47,7 +47,7 @@ class Messages(Sequence[Event]):
             self._data.append(encoded)
             self._times.append(time)
             self.sample = data
-        self.source = ""
+        self.source = ""  # it is part of each message, so is empty while they are hashed
         self.source = _source_of(self.encoded())
 
     def __len__(self) -> int:
