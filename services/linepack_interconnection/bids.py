@@ -151,13 +151,8 @@ def join_carried(ctx: Context, point: Point, day: date, opened: list[Auction]) -
         elif bid.carried_price < (starting := starting_price(auction)):
             text = "Its price of {whole} {money} is below the within-day Starting Price of {starting}."
             figures = public(money=MONEY[auction.currency], starting=starting)
-            lapse(
-                ctx,
-                point.unit,
-                bid,
-                "below_reserve",
-                [step("EID B5.5.4(b)", text, own(whole=bid.carried_price), figures)],
-            )
+            cited = step("EID B5.5.4(b)", text, own(whole=bid.carried_price), figures)
+            lapse(ctx, point.unit, bid, "below_reserve", [cited])
         else:
             ctx.put(BIDS, bid._replace(premium=to_places(bid.carried_price - starting)))
 

@@ -1,7 +1,5 @@
 """A tick moves the calendar on at every point. Nothing else opens or closes an auction."""
 
-from collections.abc import Iterator
-
 from linepack_code.auction_calendar import auction_calendar
 from linepack_code.calendar import date_of
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, IpTicked
@@ -10,14 +8,14 @@ from linepack_interconnection.tables import AUCTIONS, CLOCK_PERIODS, POINTS, Auc
 from linepack_machine.context import Context
 
 
-def _ended(ctx: Context, point: Point) -> Iterator[list[Auction]]:
+def _ended(ctx: Context, point: Point) -> list[list[Auction]]:
     """The auctions with a round whose window has ended: each alone, or with the one that it is linked to."""
     together: dict[tuple[object, ...], list[Auction]] = {}
     for auction in ctx.rows(AUCTIONS, point.point).all():
         if auction.is_open and auction.closes and auction.closes <= ctx.now:
             key = auction.name if auction.shared_quantity is None else (auction.product, auction.first_day)
             together.setdefault(key, []).append(auction)
-    return iter(together.values())
+    return list(together.values())
 
 
 def _close_rounds(ctx: Context, point: Point) -> None:
