@@ -11,7 +11,7 @@ from linepack import memory
 from linepack.results import count_of
 from linepack.script import Script
 from linepack_cli.bench import markets
-from linepack_cli.bench.figures import Figure, expect, in_turns, median_ratio, ratio, seconds, under
+from linepack_cli.bench.figures import Figure, expect, in_turns, median_ratio, ratio, seconds, timed, under
 from linepack_code.auction_calendar import auction_calendar
 from linepack_code.calendar import DAY, MINUTE, days
 from linepack_machine.records import Entry
@@ -73,8 +73,8 @@ def _aged(day_count: int) -> tuple[MemoryMarket, list[Entry], float]:
 def _ticks(scale: float) -> Iterator[Figure]:
     day_count = max(2, round(365 * scale))
     aged = {"young": _aged(1), "old": _aged(day_count)}
-    taken = aged["old"][-1]
-    yield Figure(f"Timetable: {day_count} Days at a point, with 3 auctions in each window", f"{taken:.2f} s")
+    _, _, taken = aged["old"]
+    yield timed(f"Timetable: {day_count} Days at a point, with 3 auctions in each window", taken)
     works = {}
     for name, (market, ticks, _) in aged.items():
         expect("results of idle ticks", len(_apply(market, ticks)), 0)
@@ -154,7 +154,7 @@ def _uniform(scale: float) -> Iterator[Figure]:
     few, many = markets.users(scale), markets.users(10 * scale)
     times = in_turns({len(users): partial(_taking_and_clearing, _day_ahead(users)) for users in (few, many)}, rounds=3)
     for count, taken in times.items():
-        yield Figure(f"Uniform price: taking and clearing {10 * count:,} bids", f"{median(taken):.2f} s")
+        yield timed(f"Uniform price: taking and clearing {10 * count:,} bids", *taken)
     yield ratio("Uniform price: ten times the bids", median_ratio(times[len(many)], times[len(few)]), 15)
 
 

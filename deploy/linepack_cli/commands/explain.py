@@ -1,7 +1,6 @@
 """Explaining a result by the steps that its calculation recorded as it ran."""
 
 import shutil
-import sys
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Annotated
@@ -14,11 +13,11 @@ from linepack.results import Published, explanation, month_of_result, once_each
 from linepack_cli.sources.choice import open_source
 from linepack_cli.sources.source import PATIENCE_SECONDS, SHORTEST_ID, ResultFilter, Source
 from linepack_cli.terminal.options import DATA, Data, Encoding, FromFile, Timeout, Timetable, Until
-from linepack_cli.terminal.output import plain
 from linepack_code.narration import day_of
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.topics import RESULTS
 from linepack_files.dates import read_date, read_month
+from linepack_files.faults import warn
 
 _TYPES = [name for name, model in OUTBOUND.items() if model.topic in RESULTS]
 _AWAITING_A_RUN = ("bid.submitted", "bid.amended", "ip_bid.submitted", "ip_surrender.offered")
@@ -97,7 +96,7 @@ def explain(source: Source, question: Question) -> None:
     found = _answer(source, question)
     _print_steps(found)
     for remark in source.remarks():
-        print(plain(remark), file=sys.stderr)
+        warn(remark)
     if source.gaps:
         raise Problem(f"This answer could be incomplete. {' '.join(source.gaps)}")
     last = found[-1]

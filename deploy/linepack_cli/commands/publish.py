@@ -1,6 +1,5 @@
 """Sending a file to a running system, and reporting what it answered."""
 
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -20,6 +19,7 @@ from linepack_cli.terminal.output import plain
 from linepack_contracts import topics
 from linepack_contracts.envelope import ContractError, Event, read_attribute
 from linepack_files.edigas.acknow import Answers
+from linepack_files.faults import warn
 from linepack_files.messages import Messages, read_messages
 from linepack_files.progress import waiting
 
@@ -52,7 +52,7 @@ def _answers(events: Sequence[Event], outcomes: Outcomes) -> Answers:
 
 def _report(events: Sequence[Event], outcomes: Outcomes) -> None:
     for remark in outcomes.strays.remarks():
-        print(plain(remark), file=sys.stderr)
+        warn(remark)
     for at in sorted(outcomes.causes):
         event = events[at]
         reason, paragraph, detail = outcomes.causes[at]
@@ -62,7 +62,7 @@ def _report(events: Sequence[Event], outcomes: Outcomes) -> None:
     summary = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items() if count)
     print(f"{len(events):,} sent: {summary or 'the file has no messages'}.")
     if (applied := outcomes.statuses.count(Status.applied)) and Status.unanswered in outcomes.statuses:
-        print(f"Of those taken with no rejection, {applied:,} had the answer instruction.applied.", file=sys.stderr)
+        warn(f"Of those taken with no rejection, {applied:,} had the answer instruction.applied.")
     if repeats := sum(outcomes.repeats):
         print(
             f"{repeats:,} had been received before, so had no effect, and the first answers are the ones shown. "

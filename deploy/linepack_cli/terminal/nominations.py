@@ -1,7 +1,6 @@
 """An Edig@s NOMINT as `convert` and `publish` take it."""
 
 import re
-import sys
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +8,6 @@ from typing import Annotated
 from typer import Option
 
 from linepack.errors import BadInput
-from linepack_cli.terminal.output import plain
 from linepack_contracts.envelope import ContractError, read_data
 from linepack_contracts.parameters import Parameters, ParametersSet
 from linepack_contracts.quantities import NominationSubmitted
@@ -17,6 +15,7 @@ from linepack_files.edigas.acknow import Answers, acknow
 from linepack_files.edigas.directory import read_directory
 from linepack_files.edigas.document import MAX_BYTES
 from linepack_files.edigas.nomint import Nomint, read_nomint
+from linepack_files.faults import warn
 from linepack_files.text import is_xml, read_bytes
 
 DAY_START = f"{Parameters.model_fields['day_start'].default:%H:%M}"
@@ -54,5 +53,5 @@ def nomint_in(
         start = re.search(r"document's Days start at ([0-9:]{5})", causes)
         raise BadInput(f"{file}: {causes}" + (f" If the market's do, give --day-start {start[1]}." if start else ""))
     for reason in nomint.reasons:
-        print(plain(f"{file}: {reason.text}"), file=sys.stderr)
+        warn(f"{file}: {reason.text}")
     return nomint
