@@ -65,7 +65,7 @@ class Client:
     def offset_at(self, partition: Partition, instant: datetime) -> int:
         return self._run(self._log.offset_at(partition, instant))
 
-    def announced(self, partition: Partition, service: str | None = None) -> int:
+    def announced(self, partition: Partition, service: str) -> int:
         return self._run(self._log.announced(partition, service))
 
     def announce(self, offsets: Offsets, service: str) -> None:

@@ -62,7 +62,7 @@ def _positions(events: Sequence[Event]) -> Position:
 class Outcomes:
     """What became of each message that was sent after `since`, by its position. `absent` services answer none."""
 
-    def __init__(self, client: Client, events: Sequence[Event], since: Offsets, absent: Sequence[str] = ()) -> None:
+    def __init__(self, client: Client, events: Sequence[Event], since: Offsets, absent: Sequence[str]) -> None:
         self._client = client
         self._since = dict(since)
         self._position = _positions(events)

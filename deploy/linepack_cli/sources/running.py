@@ -35,9 +35,8 @@ class _Running(Source):
     is_live = True
     settling = "The timetable settles a Day some Business Days later."
 
-    def __init__(self, settings: Settings, client: Client, database: Database | None) -> None:
+    def __init__(self, client: Client, database: Database | None) -> None:
         super().__init__()
-        self._settings = settings
         self._client = client
         self._database = database
         self._strays = Strays()
@@ -100,7 +99,7 @@ class _Running(Source):
 
     def _cursors(self) -> Offsets:
         rows = self._fetch(services.CONSOLE, "SELECT topic, partition, next_offset FROM {}.cursors") or ()
-        prefix = self._settings.qualified("")
+        prefix = self._client.settings.qualified("")
         return {Partition(topic.removeprefix(prefix), number): offset for topic, number, offset in rows}
 
     def _is_stored(self, partition: Partition, cursor: int, end: int) -> bool:
@@ -154,6 +153,6 @@ def running_market(settings: Settings, publishers: Collection[str], patience_sec
         database = None
         with suppress(Unreadable):
             database = opened.enter_context(Database(settings)) if settings.postgres else None
-        source = _Running(settings, client, database)
+        source = _Running(client, database)
         source.catch_up(publishers)
         yield source

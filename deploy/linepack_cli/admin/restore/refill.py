@@ -40,8 +40,7 @@ _RESENT = (
 
 
 class _Restore:
-    def __init__(self, settings: Settings, client: Client, schemas: Schemas, entries: Entries) -> None:
-        self._settings = settings
+    def __init__(self, client: Client, schemas: Schemas, entries: Entries) -> None:
         self._client = client
         self._schemas = schemas
         self._entries = entries
@@ -186,7 +185,7 @@ class _Restore:
         client = self._client
         stored = self._schemas.cursors(services.SEQUENCER)
         changed = []
-        for partition in client.partitions(*topics.INBOUND, *([layout.REPLAY] if self._settings.replay else [])):
+        for partition in client.partitions(*topics.INBOUND, *([layout.REPLAY] if client.settings.replay else [])):
             cursor = stored.get(partition, Cursor(*partition))
             can_be_checked = cursor.mark or cursor.next_offset == 0
             if not (can_be_checked and client.holds(cursor)):
@@ -204,7 +203,7 @@ class _Restore:
 
     def _delete_before(self, ends: dict[Partition, int]) -> None:
         named = {
-            TopicPartition(self._settings.qualified(one.topic), one.number): RecordsToDelete(end)
+            TopicPartition(self._client.settings.qualified(one.topic), one.number): RecordsToDelete(end)
             for one, end in ends.items()
             if end
         }
@@ -217,7 +216,7 @@ def restore(settings: Settings, export: Path | None = None, *, accept_loss: bool
     postgres_url(settings)
     remarks = provision.create_market_topics(settings)
     with Client(settings, "restore") as client, Schemas(settings) as schemas, closing(Entries()) as entries:
-        work = _Restore(settings, client, schemas, entries)
+        work = _Restore(client, schemas, entries)
         work.run(export, accept_loss=accept_loss)
         if not entries.last():
             raise Problem("Neither Kafka nor the sequencer's table has any journal. Give an export with --from.")
