@@ -1,6 +1,7 @@
 """Who may do what on Kafka. Each principal is a SASL user of the same name, with the market's prefix."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 from aiokafka.admin import AIOKafkaAdminClient
@@ -74,19 +75,17 @@ def _grants(name: str, access: Access) -> Iterator[tuple[str, str, str]]:
         yield from (("describe", "topic", topic) for topic in (*topics.INBOUND, layout.JOURNAL))
 
 
-def create_acls(log: Client, settings: Settings) -> None:
+async def _create_for_login(settings: Settings, name: str, access: Access, admin: AIOKafkaAdminClient) -> None:
+    for operation, kind, resource in _grants(name, access):
+        pattern = _PREFIXED if resource.endswith("*") else _LITERAL
+        subject = (_RESOURCES[kind], settings.qualified(resource.rstrip("*")), pattern)
+        request = CreateAclsRequest(*subject, f"User:{settings.qualified(name)}", "*", _OPERATIONS[operation], _ALLOW)
+        # aiokafka has the request, but no public method that sends it.
+        ((code, message),) = (await admin._send_request(request)).creation_responses
+        if code:
+            raise Unavailable(f"Kafka would not create an ACL: {message or for_code(code).__name__}")
+
+
+def create_acls(client: Client, settings: Settings) -> None:
     for name, access in accesses().items():
-
-        async def create(admin: AIOKafkaAdminClient, name: str = name, access: Access = access) -> None:
-            for operation, kind, resource in _grants(name, access):
-                pattern = _PREFIXED if resource.endswith("*") else _LITERAL
-                subject = (_RESOURCES[kind], settings.qualified(resource.rstrip("*")), pattern)
-                request = CreateAclsRequest(
-                    *subject, f"User:{settings.qualified(name)}", "*", _OPERATIONS[operation], _ALLOW
-                )
-                # aiokafka has the request, but no public method that sends it.
-                ((code, message),) = (await admin._send_request(request)).creation_responses
-                if code:
-                    raise Unavailable(f"Kafka would not create an ACL: {message or for_code(code).__name__}")
-
-        log.administer(create)
+        client.administer(partial(_create_for_login, settings, name, access))

@@ -124,8 +124,8 @@ class Report:
         title = "Today's rules at an invented interconnection point: a clock sells 100 GWh a Day for December"
         print_table(title, ("Closed", ">Round", ">Premium, cents", ">GWh wanted", "Then"), rows)
         types = ("ip_bid.allocated", "ip_bid.unsuccessful", "ip_surrender.accepted")
-        told = sorted((one["sequence"], one["when"], headline(name, one)) for name in types for one in self._of(name))
-        print_table("Who got what, there and a Day ahead", ("When", "What"), [row[1:] for row in told])
+        lines = sorted((one["sequence"], one["when"], headline(name, one)) for name in types for one in self._of(name))
+        print_table("Who got what, there and a Day ahead", ("When", "What"), [(when, what) for _, when, what in lines])
 
     def _statement(self) -> None:
         totals: dict[str, dict[str, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
