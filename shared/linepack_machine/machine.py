@@ -12,6 +12,7 @@ from linepack_code.basis import Rejected, own
 from linepack_code.money import EXACT
 from linepack_contracts import topics
 from linepack_contracts.base import Result, Step
+from linepack_contracts.parameters import ParametersSet
 from linepack_machine import answers, editions, terms
 from linepack_machine.context import Context, NothingDue, PeerAnswer, ReplyNeeded
 from linepack_machine.failures import Halted, Unavailable
@@ -99,8 +100,8 @@ class Machine:
             answers.accept(ctx, entry.data, basis)
             return "accepted"
         if handler.answers and not entry.source.startswith(SOURCE_PREFIX):
-            # A message that has changed the rules is answered under the new ones.
-            ctx.readings = self._rulebook().readings
+            if type(entry.data) is ParametersSet:  # it may have changed the rules, and is answered under the new ones
+                ctx.readings = self._rulebook().readings
             answers.acknowledge(ctx, entry.data, basis)
         return "applied"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 from datetime import datetime
+from functools import cache
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -68,6 +69,12 @@ def _as_data(message: Outbound) -> msgspec.Raw:
     return msgspec.Raw(message.__pydantic_serializer__.to_json(message, exclude_defaults=True))
 
 
+@cache
+def _constants_of(model: type[Result]) -> tuple[str, str, tuple[str, ...]]:
+    """Its type, topic and identity, which are slow to read through pydantic's metaclass."""
+    return model.type, model.topic, model.identity
+
+
 def event_record(message: Outbound, event_id: str, service: str, time: datetime) -> Record:
     """For what has no cause in the journal."""
     envelope = _Envelope("1.0", event_id, SOURCE_PREFIX + service, message.type, time, release=RELEASE)
@@ -77,7 +84,7 @@ def event_record(message: Outbound, event_id: str, service: str, time: datetime)
 
 def sequence_start(position: int) -> str:
     """How the `sequence` attribute starts in every result of one entry."""
-    return f"{position:012}-"
+    return str(position).zfill(12) + "-"
 
 
 def position_in(sequence: str) -> int:
@@ -117,10 +124,15 @@ class Results:
         """
         envelope = self._envelope
         ids = self._ids
-        envelope.type = result_type = model.type
+        result_type, topic, identity = _constants_of(model)
+        envelope.type = result_type
         key = [self._key + result_type + also_by]
-        for part in map(fields.get, model.identity):
-            key += part if type(part) is list else (str(part),)
+        for name in identity:
+            part = fields.get(name)
+            if type(part) is list:
+                key += part
+            else:
+                key.append(str(part))
         envelope.id = event_id = fingerprint(*key)
         if event_id in ids:
             raise ValueError(f"two {result_type} results of one entry have the same business key")
@@ -131,6 +143,6 @@ class Results:
         _ENCODER.encode_into(envelope, self._buffer)
         if len(value := bytes(self._buffer)) > MAX_RESULT_BYTES:
             raise ValueError(f"a {result_type} of {len(value):,} bytes is too large to publish")
-        self.records.append(Record(model.topic, fields.get("user"), value))
+        self.records.append(Record(topic, fields.get("user"), value))
         if result_type not in self.deadlines and (deadline := fields.get("deadline")):
             self.deadlines[result_type] = deadline

@@ -54,6 +54,11 @@ class Service:
         old = [handler for one in self.editions for handler in (*one.handlers, one.leaving) if handler]
         return (*self.routes.values(), *old)
 
+    @cached_property
+    def waiting_routes(self) -> frozenset[str]:
+        """Those on which it waits for a peer, under any edition."""
+        return frozenset(handler.route for handler in self.all_handlers if handler.peer)
+
     @property
     def all_jobs(self) -> tuple[Job, ...]:
         return (*(job_for(product, product.runs) for product in self.products if product.runs), *self.jobs)

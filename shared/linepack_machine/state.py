@@ -137,7 +137,11 @@ class State:
         return rows
 
     def put(self, table: Table[Row], row: Row) -> None:
-        rows = self.rows(table, *row[table.scope_slice])
+        """A run puts a row for every bid, so this spares itself the call to `rows` for a scope that is in use."""
+        scope = row[table.scope_slice]
+        rows = self._scopes.get((table, scope))
+        if rows is None or not rows.used:
+            rows = self.rows(table, *scope)
         key = row[table.key_slice]
         self._undo.append((rows, key, rows._replace(key, row)))
 
