@@ -8,7 +8,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from fractions import Fraction
 from heapq import heappop, heappush
-from math import ceil, lcm
+from math import lcm
 from typing import NamedTuple
 
 from linepack_code.basis import step
@@ -31,6 +31,11 @@ class RateStep(NamedTuple):
     up_to_kwh: int | None
     shown: str
 
+    def donor_kwh(self, allocated_kwh: int) -> int:
+        """IIC1.1.7(m)(iv): the donor gives the allocation x the rate, rounded up."""
+        whole_kwh, part = divmod(allocated_kwh * self.rate.numerator, self.rate.denominator)
+        return whole_kwh + 1 if part else whole_kwh
+
 
 @dataclass
 class Lane:
@@ -52,7 +57,7 @@ def applies(demands: list[Demand]) -> bool:
 def rate_in_force(lane: Lane, eligible_kwh: int) -> RateStep | None:
     """IIC1.1.7(m)(iii)(3): the first step with enough left for the minimum eligible amount."""
     for rate in lane.rates:
-        if rate.up_to_kwh is None or rate.up_to_kwh - lane.donor.given_kwh >= eligible_kwh * rate.rate:
+        if rate.up_to_kwh is None or rate.up_to_kwh - lane.donor.given_kwh >= rate.donor_kwh(eligible_kwh):
             return rate
     return None
 
@@ -74,7 +79,7 @@ def translated_price(demand: Demand, rate: RateStep | None) -> Fraction:
 @replaceable
 def donor_price(ctx: Context, demand: Demand, rate: RateStep, allocated_kwh: int) -> Fraction:
     """IIC1.1.7(p): what the buyer pays, spread over the donor's rounded quantity, so that rounding pays nobody."""
-    return Fraction(demand.bid.price) * allocated_kwh / ceil(allocated_kwh * rate.rate)
+    return Fraction(demand.bid.price) * allocated_kwh / rate.donor_kwh(allocated_kwh)
 
 
 class _Contest:
@@ -129,8 +134,8 @@ class _Contest:
             lane.head += 1
 
     def _accept(self, donor: ZoneSupply, rate: RateStep, demand: Demand, kwh: int) -> None:
-        """IIC1.1.7(l)(iii), IIC1.1.7(m)(i), IIC1.1.7(m)(iv): the donor gives the allocation x the rate, rounded up."""
-        donor_kwh = ceil(kwh * rate.rate)
+        """IIC1.1.7(l)(iii), IIC1.1.7(m)(i): meets a translated bid from the donor's Non-Recipients."""
+        donor_kwh = rate.donor_kwh(kwh)
         donor.last_price = translated_price(demand, rate)
         draws = draw(donor.donors, donor_kwh, donor_price(self._ctx, demand, rate, kwh), rate.shown)
         donor.left_kwh -= donor_kwh

@@ -42,7 +42,9 @@ class AsepSupply:
     @property
     def room_kwh(self) -> int:
         """IIC1.1.7(j)(iv): up to a Recipient's nodal maximum, or a Non-Recipient's unsold and surrendered capacity."""
-        return sum(self.stock.values()) if self.headroom_kwh is None else max(0, self.headroom_kwh)
+        if self.headroom_kwh is None:
+            return self.stock["unsold"] + self.stock["surrendered"]
+        return max(0, self.headroom_kwh)
 
 
 class Draw(Struct, frozen=True, gc=False):

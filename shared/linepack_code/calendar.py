@@ -42,7 +42,7 @@ def end_of_date(day: date) -> datetime:
 
 
 def days(first: date, last: date) -> Iterator[date]:
-    return (first + offset * DAY for offset in range((last - first).days + 1))
+    return map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1))
 
 
 @lru_cache(maxsize=4096)

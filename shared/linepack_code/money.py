@@ -1,7 +1,7 @@
 """Exact arithmetic. A sum is carried as a fraction and rounded once."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import Context, Decimal, DivisionByZero, Inexact, InvalidOperation, Overflow
+from decimal import ROUND_HALF_UP, Context, Decimal, DivisionByZero, Inexact, InvalidOperation, Overflow
 from fractions import Fraction
 
 Exact = int | Decimal | Fraction
@@ -25,6 +25,8 @@ def rounded(value: Exact, places: int) -> Decimal:
 
 def pounds(pence: Exact) -> Decimal:
     """Pence as pounds, to the penny, half away from zero."""
+    if isinstance(pence, Decimal):  # as most sums are, and their own rounding is quicker
+        return EXACT.multiply(_PENNY, int(pence.to_integral_value(ROUND_HALF_UP)))
     return EXACT.multiply(_PENNY, _nearest(*pence.as_integer_ratio()))
 
 

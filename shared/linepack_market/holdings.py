@@ -93,9 +93,7 @@ def monthly_total_kwh(ctx: Context, month: str, asep: str) -> int:
 def net_holdings(ctx: Context, day: date, asep: str) -> Counter[str]:
     """Each User's monthly, daily and transferred capacity together, which can be negative."""
     month = month_of(day)
-    held = Counter[str]()
-    for for_month in ctx.rows(MONTHLY, month).unordered(asep):
-        held[for_month.user] += for_month.firm_kwh
+    held = Counter({for_month.user: for_month.firm_kwh for for_month in ctx.rows(MONTHLY, month).unordered(asep)})
     for for_day in ctx.rows(DAILY, day).unordered(asep):
         held[for_day.user] += for_day.firm_kwh
     for moved in ctx.rows(TRANSFERRED, month).unordered(day, asep):

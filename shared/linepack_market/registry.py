@@ -77,7 +77,7 @@ def bidding_user(ctx: Context, name: str) -> User:
 
 
 def terminated_users(ctx: Context) -> set[str]:
-    return {user.user for user in ctx.rows(USERS).all() if user.terminated_at}
+    return {user.user for user in ctx.rows(USERS).values() if user.terminated_at}
 
 
 def known_asep(ctx: Context, name: str) -> Asep:

@@ -20,6 +20,9 @@ from linepack_market.registry import terminated_users
 from linepack_market.sealed_book import Accounts, with_account
 
 MAX_RUNGS = 200
+_PAYS = "{quantity_kwh} x {price} x {days} Day(s) = {amount_gbp}."
+_PAID = "{quantity_kwh} x {price} x {days} Day(s) = {amount_gbp}, paid to the User."
+_VOID = Miss("void", step("V4.3", "It is void, because its User has been terminated.", own()))
 
 
 def _news(why: str, cut_off_price: object) -> str:
@@ -53,7 +56,9 @@ class Run:
         if round_number:
             self._run["round"] = round_number
         self._place = book.product.place
-        self._outcomes: dict[str, list[tuple[Bid, int]]] = defaultdict(list)
+        # By place: the bids that got something, with how much, and those that got nothing.
+        self._won: dict[str, list[tuple[Bid, int]]] = defaultdict(list)
+        self._missed: dict[str, list[Bid]] = defaultdict(list)
 
     def bids_by_place(self, in_run: Container[str] | None = None) -> dict[str, list[Bid]]:
         """The live bids, each place's in order of receipt.
@@ -61,21 +66,28 @@ class Run:
         V4.3: those of terminated Users are void. They lapse at the places `in_run`, which by default are all.
         """
         ctx = self._ctx
+        places, void = ctx.once("live bids", self._live_and_void)
+        for bid in void:
+            if in_run is None or void_bid_lapses(ctx, bid, in_run):
+                self.tell_nothing(bid, _VOID, [_VOID.step], LAPSED)
+        return defaultdict(list, places)
+
+    def _live_and_void(self) -> tuple[dict[str, list[Bid]], list[Bid]]:
         terminated = terminated_users(self._ctx)
-        void = Miss("void", step("V4.3", "It is void, because its User has been terminated.", own()))
         places: dict[str, list[Bid]] = defaultdict(list)
-        for bid in ctx.once("live bids", lambda: self._book.standing(ctx, self._first_day, LIVE)):
+        void: list[Bid] = []
+        for bid in self._book.standing(self._ctx, self._first_day, LIVE):
             if bid.round != self._round:
                 continue
-            if bid.user not in terminated:
+            if bid.user in terminated:
+                void.append(bid)
+            else:
                 places[bid.place].append(bid)
-            elif in_run is None or void_bid_lapses(ctx, bid, in_run):
-                self.tell_nothing(bid, void, [void.step], LAPSED)
-        return places
+        return places, void
 
     def allocate(self, bid: Bid, kwh: int, basis: list[Step], effective_from: datetime | None = None) -> None:
         """B2.5.13, B2.7.13, E9.3.10, E9.4.7: tells the User what its bid got. The bid is then extinguished."""
-        self._outcomes[bid.place].append((bid, kwh))
+        self._won[bid.place].append((bid, kwh))
         self._ctx.put(BIDS, bid.after_run("allocated", kwh, bid.last_told))
         fields = self._about(bid, basis)
         fields["quantity_kwh"] = kwh
@@ -85,7 +97,7 @@ class Run:
         self._charge(bid, kwh)
 
     def pass_over(self, bid: Bid, miss: Miss, basis: list[Step], *, lapses: bool = True) -> None:
-        self._outcomes[bid.place].append((bid, 0))
+        self._missed[bid.place].append(bid)
         self.tell_nothing(bid, miss, basis, LAPSED if lapses else LIVE)
 
     def sell(self, amount_kwh: int, bids: list[Bid], offer: Step) -> Clearing:
@@ -109,7 +121,7 @@ class Run:
         positions = set()
         for bid in bids:
             if bid.last_told == news:
-                self._outcomes[bid.place].append((bid, 0))
+                self._missed[bid.place].append(bid)
                 positions.add(bid.position)
         return positions
 
@@ -133,16 +145,19 @@ class Run:
         """E9.3.13, E9.4.9, IIC1.1.7(r): the public result for some ASEPs or a direction."""
         places = sorted(places)
         where: dict[str, Any] = {"aseps": places} if self._place == "asep" else {"direction": places[0]}
-        outcomes = [outcome for place in places for outcome in self._outcomes[place]]
-        won = [(bid, kwh) for bid, kwh in outcomes if kwh]
-        prices = [bid.price for bid, _ in (outcomes if self._book.product.prices_of_all_bids else won)]
+        won = [lot for place in places for lot in self._won[place]]
+        missed = [bid for place in places for bid in self._missed[place]]
+        successful = [bid for bid, _ in won]
+        bids = successful + missed
+        prices = [bid.price for bid in (bids if self._book.product.prices_of_all_bids else successful)]
         allocated_kwh = sum(kwh for _, kwh in won)
         text = "{allocated_kwh} went to {successful} of the {bids} in the book."
         cited = step(
-            self._book.statistics_paragraph, text, allocated_kwh=allocated_kwh, successful=len(won), bids=len(outcomes)
+            self._book.statistics_paragraph, text, allocated_kwh=allocated_kwh, successful=len(won), bids=len(bids)
         )
-        bidders = len({bid.user for bid, _ in outcomes})
-        winners = len({bid.user for bid, _ in won})
+        winners = {bid.user for bid in successful}
+        losers = {bid.user for bid in missed}
+        bidders = len(winners | losers)
         text = "{allocated_kwh} went to {successful_bidders} of the {bidders} User(s) that took part."
         if "available_kwh" in amounts:
             text = (
@@ -150,11 +165,11 @@ class Run:
                 if self._book.product.of_offers
                 else "{available_kwh} was available. "
             ) + text
-        totals = public(allocated_kwh=allocated_kwh, successful_bidders=winners, bidders=bidders, **amounts)
+        totals = public(allocated_kwh=allocated_kwh, successful_bidders=len(winners), bidders=bidders, **amounts)
         cited = sealed(cited, step(self._book.statistics_paragraph, text, totals))
-        if outcomes:
+        if bids:
             self._ctx.emit_fields(
-                AuctionStacked, {"basis": [cited], **self._run, **where, "rungs": self._rungs(outcomes)}
+                AuctionStacked, {"basis": [cited], **self._run, **where, "rungs": self._rungs(bids, won)}
             )
         result = AllocationCompleted(
             allocated_kwh=allocated_kwh,
@@ -162,8 +177,8 @@ class Run:
             lowest_price=min(prices, default=None),
             average_price=average_price((kwh, bid.price) for bid, kwh in won),
             bidders=bidders,
-            successful_bidders=winners,
-            unsuccessful_bidders=len({bid.user for bid, kwh in outcomes if not kwh}),
+            successful_bidders=len(winners),
+            unsuccessful_bidders=len(losers),
             deadline=deadline,
             basis=[*basis, cited],
             **(self._run | where | amounts),
@@ -194,23 +209,19 @@ class Run:
 
     def _charge(self, bid: Bid, kwh: int) -> None:
         """B2.9.3, B2.9.4, E9.3.11, IIC1.1.7(o): a bid pays its own price for every Day, and an offer is paid its."""
-        amount_gbp = pounds((-kwh if self._book.product.of_offers else kwh) * self._days * bid.price)
-        cited = step(
-            self._book.charge_paragraph,
-            "{quantity_kwh} x {price} x {days} Day(s) = {amount_gbp}"
-            + (", paid to the User." if self._book.product.of_offers else "."),
-            own(quantity_kwh=kwh, price=bid.price, days=self._days, amount_gbp=abs(amount_gbp)),
-        )
         figures = {"quantity_kwh": kwh, "price": bid.price, "days": self._days}
+        worth_gbp = pounds(kwh * self._days * bid.price)
+        amount_gbp, text = (-worth_gbp, _PAID) if self._book.product.of_offers else (worth_gbp, _PAYS)
+        cited = step(self._book.charge_paragraph, text, own(**figures, amount_gbp=worth_gbp))
         charge(self._ctx, bid.product, Owed(bid.user, bid.bid_id, amount_gbp, [cited], figures), self._when)
 
-    def _rungs(self, outcomes: list[tuple[Bid, int]]) -> list[dict[str, Any]]:
+    def _rungs(self, bids: list[Bid], won: list[tuple[Bid, int]]) -> list[dict[str, Any]]:
         requested: dict[Decimal, int] = {}
         allocated: dict[Decimal, int] = {}
-        for bid, kwh in outcomes:
+        for bid in bids:
             requested[bid.price] = requested.get(bid.price, 0) + bid.quantity_kwh
-            if kwh:
-                allocated[bid.price] = allocated.get(bid.price, 0) + kwh
+        for bid, kwh in won:
+            allocated[bid.price] = allocated.get(bid.price, 0) + kwh
         prices = sorted(requested, reverse=not self._book.product.of_offers)
         width = -(-len(prices) // MAX_RUNGS)
         bands = [prices[start : start + width] for start in range(0, len(prices), width)]

@@ -30,7 +30,13 @@ def test_a_spare_unit_goes_to_the_largest_remainder_and_then_to_the_earlier():
 
 @pytest.mark.parametrize(("pence", "gbp"), [("0.5", "0.01"), ("-0.5", "-0.01"), ("2.5", "0.03"), ("-0.49", "0.00")])
 def test_money_is_rounded_half_away_from_zero(pence, gbp):
-    assert str(pounds(Decimal(pence))) == gbp
+    assert str(pounds(Decimal(pence))) == str(pounds(Fraction(pence))) == gbp
+
+
+@given(st.integers(-(10**40), 10**40), st.integers(0, 12))
+def test_a_decimal_is_rounded_to_the_same_penny_as_its_fraction(digits, places):
+    pence = Decimal(f"{digits}E-{places}")
+    assert str(pounds(pence)) == str(pounds(Fraction(pence)))
 
 
 @given(st.integers(0, 200), claims(), st.booleans())
