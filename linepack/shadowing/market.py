@@ -1,11 +1,12 @@
 """Playing a shipper's Days through the real rule services, on the real timetable."""
 
-import json
 from collections import defaultdict
 from datetime import date
 
+import msgspec
+
 from linepack import memory, services
-from linepack.results import Published
+from linepack.results import Published, of_types
 from linepack.script import Script
 from linepack.shadowing.inputs import Inputs
 from linepack_code.calendar import DAY, last_of, months
@@ -17,8 +18,6 @@ from linepack_runtime.memory import MemoryMarket
 # More Days than a settlement follows its own by, or an assessment's prices reach back.
 MARGIN_DAYS = 31
 _KEPT = (ImbalanceSettled, CreditAssessed, CashCallIssued, InstructionRejected)
-# No other service has a say in cash-out or credit here, as the shipper holds no capacity.
-_SERVICES = [services.RULE_SERVICES[name] for name in ("tolerance", "credit")]
 
 
 def _script(inputs: Inputs, first: date, last: date, paid_after_days: int) -> Script:
@@ -48,19 +47,21 @@ def play(inputs: Inputs, paid_after_days: int) -> dict[str, list[Published]]:
     first, last = min(day for _, day in inputs.flows), max(day for _, day in inputs.flows)
     script = _script(inputs, first, last, paid_after_days)
     events = script.events()
-    jobs = [job for service in _SERVICES for job in service.all_jobs]
+    # No other service has a say in cash-out or credit here, as the shipper holds no capacity.
+    names = ("tolerance", "credit") if inputs.security else ("tolerance",)
+    needed = [services.RULE_SERVICES[name] for name in names]
+    jobs = [job for service in needed for job in service.all_jobs]
     entries = memory.sequence(events, timetable=True, until=script.now, jobs=jobs)
     wanted = (
         entry
         for entry in progress(entries, "Settling", len(events))
-        if not isinstance(entry.data, AssessmentRequested) or (inputs.security and entry.data.gas_day >= first)
+        if not isinstance(entry.data, AssessmentRequested) or entry.data.gas_day >= first
     )
-    market = MemoryMarket(_SERVICES)
+    market = MemoryMarket(needed)
     kept: dict[str, list[Published]] = defaultdict(list)
-    marks = [f'"type":"{model.type}"'.encode() for model in _KEPT]
-    for value in memory.results_of(wanted, market):
-        if any(mark in value for mark in marks):
-            kept[(result := json.loads(value))["type"]].append(result)
+    for value in of_types(memory.results_of(wanted, market), *(model.type for model in _KEPT)):
+        result = msgspec.json.decode(value)
+        kept[result["type"]].append(result)
     if market.failures:
         raise RuntimeError(market.failures[0])
     return kept

@@ -69,7 +69,8 @@ def follow_settlement(ctx: Context, request: SettlementRequested) -> None:
 def uninvoiced_after(ctx: Context, day: date) -> dict[str, Decimal]:
     """X2.5.2(f): each User's uninvoiced charges for the Days after the relevant Day, which do not count."""
     later: dict[str, Decimal] = defaultdict(lambda: NO_GBP)
-    for month, last_settled_day in ctx.rows(SETTLED_MONTHS).all():
+    months = [row for row in ctx.rows(SETTLED_MONTHS).values() if row.last_settled_day > day]
+    for month, last_settled_day in months:
         for later_day in days(max(day + DAY, first_of(month)), last_settled_day):
             for row in ctx.rows(USER_DAYS, later_day).all():
                 later[row.user] += row.charged_gbp - row.invoiced_gbp

@@ -35,7 +35,8 @@ class Planner:
                 self._triggers[trigger.model.type].append((job, trigger))
 
     def commands(self) -> list[Command]:
-        return list(self._state.rows(PLAN).derived(self._by_command))
+        """A job whose service has been taken away is passed over."""
+        return [self._command(row) for row in self._state.rows(PLAN).values() if row.kind in self.jobs]
 
     def next_command(self) -> Command | None:
         return self._state.rows(PLAN).derived(self._first)
@@ -124,9 +125,7 @@ class Planner:
         assert row.due
         return Command(row.due, self.jobs[row.kind].rank, row.due_day, row.month, row.kind)
 
-    def _by_command(self, rows: Rows[Planned]) -> list[Command]:
-        """A job whose service has been taken away is passed over."""
-        return [self._command(row) for row in rows.values() if row.kind in self.jobs]
-
     def _first(self, rows: Rows[Planned]) -> Command | None:
-        return min(rows.derived(self._by_command), default=None)
+        known = [row for row in rows.values() if row.kind in self.jobs]
+        soonest = min(map(attrgetter("due"), known), default=None)
+        return min((self._command(row) for row in known if row.due == soonest), default=None)
