@@ -43,7 +43,7 @@ def pytest_configure(config):
     # Kafka is started dozens of times, from jars whose hashes are checked, and starts a fifth sooner like this.
     os.environ.setdefault("JDK_JAVA_OPTIONS", "-XX:+IgnoreUnrecognizedVMOptions -Xverify:none")
     # As the command does. Generated markets are millions of objects in no cycle, which the default would often visit.
-    gc.set_threshold(100_000, 50, 100)
+    gc.set_threshold(200_000, 50, 100)
     if config.getoption("one_kafka"):
         from tests.support.shared_servers import kafka_for_workers  # only now, as it reads the terminal's size
 

@@ -1,5 +1,6 @@
 """The `linepack` command: finding a subcommand, and turning a failure into one sentence and an exit code."""
 
+import atexit
 import gc
 import signal
 import sys
@@ -76,7 +77,9 @@ def _refuse(error: BadInput) -> None:
 
 def main() -> None:
     # The services hold many small rows and make no cycles, so the default would collect often and find nothing.
-    gc.set_threshold(100_000, 50, 100)
+    # This is also above what the imports make. And on the way out, the last collections need look at nothing.
+    gc.set_threshold(200_000, 50, 100)
+    atexit.register(gc.freeze)
     for number in _STOP_SIGNALS:
         # `nohup` works by having SIGHUP ignored.
         if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
