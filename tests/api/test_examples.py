@@ -7,7 +7,6 @@ from pkgutil import iter_modules
 import matplotlib
 
 import linepack
-from linepack import api
 from tests.support.documents import ROOT
 
 
@@ -35,6 +34,8 @@ async def test_the_notebook_runs_and_plots_who_gains():
 
 def test_each_public_name_is_in_the_manual_and_is_not_also_a_modules():
     public, manual = set(linepack.__all__), (ROOT / "docs" / "python.md").read_text()
-    assert public == set(dir(linepack)) == {*api.__all__, "__version__"}
-    assert [name for name in api.__all__ if name not in manual] == []
+    loaded_on_use = [name for names in linepack._MODULES.values() for name in names]
+    assert public == set(dir(linepack)) == {*loaded_on_use, "__version__"}
+    assert [getattr(linepack, name).__name__ for name in loaded_on_use] == loaded_on_use
+    assert [name for name in loaded_on_use if name not in manual] == []
     assert public & {module.name for module in iter_modules(linepack.__path__)} == set()
