@@ -3,6 +3,7 @@
 import secrets
 from contextlib import asynccontextmanager
 from datetime import timedelta
+from unittest.mock import patch
 from uuid import uuid4
 
 import httpx
@@ -10,6 +11,8 @@ from prometheus_client import CollectorRegistry
 
 from linepack import memory
 from linepack_cli.admin.migrations import migrations_of
+from linepack_gateway.api import openapi
+from linepack_gateway.api.openapi import complete
 from linepack_gateway.authentication import COOKIE, Authenticator
 from linepack_gateway.credentials import Caller, Credentials
 from linepack_gateway.mailbox import Mailbox
@@ -28,6 +31,7 @@ from linepack_views.web import pool_for_pages
 
 # For records that did not come from Kafka.
 NO_MOVE = [Move(0, Cursor(JOURNAL, 0))]
+_DOCUMENT = {}
 
 
 def records_of(entries, market=None):
@@ -59,6 +63,14 @@ def same_tokens(monkeypatch):
     return drawn
 
 
+def _complete_once(app):
+    """Every gateway has the same OpenAPI document, and to make it is most of the cost of making one."""
+    if not _DOCUMENT:
+        complete(app)
+        _DOCUMENT.update(app.openapi())
+    app.openapi = lambda: _DOCUMENT
+
+
 class StoppedClock(MarketState):
     now = None
 
@@ -77,9 +89,10 @@ class Gateway:
         sender = Sender(read_pool or pool, self._drop, metrics, answer_seconds=0.001)
         settings = Settings.model_construct(gateway_rate="1000000/second")
         authenticator = Authenticator(Credentials(pool), None)
-        self.app = build_app(
-            settings, metrics, authenticator, sender, self.mailbox, self.market, lambda: self.market.now
-        )
+        with patch.object(openapi, "complete", _complete_once):
+            self.app = build_app(
+                settings, metrics, authenticator, sender, self.mailbox, self.market, lambda: self.market.now
+            )
 
     async def _drop(self, records):
         pass
