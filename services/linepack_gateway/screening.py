@@ -8,11 +8,11 @@ from msgspec import json
 from linepack_gateway.mailbox import Mailbox
 from linepack_gateway.privacy import screen
 from linepack_machine.records import position_in
-from linepack_views.projections import PROJECTIONS, Answer, Projection, StoredResult, identity
+from linepack_views.projections import PROJECTIONS, Projection, StoredResult, Verdict, identity
 from linepack_views.store import Event, Move, Store, project
 
 # Whether an entry stands must be known even where its answer is for no User, as when the transporter sent it.
-_SCREENED = tuple(projection for projection in PROJECTIONS if projection is not Answer)
+_SCREENED = tuple(projection for projection in PROJECTIONS if projection is not Verdict)
 
 
 class Delivery(Projection):
@@ -49,8 +49,8 @@ class ScreeningStore(Store):
     def rows_of_result(self, event: Event) -> list[Projection]:
         """The first is its `Delivery`."""
         delivery = Delivery(event["id"], position_in(event["sequence"]), event["type"])
-        rows = [delivery, *project((Answer,), event)]
-        if event["type"] in Answer.types:
+        rows = [delivery, *project((Verdict,), event)]
+        if event["type"] in Verdict.types:
             self._answered.add(identity(event["data"]["instruction"], event["causationsource"], event["causationid"]))
         if screened := screen(event):
             delivery.audience = screened.audience

@@ -50,9 +50,11 @@ class Planners:
         self._edition = terms.in_force(self._state).parameters.edition
         self._earlier.get(self._edition, self._leftovers).replan(entry.time)
         self._current.replan(entry.time)
-        if entry.position > 1 and before == 1 < self._edition:
+        # A market's first entry sets its edition, and leaves none.
+        editions_left = range(before, self._edition) if entry.position > 1 else ()
+        if 1 in editions_left:
             self._earlier[2].take_over(entry.time)
-        if entry.position > 1 and before <= 2 < self._edition:
+        if 2 in editions_left:
             self._leftovers.hand_over(self._current, entry.time)
 
     def observe(self, entry: Entry) -> None:

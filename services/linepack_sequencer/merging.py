@@ -19,6 +19,7 @@ from itertools import islice
 from operator import itemgetter
 from typing import NamedTuple
 
+from linepack_code.money import divided_up
 from linepack_contracts import topics
 from linepack_machine.failures import Halted
 from linepack_runtime.layout import MARKER
@@ -161,7 +162,7 @@ class Merge:
     def _next_gate_ms(self, due_ms: int | None) -> int:
         """The first time that only a marker can pass."""
         heard_ms = self._heard_ms()
-        gates = [-(-heard_ms // MINUTE_MS) * MINUTE_MS]
+        gates = [divided_up(heard_ms, MINUTE_MS) * MINUTE_MS]
         if due_ms is not None:
             gates.append(due_ms)
         for one in self._all:

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from linepack_code.basis import Rejected, own, public, stand_in, step
 from linepack_code.ladder import Claim, Clearing, Miss, rank
+from linepack_code.money import divided_up
 from linepack_contracts.base import Step
 from linepack_contracts.values import MAX_KWH
 from linepack_machine.context import Context
@@ -49,7 +50,8 @@ def _share_rounding_up(
         claims_of[bids[claim.order].user].append(claim)
     got = {}
     for claims in claims_of.values():
-        share_kwh = -(-left_kwh * sum(claim.quantity_kwh for claim in claims) // (asked_kwh * lot_kwh)) * lot_kwh
+        wanted_kwh = sum(claim.quantity_kwh for claim in claims)
+        share_kwh = divided_up(left_kwh * wanted_kwh, asked_kwh * lot_kwh) * lot_kwh
         for claim in claims:
             if kwh := min(share_kwh, bids[claim.order].quantity_kwh):
                 got[claim.order] = kwh

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from linepack_code.basis import step
 from linepack_code.ladder import Miss
+from linepack_code.money import divided_up
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_trade.supply import Demand, ZoneSupply, describe, draw
@@ -33,8 +34,7 @@ class RateStep(NamedTuple):
 
     def donor_kwh(self, allocated_kwh: int) -> int:
         """IIC1.1.7(m)(iv): the donor gives the allocation x the rate, rounded up."""
-        whole_kwh, part = divmod(allocated_kwh * self.rate.numerator, self.rate.denominator)
-        return whole_kwh + 1 if part else whole_kwh
+        return divided_up(allocated_kwh * self.rate.numerator, self.rate.denominator)
 
 
 @dataclass

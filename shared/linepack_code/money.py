@@ -17,6 +17,12 @@ def _nearest(numerator: int, denominator: int) -> int:
     return whole if numerator >= 0 else -whole
 
 
+def divided_up(amount: int, divisor: int) -> int:
+    """The quotient, rounded up to a whole number."""
+    whole, rest = divmod(amount, divisor)
+    return whole + 1 if rest else whole
+
+
 def rounded(value: Exact, places: int) -> Decimal:
     """Half away from zero."""
     numerator, denominator = value.as_integer_ratio()

@@ -9,7 +9,7 @@ from typing import Any
 from linepack_code.basis import own, public, sealed, step
 from linepack_code.calendar import last_of, month_of
 from linepack_code.ladder import Clearing, Miss, ladder
-from linepack_code.money import average_price, pounds
+from linepack_code.money import average_price, divided_up, pounds
 from linepack_contracts.base import Step
 from linepack_contracts.results import AllocationCompleted, AuctionStacked, BidAllocated, BidUnsuccessful, Why
 from linepack_machine.context import Context
@@ -223,7 +223,7 @@ class Run:
         for bid, kwh in won:
             allocated[bid.price] = allocated.get(bid.price, 0) + kwh
         prices = sorted(requested, reverse=not self._book.product.of_offers)
-        width = -(-len(prices) // MAX_RUNGS)
+        width = divided_up(len(prices), MAX_RUNGS)
         bands = [prices[start : start + width] for start in range(0, len(prices), width)]
         return [
             {

@@ -140,7 +140,7 @@ class ActiveMonth(Projection):
         return [cls.row(event, month=month)] if month else []
 
 
-class Answer(Projection):
+class Verdict(Projection):
     """The verdict on the entry at `position`. `confirm_by` is the deadline that a notice of a transfer was given."""
 
     table = "answers"
@@ -355,6 +355,6 @@ class IpBidEvent(Projection):
 
 
 PROJECTIONS = (
-    *(Entry, StoredResult, ActiveMonth, Answer, BidEvent, Run, MonthlyHolding, Constraint, TransferMessage),
+    *(Entry, StoredResult, ActiveMonth, Verdict, BidEvent, Run, MonthlyHolding, Constraint, TransferMessage),
     *(EndedNotice, IpAuctionEvent, IpBidEvent),
 )
