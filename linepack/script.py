@@ -4,6 +4,7 @@ from datetime import UTC, date, datetime, time
 from typing import Any
 
 from linepack_code.calendar import UK, Calendar
+from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import Event, model_for, read_data
 
 
@@ -29,7 +30,10 @@ class Script:
         return self
 
     def send(self, message_type: str, **fields: Any) -> Event:
-        event = Event(self._source, str(len(self._events) + 1), read_data(model_for(message_type), fields), self.now)
+        return self.add(read_data(model_for(message_type), fields))
+
+    def add(self, message: Inbound) -> Event:
+        event = Event(self._source, str(len(self._events) + 1), message, self.now)
         self._events.append(event)
         return event
 

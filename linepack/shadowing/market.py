@@ -32,8 +32,8 @@ def _script(inputs: Inputs, first: date, last: date, paid_after_days: int) -> Sc
         if start <= day <= end and "sap" in prices:
             script.at(day + DAY, "07:00").send("prices.published", gas_day=day, **prices)
     for (_, day), flows in inputs.flows.items():
-        fields = flows.model_dump(exclude={"ndm_deviation_kwh"}, exclude_none=True)
-        script.at(day + DAY, "07:00").send("flows.reported", **fields)
+        counted = flows.model_copy(update={"ndm_deviation_kwh": None}) if flows.ndm_deviation_kwh else flows
+        script.at(day + DAY, "07:00").add(counted)
     # An invoice for nothing takes a month out of the indebtedness, just as one that is paid does.
     for month in months(first, last):
         if (paid := last_of(month) + paid_after_days * DAY) <= end:
