@@ -129,8 +129,8 @@ class PoolAllocation:
             basis.append(match.step)
             got_kwh += match.matched_kwh
         if got_kwh:
-            basis = with_account(basis, accounts.of_success(one.claim, got_kwh))
-            run.allocate(one.bid, got_kwh, basis, period.effective)
+            account = accounts.of_success(one.claim, got_kwh)
+            run.allocate(one.bid, got_kwh, with_account(basis, account), period.effective)
             return
         account = accounts.of_miss(one.claim, miss)
         if match and match.why and miss.why == "nothing_available":

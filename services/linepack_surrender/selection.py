@@ -88,8 +88,8 @@ class PoolSelection:
         if matched_kwh := self._stack.taken[claim.order]:
             basis.append(step("B2.7.11", "{matched_kwh} was matched with dearer bids.", matched_kwh=matched_kwh))
         if got_kwh + matched_kwh:
-            basis = with_account(basis, accounts.of_success(claim, got_kwh + matched_kwh))
-            run.allocate(one.bid, got_kwh + matched_kwh, basis, self._period.effective)
+            account = accounts.of_success(claim, got_kwh + matched_kwh)
+            run.allocate(one.bid, got_kwh + matched_kwh, with_account(basis, account), self._period.effective)
             return
         if claim.quantity_kwh >= claim.minimum_kwh:
             basis.append(_NO_DEARER_BID)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from linepack_code.basis import Rejected, own, public, stand_in, step
+from linepack_code.basis import Rejected, own, public, step
 from linepack_code.ladder import Claim, Clearing, Miss, rank
 from linepack_code.money import divided_up
 from linepack_contracts.base import Step
@@ -10,7 +10,7 @@ from linepack_contracts.values import MAX_KWH
 from linepack_machine.context import Context
 from linepack_market.book import Bid, Book
 from linepack_market.runs import Run
-from linepack_market.sealed_book import Accounts, with_account
+from linepack_market.sealed_book import Accounts, as_account, with_account
 from linepack_tolerance.tables import REGISTRATIONS, Registration
 
 
@@ -108,7 +108,7 @@ class ToleranceBook(Book):
                 _register(ctx, bid, kwh)
             else:
                 text = "The User's share at {price} all went to its earlier bids at that price."
-                account = stand_in(step(self.run_paragraph, text, own(price=bid.price)), "outbid")
+                account = as_account(step(self.run_paragraph, text, own(price=bid.price)), "outbid")
                 run.pass_over(bid, Miss("outbid", basis[-1]), with_account(basis, account))
         return clearing
 

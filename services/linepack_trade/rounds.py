@@ -5,10 +5,10 @@ from datetime import date
 from fractions import Fraction
 from typing import Any
 
-from linepack_code.basis import own, sealed, stand_in, step
+from linepack_code.basis import own, sealed, step
 from linepack_code.calendar import last_of, month_of
 from linepack_code.money import pounds, pro_rata, rounded
-from linepack_contracts.base import ShownStep, Step
+from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.results import CapacitySurrendered, Flow, TradeCleared, TradeResultNotified, Why
 from linepack_machine.context import Context
@@ -17,7 +17,7 @@ from linepack_market.charges import Owed, charge
 from linepack_market.exchanges import TradedHolding
 from linepack_market.registry import terminated_users
 from linepack_market.runs import Run
-from linepack_market.sealed_book import with_account
+from linepack_market.sealed_book import Account, as_account, with_account
 from linepack_market.windows import round_due
 from linepack_trade.announcement import merit_order
 from linepack_trade.between_zones import allocate_between_zones
@@ -29,13 +29,13 @@ from linepack_trade.within_zone import allocate_within_zone, rank
 MAX_FLOWS = 1000
 
 
-def _account(outcome: str, why: Why | None = None) -> ShownStep:
+def _account(outcome: str, why: Why | None = None) -> Account:
     """What a bidder is shown. What was left when its turn came would tell it of the bids before it."""
     text = (
         "Bids are met in order of price, from what their zone and its donor zones have left, and within the room at "
         f"their ASEP. When this one's turn came, {outcome}."
     )
-    return stand_in(step("IIC1.1.7(j)", text, own()), why)
+    return as_account(step("IIC1.1.7(j)", text, own()), why)
 
 
 _MET = _account("there was enough for all of it")

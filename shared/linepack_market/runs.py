@@ -17,7 +17,7 @@ from linepack_machine.editions import replaceable
 from linepack_market.book import BIDS, LAPSED, LIVE, NO_ROUND, Bid, Book
 from linepack_market.charges import Owed, charge
 from linepack_market.registry import terminated_users
-from linepack_market.sealed_book import Accounts, with_account
+from linepack_market.sealed_book import Accounts, Basis, with_account
 
 MAX_RUNGS = 200
 _PAYS = "{quantity_kwh} x {price} x {days} Day(s) = {amount_gbp}."
@@ -85,7 +85,7 @@ class Run:
                 places[bid.place].append(bid)
         return places, void
 
-    def allocate(self, bid: Bid, kwh: int, basis: list[Step], effective_from: datetime | None = None) -> None:
+    def allocate(self, bid: Bid, kwh: int, basis: Basis, effective_from: datetime | None = None) -> None:
         """B2.5.13, B2.7.13, E9.3.10, E9.4.7: tells the User what its bid got. The bid is then extinguished."""
         self._won[bid.place].append((bid, kwh))
         self._ctx.put(BIDS, bid.after_run("allocated", kwh, bid.last_told))
@@ -96,7 +96,7 @@ class Run:
         self._ctx.emit_fields(BidAllocated, fields)
         self._charge(bid, kwh)
 
-    def pass_over(self, bid: Bid, miss: Miss, basis: list[Step], *, lapses: bool = True) -> None:
+    def pass_over(self, bid: Bid, miss: Miss, basis: Basis, *, lapses: bool = True) -> None:
         self._missed[bid.place].append(bid)
         self.tell_nothing(bid, miss, basis, LAPSED if lapses else LIVE)
 
@@ -186,7 +186,7 @@ class Run:
         self._ctx.emit(result)
         return result
 
-    def _about(self, bid: Bid, basis: list[Step]) -> dict[str, Any]:
+    def _about(self, bid: Bid, basis: Basis) -> dict[str, Any]:
         fields = {"basis": basis, **self._run}
         fields["user"] = bid.user
         fields["bid_id"] = bid.bid_id
@@ -197,7 +197,7 @@ class Run:
             fields["deadline"] = self._deadline
         return fields
 
-    def tell_nothing(self, bid: Bid, miss: Miss, basis: list[Step], status: str) -> None:
+    def tell_nothing(self, bid: Bid, miss: Miss, basis: Basis, status: str) -> None:
         """A bid that stays live is told only when the reason or the cut-off has changed."""
         news = _news(miss.why, miss.step["figures"].get("cut_off_price"))
         if status != LIVE or news != bid.last_told:

@@ -4,23 +4,30 @@ The steps that a run really took cite its rivals' bids, and so does the reason t
 these instead, which are made only from its own bid and the run's public result.
 """
 
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
+
+import msgspec
 
 from linepack_code.basis import public, stand_in, step
 from linepack_code.ladder import Claim, Miss
-from linepack_contracts.base import ShownStep, Step
+from linepack_contracts.base import Step
 from linepack_contracts.results import Why
 from linepack_market.book import Book
 
+# A step that a User is shown. Thousands of bids share one, so it is written as JSON only once.
+Account = msgspec.Raw
+# The steps of a bid's result, of which the last may have an account.
+Basis = Sequence[Mapping[str, object]]
 
-def with_account(basis: list[Step], account: ShownStep) -> list[Step]:
+
+def as_account(shown: Step, why: Why | None = None) -> Account:
+    return Account(msgspec.json.encode(stand_in(shown, why)))
+
+
+def with_account(basis: list[Step], account: Account) -> Basis:
     """The basis, with the User's account in place of its last step."""
     return [*basis[:-1], {**basis[-1], "instead": account}]
-
-
-def account_of(miss: Miss) -> ShownStep:
-    """For a miss that has nothing to do with other bids."""
-    return stand_in(miss.step, miss.why)
 
 
 class Accounts:
@@ -43,15 +50,15 @@ class Accounts:
             f"{opening} At its price, its share of what was left was below its minimum.{unmatched}", "below_minimum"
         )
 
-    def of_success(self, claim: Claim, got_kwh: int) -> ShownStep:
+    def of_success(self, claim: Claim, got_kwh: int) -> Account:
         return self._part if got_kwh < claim.quantity_kwh else self._whole
 
-    def of_miss(self, claim: Claim, miss: Miss) -> ShownStep:
+    def of_miss(self, claim: Claim, miss: Miss) -> Account:
         """`miss` is the ladder's or the rate test's, before any matching."""
         if miss.why == "rate_test":
             return self._too_fast
         if claim.quantity_kwh < claim.minimum_kwh:
-            return account_of(miss)
+            return as_account(miss.step, miss.why)  # which has nothing to do with other bids
         if not self._amount_kwh:
             return self._nothing
         if claim.minimum_kwh > self._amount_kwh:
@@ -63,9 +70,9 @@ class Accounts:
             return False
         return price > self._last_price if self._book.product.of_offers else price < self._last_price
 
-    def _account(self, text: str, why: Why | None = None) -> ShownStep:
+    def _account(self, text: str, why: Why | None = None) -> Account:
         figures: dict[str, object] = {"amount_kwh": self._amount_kwh}
         if self._last_price is not None:
             text += " The last price to be accepted was {cut_off_price}."
             figures["cut_off_price"] = self._last_price
-        return stand_in(step(self._book.run_paragraph, text, public(**figures)), why)
+        return as_account(step(self._book.run_paragraph, text, public(**figures)), why)
