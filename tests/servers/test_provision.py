@@ -3,6 +3,7 @@
 import json
 import secrets
 import socket
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from aiokafka.admin import NewTopic
@@ -118,6 +119,13 @@ def test_provision_fails_on_a_journal_with_several_partitions(lax):
         make(client, settings, "journal", 3)
     told = linepack("provision", settings=settings)
     assert (told.returncode, "journal has 3 partitions, and must have one" in told.stderr) == (1, True)
+
+
+def test_administrators_can_create_roles_in_one_database_at_once(unopened):
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(create_own_roles, [unopened] * 4, [services.ALL] * 4))
+    schemas = sql(unopened, "SELECT nspname FROM pg_namespace WHERE starts_with(nspname, $1)", unopened.market)
+    assert {name for (name,) in schemas} == set(map(unopened.schema_of, services.ALL))
 
 
 def test_an_administrator_need_be_no_superuser_and_no_needless_setting_is_sent(unopened):

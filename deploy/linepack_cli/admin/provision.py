@@ -49,6 +49,8 @@ def as_service(admin: Settings, service: str) -> Settings:
 
 
 async def _create_roles(connection: asyncpg.Connection, admin: Settings, passwords: Mapping[str, str]) -> None:
+    # Postgres fails one of two grants on a database that are made at once. The lock ends with the connection.
+    await connection.execute("SELECT pg_advisory_lock(hashtext('linepack provision'))")
     database = quoted(await connection.fetchval("SELECT current_database()"))
     for service, password in passwords.items():
         name = admin.schema_of(service)
