@@ -1,4 +1,4 @@
-"""What the fork server of `forking.py` loads, once for all its children."""
+"""What the fork server of `forking.py` loads and builds, once for all its children."""
 
 import gc
 import sys
