@@ -45,8 +45,6 @@ class Clearing:
     # For each claim that the ladder came to: what was left then, and what the claims at its price asked for.
     reached: dict[int, tuple[int, int]] = field(default_factory=dict)
     cut_off_price: Decimal | None = None
-    # By price, since all the claims that are outbid at one price are told the same.
-    _outbid: dict[tuple[str, Decimal], Miss] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def given_kwh(self) -> int:
@@ -82,7 +80,11 @@ class Clearing:
         if not self.amount_kwh:
             return Miss(self.why_not_reached, step(paragraph, "There was nothing to allocate."))
         if claim.order not in self.reached:
-            return self._outbid_at(paragraph, claim.price)
+            text = "At {price} it was outbid: better prices took all {amount_kwh}, the last of it at {cut_off_price}."
+            cited = step(
+                paragraph, text, price=claim.price, amount_kwh=self.amount_kwh, cut_off_price=self.cut_off_price
+            )
+            return Miss(self.why_not_reached, cited)
         left_kwh, asked_kwh = self.reached[claim.order]
         cited = step(
             "assumed: ladder",
@@ -94,13 +96,6 @@ class Clearing:
             minimum_kwh=claim.minimum_kwh,
         )
         return Miss("below_minimum", cited)
-
-    def _outbid_at(self, paragraph: str, price: Decimal) -> Miss:
-        if not (miss := self._outbid.get((paragraph, price))):
-            text = "At {price} it was outbid: better prices took all {amount_kwh}, the last of it at {cut_off_price}."
-            cited = step(paragraph, text, price=price, amount_kwh=self.amount_kwh, cut_off_price=self.cut_off_price)
-            miss = self._outbid[paragraph, price] = Miss("outbid", cited)
-        return miss
 
 
 def rank(claims: Iterable[Claim], *, highest_first: bool) -> Iterator[list[Claim]]:
