@@ -63,6 +63,15 @@ def test_a_users_statement_has_its_lines_and_total(run):
     assert "-£32,800.00" in run(*words).out
 
 
+def test_a_statement_of_two_files_says_which_it_has_not_read(run):
+    read, unread = FOLDER / "surrender-and-matching.jsonl", FOLDER / "capacity-day-ahead.jsonl"
+    words = ("statement", "--file", read, "--month", "2001-01")
+    alone, both = run(*words), run(*words, unread)
+    assert (both.code, both.out) == (0, alone.out)
+    assert f"{unread} is not read, as --file names {read}" in both.err
+    assert run(*words, read) == alone
+
+
 def test_no_name_can_run_as_a_formula_or_drive_the_terminal(run, hostile):
     rows = list(csv.DictReader(io.StringIO(run("statement", hostile, "--month", "2001-01", "--format", "csv").out)))
     expected = sorted([f"'{name}" for name in HOSTILE[:-2]] + HOSTILE[-2:])

@@ -22,6 +22,7 @@ from linepack_code.calendar import days, first_of, last_of
 from linepack_code.money import NO_GBP
 from linepack_contracts.results import ChargeRaised, ImbalanceSettled, InstructionRejected
 from linepack_files.dates import read_month
+from linepack_files.faults import warn
 from linepack_market.registry import USERS
 from linepack_tolerance.tables import FLOWS
 
@@ -148,6 +149,8 @@ def command(
         month = read_month(month)
     except ValueError as error:
         raise BadInput(f"--month: {error}") from None
+    if file and messages and file != messages:
+        warn(f"{messages} is not read, as --file names {file}. A statement is of one file.")
     with open_source(file or messages, data, CHARGING, timetable, until, encoding, timeout) as source:
         found = _Month(source, month, user)
         if source.gaps:
