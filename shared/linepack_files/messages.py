@@ -33,7 +33,7 @@ def _source_of(messages: Iterable[bytes]) -> str:
     return f"file:{digest.hexdigest()}"
 
 
-class Messages(Sequence[Event]):
+class TableMessages(Sequence[Event]):
     """A table's messages, kept encoded, in a tenth of the memory. Their ids are their ordinals.
 
     `notes` are the warnings about the table.

@@ -20,7 +20,7 @@ from linepack_contracts import topics
 from linepack_contracts.envelope import ContractError, Event, read_attribute
 from linepack_files.edigas.acknow import Answers
 from linepack_files.faults import warn
-from linepack_files.messages import Messages, read_messages
+from linepack_files.messages import TableMessages, read_messages
 from linepack_files.progress import waiting
 
 _VERDICTS = {
@@ -37,7 +37,7 @@ def with_source(events: Sequence[Event], source: str) -> Sequence[Event]:
         read_attribute({"source": source}, "source")
     except ContractError as error:
         raise BadInput(f"--{error}") from None
-    if isinstance(events, Messages):
+    if isinstance(events, TableMessages):
         events.source = source
         return events
     if len({event.source for event in events}) > 1:

@@ -12,7 +12,7 @@ from linepack_cli.running.client import FIRST_WORD_SECONDS, Client, Offsets
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_contracts.results import InstructionAccepted
-from linepack_files.messages import Messages
+from linepack_files.messages import TableMessages
 from linepack_files.progress import progress
 from linepack_machine.records import Record
 
@@ -32,7 +32,7 @@ class Status(IntEnum):
 
 
 def send(client: Client, events: Sequence[Event]) -> Offsets:
-    if not isinstance(events, Messages):
+    if not isinstance(events, TableMessages):
         return client.send(progress(events, "Sending", len(events)))
     sent: Offsets = {}
     topic = events.sample.topic
@@ -45,7 +45,7 @@ def send(client: Client, events: Sequence[Event]) -> Offsets:
 def await_answers(client: Client, events: Sequence[Event], sent: Offsets) -> list[str]:
     """Waits until all that was sent is dealt with. Gives any service that it needs and the market does not have."""
     client.settle(sent, without=services.OPTIONAL)
-    routes = {events.sample.route} if isinstance(events, Messages) else {event.data.route for event in events}
+    routes = {events.sample.route} if isinstance(events, TableMessages) else {event.data.route for event in events}
     needed = [name for name in services.OPTIONAL if any(services.answers(name, route) for route in routes)]
     absent = client.absent(FIRST_WORD_SECONDS if needed else 0)
     client.settle({}, without=absent)
@@ -53,7 +53,7 @@ def await_answers(client: Client, events: Sequence[Event], sent: Offsets) -> lis
 
 
 def _positions(events: Sequence[Event]) -> Position:
-    if isinstance(events, Messages):
+    if isinstance(events, TableMessages):
         return events.position_of
     places: dict[tuple[object, ...], int] = {(one.source, one.id, one.data.type): at for at, one in enumerate(events)}
     return lambda *name: places.get(name)
@@ -79,7 +79,7 @@ class Outcomes:
         self._read_answers()
         for at, data in self._receipts(topics.REFUSED):
             self._turn_down(at, Status.refused, "refused", "", data["cause"])
-        if not isinstance(events, Messages):
+        if not isinstance(events, TableMessages):
             self._share_among_copies(events)
 
     def _read(self, topic: str) -> Iterator[Published]:

@@ -9,7 +9,7 @@ from typer import Option
 from linepack.errors import BadInput
 from linepack_files.faults import warn
 from linepack_files.layout import Layout
-from linepack_files.messages import Messages
+from linepack_files.messages import TableMessages
 from linepack_files.numbers import DecimalMark
 from linepack_files.tables import read_table
 
@@ -56,7 +56,7 @@ def only(layouts: list[Layout]) -> Layout:
     return layouts[0]
 
 
-def messages_in(file: Path, message_type: str, layouts: list[Layout]) -> Messages:
+def messages_in(file: Path, message_type: str, layouts: list[Layout]) -> TableMessages:
     """With its warnings on standard error."""
     messages = read_table(file, message_type, only(layouts))
     for note in messages.notes:
