@@ -2,7 +2,7 @@
 FROM python:3.12-slim AS build
 WORKDIR /source
 COPY requirements.txt .
-RUN python -m venv /opt/linepack && /opt/linepack/bin/pip install --no-cache-dir --require-hashes -r requirements.txt
+RUN python -m venv /opt/linepack && /opt/linepack/bin/pip install --no-cache-dir --no-deps --require-hashes -r requirements.txt
 COPY pyproject.toml README.md ./
 COPY linepack linepack
 COPY shared shared

@@ -48,6 +48,19 @@ def test_every_pin_has_a_wheel_where_the_manual_says_that_no_compiler_is_needed(
     uv("pip", "install", "--dry-run", "--only-binary=:all:", "--no-deps", *where, "--requirements=requirements.txt")
 
 
+@pytest.mark.parametrize("pins", ["requirements.txt", "requirements-dev.txt"])
+def test_the_pins_hold_all_that_they_depend_on(tmp_path, pins):
+    uv("pip", "install", "--dry-run", "--require-hashes", f"--target={tmp_path}", f"--requirements={pins}")
+
+
+@pytest.mark.parametrize("recipe", ["Makefile", "deploy/Dockerfile"])
+def test_pip_installs_the_pins_and_resolves_nothing(recipe):
+    """Debian 12's pip takes the newest release for `fast-depends[pydantic]`, and then refuses it for having no hash."""
+    installs = re.findall(r"bin\)?/pip install .*", (ROOT / recipe).read_text(), re.IGNORECASE)
+    assert installs
+    assert [command for command in installs if "--no-deps" not in command] == []
+
+
 def as_wheel(folder):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(folder), versions=["standard"])
     return f"file://{wheel}"
