@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from linepack.errors import BadInput
 from linepack.results import of_types
-from linepack_code.money import NO_GBP
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import ContractError, Event, read_data
 from linepack_contracts.parameters import EDITION, ParametersSet
+from linepack_domain.money import NO_GBP
 from linepack_machine.records import CALENDAR
 from linepack_sequencer.sequencing import bank_holidays
 

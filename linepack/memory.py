@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 
 from linepack import services
-from linepack_code.jobs import Job
 from linepack_contracts.envelope import Event
+from linepack_domain.jobs import Job
 from linepack_machine.records import Entry
 from linepack_machine.state import State
 from linepack_runtime.memory import MemoryMarket

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from linepack_code.basis import show_time
-from linepack_code.narration import day_of, headline
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.results import ChargeRaised
+from linepack_domain.basis import show_time
+from linepack_domain.narration import day_of, headline
 from linepack_files.faults import printable
 from linepack_machine.records import position_in
 from linepack_runtime.ports import Partition

@@ -3,9 +3,9 @@
 from datetime import UTC, date, datetime, time
 from typing import Any
 
-from linepack_code.calendar import UK, Calendar
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import Event, model_for, read_data
+from linepack_domain.calendar import UK, Calendar
 
 
 def steady_day(now: datetime) -> tuple[date, dict[str, str]]:

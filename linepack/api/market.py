@@ -14,8 +14,8 @@ from linepack.api.results import Results
 from linepack.api.values import Time, as_instant, as_json
 from linepack.changes import require_known_edition, with_parameters
 from linepack.errors import BadInput
-from linepack_code.basis import show_time
 from linepack_contracts.envelope import Event, model_for, read_data
+from linepack_domain.basis import show_time
 from linepack_machine.records import CALENDAR
 from linepack_sequencer.sequencing import Marks, Seen, bank_holidays, earlier_receipt
 

@@ -11,9 +11,9 @@ from linepack.api.display import SHOWN, Displayed, Line, View, counted
 from linepack.api.tables import Layout, Table, as_layout, as_source
 from linepack.api.values import as_instant, as_json, is_frame, records_of
 from linepack.errors import BadInput
-from linepack_code.basis import show_time
 from linepack_contracts.envelope import Event, encode_data
 from linepack_contracts.values import write_instant
+from linepack_domain.basis import show_time
 from linepack_files.messages import parse_messages, read_messages
 from linepack_files.tables import read_table
 

@@ -13,8 +13,8 @@ from linepack.api.results import Results
 from linepack.api.values import Time, as_instant, as_json
 from linepack.changes import Change, compare, read_parameters, require_known_edition, summary, with_parameters
 from linepack.errors import BadInput
-from linepack_code.basis import show_gbp
-from linepack_code.narration import words
+from linepack_domain.basis import show_gbp
+from linepack_domain.narration import words
 
 if TYPE_CHECKING:
     from pandas import DataFrame

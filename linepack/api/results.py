@@ -14,12 +14,12 @@ from linepack.api.frames import Columns, columns_for, frame_of
 from linepack.api.values import as_instant, as_json
 from linepack.errors import BadInput
 from linepack.results import Published, explanation, month_of_result, type_of
-from linepack_code.narration import headline
 from linepack_contracts.base import Result
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.envelope import suggest
 from linepack_contracts.results import ChargeRaised
 from linepack_contracts.values import Month
+from linepack_domain.narration import headline
 
 if TYPE_CHECKING:
     from pandas import DataFrame

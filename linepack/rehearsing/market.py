@@ -7,12 +7,12 @@ from itertools import count
 from typing import Any
 
 from linepack.results import Published
-from linepack_code.auction_calendar import auction_calendar, months_after
-from linepack_code.calendar import date_of, days
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import model_for, read_data
 from linepack_contracts.interconnection import DAY_AHEAD, MONTHLY, IpTicked
 from linepack_contracts.parameters import ParametersSet
+from linepack_domain.auction_calendar import auction_calendar, months_after
+from linepack_domain.calendar import date_of, days
 from linepack_interconnection.service import SERVICE
 from linepack_machine.records import Entry
 from linepack_runtime.memory import MemoryMarket

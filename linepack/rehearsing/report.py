@@ -11,12 +11,12 @@ from pydantic import BaseModel
 from linepack.errors import BadInput
 from linepack.rehearsing.market import OneAuction
 from linepack.results import Published
-from linepack_code.narration import plain_number
 from linepack_contracts.base import Inbound, Step
 from linepack_contracts.envelope import ContractError, read_data
 from linepack_contracts.interconnection import DAY_AHEAD, MONTHLY, IpBidSubmitted, PlanStep, PositiveKwh, Unit
 from linepack_contracts.interconnection_results import EightPlaces
 from linepack_contracts.values import FinePrice, Name
+from linepack_domain.narration import plain_number
 from linepack_files.faults import BadFile, NoTable
 from linepack_files.layout import Layout
 from linepack_files.sources import Source

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal, localcontext
 
-from linepack_code.basis import show_gbp, show_price
-from linepack_code.calendar import DAY
-from linepack_code.money import EXACT
+from linepack_domain.basis import show_gbp, show_price
+from linepack_domain.calendar import DAY
+from linepack_domain.money import EXACT
 from linepack_tolerance.cash_out import DayPrices, imbalance_charge
 
 PRICE_NAMES = {"sap": "SAP", "smp_buy": "SMP Buy", "smp_sell": "SMP Sell"}

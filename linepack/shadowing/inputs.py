@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from linepack.errors import BadInput
-from linepack_code.calendar import DAY
-from linepack_code.money import NO_GBP
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import ContractError, read_data
 from linepack_contracts.market import PricesPublished
 from linepack_contracts.payments import SecurityLodged
 from linepack_contracts.quantities import FlowsReported
 from linepack_contracts.values import FIRST_YEAR, LAST_YEAR, Day, Name, SignedGbp, SignedPrice
+from linepack_domain.calendar import DAY
+from linepack_domain.money import NO_GBP
 from linepack_files.faults import BadFile
 from linepack_files.layout import Layout
 from linepack_files.numbers import DecimalMark, read_number

@@ -9,9 +9,9 @@ from linepack import memory, services
 from linepack.results import Published, of_types
 from linepack.script import Script
 from linepack.shadowing.inputs import Inputs
-from linepack_code.calendar import DAY, last_of, months
 from linepack_contracts.market import AssessmentRequested
 from linepack_contracts.results import CashCallIssued, CreditAssessed, ImbalanceSettled, InstructionRejected
+from linepack_domain.calendar import DAY, last_of, months
 from linepack_files.progress import progress
 from linepack_runtime.memory import MemoryMarket
 

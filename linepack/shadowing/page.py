@@ -7,8 +7,8 @@ from typing import Any
 from linepack.results import Published
 from linepack.shadowing import text
 from linepack.shadowing.report import Report
-from linepack_code.calendar import month_of
-from linepack_code.narration import headline
+from linepack_domain.calendar import month_of
+from linepack_domain.narration import headline
 from linepack_views.pages import environment
 from linepack_views.views import Result
 

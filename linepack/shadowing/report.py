@@ -12,11 +12,11 @@ from linepack.results import Published
 from linepack.shadowing.causes import PRICE_NAMES, likely_causes, marginal, other_charges
 from linepack.shadowing.inputs import Inputs, Key, spans
 from linepack.shadowing.market import play
-from linepack_code.calendar import DAY, days, month_of
-from linepack_code.money import NO_GBP
 from linepack_contracts.base import Step
 from linepack_contracts.market import AssessmentRequested
 from linepack_contracts.results import CashCallIssued, CreditAssessed, ImbalanceSettled, InstructionRejected
+from linepack_domain.calendar import DAY, days, month_of
+from linepack_domain.money import NO_GBP
 
 
 class DayLine(BaseModel):

@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from linepack.shadowing.report import Credit, DayLine, LeftOut, Report
-from linepack_code.basis import show_gbp, show_time
+from linepack_domain.basis import show_gbp, show_time
 
 
 def gbp(amount: Decimal | None) -> str:

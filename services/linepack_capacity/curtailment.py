@@ -6,10 +6,10 @@ from decimal import Decimal
 from linepack_capacity import pools
 from linepack_capacity.pools import Position
 from linepack_capacity.tables import FACTORS, Factor, Pool
-from linepack_code.basis import public, sealed, step
-from linepack_code.periods import Period
 from linepack_contracts.market import CapabilityWithdrawn
 from linepack_contracts.results import CapacityCurtailed
+from linepack_domain.basis import public, sealed, step
+from linepack_domain.periods import Period
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market.last_words import CORRECTIONS

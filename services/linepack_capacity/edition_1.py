@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from linepack_capacity import curtailment, interruptible, overruns, periods, pools
 from linepack_capacity.tables import FACTORS, Pool
-from linepack_code.basis import Rejected
-from linepack_code.periods import Period
 from linepack_contracts.market import AllocationRequested
+from linepack_domain.basis import Rejected
+from linepack_domain.periods import Period
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
 from linepack_machine.handlers import on

@@ -8,12 +8,12 @@ from fractions import Fraction
 from linepack_capacity import overruns, pools
 from linepack_capacity.pools import Position
 from linepack_capacity.tables import BOUGHT_BACK, Delivery, Pool
-from linepack_code.basis import public, step
-from linepack_code.calendar import DAY, date_of
-from linepack_code.periods import first_period
 from linepack_contracts.base import Step
 from linepack_contracts.market import ConstraintCancelled, ConstraintDeclared
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
+from linepack_domain.basis import public, step
+from linepack_domain.calendar import DAY, date_of
+from linepack_domain.periods import first_period
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
 from linepack_machine.handlers import following, on

@@ -3,9 +3,13 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 
-from linepack_code import gates
-from linepack_code.calendar import Calendar, first_of, last_of
-from linepack_code.jobs import (
+from linepack_contracts import market
+from linepack_contracts.parameters import Parameters, ParametersSet
+from linepack_contracts.products import CAPACITY_TRADE
+from linepack_contracts.quantities import DeliveryReported
+from linepack_domain import gates
+from linepack_domain.calendar import Calendar, first_of, last_of
+from linepack_domain.jobs import (
     Facts,
     Job,
     Occasion,
@@ -17,10 +21,6 @@ from linepack_code.jobs import (
     ongoing,
     recent_days_run,
 )
-from linepack_contracts import market
-from linepack_contracts.parameters import Parameters, ParametersSet
-from linepack_contracts.products import CAPACITY_TRADE
-from linepack_contracts.quantities import DeliveryReported
 
 
 def _next_end_of_day(_: date, since: datetime, parameters: Parameters, calendar: Calendar) -> Occasion:

@@ -1,9 +1,9 @@
 """A User's own guard against a mistyped price or quantity. The notices have none, so this is assumed."""
 
 from linepack_capacity.tables import LIMITS, Limits
-from linepack_code.basis import Rejected, own, step
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import LimitsSet
+from linepack_domain.basis import Rejected, own, step
 from linepack_machine.context import Context
 from linepack_market.book import Bid
 from linepack_market.registry import active_user

@@ -1,8 +1,8 @@
 """Monthly holdings, which are bought elsewhere or traded, and count as firm on every Day of their month."""
 
-from linepack_code.basis import own, step
 from linepack_contracts.market import AllocationRequested, HoldingRegistered, MonthlyRatePublished
 from linepack_contracts.results import HoldingChanged
+from linepack_domain.basis import own, step
 from linepack_machine.context import Context
 from linepack_market import holdings
 from linepack_market.exchanges import TradedHolding

@@ -1,8 +1,8 @@
 """Nominations, which give a pool its estimate where the transporter declares none."""
 
 from linepack_capacity.tables import DOCUMENTS, NOMINATIONS, Document, Nomination
-from linepack_code.basis import Rejected, own
 from linepack_contracts.quantities import NominationSubmitted
+from linepack_domain.basis import Rejected, own
 from linepack_machine.context import Context
 from linepack_market.registry import known_asep, known_user
 

@@ -19,12 +19,12 @@ from linepack_capacity.tables import (
     StandInRate,
     TopPrice,
 )
-from linepack_code.basis import own, public, sealed, step
-from linepack_code.entitlement import entitlement, mean_factor
-from linepack_code.money import pounds, rounded
 from linepack_contracts.base import Step
 from linepack_contracts.market import OverrunRequested
 from linepack_contracts.quantities import DeliveryReported
+from linepack_domain.basis import own, public, sealed, step
+from linepack_domain.entitlement import entitlement, mean_factor
+from linepack_domain.money import pounds, rounded
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market import due, holdings

@@ -10,11 +10,11 @@ from linepack_capacity import overruns, pools
 from linepack_capacity.curtailment import curtail
 from linepack_capacity.limits import within_limits
 from linepack_capacity.tables import BOUGHT_BACK
-from linepack_code.basis import Rejected, step
-from linepack_code.ladder import Miss
-from linepack_code.periods import Period, first_period
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.products import DAILY_CAPACITY
+from linepack_domain.basis import Rejected, step
+from linepack_domain.ladder import Miss
+from linepack_domain.periods import Period, first_period
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market import holdings

@@ -1,10 +1,10 @@
 """Transfers of firm capacity between Users. The notices refer to them and do not print them, so this is assumed."""
 
-from linepack_code.basis import Rejected, own, public
-from linepack_code.calendar import days
-from linepack_code.gates import before_day
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import CapacityTransferConfirmed, CapacityTransferNotified
+from linepack_domain.basis import Rejected, own, public
+from linepack_domain.calendar import days
+from linepack_domain.gates import before_day
 from linepack_machine.context import Context
 from linepack_market import holdings
 from linepack_market.registry import known_asep

@@ -10,11 +10,11 @@ from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
 from pydantic import BaseModel
 
-from linepack_code.calendar import first_of, last_of, month_of
 from linepack_console.timetable import Plan, Planner
 from linepack_contracts.parameters import EDITION, Parameters
 from linepack_contracts.products import ProductName
 from linepack_contracts.values import MAX_NAME_LENGTH
+from linepack_domain.calendar import first_of, last_of, month_of
 from linepack_views.holdings import Holdings, holdings
 from linepack_views.ip_auctions import auctions_ended
 from linepack_views.ip_pages import IpAuctionPage, IpOverview, auction_page, overview

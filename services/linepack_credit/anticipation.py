@@ -7,13 +7,13 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from linepack_code.basis import Rejected, own, public, step
-from linepack_code.calendar import DAY, days
-from linepack_code.gates import assessed_sap_days
-from linepack_code.money import pounds
 from linepack_contracts.base import Step
 from linepack_contracts.market import PricesPublished
 from linepack_credit.tables import SAPS, USER_DAYS, Sap
+from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.calendar import DAY, days
+from linepack_domain.gates import assessed_sap_days
+from linepack_domain.money import pounds
 from linepack_machine.context import Context
 
 # A square root is the one figure that cannot be exact.

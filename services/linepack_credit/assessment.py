@@ -3,13 +3,13 @@
 from datetime import date
 from decimal import Decimal
 
-from linepack_code.basis import own, step
-from linepack_code.money import NO_GBP
 from linepack_contracts.base import Step
 from linepack_contracts.market import AssessmentRequested
 from linepack_contracts.results import CreditAssessed
 from linepack_credit import cash_calls, ledger
 from linepack_credit.anticipation import Anticipation
+from linepack_domain.basis import own, step
+from linepack_domain.money import NO_GBP
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market.registry import USERS

@@ -3,12 +3,12 @@
 from datetime import date, datetime
 from decimal import Decimal
 
-from linepack_code.basis import Rejected, own
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
 from linepack_contracts.payments import InvoiceIssued
 from linepack_contracts.quantities import FlowsReported
 from linepack_credit import assessment, cash_calls, ledger, payments
 from linepack_credit.tables import ISSUES, PAID_PARTS, Account, CashCall, Invoice, Issue, UserDay
+from linepack_domain.basis import Rejected, own
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
 from linepack_machine.handlers import following, on

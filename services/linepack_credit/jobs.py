@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 
-from linepack_code.calendar import DAY, Calendar, date_of, on_date
-from linepack_code.gates import assessed_sap_days
-from linepack_code.jobs import Job, Occasion, Subject, TimetableFacts, after, once_at, ongoing
 from linepack_contracts.market import AssessmentRequested, PricesPublished
 from linepack_contracts.parameters import Parameters
+from linepack_domain.calendar import DAY, Calendar, date_of, on_date
+from linepack_domain.gates import assessed_sap_days
+from linepack_domain.jobs import Job, Occasion, Subject, TimetableFacts, after, once_at, ongoing
 
 
 def _time_of(day: date, parameters: Parameters, calendar: Calendar) -> datetime:

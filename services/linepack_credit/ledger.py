@@ -4,8 +4,6 @@ from collections import defaultdict
 from datetime import date
 from decimal import Decimal
 
-from linepack_code.calendar import DAY, days, first_of, month_of
-from linepack_code.money import NO_GBP
 from linepack_contracts.market import SettlementRequested
 from linepack_contracts.payments import AllowanceSet, SecurityLodged
 from linepack_contracts.quantities import FlowsReported
@@ -19,6 +17,8 @@ from linepack_credit.tables import (
     Unsettled,
     UserDay,
 )
+from linepack_domain.calendar import DAY, days, first_of, month_of
+from linepack_domain.money import NO_GBP
 from linepack_machine.context import Context
 from linepack_market.exchanges import SettledDay
 from linepack_market.flows import Flows, reported_flows

@@ -2,8 +2,6 @@
 
 from decimal import Decimal
 
-from linepack_code.basis import Rejected, own
-from linepack_code.calendar import days, first_of, last_of
 from linepack_contracts.payments import (
     CashCallApplied,
     InvoiceCancelled,
@@ -14,6 +12,8 @@ from linepack_contracts.payments import (
 from linepack_credit import cash_calls
 from linepack_credit.ledger import account, add
 from linepack_credit.tables import COVERS, INVOICES, ISSUES, USER_DAYS, Cover, Invoice, Issue, UserDay
+from linepack_domain.basis import Rejected, own
+from linepack_domain.calendar import days, first_of, last_of
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market.registry import known_user

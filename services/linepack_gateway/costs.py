@@ -4,11 +4,11 @@ from decimal import Decimal
 
 from starlette.exceptions import HTTPException
 
-from linepack_code.basis import show_gbp
-from linepack_code.calendar import last_of
-from linepack_code.money import EXACT, pounds
 from linepack_contracts.base import Inbound
 from linepack_contracts.instructions import BidAmended, BidSubmitted, TransferElected
+from linepack_domain.basis import show_gbp
+from linepack_domain.calendar import last_of
+from linepack_domain.money import EXACT, pounds
 from linepack_gateway.credentials import Caller
 from linepack_views import ip_costs
 from linepack_views.views import Views

@@ -1,15 +1,15 @@
-"""What takes bids and notices now, or will next. The windows are the rules' own, from `linepack_code`."""
+"""What takes bids and notices now, or will next. The windows are the rules' own, from `linepack_domain`."""
 
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, datetime
 from typing import NamedTuple
 
-from linepack_code import gates
-from linepack_code.calendar import DAY, Window, days, month_of
 from linepack_contracts.notices import AuctionAbandoned, ToleranceClosed, TradeOpened
 from linepack_contracts.products import CAPACITY_TRADE, MONTHLY_TOLERANCE, PRODUCTS, DailyProduct, MonthlyProduct
 from linepack_contracts.values import DIRECTIONS
+from linepack_domain import gates
+from linepack_domain.calendar import DAY, Window, days, month_of
 from linepack_gateway.privacy import PUBLIC
 from linepack_views.market_state import MarketState, Terms
 from linepack_views.views import Result, Views

@@ -7,7 +7,6 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from linepack_code import basis
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.interconnection_results import OfPeriod
 from linepack_contracts.results import (
@@ -21,6 +20,7 @@ from linepack_contracts.results import (
     OfRun,
     OfTrader,
 )
+from linepack_domain import basis
 from linepack_gateway import unmarked_releases
 from linepack_gateway.senders import SOURCE_PREFIX, source_of
 from linepack_machine.records import fingerprint

@@ -5,9 +5,9 @@ from decimal import Decimal
 
 from pydantic import BaseModel
 
-from linepack_code.calendar import month_of
-from linepack_code.narration import period_of
 from linepack_contracts.products import CAPACITY_TRADE, PRODUCTS
+from linepack_domain.calendar import month_of
+from linepack_domain.narration import period_of
 from linepack_gateway.openings import Opening, openings
 from linepack_gateway.privacy import PUBLIC
 from linepack_views.market_state import MarketState, RegisteredAsep, Terms

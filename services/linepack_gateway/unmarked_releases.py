@@ -5,9 +5,9 @@ What those releases can write is fixed, so a list of their private steps stays c
 
 from typing import Any
 
-from linepack_code.basis import CONFIDENTIALITY, OWN, PUBLIC, own, stand_in, step
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.results import BidAllocated, BidUnsuccessful, InstructionRejected
+from linepack_domain.basis import CONFIDENTIALITY, OWN, PUBLIC, own, stand_in, step
 
 Json = dict[str, Any]
 

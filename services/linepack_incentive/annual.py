@@ -6,10 +6,10 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from linepack_code.basis import Rejected, own, sealed, step
-from linepack_code.calendar import DAY, days, gas_year_days
-from linepack_code.money import NO_GBP, rounded, share_by_throughput
 from linepack_contracts.market import BaseRatePublished, IncentiveYearClosed
+from linepack_domain.basis import Rejected, own, sealed, step
+from linepack_domain.calendar import DAY, days, gas_year_days
+from linepack_domain.money import NO_GBP, rounded, share_by_throughput
 from linepack_incentive.jobs import YEAR_CLOSE
 from linepack_incentive.shares import PERFORMANCES, throughput
 from linepack_incentive.tables import BASE_RATES, CLOSED_YEARS, DAILY_AMOUNTS, USER_TOTALS, BaseRate, ClosedYear

@@ -3,10 +3,10 @@
 from datetime import date
 from decimal import Decimal
 
-from linepack_code.basis import own, sealed, step
-from linepack_code.calendar import gas_year_of
-from linepack_code.money import NO_GBP, share_by_throughput
 from linepack_contracts.market import IncentiveReported, SettlementRequested
+from linepack_domain.basis import own, sealed, step
+from linepack_domain.calendar import gas_year_of
+from linepack_domain.money import NO_GBP, share_by_throughput
 from linepack_incentive.shares import PERFORMANCES, daily_charges, throughput
 from linepack_incentive.tables import DAILY_AMOUNTS, THROUGHPUTS, USER_TOTALS, DailyAmount, Throughput, UserTotal
 from linepack_machine.context import Context

@@ -4,11 +4,11 @@ from collections import defaultdict
 from datetime import date
 from decimal import Decimal
 
-from linepack_code.basis import Rejected
-from linepack_code.calendar import gas_year_of
-from linepack_code.money import share_by_throughput
 from linepack_contracts.market import IncentiveReported
 from linepack_contracts.results import Reason
+from linepack_domain.basis import Rejected
+from linepack_domain.calendar import gas_year_of
+from linepack_domain.money import share_by_throughput
 from linepack_incentive import annual, daily
 from linepack_incentive.shares import PERFORMANCES, daily_charges, throughput
 from linepack_incentive.tables import CLOSED_YEARS, DAILY_AMOUNTS, USER_TOTALS, ClosedYear, DailyAmount

@@ -1,8 +1,8 @@
 """Edition 2 of the incentive rules kept no record of which years were waiting to be closed."""
 
-from linepack_code.calendar import date_of, gas_year_days, gas_year_of
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
 from linepack_contracts.values import FIRST_YEAR
+from linepack_domain.calendar import date_of, gas_year_days, gas_year_of
 from linepack_incentive.jobs import YEAR_CLOSE
 from linepack_incentive.tables import CLOSED_YEARS, DAILY_AMOUNTS
 from linepack_machine.context import Context

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from datetime import date
 
-from linepack_code.calendar import DAY, date_of, gas_year_days, gas_year_of
-from linepack_code.gates import year_close_time
-from linepack_code.jobs import Facts, Job, Subject, after, once_at
 from linepack_contracts import market
 from linepack_contracts.parameters import ParametersSet
+from linepack_domain.calendar import DAY, date_of, gas_year_days, gas_year_of
+from linepack_domain.gates import year_close_time
+from linepack_domain.jobs import Facts, Job, Subject, after, once_at
 
 
 def year_of(day: date) -> Subject:

@@ -6,10 +6,6 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from linepack_code.auction_calendar import last_day_of
-from linepack_code.basis import Rejected, own, public, step
-from linepack_code.calendar import DAY, date_of
-from linepack_code.narration import MONEY
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import ForAuction
 from linepack_contracts.interconnection_results import (
@@ -20,6 +16,10 @@ from linepack_contracts.interconnection_results import (
     IpWhy,
     OfIpAuction,
 )
+from linepack_domain.auction_calendar import last_day_of
+from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.calendar import DAY, date_of
+from linepack_domain.narration import MONEY
 from linepack_interconnection import holdings, prices
 from linepack_interconnection.points import known_operator
 from linepack_interconnection.prices import to_places

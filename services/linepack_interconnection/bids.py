@@ -2,12 +2,12 @@
 
 from datetime import date
 
-from linepack_code.auction_calendar import auction_calendar
-from linepack_code.basis import Rejected, own, public, step
-from linepack_code.narration import MONEY
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import DAY_AHEAD, WITHIN_DAY, IpBidSubmitted, IpBidWithdrawn
 from linepack_contracts.interconnection_results import IpBidCarried, IpBidUnsuccessful, IpWhy
+from linepack_domain.auction_calendar import auction_calendar
+from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.narration import MONEY
 from linepack_interconnection import auctions
 from linepack_interconnection.points import known_point, note_use, point_in_unit
 from linepack_interconnection.prices import starting_price, to_places

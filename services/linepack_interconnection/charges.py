@@ -7,12 +7,12 @@ from fractions import Fraction
 from itertools import groupby
 from operator import attrgetter
 
-from linepack_code.auction_calendar import auction_calendar, last_day_of
-from linepack_code.basis import own, public, step
-from linepack_code.calendar import days, first_of, gas_year_of, last_of
-from linepack_code.money import pounds
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import IpChargesRequested
+from linepack_domain.auction_calendar import auction_calendar, last_day_of
+from linepack_domain.basis import own, public, step
+from linepack_domain.calendar import days, first_of, gas_year_of, last_of
+from linepack_domain.money import pounds
 from linepack_interconnection import jobs
 from linepack_interconnection.prices import TRANSPORTER, daily_runtime, kwh_a_day, tariff_on, to_places
 from linepack_interconnection.tables import DAILY_SALES, POINTS, TERM_SALES, Auction, DailySale, Point, TermSale

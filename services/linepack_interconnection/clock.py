@@ -1,10 +1,10 @@
 """The rounds of the ascending-clock auctions: yearly, quarterly and monthly (EID B4)."""
 
-from linepack_code.auction_calendar import auction_calendar
-from linepack_code.basis import own, public, step
-from linepack_code.calendar import date_of
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection_results import IpBidUnsuccessful, IpRoundClosed, IpWhy
+from linepack_domain.auction_calendar import auction_calendar
+from linepack_domain.basis import own, public, step
+from linepack_domain.calendar import date_of
 from linepack_interconnection import auctions, decisions, demands, holdings, prices, surrenders
 from linepack_interconnection.auctions import Sale
 from linepack_interconnection.decisions import Decision

@@ -5,9 +5,9 @@ from datetime import date
 from decimal import Decimal
 from itertools import accumulate
 
-from linepack_code.auction_calendar import last_day_of
-from linepack_code.calendar import days, gas_year_of, month_of, months
 from linepack_contracts.interconnection import INTERRUPTIBLE
+from linepack_domain.auction_calendar import last_day_of
+from linepack_domain.calendar import days, gas_year_of, month_of, months
 from linepack_interconnection.prices import minutes_run
 from linepack_interconnection.tables import (
     ADJACENT_DAYS,

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
 
-from linepack_code.auction_calendar import auction_calendar
-from linepack_code.calendar import MINUTE, Calendar, date_of, last_of, month_of, months
-from linepack_code.jobs import Facts, Job, Occasion, Subject, after, once_at, ongoing
 from linepack_contracts.interconnection import IpChargesRequested, IpRegistered, IpTariffPublished, IpTicked
 from linepack_contracts.parameters import Parameters
+from linepack_domain.auction_calendar import auction_calendar
+from linepack_domain.calendar import MINUTE, Calendar, date_of, last_of, month_of, months
+from linepack_domain.jobs import Facts, Job, Occasion, Subject, after, once_at, ongoing
 
 _MIDNIGHT = datetime(2000, 1, 1, tzinfo=UTC)
 

@@ -2,8 +2,8 @@
 
 from difflib import get_close_matches
 
-from linepack_code.basis import Rejected, own, public
 from linepack_contracts.interconnection import ForDays
+from linepack_domain.basis import Rejected, own, public
 from linepack_interconnection.tables import OPERATORS, POINTS, Operator, Point
 from linepack_machine.context import Context
 

@@ -5,12 +5,12 @@ from decimal import Decimal
 from fractions import Fraction
 from operator import attrgetter
 
-from linepack_code.basis import public, step
-from linepack_code.calendar import MINUTE
-from linepack_code.money import EXACT, Exact, rounded
-from linepack_code.narration import MONEY
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import CLOCK_PRODUCTS
+from linepack_domain.basis import public, step
+from linepack_domain.calendar import MINUTE
+from linepack_domain.money import EXACT, Exact, rounded
+from linepack_domain.narration import MONEY
 from linepack_interconnection.tables import EXCHANGE_RATE, TARIFFS, Auction, Tariff
 from linepack_machine.context import Context
 

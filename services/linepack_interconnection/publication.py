@@ -5,12 +5,12 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from linepack_code.auction_calendar import Sitting, auction_calendar
-from linepack_code.basis import public, step
-from linepack_code.calendar import date_of
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import YEARLY
 from linepack_contracts.interconnection_results import IpAuctionPublished
+from linepack_domain.auction_calendar import Sitting, auction_calendar
+from linepack_domain.basis import public, step
+from linepack_domain.calendar import date_of
 from linepack_interconnection import auctions, prices, quantities, surrenders
 from linepack_interconnection.prices import TRANSPORTER, tariff_on, to_places
 from linepack_interconnection.quantities import Period, Quantities

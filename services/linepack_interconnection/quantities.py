@@ -5,10 +5,10 @@ from decimal import Decimal
 from math import ceil
 from typing import NamedTuple
 
-from linepack_code.auction_calendar import auction_calendar, last_day_of
-from linepack_code.basis import step
-from linepack_code.calendar import gas_year_of
 from linepack_contracts.base import Step
+from linepack_domain.auction_calendar import auction_calendar, last_day_of
+from linepack_domain.basis import step
+from linepack_domain.calendar import gas_year_of
 from linepack_interconnection import holdings
 from linepack_interconnection.points import is_euro_based
 from linepack_interconnection.prices import tariff_on

@@ -2,8 +2,6 @@
 
 from datetime import date
 
-from linepack_code.basis import Rejected, own
-from linepack_code.calendar import date_of, days, gas_year_of
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import (
     DAY_AHEAD,
@@ -15,6 +13,8 @@ from linepack_contracts.interconnection import (
     IpInterruptibleDeclared,
     IpTariffPublished,
 )
+from linepack_domain.basis import Rejected, own
+from linepack_domain.calendar import date_of, days, gas_year_of
 from linepack_interconnection import holdings
 from linepack_interconnection.auctions import resting_on_old_figure
 from linepack_interconnection.points import SUPPLY, is_euro_based, known_operator, known_point, point_for_days

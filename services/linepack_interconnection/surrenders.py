@@ -6,12 +6,12 @@ from fractions import Fraction
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from linepack_code.auction_calendar import Sitting, auction_calendar, last_day_of, starts_a_period
-from linepack_code.basis import Rejected, own, public, step
-from linepack_code.calendar import date_of, days
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import IpSurrenderOffered, IpSurrenderWithdrawn
 from linepack_contracts.interconnection_results import IpSurrenderAccepted, IpSurrenderLapsed, IpWhy
+from linepack_domain.auction_calendar import Sitting, auction_calendar, last_day_of, starts_a_period
+from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.calendar import date_of, days
 from linepack_interconnection import auctions, holdings
 from linepack_interconnection.points import known_point, note_use, point_in_unit
 from linepack_interconnection.prices import to_places

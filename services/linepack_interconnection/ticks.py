@@ -1,8 +1,8 @@
 """A tick moves the calendar on at every point. Nothing else opens or closes an auction."""
 
-from linepack_code.auction_calendar import auction_calendar
-from linepack_code.calendar import date_of
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, IpTicked
+from linepack_domain.auction_calendar import auction_calendar
+from linepack_domain.calendar import date_of
 from linepack_interconnection import bids, clock, publication, surrenders, uniform
 from linepack_interconnection.tables import AUCTIONS, CLOCK_PERIODS, POINTS, Auction, Point
 from linepack_machine.context import Context

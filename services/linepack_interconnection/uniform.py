@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
-from linepack_code.auction_calendar import DailyWindow, auction_calendar
-from linepack_code.basis import own, public, step
-from linepack_code.calendar import MINUTE
-from linepack_code.ladder import Claim, Clearing, ladder
-from linepack_code.narration import MONEY
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import INTERRUPTIBLE
 from linepack_contracts.interconnection_results import IpWhy
+from linepack_domain.auction_calendar import DailyWindow, auction_calendar
+from linepack_domain.basis import own, public, step
+from linepack_domain.calendar import MINUTE
+from linepack_domain.ladder import Claim, Clearing, ladder
+from linepack_domain.narration import MONEY
 from linepack_interconnection import auctions, bids, charges, holdings, quantities
 from linepack_interconnection.auctions import Sale
 from linepack_interconnection.prices import NO_PREMIUM, TRANSPORTER, tariff_on

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-from linepack_code import gates
-from linepack_code.calendar import DAY, MINUTE, date_of, days, first_of, gas_year_days, gas_year_of, last_of, on_date
-from linepack_code.jobs import ONGOING, REVISED_DAYS, Subject
-from linepack_code.periods import Period, first_period
 from linepack_contracts import instructions, market, quantities
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import model_for, read_data
 from linepack_contracts.payments import SecurityLodged
 from linepack_contracts.products import PRODUCTS
 from linepack_contracts.values import FIRST_YEAR, LAST_YEAR
+from linepack_domain import gates
+from linepack_domain.calendar import DAY, MINUTE, date_of, days, first_of, gas_year_days, gas_year_of, last_of, on_date
+from linepack_domain.jobs import ONGOING, REVISED_DAYS, Subject
+from linepack_domain.periods import Period, first_period
 from linepack_machine import terms
 from linepack_machine.records import Entry
 from linepack_machine.state import Rows, State, Table

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
-from linepack_code.jobs import Job
 from linepack_contracts.base import Inbound
+from linepack_domain.jobs import Job
 from linepack_machine import terms
 from linepack_machine.records import Entry
 from linepack_machine.state import State

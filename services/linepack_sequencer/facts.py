@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from linepack_code.calendar import Calendar
-from linepack_code.jobs import Termination
 from linepack_contracts.market import PricesPublished, UserTerminated
 from linepack_contracts.parameters import Parameters
+from linepack_domain.calendar import Calendar
+from linepack_domain.jobs import Termination
 from linepack_machine import terms
 from linepack_machine.records import Entry
 from linepack_machine.state import State

@@ -19,8 +19,8 @@ from itertools import islice
 from operator import itemgetter
 from typing import NamedTuple
 
-from linepack_code.money import divided_up
 from linepack_contracts import topics
+from linepack_domain.money import divided_up
 from linepack_machine.failures import Halted
 from linepack_runtime.layout import MARKER
 from linepack_runtime.ports import FETCH_RECORDS, LOG_APPEND_TIME, POLL_SECONDS, Cursor, Incoming, Log, Lost, Partition

@@ -9,10 +9,10 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from operator import attrgetter
 
-from linepack_code.calendar import DAY, MINUTE
-from linepack_code.jobs import Job, Subject, Trigger
 from linepack_contracts.base import Inbound
 from linepack_contracts.values import FIRST_YEAR, LAST_YEAR
+from linepack_domain.calendar import DAY, MINUTE
+from linepack_domain.jobs import Job, Subject, Trigger
 from linepack_machine import terms
 from linepack_machine.records import Entry
 from linepack_machine.state import Rows, State

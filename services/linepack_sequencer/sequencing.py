@@ -7,10 +7,10 @@ from hashlib import blake2b
 
 from msgspec import Struct
 
-from linepack_code.jobs import Job
 from linepack_contracts.envelope import ContractError, Event, encode_data
 from linepack_contracts.parameters import EDITION, ParametersSet
 from linepack_contracts.values import LAST_YEAR
+from linepack_domain.jobs import Job
 from linepack_machine.records import CALENDAR, SOURCE_PREFIX, Entry, fingerprint
 from linepack_machine.state import State
 from linepack_sequencer.commands import SOURCE as TIMETABLE

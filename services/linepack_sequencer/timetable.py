@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
 
-from linepack_code.basis import Rejected
-from linepack_code.jobs import Job
 from linepack_contracts.envelope import Event
 from linepack_contracts.parameters import ParametersSet
+from linepack_domain.basis import Rejected
+from linepack_domain.jobs import Job
 from linepack_machine import editions, terms
 from linepack_machine.records import Entry
 from linepack_machine.state import State

@@ -3,8 +3,8 @@
 from collections import Counter
 from datetime import date
 
-from linepack_code.calendar import month_of
 from linepack_contracts.market import OverrunRequested
+from linepack_domain.calendar import month_of
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market.book import Bid

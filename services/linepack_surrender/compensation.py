@@ -7,12 +7,12 @@ from fractions import Fraction
 from math import ceil
 from typing import NamedTuple
 
-from linepack_code.basis import Rejected, own, public, sealed, step
-from linepack_code.calendar import month_of
-from linepack_code.ladder import ladder
-from linepack_code.money import pounds, rounded
 from linepack_contracts.base import Step
 from linepack_contracts.market import MonthlyRatePublished
+from linepack_domain.basis import Rejected, own, public, sealed, step
+from linepack_domain.calendar import month_of
+from linepack_domain.ladder import ladder
+from linepack_domain.money import pounds, rounded
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market.book import EXPIRED, LIVE, Bid

@@ -3,9 +3,9 @@
 from collections import Counter
 from datetime import date
 
-from linepack_code.basis import Rejected, own, step
 from linepack_contracts.base import Step
 from linepack_contracts.market import ConstraintCancelled, ConstraintDeclared
+from linepack_domain.basis import Rejected, own, step
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market import constraints, holdings

@@ -3,8 +3,8 @@
 from collections import Counter
 from datetime import date
 
-from linepack_code.basis import Rejected
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
+from linepack_domain.basis import Rejected
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
 from linepack_machine.handlers import on

@@ -2,9 +2,9 @@
 
 from datetime import date
 
-from linepack_code.calendar import DAY, date_of, days
 from linepack_contracts.market import ConstraintCancelled, ConstraintDeclared
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
+from linepack_domain.calendar import DAY, date_of, days
 from linepack_machine.context import Context
 from linepack_machine.editions import Edition
 from linepack_machine.handlers import on

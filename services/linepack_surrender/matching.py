@@ -3,9 +3,9 @@
 from collections import Counter
 from decimal import Decimal
 
-from linepack_code.basis import step
-from linepack_code.ladder import Claim, Clearing, climb, rank
-from linepack_code.periods import ImpliedRate, Period
+from linepack_domain.basis import step
+from linepack_domain.ladder import Claim, Clearing, climb, rank
+from linepack_domain.periods import ImpliedRate, Period
 from linepack_market.exchanges import MatchedBid, UnfilledBid
 
 

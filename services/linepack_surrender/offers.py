@@ -6,9 +6,9 @@ from operator import attrgetter
 
 from msgspec.structs import replace
 
-from linepack_code.basis import Rejected, own, public, step
-from linepack_code.periods import Period
 from linepack_contracts.products import DAILY_SURRENDER
+from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.periods import Period
 from linepack_machine.context import Context
 from linepack_market.book import Bid, meets_minimum
 from linepack_market.constraints import unconstrained_kwh

@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 from datetime import date
 
-from linepack_code.basis import public, sealed, step
-from linepack_code.ladder import Miss
-from linepack_code.periods import Period
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.notices import ShortfallUnmet
+from linepack_domain.basis import public, sealed, step
+from linepack_domain.ladder import Miss
+from linepack_domain.periods import Period
 from linepack_machine.context import Context
 from linepack_market import holdings
 from linepack_market.daily_book import Contender, matching_basis

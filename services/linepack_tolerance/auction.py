@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 
-from linepack_code.basis import Rejected, own, public, step
-from linepack_code.ladder import Claim, Clearing, Miss, rank
-from linepack_code.money import divided_up
 from linepack_contracts.base import Step
 from linepack_contracts.values import MAX_KWH
+from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.ladder import Claim, Clearing, Miss, rank
+from linepack_domain.money import divided_up
 from linepack_machine.context import Context
 from linepack_market.book import Bid, Book
 from linepack_market.runs import Run

@@ -4,12 +4,12 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from linepack_code.basis import Rejected, own, public, step
-from linepack_code.money import pounds
 from linepack_contracts.base import Step
 from linepack_contracts.market import PricesPublished
 from linepack_contracts.quantities import FlowsReported
 from linepack_contracts.values import DIRECTIONS
+from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.money import pounds
 from linepack_machine.context import Context
 from linepack_market.flows import Flows, reported_flows
 from linepack_tolerance.tables import FLOWS, PRICES, Prices

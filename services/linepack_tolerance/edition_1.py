@@ -3,11 +3,11 @@
 from datetime import date
 from decimal import Decimal
 
-from linepack_code.basis import Rejected, own
-from linepack_code.calendar import DAY, date_of, days
 from linepack_contracts.base import Step
 from linepack_contracts.market import ToleranceInvited
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
+from linepack_domain.basis import Rejected, own
+from linepack_domain.calendar import DAY, date_of, days
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
 from linepack_machine.handlers import on

@@ -3,9 +3,13 @@
 from collections.abc import Iterable
 from datetime import date
 
-from linepack_code import gates
-from linepack_code.calendar import date_of
-from linepack_code.jobs import (
+from linepack_contracts import market
+from linepack_contracts.instructions import TransferElected
+from linepack_contracts.parameters import ParametersSet
+from linepack_contracts.quantities import FlowsReported
+from linepack_domain import gates
+from linepack_domain.calendar import date_of
+from linepack_domain.jobs import (
     Facts,
     Job,
     Subject,
@@ -16,10 +20,6 @@ from linepack_code.jobs import (
     once_at,
     recent_days_run,
 )
-from linepack_contracts import market
-from linepack_contracts.instructions import TransferElected
-from linepack_contracts.parameters import ParametersSet
-from linepack_contracts.quantities import FlowsReported
 
 
 def _day_priced(facts: Facts, message: market.PricesPublished) -> Iterable[Subject]:

@@ -3,10 +3,10 @@
 from datetime import date
 from decimal import Decimal
 
-from linepack_code.money import NO_GBP
 from linepack_contracts.base import Step
 from linepack_contracts.market import SettlementRequested
 from linepack_contracts.results import ImbalanceSettled
+from linepack_domain.money import NO_GBP
 from linepack_machine.context import Context
 from linepack_market import due
 from linepack_market.charges import Owed, charge_difference

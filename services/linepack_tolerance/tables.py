@@ -2,7 +2,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from linepack_code.money import NO_GBP
+from linepack_domain.money import NO_GBP
 from linepack_machine.state import Table
 from linepack_market.flows import Flows
 

@@ -6,13 +6,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from linepack_code.basis import Rejected, own, public, step
-from linepack_code.calendar import date_of, end_of_date, first_of, last_of, month_of, months
-from linepack_code.money import pounds
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import TransferElected
 from linepack_contracts.market import AllocationRequested, UserReinstated, UserTerminated
 from linepack_contracts.notices import TransferLapsed
+from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.calendar import date_of, end_of_date, first_of, last_of, month_of, months
+from linepack_domain.money import pounds
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_machine.records import fingerprint

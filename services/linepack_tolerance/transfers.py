@@ -3,10 +3,10 @@
 from collections import Counter
 from datetime import date, datetime
 
-from linepack_code.calendar import date_of, month_of, months
-from linepack_code.gates import tolerance_confirmation_gate
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import AboutTransfer, TransferConfirmed, TransferNotified
+from linepack_domain.calendar import date_of, month_of, months
+from linepack_domain.gates import tolerance_confirmation_gate
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market.registry import USERS, User

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from linepack_code.basis import Rejected, public, step
 from linepack_contracts.market import TradeAnnounced, TradeAsep
 from linepack_contracts.notices import AsepTerms, RateTerms, TradeOpened, TradeTermsPublished
+from linepack_domain.basis import Rejected, public, step
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market.registry import known_asep

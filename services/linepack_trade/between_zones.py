@@ -11,9 +11,9 @@ from heapq import heappop, heappush
 from math import lcm
 from typing import NamedTuple
 
-from linepack_code.basis import step
-from linepack_code.ladder import Miss
-from linepack_code.money import divided_up
+from linepack_domain.basis import step
+from linepack_domain.ladder import Miss
+from linepack_domain.money import divided_up
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_trade.supply import Demand, ZoneSupply, describe, draw

@@ -3,13 +3,13 @@
 from collections.abc import Collection
 from datetime import date
 
-from linepack_code import gates
-from linepack_code.basis import Rejected, public, sealed, step
-from linepack_code.calendar import date_of, first_of, month_of
 from linepack_contracts.base import Step
 from linepack_contracts.market import AuctionCancelled, TradeInvited
 from linepack_contracts.notices import TradeOffered
 from linepack_contracts.products import CAPACITY_TRADE
+from linepack_domain import gates
+from linepack_domain.basis import Rejected, public, sealed, step
+from linepack_domain.calendar import date_of, first_of, month_of
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market import holdings, last_words

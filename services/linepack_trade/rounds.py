@@ -5,12 +5,12 @@ from datetime import date
 from fractions import Fraction
 from typing import Any
 
-from linepack_code.basis import own, sealed, step
-from linepack_code.calendar import last_of, month_of
-from linepack_code.money import pounds, pro_rata, rounded
 from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.results import CapacitySurrendered, Flow, TradeCleared, TradeResultNotified, Why
+from linepack_domain.basis import own, sealed, step
+from linepack_domain.calendar import last_of, month_of
+from linepack_domain.money import pounds, pro_rata, rounded
 from linepack_machine.context import Context
 from linepack_market import holdings
 from linepack_market.charges import Owed, charge

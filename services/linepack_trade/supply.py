@@ -7,8 +7,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-from linepack_code.ladder import Miss
 from linepack_contracts.base import Step
+from linepack_domain.ladder import Miss
 from linepack_market.book import Bid
 
 Source = Literal["unsold", "surrendered"]

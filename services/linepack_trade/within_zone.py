@@ -3,8 +3,8 @@
 from fractions import Fraction
 from operator import attrgetter
 
-from linepack_code.basis import step
-from linepack_code.ladder import Miss
+from linepack_domain.basis import step
+from linepack_domain.ladder import Miss
 from linepack_trade.supply import Demand, describe, draw
 
 

@@ -5,8 +5,8 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 
-from linepack_code.calendar import UK
 from linepack_contracts.values import FIRST_YEAR, read_instant
+from linepack_domain.calendar import UK
 from linepack_files.faults import Doubt
 from linepack_files.grids import Figure, Moment, normalised, quoted
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from linepack_code.basis import Rejected, own, step
 from linepack_contracts.base import Inbound, Step
 from linepack_contracts.results import InstructionAccepted, InstructionApplied, InstructionRejected
+from linepack_domain.basis import Rejected, own, step
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import update_wrapper
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
-from linepack_code.basis import Rejected, own, public
 from linepack_contracts import RELEASE
 from linepack_contracts.base import Inbound
 from linepack_contracts.parameters import EDITION, Parameters, ParametersSet
+from linepack_domain.basis import Rejected, own, public
 from linepack_machine.failures import Halted
 from linepack_machine.records import Entry
 from linepack_machine.state import Table

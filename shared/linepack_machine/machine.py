@@ -8,11 +8,11 @@ from typing import Any
 
 from msgspec import Struct
 
-from linepack_code.basis import Rejected, own
-from linepack_code.money import EXACT
 from linepack_contracts import topics
 from linepack_contracts.base import Result, Step
 from linepack_contracts.parameters import ParametersSet
+from linepack_domain.basis import Rejected, own
+from linepack_domain.money import EXACT
 from linepack_machine import answers, editions, terms
 from linepack_machine.context import Context, NothingDue, PeerAnswer, ReplyNeeded
 from linepack_machine.failures import Halted, Unavailable

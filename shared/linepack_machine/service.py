@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from linepack_code.jobs import Job
-from linepack_code.product_jobs import job_for
 from linepack_contracts.instructions import BidSubmitted
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.products import Product
+from linepack_domain.jobs import Job
+from linepack_domain.product_jobs import job_for
 from linepack_machine.editions import Edition, Rulebooks
 from linepack_machine.handlers import Handler
 from linepack_machine.state import Table

@@ -5,9 +5,9 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-from linepack_code.basis import Rejected
-from linepack_code.calendar import Calendar
 from linepack_contracts.parameters import DATABLE, Parameters, ParametersSet
+from linepack_domain.basis import Rejected
+from linepack_domain.calendar import Calendar
 from linepack_machine import editions
 from linepack_machine.records import fingerprint
 from linepack_machine.state import Rows, State, Table

@@ -7,12 +7,12 @@ from typing import ClassVar, NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from linepack_code.basis import Rejected, public, step
-from linepack_code.gates import day_window
-from linepack_code.ladder import Claim, Clearing, Miss, ladder
-from linepack_code.periods import ImpliedRate, Period
 from linepack_contracts.base import Step
 from linepack_contracts.products import DAILY_CAPACITY
+from linepack_domain.basis import Rejected, public, step
+from linepack_domain.gates import day_window
+from linepack_domain.ladder import Claim, Clearing, Miss, ladder
+from linepack_domain.periods import ImpliedRate, Period
 from linepack_machine.context import Context
 from linepack_machine.state import Table
 from linepack_market.book import NO_ROUND, Bid, Book

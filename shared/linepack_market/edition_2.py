@@ -2,10 +2,10 @@
 
 from datetime import date
 
-from linepack_code.jobs import Job
 from linepack_contracts import instructions, market
 from linepack_contracts.instructions import AboutTransfer
 from linepack_contracts.parameters import ParametersSet
+from linepack_domain.jobs import Job
 from linepack_machine.context import Context
 from linepack_machine.editions import Edition, too_old
 from linepack_market import constraints, due, holdings, registry, transfers

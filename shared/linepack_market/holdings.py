@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
-from linepack_code.calendar import days, first_of, last_of, month_of
-from linepack_code.entitlement import firm_holding
 from linepack_contracts.instructions import CapacityTransferConfirmed
 from linepack_contracts.market import HoldingRegistered
+from linepack_domain.calendar import days, first_of, last_of, month_of
+from linepack_domain.entitlement import firm_holding
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_machine.handlers import on

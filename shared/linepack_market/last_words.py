@@ -2,12 +2,12 @@
 
 from datetime import date
 
-from linepack_code.basis import Rejected, own, public, step
-from linepack_code.calendar import month_of
-from linepack_code.ladder import Miss
 from linepack_contracts.base import Step
 from linepack_contracts.market import AuctionCancelled, BidVoided, DayEnded
 from linepack_contracts.notices import AuctionAbandoned
+from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.calendar import month_of
+from linepack_domain.ladder import Miss
 from linepack_machine.context import Context
 from linepack_machine.handlers import Handler, on
 from linepack_market.book import BIDS, EXPIRED, LAPSED, LIVE, Bid, Book

@@ -5,9 +5,9 @@ from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from linepack_code.basis import Rejected, own, public
 from linepack_contracts.market import AsepRegistered, UserRegistered, UserReinstated, UserSanctioned, UserTerminated
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
+from linepack_domain.basis import Rejected, own, public
 from linepack_machine import dated, terms
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable

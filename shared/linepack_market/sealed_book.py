@@ -9,10 +9,10 @@ from decimal import Decimal
 
 import msgspec
 
-from linepack_code.basis import public, stand_in, step
-from linepack_code.ladder import Claim, Miss
 from linepack_contracts.base import Step
 from linepack_contracts.results import Why
+from linepack_domain.basis import public, stand_in, step
+from linepack_domain.ladder import Claim, Miss
 from linepack_market.book import Book
 
 # A step that a User is shown. Thousands of bids share one, so it is written as JSON only once.

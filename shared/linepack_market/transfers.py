@@ -7,10 +7,10 @@ from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
-from linepack_code.basis import CONFIDENTIALITY, Rejected, own, public, step
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import AboutTransfer, CallingOff
 from linepack_contracts.notices import TransferUpdated
+from linepack_domain.basis import CONFIDENTIALITY, Rejected, own, public, step
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_machine.state import Table

@@ -2,10 +2,10 @@
 
 from datetime import date, datetime
 
-from linepack_code.basis import Rejected, own, public
-from linepack_code.calendar import Window
-from linepack_code.gates import gate
 from linepack_contracts.products import Product
+from linepack_domain.basis import Rejected, own, public
+from linepack_domain.calendar import Window
+from linepack_domain.gates import gate
 from linepack_machine.context import Context
 
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from math import ceil
 from typing import Protocol
 
-from linepack_code.narration import plain_number
+from linepack_domain.narration import plain_number
 from linepack_views.charts import BOTTOM, LEFT, RIGHT, TOP, Box, Chart, Scale
 
 MOST_LABELS = 8

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
-from linepack_code.basis import show_gbp, show_kwh, show_price
 from linepack_contracts.products import PRODUCTS
+from linepack_domain.basis import show_gbp, show_kwh, show_price
 from linepack_views.units import short_gbp, short_kwh
 from linepack_views.views import Result, Side
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from pydantic import BaseModel
 
-from linepack_code.money import NO_GBP
+from linepack_domain.money import NO_GBP
 from linepack_views.projections import NOT_REJECTED
 from linepack_views.views import Result, Views
 

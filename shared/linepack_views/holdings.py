@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from linepack_code.calendar import DAY, Calendar, days, month_of
-from linepack_code.entitlement import entitlement, firm_holding, mean_factor
-from linepack_code.money import rounded
 from linepack_contracts.products import PRODUCTS
+from linepack_domain.calendar import DAY, Calendar, days, month_of
+from linepack_domain.entitlement import entitlement, firm_holding, mean_factor
+from linepack_domain.money import rounded
 from linepack_views.market_state import MarketState
 from linepack_views.projections import ACCEPTED, APPLIED, NOT_REJECTED
 from linepack_views.views import PAGE_SIZE, Result, Views

@@ -9,10 +9,10 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from linepack_code.auction_calendar import auction_calendar
-from linepack_code.money import rounded
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, IP_PRODUCTS
 from linepack_contracts.interconnection_results import IpAuctionPublished, IpRoundClosed, IpRoundOpened
+from linepack_domain.auction_calendar import auction_calendar
+from linepack_domain.money import rounded
 from linepack_views.ip_calendar import next_round
 from linepack_views.market_state import Terms
 from linepack_views.projections import IP_ENDINGS

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from pydantic import BaseModel
 
-from linepack_code.auction_calendar import auction_calendar
+from linepack_domain.auction_calendar import auction_calendar
 from linepack_views.market_state import Terms
 from linepack_views.views import Views
 

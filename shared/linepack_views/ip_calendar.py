@@ -5,9 +5,9 @@ from datetime import date, datetime
 
 from pydantic import BaseModel
 
-from linepack_code.auction_calendar import AuctionCalendar, Sitting, auction_calendar, last_day_of, months_after
-from linepack_code.calendar import DAY, Window, date_of, days
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, IP_PRODUCTS
+from linepack_domain.auction_calendar import AuctionCalendar, Sitting, auction_calendar, last_day_of, months_after
+from linepack_domain.calendar import DAY, Window, date_of, days
 from linepack_views.market_state import Terms
 
 # Long enough to reach the next yearly auction that still takes offers, and the next Business Day.

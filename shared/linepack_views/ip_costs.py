@@ -9,9 +9,9 @@ from fractions import Fraction
 from math import ceil
 from typing import NamedTuple
 
-from linepack_code.money import NO_GBP
 from linepack_contracts.base import Inbound
 from linepack_contracts.interconnection import ForAuction, IpBidSubmitted, IpDemandSubmitted, IpPlanSubmitted
+from linepack_domain.money import NO_GBP
 from linepack_views.ip_auctions import IpAuction, auction_named
 from linepack_views.projections import ip_auction_key
 from linepack_views.views import Views

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import asyncpg
 from pydantic import BaseModel
 
-from linepack_code.calendar import Calendar, last_of
 from linepack_contracts.instructions import AboutBid
 from linepack_contracts.parameters import Parameters
 from linepack_contracts.products import PRODUCTS, Product, is_offer
+from linepack_domain.calendar import Calendar, last_of
 from linepack_views.projections import ACCEPTED, NOT_REJECTED
 from linepack_views.views import PAGE_SIZE
 

@@ -9,11 +9,11 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from pydantic import BeforeValidator, GetPydanticSchema
 from pydantic_core import core_schema
 
-from linepack_code import calendar, narration
-from linepack_code.basis import show_gbp, show_kwh
 from linepack_contracts.envelope import MAX_ATTRIBUTE_LENGTH
 from linepack_contracts.products import PRODUCTS, ProductName
 from linepack_contracts.values import Day
+from linepack_domain import calendar, narration
+from linepack_domain.basis import show_gbp, show_kwh
 from linepack_views import auction_charts, charts, units
 
 # A form sends a field that was left empty.

@@ -12,11 +12,11 @@ from typing import Any, ClassVar, Self
 
 from msgspec import Struct, convert
 
-from linepack_code.narration import day_of
 from linepack_contracts import topics
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.interconnection import CLOCK_PRODUCTS
 from linepack_contracts.results import ChargeRaised
+from linepack_domain.narration import day_of
 from linepack_machine.records import fingerprint
 
 # An event's data, and what `linepack_views.store` adds from its envelope.

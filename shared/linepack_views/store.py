@@ -12,7 +12,7 @@ import msgspec
 from aiokafka import ConsumerRecord
 from msgspec.structs import astuple, fields
 
-from linepack_code.calendar import first_of, last_of
+from linepack_domain.calendar import first_of, last_of
 from linepack_machine.failures import Unavailable
 from linepack_machine.records import SOURCE_PREFIX, position_in
 from linepack_runtime import journal

@@ -6,9 +6,9 @@ from datetime import date
 
 from pydantic import BaseModel
 
-from linepack_code.calendar import DAY, date_of, days, last_of, month_of
 from linepack_contracts.products import DAILY_TOLERANCE, MONTHLY_TOLERANCE
 from linepack_contracts.values import DIRECTIONS
+from linepack_domain.calendar import DAY, date_of, days, last_of, month_of
 from linepack_views.market_state import MarketState
 from linepack_views.projections import ACCEPTED, NOT_REJECTED
 

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime, timedelta
 
-from linepack_code.calendar import UK
+from linepack_domain.calendar import UK
 
 
 def short_kwh(kwh: float) -> str:

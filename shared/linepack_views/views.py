@@ -8,8 +8,8 @@ from typing import Any
 import asyncpg
 from pydantic import BaseModel
 
-from linepack_code.narration import headline
 from linepack_contracts.products import PRODUCTS, is_offer
+from linepack_domain.narration import headline
 from linepack_machine.records import sequence_start
 from linepack_views.projections import ANSWERS
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from linepack.script import Script
-from linepack_code.narration import headline
+from linepack_domain.narration import headline
 from tests.support.market import parsed
 from tests.support.played import published
 from tests.support.scenarios import FOLDER

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from linepack.script import steady_day
-from linepack_code.calendar import DAY, HOUR, MINUTE
+from linepack_domain.calendar import DAY, HOUR, MINUTE
 from tests.support.market import GWH, Market
 
 

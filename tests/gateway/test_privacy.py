@@ -5,11 +5,11 @@ import json
 import pytest
 
 from linepack import memory
-from linepack_code.basis import own, public, sealed, step
 from linepack_contracts import topics
 from linepack_contracts.base import Result
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.parameters import EDITION
+from linepack_domain.basis import own, public, sealed, step
 from linepack_gateway import privacy
 from linepack_machine.records import fingerprint
 from tests.support import capacity

@@ -5,9 +5,9 @@ from decimal import Decimal
 
 import pytest
 
-from linepack_code.auction_calendar import auction_calendar
-from linepack_code.calendar import HOUR, UK
 from linepack_contracts.parameters import EDITION
+from linepack_domain.auction_calendar import auction_calendar
+from linepack_domain.calendar import HOUR, UK
 from linepack_sequencer.sequencing import bank_holidays
 from tests.support.interconnection import DAY, EVE, PointMarket, figures
 

@@ -8,10 +8,10 @@ from random import Random
 import pytest
 
 from linepack import memory
-from linepack_code.calendar import gas_year_days
-from linepack_code.narration import headline
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.topics import INSTRUCTIONS
+from linepack_domain.calendar import gas_year_days
+from linepack_domain.narration import headline
 from linepack_gateway import privacy
 from linepack_interconnection import holdings
 from tests.support.generated import USERS

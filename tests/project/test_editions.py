@@ -14,7 +14,7 @@ from tests.support.documents import SOURCES
 from tests.support.market import parsed
 from tests.support.scenarios import SCENARIOS, assert_matches
 
-PACKAGES = {"linepack_code", "linepack_machine", "linepack_market", "linepack_sequencer"}
+PACKAGES = {"linepack_domain", "linepack_machine", "linepack_market", "linepack_sequencer"}
 PACKAGES |= {services.PACKAGES[name] for name in services.RULE_SERVICES}
 RULES = [path for path in SOURCES if path.parent.name in PACKAGES and not re.fullmatch(r"edition(s|_\d+)", path.stem)]
 # The sequencer starts a new market on the newest edition, refuses one that it does not know, and reports which it is.

@@ -10,9 +10,9 @@ from types import SimpleNamespace
 
 from msgspec.structs import astuple, replace
 
-from linepack_code.ladder import Claim, ladder
-from linepack_code.periods import Period
 from linepack_contracts.parameters import Parameters
+from linepack_domain.ladder import Claim, ladder
+from linepack_domain.periods import Period
 from linepack_market.book import Bid
 from linepack_market.exchanges import UnfilledBid
 from linepack_surrender.matching import OfferStack, match

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from linepack_code.ladder import Claim, ladder
-from linepack_code.money import pounds, pro_rata
+from linepack_domain.ladder import Claim, ladder
+from linepack_domain.money import pounds, pro_rata
 
 
 @st.composite

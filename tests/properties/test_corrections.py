@@ -9,7 +9,7 @@ import pytest
 
 from linepack import memory
 from linepack.script import Script
-from linepack_code.calendar import date_of
+from linepack_domain.calendar import date_of
 from tests.support.generated import ASEPS, LOT, USERS, generated_market
 from tests.support.market import parsed
 from tests.support.played import every_holding, played, published

@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
-from linepack_code.calendar import days
 from linepack_contracts.envelope import encode_data
+from linepack_domain.calendar import days
 from tests.support import tolerance
 from tests.support.capacity import AFTER, DAY, EVE, bid, constrain, declare, hold, offer, period, rate
 from tests.support.market import GWH, Market

@@ -3,10 +3,10 @@ from decimal import Decimal
 
 import pytest
 
-from linepack_code.calendar import days
-from linepack_code.money import rounded
 from linepack_contracts.parameters import Parameters
 from linepack_credit.anticipation import adjusted_sap
+from linepack_domain.calendar import days
+from linepack_domain.money import rounded
 from tests.support.market import GWH, Market
 from tests.support.tolerance import flows, prices, settle
 

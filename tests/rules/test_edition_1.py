@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from linepack_code.calendar import days
+from linepack_domain.calendar import days
 from linepack_machine.failures import Halted
 from tests.support import capacity
 from tests.support.market import GWH, Market

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from linepack_code.calendar import days
+from linepack_domain.calendar import days
 from linepack_machine import terms
 from tests.support import capacity
 from tests.support.market import GWH, Market

@@ -11,9 +11,9 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from examples.invoicing import bill
 from examples.nominations import nominate
 from linepack.script import Script
-from linepack_code.calendar import DAY
 from linepack_contracts import topics
 from linepack_contracts.quantities import NominationSubmitted
+from linepack_domain.calendar import DAY
 from linepack_machine.records import Record
 from tests.support.clock import HOURS, TOMORROW
 from tests.support.market import parsed

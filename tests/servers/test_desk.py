@@ -17,9 +17,9 @@ from openpyxl import Workbook
 from linepack import services
 from linepack.script import Script
 from linepack_cli.embedded.ports import free_ports
-from linepack_code.calendar import DAY, days
 from linepack_contracts import topics
 from linepack_contracts.products import PRODUCTS
+from linepack_domain.calendar import DAY, days
 from tests.support.browser import HOSTILE, chromium
 from tests.support.clock import TODAY
 from tests.support.gateway import LATER, Caller, address, on_kafka, paused, set_up

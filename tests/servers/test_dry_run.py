@@ -3,8 +3,8 @@
 import pytest
 
 from linepack.script import Script
-from linepack_code.calendar import DAY, month_of
 from linepack_contracts import topics
+from linepack_domain.calendar import DAY, month_of
 from linepack_runtime import layout
 from tests.support.clock import TODAY
 from tests.support.market import GWH, parsed

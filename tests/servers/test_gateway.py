@@ -20,9 +20,9 @@ from schemathesis.specs.openapi.checks import response_schema_conformance, statu
 from linepack import services
 from linepack.script import Script
 from linepack_cli.embedded.ports import free_ports
-from linepack_code.calendar import DAY, on_date
 from linepack_contracts import topics
 from linepack_contracts.catalogue import INBOUND
+from linepack_domain.calendar import DAY, on_date
 from linepack_files.edigas.document import NOMINT
 from linepack_gateway.rate_limits import MAX_STREAMS
 from tests.support.clock import HOURS

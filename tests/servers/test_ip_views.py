@@ -6,8 +6,8 @@ from datetime import date
 from decimal import Decimal
 
 from linepack import memory
-from linepack_code.calendar import date_of
 from linepack_contracts.interconnection import ForAuction
+from linepack_domain.calendar import date_of
 from linepack_interconnection import holdings, prices
 from linepack_interconnection import tables as kept
 from linepack_views.ip_auctions import auction_history, auctions_ended, auctions_under_way

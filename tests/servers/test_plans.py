@@ -11,7 +11,7 @@ import pytest
 from linepack import memory
 from linepack.script import Script
 from linepack_cli.bench import markets
-from linepack_code.calendar import DAY, month_of, on_date
+from linepack_domain.calendar import DAY, month_of, on_date
 from linepack_gateway.mailbox import Mailbox
 from linepack_gateway.screening import ScreeningStore
 from linepack_gateway.sending import _JOURNALLED

@@ -17,8 +17,8 @@ from linepack_cli.commands.audit import audit
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.ports import free_ports
 from linepack_cli.embedded.stack import probe
-from linepack_code.calendar import MINUTE, UK
 from linepack_contracts import topics
+from linepack_domain.calendar import MINUTE, UK
 from linepack_machine.records import Record
 from linepack_runtime import layout
 from linepack_sequencer.commands import SOURCE

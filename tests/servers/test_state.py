@@ -10,10 +10,10 @@ from jsonschema import Draft202012Validator
 
 from linepack import memory
 from linepack.script import Script
-from linepack_code.calendar import days
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.values import DIRECTIONS
 from linepack_credit.tables import CASH_CALLS
+from linepack_domain.calendar import days
 from linepack_gateway import batching
 from linepack_market.registry import USERS as REGISTER
 from linepack_market.transfers import TRANSFERS

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from linepack.script import steady_day
-from linepack_code.calendar import DAY
+from linepack_domain.calendar import DAY
 
 TODAY, HOURS = steady_day(datetime.now(UTC))
 TOMORROW = TODAY + DAY

@@ -13,11 +13,11 @@ from linepack import services
 from linepack.script import Script
 from linepack_cli.admin.keys import keys_for
 from linepack_cli.embedded.ports import LOOPBACK
-from linepack_code.calendar import DAY
 from linepack_contracts import topics
 from linepack_contracts.asyncapi import message_schema
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.products import PRODUCTS
+from linepack_domain.calendar import DAY
 from tests.support.clock import HOURS, TODAY
 from tests.support.servers import eventually
 

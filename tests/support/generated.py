@@ -5,7 +5,7 @@ from decimal import Decimal
 from random import Random
 
 from linepack.script import Script
-from linepack_code.calendar import DAY, date_of, days, month_of
+from linepack_domain.calendar import DAY, date_of, days, month_of
 from tests.support import hostile
 from tests.support.clock import ALL_DAY, HOURS, TODAY, TOMORROW
 

@@ -10,9 +10,9 @@ from functools import lru_cache
 from random import Random
 from typing import NamedTuple
 
-from linepack_code.auction_calendar import auction_calendar
-from linepack_code.calendar import DAY, MINUTE, date_of
 from linepack_contracts.interconnection import CLOCK_PRODUCTS
+from linepack_domain.auction_calendar import auction_calendar
+from linepack_domain.calendar import DAY, MINUTE, date_of
 from linepack_machine.records import Entry
 from linepack_sequencer.sequencing import bank_holidays
 from tests.support.generated import USERS

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from linepack_code.calendar import DAY
+from linepack_domain.calendar import DAY
 
 LOT = 100_000
 

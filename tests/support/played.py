@@ -5,7 +5,7 @@ from functools import lru_cache
 from types import SimpleNamespace
 
 from linepack import memory
-from linepack_code.calendar import days
+from linepack_domain.calendar import days
 from linepack_machine import terms
 from linepack_market import holdings
 from tests.support.generated import ASEPS, USERS, generated_market

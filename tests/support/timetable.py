@@ -1,6 +1,6 @@
 """Steps that the tests of the timetable share."""
 
-from linepack_code.calendar import UK
+from linepack_domain.calendar import UK
 from linepack_sequencer.commands import SOURCE
 
 

@@ -23,7 +23,7 @@ from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from linepack_cli.embedded.servers import embedded_servers
 from linepack_cli.embedded.stack import Stack
 from linepack_cli.running.client import Client
-from linepack_code.calendar import DAY, date_of, month_of
+from linepack_domain.calendar import DAY, date_of, month_of
 from linepack_gateway.batching import SPACING_SECONDS
 from linepack_runtime.settings import Settings
 

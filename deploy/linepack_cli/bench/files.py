@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from linepack_cli.bench.figures import Cost, Figure, expect, run_command, timed, under
 from linepack_cli.embedded.stack import throwaway_stack
-from linepack_code.calendar import DAY
+from linepack_domain.calendar import DAY
 
 FIRST_DAY = date(2015, 1, 1)
 USERS = 200

@@ -19,7 +19,7 @@ from linepack_cli.bench.figures import Figure, expect, in_turns, median_ratio, r
 from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.embedded.stack import throwaway_stack
 from linepack_cli.running.client import Client
-from linepack_code.calendar import DAY, date_of
+from linepack_domain.calendar import DAY, date_of
 
 ROUNDS = 5
 SECONDS = 6

@@ -17,8 +17,8 @@ from linepack_cli.embedded.ports import free_ports
 from linepack_cli.embedded.servers import embedded_servers
 from linepack_cli.embedded.stack import Stack
 from linepack_cli.running.client import Client
-from linepack_code.calendar import DAY
 from linepack_contracts import topics
+from linepack_domain.calendar import DAY
 
 FIRST_DAY = date(2001, 1, 2)
 DAYS = 5

@@ -12,8 +12,8 @@ from linepack.results import count_of
 from linepack.script import Script
 from linepack_cli.bench import markets
 from linepack_cli.bench.figures import Figure, expect, in_turns, median_ratio, ratio, seconds, timed, under
-from linepack_code.auction_calendar import auction_calendar
-from linepack_code.calendar import DAY, MINUTE, days
+from linepack_domain.auction_calendar import auction_calendar
+from linepack_domain.calendar import DAY, MINUTE, days
 from linepack_machine.records import Entry
 from linepack_runtime.memory import MemoryMarket
 from linepack_sequencer.sequencing import bank_holidays

@@ -23,8 +23,8 @@ from linepack_cli.embedded.ports import free_ports
 from linepack_cli.embedded.servers import embedded_servers
 from linepack_cli.embedded.stack import Stack
 from linepack_cli.running.client import Client
-from linepack_code.calendar import DAY
 from linepack_contracts import topics
+from linepack_domain.calendar import DAY
 from linepack_machine.records import Record
 from linepack_runtime.ports import Partition
 from linepack_runtime.settings import Settings

@@ -5,7 +5,7 @@ from decimal import Decimal
 from random import Random
 
 from linepack.script import Script
-from linepack_code.calendar import DAY, month_of
+from linepack_domain.calendar import DAY, month_of
 
 NATIONAL_USERS = 200
 ASEPS = [f"ASEP {n:02}" for n in range(25)]

@@ -22,8 +22,8 @@ from linepack_cli.bench.figures import (
     seconds,
     timed,
 )
-from linepack_code.calendar import DAY, days, gas_year_days
-from linepack_code.ladder import Claim, ladder
+from linepack_domain.calendar import DAY, days, gas_year_days
+from linepack_domain.ladder import Claim, ladder
 from linepack_machine.records import Entry
 from linepack_runtime.memory import MemoryMarket
 

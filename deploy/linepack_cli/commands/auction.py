@@ -12,8 +12,8 @@ from linepack.rehearsing.report import Rehearsal, account, verdict
 from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, only
 from linepack_cli.terminal.options import Encoding
 from linepack_cli.terminal.output import plain, print_lines, print_table
-from linepack_code.narration import plain_number
 from linepack_contracts.interconnection import Unit
+from linepack_domain.narration import plain_number
 from linepack_files.faults import warn
 
 

@@ -12,7 +12,7 @@ from linepack_cli.admin.audit.run import audit
 from linepack_cli.running.connection import client_settings
 from linepack_cli.terminal.options import DATA, Data, Timeout
 from linepack_cli.terminal.output import plain
-from linepack_code.basis import show_time
+from linepack_domain.basis import show_time
 
 
 def _coverage(findings: Findings) -> Iterator[str]:

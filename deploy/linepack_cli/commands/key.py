@@ -11,8 +11,8 @@ from linepack_cli.admin.keys import with_credentials
 from linepack_cli.running.connection import client_settings
 from linepack_cli.terminal.options import DATA, Data
 from linepack_cli.terminal.output import plain, print_table, stderr, stdout
-from linepack_code.basis import show_gbp
 from linepack_contracts.values import MAX_NAME_LENGTH
+from linepack_domain.basis import show_gbp
 from linepack_gateway.credentials import KEY_PREFIX, Credentials, Key, is_user_name, read_gbp
 from linepack_runtime.settings import Settings
 from linepack_views.market_state import MarketState

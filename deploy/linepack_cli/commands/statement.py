@@ -17,10 +17,10 @@ from linepack_cli.sources.choice import open_source
 from linepack_cli.sources.source import PATIENCE_SECONDS, ResultFilter, Source, suggest_name
 from linepack_cli.terminal.options import DATA, Bom, Data, Encoding, Format, FromFile, Timeout, Timetable, Until
 from linepack_cli.terminal.output import plain, print_csv, print_table
-from linepack_code.basis import show_gbp
-from linepack_code.calendar import days, first_of, last_of
-from linepack_code.money import NO_GBP
 from linepack_contracts.results import ChargeRaised, ImbalanceSettled, InstructionRejected
+from linepack_domain.basis import show_gbp
+from linepack_domain.calendar import days, first_of, last_of
+from linepack_domain.money import NO_GBP
 from linepack_files.dates import read_month
 from linepack_files.faults import warn
 from linepack_market.registry import USERS

@@ -5,10 +5,10 @@ from decimal import Decimal
 from random import Random
 
 from linepack.script import Script
-from linepack_code.calendar import DAY, Calendar, days
-from linepack_code.money import pounds
 from linepack_contracts.envelope import Event
 from linepack_contracts.values import DIRECTIONS
+from linepack_domain.calendar import DAY, Calendar, days
+from linepack_domain.money import pounds
 
 GWH = 1_000_000
 LOT = 100_000

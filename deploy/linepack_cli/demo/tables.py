@@ -6,9 +6,9 @@ from decimal import Decimal
 from typing import Any
 
 from linepack_cli.terminal.output import print_table
-from linepack_code.basis import show_gbp
-from linepack_code.calendar import UK
-from linepack_code.narration import WHY, headline, place_of, plain_number, words
+from linepack_domain.basis import show_gbp
+from linepack_domain.calendar import UK
+from linepack_domain.narration import WHY, headline, place_of, plain_number, words
 from linepack_machine.records import position_in
 
 Data = dict[str, Any]

@@ -3,9 +3,9 @@
 from decimal import Decimal
 from typing import NamedTuple
 
-from linepack_code.basis import public, step
 from linepack_contracts import topics
 from linepack_contracts.market import AllocationRequested, UserRegistered
+from linepack_domain.basis import public, step
 from linepack_machine.context import Context
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service

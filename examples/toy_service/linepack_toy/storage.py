@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from datetime import date, time
 
-from linepack_code import gates
-from linepack_code.basis import public, step
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.products import DailyProduct, DayGates, Runs
+from linepack_domain import gates
+from linepack_domain.basis import public, step
 from linepack_machine.context import Context
 from linepack_market.book import NO_ROUND, Bid, Book
 from linepack_market.registry import known_asep

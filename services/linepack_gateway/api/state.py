@@ -6,11 +6,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from starlette.exceptions import HTTPException
 
-from linepack_code.calendar import first_of, last_of, month_of
-from linepack_code.money import NO_GBP
 from linepack_contracts.products import ProductName
 from linepack_contracts.results import CreditAssessed
 from linepack_contracts.values import Day, Direction
+from linepack_domain.calendar import first_of, last_of, month_of
+from linepack_domain.money import NO_GBP
 from linepack_gateway.api import openapi, replies
 from linepack_gateway.api.parameters import MAX_ITEMS, AsOf, Limit, PageNumber, User, page_of
 from linepack_gateway.credentials import Credentials

@@ -9,14 +9,14 @@ from typing import get_args
 from fastapi import APIRouter, Request, Response
 from starlette.exceptions import HTTPException
 
-from linepack_code.basis import show_kwh, show_price
-from linepack_code.calendar import DAY
 from linepack_contracts.base import Inbound
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.envelope import ContractError, read_data
 from linepack_contracts.instructions import BidAmended, BidSubmitted, LimitsSet
 from linepack_contracts.products import PRODUCTS
 from linepack_contracts.values import DIRECTIONS, BidKind
+from linepack_domain.basis import show_kwh, show_price
+from linepack_domain.calendar import DAY
 from linepack_gateway import costs
 from linepack_gateway.costs import Priced, most_cost, over_limit
 from linepack_gateway.openings import openings

@@ -5,11 +5,11 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from linepack_code.auction_calendar import auction_calendar, last_day_of
-from linepack_code.narration import IP_TITLES, MONEY, plain_number
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import ContractError
 from linepack_contracts.interconnection import ForAuction, IpPlanSubmitted
+from linepack_domain.auction_calendar import auction_calendar, last_day_of
+from linepack_domain.narration import IP_TITLES, MONEY, plain_number
 from linepack_gateway.costs import most_cost, over_limit
 from linepack_gateway.portal.browser import posted_fields, render
 from linepack_gateway.portal.form_steps import new_message_id, rejection_in, send_reviewed

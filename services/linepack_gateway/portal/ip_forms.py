@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from starlette.exceptions import HTTPException
 
-from linepack_code.narration import IP_TITLES, plain_number
 from linepack_contracts.base import Inbound
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.envelope import ContractError, read_data
 from linepack_contracts.interconnection import DAY_AHEAD, ForAuction
+from linepack_domain.narration import IP_TITLES, plain_number
 from linepack_gateway.portal.form_steps import whole_number
 from linepack_gateway.portal.wording import Words
 from linepack_views import units

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
 
-from linepack_code.calendar import first_of, last_of, month_of
+from linepack_domain.calendar import first_of, last_of, month_of
 from linepack_files.csv_out import csv_bytes
 from linepack_gateway.credentials import Credentials
 from linepack_gateway.openings import openings

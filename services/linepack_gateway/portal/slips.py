@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Self
 
-from linepack_code.basis import show_price
 from linepack_contracts.base import Inbound
 from linepack_contracts.instructions import BidSubmitted
 from linepack_contracts.products import PRODUCTS
+from linepack_domain.basis import show_price
 from linepack_gateway.costs import Priced
 from linepack_gateway.openings import openings
 from linepack_gateway.privacy import PUBLIC

@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from linepack_code.calendar import Window
 from linepack_contracts.values import read_instant
+from linepack_domain.calendar import Window
 
 NOMINT = "urn:easee-gas.eu:edigas:BrpNominationAndMatching:NominationDocument:6:1"
 MAX_BYTES = 16 * 2**20

@@ -11,9 +11,9 @@ from itertools import pairwise
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from linepack_code.calendar import DAY, HOUR, MINUTE, UK, Calendar, Window, days
 from linepack_contracts.envelope import ContractError, Event, read_data
 from linepack_contracts.quantities import NominationSubmitted
+from linepack_domain.calendar import DAY, HOUR, MINUTE, UK, Calendar, Window, days
 from linepack_files.edigas import document
 from linepack_files.edigas.directory import Directory
 from linepack_files.edigas.document import (

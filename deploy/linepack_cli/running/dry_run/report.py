@@ -13,9 +13,9 @@ from linepack_cli.running.database import Database
 from linepack_cli.running.dry_run.snapshot import Snapshot
 from linepack_cli.running.hold_ups import never_run
 from linepack_cli.terminal.output import plain, print_table
-from linepack_code.basis import show_gbp
-from linepack_code.narration import headline, period_of, words
 from linepack_contracts.envelope import ContractError, Event
+from linepack_domain.basis import show_gbp
+from linepack_domain.narration import headline, period_of, words
 from linepack_machine.answers import APPLIED
 from linepack_machine.records import Record
 from linepack_runtime.settings import Settings

@@ -8,8 +8,8 @@ from functools import partial
 from linepack import services
 from linepack.errors import Problem
 from linepack_cli.running.database import Database
-from linepack_code.calendar import MINUTE
 from linepack_contracts.envelope import Event
+from linepack_domain.calendar import MINUTE
 from linepack_machine import terms
 from linepack_machine.records import Record
 from linepack_machine.state import State

@@ -4,14 +4,14 @@ from datetime import date, datetime
 from functools import partial
 from typing import Any
 
-from linepack_code.calendar import MINUTE, Calendar
-from linepack_code.gates import gate
-from linepack_code.jobs import Facts, Job, Occasion, Subject, after, its_day, once_at
-from linepack_code.periods import Period, first_period
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.parameters import Parameters
 from linepack_contracts.products import Product, Runs
+from linepack_domain.calendar import MINUTE, Calendar
+from linepack_domain.gates import gate
+from linepack_domain.jobs import Facts, Job, Occasion, Subject, after, its_day, once_at
+from linepack_domain.periods import Period, first_period
 
 
 def _next_period(day: date, since: datetime, parameters: Parameters, calendar: Calendar) -> Occasion | None:

@@ -11,10 +11,10 @@ from operator import attrgetter
 
 from msgspec import Struct
 
-from linepack_code.basis import own, step
-from linepack_code.money import pro_rata
 from linepack_contracts.base import Step
 from linepack_contracts.results import Why
+from linepack_domain.basis import own, step
+from linepack_domain.money import pro_rata
 
 _ORDER = attrgetter("order")
 _PRICE = attrgetter("price")

@@ -5,11 +5,11 @@ from datetime import date, datetime
 from fractions import Fraction
 from typing import NamedTuple
 
-from linepack_code.basis import own, public, step
-from linepack_code.calendar import DAY, HOUR, MINUTE, Calendar, hour_bar_after, hour_bar_from
-from linepack_code.ladder import Miss
 from linepack_contracts.base import Step
 from linepack_contracts.parameters import Parameters
+from linepack_domain.basis import own, public, step
+from linepack_domain.calendar import DAY, HOUR, MINUTE, Calendar, hour_bar_after, hour_bar_from
+from linepack_domain.ladder import Miss
 
 
 def first_period(day: date, parameters: Parameters, calendar: Calendar) -> datetime:

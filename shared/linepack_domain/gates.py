@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
-from linepack_code.calendar import DAY, Calendar, Window, date_of, days, on_date
 from linepack_contracts.parameters import Parameters
 from linepack_contracts.products import DailyProduct, DayGates, MonthlyProduct, Product
+from linepack_domain.calendar import DAY, Calendar, Window, date_of, days, on_date
 
 
 def day_window(product: DailyProduct, day: date, parameters: Parameters, calendar: Calendar) -> Window:

@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 
-from linepack_code.calendar import HOUR
+from linepack_domain.calendar import HOUR
 
 
 def firm_holding(monthly_kwh: int, daily_kwh: int, transferred_kwh: int) -> int:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
-from linepack_code.calendar import DAY, Calendar, date_of, days
 from linepack_contracts.base import Inbound
 from linepack_contracts.parameters import Parameters
+from linepack_domain.calendar import DAY, Calendar, date_of, days
 
 Message = TypeVar("Message", bound=Inbound)
 

@@ -3,10 +3,10 @@
 from decimal import Decimal
 from typing import Any
 
-from linepack_code.basis import show_gbp, show_kwh, show_price
-from linepack_code.money import EXACT
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.products import is_offer
+from linepack_domain.basis import show_gbp, show_kwh, show_price
+from linepack_domain.money import EXACT
 
 WHY = {
     "outbid": "outbid",

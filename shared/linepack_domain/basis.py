@@ -11,11 +11,11 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Self
 
-from linepack_code.calendar import UK
-from linepack_code.money import rounded
 from linepack_contracts.base import ShownStep, Step
 from linepack_contracts.results import Reason
 from linepack_contracts.values import write_instant
+from linepack_domain.calendar import UK
+from linepack_domain.money import rounded
 
 SHOWN_PLACES = 8
 MAX_LISTED = 50

@@ -5,7 +5,17 @@ from datetime import date, datetime, time
 from functools import lru_cache
 from typing import NamedTuple
 
-from linepack_code.calendar import (
+from linepack_contracts.interconnection import (
+    CLOCK_PRODUCTS,
+    DAY_AHEAD,
+    INTERRUPTIBLE,
+    MONTHLY,
+    QUARTERLY,
+    WITHIN_DAY,
+    YEARLY,
+)
+from linepack_contracts.parameters import Parameters
+from linepack_domain.calendar import (
     DAY,
     GAS_YEAR_FIRST_MONTH,
     MINUTE,
@@ -18,16 +28,6 @@ from linepack_code.calendar import (
     month_of,
     on_date,
 )
-from linepack_contracts.interconnection import (
-    CLOCK_PRODUCTS,
-    DAY_AHEAD,
-    INTERRUPTIBLE,
-    MONTHLY,
-    QUARTERLY,
-    WITHIN_DAY,
-    YEARLY,
-)
-from linepack_contracts.parameters import Parameters
 
 MONTHS_IN: dict[str, int] = {YEARLY: 12, QUARTERLY: 3, MONTHLY: 1}
 _NEXT_SHORTER: dict[str, str] = {YEARLY: QUARTERLY, QUARTERLY: MONTHLY}
