@@ -15,7 +15,7 @@ from linepack_runtime import answers, journal, layout
 from linepack_runtime.journal import entry_record
 from linepack_runtime.postgres import unpack
 from tests.support.market import parsed
-from tests.support.release import JOURNALLED, JOURNALLED_BEFORE, RELEASES, breaks, names, python_names
+from tests.support.release import JOURNALLED, JOURNALLED_BEFORE, NAMES, RELEASES, breaks, names, python_names
 from tests.support.released_market import each_released_market
 from tests.support.scenarios import assert_matches
 
@@ -30,9 +30,8 @@ def test_this_release_is_recorded():
     assert RELEASE in {folder.name for folder in RELEASES}
 
 
-@each_release
-def test_no_released_name_or_migration_has_gone_or_changed(record):
-    assert set((record / "names.txt").read_text().splitlines()) - set(names()) == set()
+def test_no_released_name_or_migration_has_gone_or_changed():
+    assert set(NAMES.read_text().splitlines()) - set(names()) == set()
 
 
 @each_release

@@ -28,7 +28,8 @@ from tests.support.scenarios import FOLDER
 
 RECORD = Path(__file__).parents[1] / "project" / "released"
 # The first release is recorded at the top, and each later one in a folder of its own.
-RELEASES = sorted(path.parent for path in RECORD.rglob("names.txt"))
+RELEASES = sorted(path.parent for path in RECORD.rglob("journal.jsonl"))
+NAMES = RECORD / "names.txt"
 JOURNALLED = FOLDER / "surrender-and-matching.jsonl"
 # The form that it had in the releases of editions 1 and 2.
 JOURNALLED_BEFORE = dict.fromkeys(("released", "0.2.0"), FOLDER / "edition-2" / JOURNALLED.name)
@@ -109,10 +110,7 @@ def names():
             *(line for name in linepack.__all__ for line in python_names(f"linepack.{name}", getattr(linepack, name))),
             *(f"layout {name}" for name in Layout.model_fields),
             *(f"setting {name}" for name in Settings.model_fields),
-            *(
-                f"message {name} {model.topic} {model.__module__}.{model.__name__}"
-                for name, model in (INBOUND | OUTBOUND).items()
-            ),
+            *(f"message {name} {model.topic}" for name, model in (INBOUND | OUTBOUND).items()),
             *(f"identity {name} {','.join(model.identity)}" for name, model in OUTBOUND.items()),
             *(f"migration {name} {sha256(sql.encode()).hexdigest()[:16]}" for name, sql in files.items()),
         }
@@ -166,6 +164,6 @@ def _journal_sample():
 if __name__ == "__main__":
     folder = RECORD / RELEASE
     folder.mkdir()  # a record that exists is never written again
-    (folder / "names.txt").write_text("".join(f"{name}\n" for name in names()))
+    NAMES.write_text("".join(f"{name}\n" for name in names()))
     (folder / "schemas.jsonl").write_text("".join(json.dumps(schema) + "\n" for schema in schemas().values()))
     (folder / "journal.jsonl").write_text("".join(json.dumps(line) + "\n" for line in _journal_sample()))
