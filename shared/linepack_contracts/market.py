@@ -17,6 +17,7 @@ from linepack_contracts.values import (
     Name,
     Price,
     Ratio,
+    Reference,
     SignedGbp,
     SignedPrice,
     SignedRatio,
@@ -140,6 +141,7 @@ class ConstraintDeclared(Market):
     gas_day: Day
     asep: Name
     users: Annotated[list[ConstrainedUser], Field(max_length=MAX_USERS)]
+    reference: Reference = None
 
 
 class ConstraintCancelled(Market):
@@ -149,6 +151,7 @@ class ConstraintCancelled(Market):
 
     gas_day: Day
     asep: Name
+    reference: Reference = None
 
 
 class BidVoided(ForProduct):

@@ -2,7 +2,7 @@
 
 from linepack_contracts import topics
 from linepack_contracts.base import Inbound
-from linepack_contracts.values import Gbp, Month, Name, SignedGbp
+from linepack_contracts.values import Gbp, Month, Name, Reference, SignedGbp
 
 
 class Payment(Inbound):
@@ -20,13 +20,17 @@ class SecurityLodged(Payment):
 
 
 class InvoiceIssued(Payment):
-    """An energy balancing invoice, which covers all that has been settled for its month so far."""
+    """An energy balancing invoice, which covers all that has been settled for its month so far.
+
+    Its amount must be what is uninvoiced for the month, plus `other_gbp`: tax, and all that Linepack does not count.
+    """
 
     type = "invoice.issued"
 
     invoice_id: Name
     month: Month
     amount_gbp: SignedGbp
+    other_gbp: SignedGbp | None = None
 
 
 class InvoiceCancelled(Payment):
@@ -44,6 +48,7 @@ class PaymentReceived(Payment):
 
     amount_gbp: SignedGbp
     invoice_id: Name | None = None
+    reference: Reference = None
 
 
 class PaymentReversed(Payment):
@@ -53,6 +58,7 @@ class PaymentReversed(Payment):
 
     amount_gbp: Gbp
     invoice_id: Name | None = None
+    reference: Reference = None
 
 
 class CashCallApplied(Payment):
@@ -62,6 +68,7 @@ class CashCallApplied(Payment):
 
     invoice_id: Name
     amount_gbp: Gbp
+    reference: Reference = None
 
 
 class CashCallWithdrawn(Payment):

@@ -119,6 +119,9 @@ PLAIN = PlainSerializer(lambda number: format(number, "f"), return_type=str, whe
 Name = Annotated[
     str, StringConstraints(strict=True, min_length=1, max_length=MAX_NAME_LENGTH), BeforeValidator(_no_nul)
 ]
+Reference = Annotated[
+    Name | None, Field(description="Such as a bank's. A message that repeats one which was taken is rejected")
+]
 Flag = Annotated[bool, Field(strict=True)]
 Kwh = Annotated[int, Field(strict=True, ge=0, le=MAX_KWH), BeforeValidator(_whole)]
 SignedKwh = Annotated[int, Field(strict=True, ge=-MAX_KWH, le=MAX_KWH), BeforeValidator(_whole)]

@@ -213,7 +213,7 @@ def test_rows_in_memory_may_hold_what_a_frame_does():
         ("b", Decimal("2.5"), 12, None),
     ]
     events = read_table(Rows("frame", ["user", "amount_gbp", "invoice_id", "time"], iter(rows)), PAY)
-    assert [(*event.data.model_dump().values(), event.time) for event in events] == [
+    assert [(*event.data.model_dump(exclude={"reference"}).values(), event.time) for event in events] == [
         ("7", Decimal("0.30"), None, rows[0][3]),
         ("b", Decimal("2.50"), "12", None),
     ]
