@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from linepack_contracts.values import FIRST_YEAR, read_instant
 from linepack_domain.calendar import UK
-from linepack_files.faults import Doubt
+from linepack_files.faults import Unsure
 from linepack_files.grids import Figure, Moment, normalised, quoted
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -95,7 +95,7 @@ def _day_at(cell: object, moment: datetime, style: DateStyle) -> date:
         return moment.date() - timedelta(days=moment.time() < style.day_start)
     if moment.time() in _DAY_STARTS or moment.replace(tzinfo=UTC).astimezone(UK).time() in _DAY_STARTS:
         return moment.date()
-    raise Doubt(f"{quoted(cell)} has a time of day, so it does not name one Day", 'day_start = "05:00"')
+    raise Unsure(f"{quoted(cell)} has a time of day, so it does not name one Day", 'day_start = "05:00"')
 
 
 def _moment(cell: object, style: DateStyle) -> datetime | None:
@@ -121,7 +121,7 @@ def read_date(cell: object, style: DateStyle = USUAL) -> date:
     cause = f"{quoted(cell)} is not a date such as {example} or 2001-01-15."
     other_order = DateStyle(not style.month_first)
     if _match(_DATES, cell, other_order) or _moment(cell, other_order):
-        raise Doubt(cause, 'dates = "day-first"' if style.month_first else MONTH_FIRST)
+        raise Unsure(cause, 'dates = "day-first"' if style.month_first else MONTH_FIRST)
     serial = " It may be a spreadsheet's serial number: format the column as dates." if str(cell).isdigit() else ""
     raise ValueError(cause + serial)
 

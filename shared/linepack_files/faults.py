@@ -3,11 +3,26 @@
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from linepack_files.limits import Limits
 
 Warn = Callable[[str], None]
 _SHOWN_OF_A_KIND = 5
+
+
+class Doubt(NamedTuple):
+    """One reason to refuse a table. Each of its `choices` is a line of a layout that would settle it."""
+
+    place: str
+    cause: str
+    choices: tuple[str, ...] = ()
+    suggested: bool = False
+    field: str | None = None
+
+    def __str__(self) -> str:
+        advice = f" A layout can settle it: {', or '.join(self.choices)}" if self.choices else ""
+        return f"{self.place}: {self.cause}{advice}"
 
 
 class BadFile(Exception):
@@ -23,6 +38,8 @@ class BadFile(Exception):
         )
         self.settings = settings
         self.field = field
+        place, _, why = cause.partition(": ")
+        self.doubts = (Doubt(place, why, settings, field=field),)
         self.draft: str | None = None
         self.about: str | None = None
 
@@ -31,7 +48,7 @@ class NoTable(BadFile):
     """No header in the file has the columns that are needed."""
 
 
-class Doubt(ValueError):
+class Unsure(ValueError):
     """A cell could mean more than one thing. Whoever knows its place turns this into a BadFile."""
 
     def __init__(self, cause: str, *settings: str) -> None:

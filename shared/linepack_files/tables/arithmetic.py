@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_HALF_UP, ROUND_UP, Decimal
 from typing import Any
 
-from linepack_files.faults import Doubt
+from linepack_files.faults import Unsure
 from linepack_files.formats import WIDE
 from linepack_files.grids import Line, quoted, shown
 from linepack_files.layout import setting
@@ -81,7 +81,9 @@ class Arithmetic:
         negative, positive = self._table.signs[field]
         mark = f"{quoted(shown(line.cell(negative.at)))} under {negative.title}"
         if number < 0:
-            raise Doubt(f"{field} is {number} and has {mark}, so has two signs", setting("signs", field, value="as-is"))
+            raise Unsure(
+                f"{field} is {number} and has {mark}, so has two signs", setting("signs", field, value="as-is")
+            )
         if number and negative.holds(line) == positive.holds(line):
             raise ValueError(f"has {mark}, which signs.{field} does not call one of negative and positive")
         return _negated(number) if negative.holds(line) else number
