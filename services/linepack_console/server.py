@@ -9,8 +9,10 @@ from fastapi import FastAPI, Request, Response
 from linepack_console.access import access_middleware
 from linepack_console.routes import render, routes
 from linepack_console.timetable import Planner, Timetable
+from linepack_contracts import topics
 from linepack_machine.state import State, Table
 from linepack_runtime import host
+from linepack_runtime.layout import JOURNAL
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.settings import Settings
 from linepack_views.market_state import MarketState
@@ -43,7 +45,8 @@ async def _serve(
 ) -> None:
     monitor = Monitor(time.time)
     pool = await pool_for_pages(settings, NAME)
-    projector = Projector(NAME, settings, monitor, MIGRATIONS, Store(pool, settings.qualified("")), engine=engine)
+    watched = dict.fromkeys(engine, (JOURNAL,)) | {engine[0]: topics.INBOUND, "gateway": (JOURNAL, *topics.RESULTS)}
+    projector = Projector(NAME, settings, monitor, MIGRATIONS, Store(pool, settings.qualified("")), watched=watched)
     market = MarketState(pool, replays=settings.replay)
     app = build_app(settings, market, Planner(market, timetable, tables), lambda: projector.lags)
     await host.Host(NAME, settings, monitor).serve(projector.follow, app)

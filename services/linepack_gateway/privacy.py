@@ -22,7 +22,7 @@ from linepack_contracts.results import (
 )
 from linepack_domain import basis
 from linepack_gateway import unmarked_releases
-from linepack_gateway.senders import SOURCE_PREFIX, source_of
+from linepack_gateway.senders import user_of
 from linepack_machine.records import fingerprint
 
 Json = dict[str, Any]
@@ -64,8 +64,7 @@ def audience(result_type: str, data: Json, cause_source: str = "") -> str | None
     if model.public:
         return PUBLIC
     # Under edition 1, the answer to a transfer names nobody.
-    sent_here = issubclass(model, Answer) and cause_source.startswith(SOURCE_PREFIX)
-    return data.get("user") or (cause_source.removeprefix(SOURCE_PREFIX) if sent_here else None) or None
+    return data.get("user") or (user_of(cause_source) if issubclass(model, Answer) else None) or None
 
 
 def _shown_steps(steps: list[Json], reader: str) -> Iterator[Json]:
@@ -101,9 +100,8 @@ def _screened_data(result_type: str, whole: Json, reader: str) -> Json:
 
 def _may_see_cause(event: Json, reader: str) -> bool:
     model = OUTBOUND[event["type"]]
-    source = event.get("causationsource", "")
-    if source.startswith(SOURCE_PREFIX):
-        return bool(source == source_of(reader))
+    if (sender := user_of(event.get("causationsource", ""))) is not None:
+        return sender == reader
     return model.public or issubclass(model, _NOT_SET_OFF_BY_RIVALS)
 
 

@@ -11,7 +11,7 @@ from linepack_contracts.envelope import ContractError, Event, encode_data
 from linepack_contracts.parameters import EDITION, ParametersSet
 from linepack_contracts.values import LAST_YEAR
 from linepack_domain.jobs import Job
-from linepack_machine.records import CALENDAR, SOURCE_PREFIX, Entry, fingerprint
+from linepack_machine.records import CALENDAR, SOURCE_PREFIX, Entry, identity_of
 from linepack_machine.state import State
 from linepack_sequencer.commands import SOURCE as TIMETABLE
 from linepack_sequencer.tables import HEAD, Head
@@ -35,7 +35,7 @@ class Marks(Struct, frozen=True, gc=False):
     def of(cls, event: Event | Entry) -> "Marks":
         data = encode_data(event.data)
         digest = blake2b(event.data.type.encode() + data, digest_size=16).hexdigest()
-        return cls(fingerprint(event.data.topic, event.source, event.id), digest, data)
+        return cls(identity_of(event.data.topic, event.source, event.id), digest, data)
 
 
 def require_admissible(event: Event) -> None:

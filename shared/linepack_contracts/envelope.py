@@ -25,7 +25,6 @@ CONTENT_TYPE = ("content-type", b"application/cloudevents+json")
 _REQUIRED = ("specversion", "id", "source", "type")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _MEMBER = re.compile(r'\s*[{,]\s*"([^"]*)"\s*:\s*')
-_BEFORE_ITEM = re.compile(r"\s*[\[,]\s*+(?!\])")
 _LENIENT = json.JSONDecoder(parse_float=str, parse_int=str, strict=False)
 
 RawHeaders = Iterable[tuple[str, bytes | None]]
@@ -63,13 +62,14 @@ class Event(NamedTuple):
     data: Inbound
     time: datetime | None = None
 
-    def encode(self, data: bytes | None = None, authid: str | None = None) -> bytes:
+    def encode(self, data: bytes | None = None, authid: str | None = None, authtype: str | None = None) -> bytes:
         """Structured JSON, to send to `data.topic`. A caller that has already used `encode_data` can pass that in.
 
-        `authid` names the person or program that sent it, and is kept in the journal.
+        `authid` names the person or program that sent it, and is kept in the journal. `authtype` is its kind.
         """
         time = f'"time":"{write_instant(self.time)}",' if self.time else ""
         sent_by = f'"authid":{encode_basestring(authid)},' if authid else ""
+        sent_by += f'"authtype":{encode_basestring(authtype)},' if authtype else ""
         head = (
             f'{{"specversion":"1.0","id":{encode_basestring(self.id)},"source":{encode_basestring(self.source)},'
             f'"type":"{self.data.type}",{time}{sent_by}"data":'
@@ -133,27 +133,6 @@ def read_json(raw: bytes, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise ContractError("bad_envelope", f"the message must be a JSON object{_encoded_twice(value)}")
     return value
-
-
-def split_list(raw: bytes, max_items: int) -> list[bytes]:
-    """The items of a JSON list, each as it was written, so that what is wrong within one is no fault of the rest."""
-    text = raw.decode("utf-8-sig", "surrogateescape").strip()
-    if not text.startswith("["):
-        raise ContractError("bad_envelope", "a batch must be a JSON list of events")
-    items: list[bytes] = []
-    end = 0
-    try:
-        count = len(_LENIENT.decode(text))
-        if count > max_items:
-            raise ContractError("too_large", f"the list has {count:,} events, and the limit is {max_items:,}")
-        while separator := _BEFORE_ITEM.match(text, end):
-            _, end = _LENIENT.raw_decode(text, separator.end())
-            items.append(text[separator.end() : end].encode(errors="surrogateescape"))
-    except json.JSONDecodeError as error:
-        raise ContractError("not_json", f"not JSON: {error.msg} at character {error.pos + 1}") from None
-    except RecursionError:
-        raise ContractError("too_deep", "the list is nested too deeply to be read") from None
-    return items
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -5,6 +5,7 @@ from datetime import datetime
 from functools import cache
 from hashlib import blake2b
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 import msgspec
 
@@ -19,6 +20,8 @@ MAX_ENTRY_BYTES = 900_000
 SOURCE_PREFIX = "linepack/"
 # The source of the first entry of a journal.
 CALENDAR = f"{SOURCE_PREFIX}calendar"
+# The source of what a User sends through the gateway is this, and then its name, percent-encoded.
+GATEWAY_PREFIX = "gateway/"
 
 Headers = tuple[tuple[str, bytes], ...]
 _STRUCTURED: Headers = (CONTENT_TYPE,)
@@ -47,6 +50,11 @@ class Record(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
 def fingerprint(*parts: str) -> str:
     return blake2b("\0".join(parts).encode(), digest_size=16).hexdigest()
+
+
+def identity_of(topic: str, source: str, message_id: str) -> str:
+    """What tells one message from another. Up to release 0.3.0 the gateway left a name unencoded, so the two match."""
+    return fingerprint(topic, unquote(source) if source.startswith(GATEWAY_PREFIX) else source, message_id)
 
 
 class _Envelope(msgspec.Struct, omit_defaults=True):

@@ -57,7 +57,8 @@ class _Topic(NamedTuple):
 
 def topic_names(settings: Settings, awaited: Iterable[str]) -> list[str]:
     """A market's topics, without its prefix. `awaited` are the services that others wait for."""
-    private = [layout.JOURNAL, layout.FAILURES, *(layout.answers(service).topic for service in awaited)]
+    private = [layout.JOURNAL, layout.FAILURES, layout.REVOCATIONS]
+    private += [layout.answers(service).topic for service in awaited]
     return [*topics.INBOUND, *topics.OUTBOUND, *private, *([layout.REPLAY] if settings.replay else [])]
 
 

@@ -10,7 +10,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, IP_PRODUCTS
-from linepack_contracts.interconnection_results import IpAuctionPublished, IpRoundClosed, IpRoundOpened
+from linepack_contracts.interconnection_results import IpAuctionPublished, IpRoundClosed, IpRoundOpened, PlainDecimal
 from linepack_domain.auction_calendar import auction_calendar
 from linepack_domain.money import rounded
 from linepack_views.ip_calendar import next_round
@@ -61,11 +61,11 @@ class IpAuction(BaseModel):
     closes: datetime | None
     clears_by: datetime | None
     currency: str
-    gbp_per_eur: Decimal | None
-    nts_reserve_price: Decimal
-    starting_price: Decimal
-    premium: Decimal
-    runtime: Decimal
+    gbp_per_eur: PlainDecimal | None
+    nts_reserve_price: PlainDecimal
+    starting_price: PlainDecimal
+    premium: PlainDecimal
+    runtime: PlainDecimal
     result_id: str
 
     @property
@@ -77,7 +77,7 @@ class IpRound(BaseModel):
     """A round of a clock auction that has closed."""
 
     round: int
-    premium: Decimal
+    premium: PlainDecimal
     demand: int
     quantity: int
     outcome: str

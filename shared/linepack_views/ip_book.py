@@ -2,10 +2,10 @@
 
 import json
 from datetime import date, datetime
-from decimal import Decimal
 
 from pydantic import BaseModel
 
+from linepack_contracts.interconnection_results import PlainDecimal
 from linepack_domain.auction_calendar import auction_calendar
 from linepack_views.market_state import Terms
 from linepack_views.views import Views
@@ -41,7 +41,7 @@ class LiveIpBid(_Live):
     bundled_with: str | None = None
     quantity: int
     minimum: int | None = None
-    premium: Decimal
+    premium: PlainDecimal
     carry_forward: bool = False
     carried: bool
 
@@ -53,7 +53,7 @@ class LiveIpDemand(_Live):
 
 
 class IpPlanStep(BaseModel):
-    up_to_premium: Decimal
+    up_to_premium: PlainDecimal
     quantity: int
 
 
@@ -101,10 +101,10 @@ async def _book(views: Views, terms: Terms, where: str, *values: object) -> IpBo
     return book
 
 
-async def ip_book(views: Views, terms: Terms, user: str) -> IpBook:
-    """One User's, for today and later."""
+async def ip_book(views: Views, terms: Terms, user: str | None) -> IpBook:
+    """One User's, for today and later. With no `user` it is everyone's, for the console alone."""
     today = auction_calendar(terms.parameters).day_of(terms.now)
-    return await _book(views, terms, 'b."user" = $2 AND b.first_day >= $3', user, today)
+    return await _book(views, terms, '($2::text IS NULL OR b."user" = $2) AND b.first_day >= $3', user, today)
 
 
 async def ip_book_of_period(views: Views, terms: Terms, point: str, first_day: date, user: str | None) -> IpBook:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from linepack_contracts.interconnection import INTERRUPTIBLE, IpHoldingRegistered, IpRegistered
+from linepack_domain.calendar import days
 from linepack_views.projections import NOT_REJECTED
 from linepack_views.views import Views
 
@@ -16,14 +17,15 @@ NOT_SERVED = (
 )
 
 _POINTS = f"SELECT position, data FROM entries e WHERE type = 'ip.registered' AND {NOT_REJECTED} ORDER BY position"
+_OF_USER = '($1::text IS NULL OR "user" = $1)'
 _REGISTERED = f"""
-    SELECT position, data FROM entries e WHERE "user" = $1 AND type = 'ip_holding.registered' AND {NOT_REJECTED}
+    SELECT position, data FROM entries e WHERE {_OF_USER} AND type = 'ip_holding.registered' AND {NOT_REJECTED}
     ORDER BY position"""
-_TRADED = """
-    SELECT point, CASE WHEN type = 'ip_surrender.accepted' THEN 'surrendered'
-        WHEN product = $3 THEN 'interruptible' ELSE 'bought' END, sum(quantity)::bigint
-    FROM ip_bid_events WHERE "user" = $1 AND last_day >= $2 AND first_day <= $2
-    AND type IN ('ip_bid.allocated', 'ip_surrender.accepted') GROUP BY 1, 2"""
+_TRADED = f"""
+    SELECT point, "user", greatest(first_day, $2), least(last_day, $3), CASE WHEN type = 'ip_surrender.accepted'
+        THEN 'surrendered' WHEN product = $4 THEN 'interruptible' ELSE 'bought' END, quantity
+    FROM ip_bid_events WHERE {_OF_USER} AND last_day >= $2 AND first_day <= $3
+    AND type IN ('ip_bid.allocated', 'ip_surrender.accepted')"""
 
 
 class IpPoint(BaseModel):
@@ -43,6 +45,7 @@ class IpHolding(BaseModel):
     """
 
     point: str
+    user: str
     gas_day: date
     unit: str
     registered: int = 0
@@ -82,29 +85,32 @@ async def why_unanswered(views: Views) -> str:
     return "" if await views.pool.fetchval(answered) else NOT_SERVED
 
 
-async def ip_holdings(views: Views, user: str, gas_day: date) -> list[IpHolding]:
-    """At each point where the User has had anything for the Day, by name."""
+async def ip_holdings(views: Views, user: str | None, first: date, last: date | None = None) -> list[IpHolding]:
+    """Of one User or all, on a Day or from it to the `last`. By point, User and Day."""
+    last = last or first
     points = await _registrations(views)
     registered = {}
     for position, data in await views.pool.fetch(_REGISTERED, user):
         holding = IpHoldingRegistered.model_validate_json(data)
         if holding.point in points and position > points[holding.point].since:
-            registered[holding.point, holding.holding_id] = holding
-    figures = defaultdict[str, Counter[str]](Counter)
-    for holding in registered.values():
-        if holding.quantity and holding.first_day <= gas_day <= holding.last_day:
-            figures[holding.point]["registered"] += holding.quantity
-    for point, name, quantity in await views.pool.fetch(_TRADED, user, gas_day, INTERRUPTIBLE):
-        figures[point][name] = quantity
+            registered[holding.point, holding.user, holding.holding_id] = holding
+    figures = defaultdict[tuple[str, str, date], Counter[str]](Counter)
+    for holding in (one for one in registered.values() if one.quantity):
+        for day in days(max(first, holding.first_day), min(last, holding.last_day)):
+            figures[holding.point, holding.user, day]["registered"] += holding.quantity
+    for point, holder, start, end, name, quantity in await views.pool.fetch(_TRADED, user, first, last, INTERRUPTIBLE):
+        for day in days(start, end):
+            figures[point, holder, day][name] += quantity
     return [
         IpHolding(
             point=point,
-            gas_day=gas_day,
+            user=holder,
+            gas_day=day,
             unit=points[point].point.unit,
             firm=held["registered"] + held["bought"] - held["surrendered"],
             **held,
         )
-        for point, held in sorted(figures.items())
+        for (point, holder, day), held in sorted(figures.items())
         # The topics are read in any order, so a result can be stored before its point is.
         if point in points
     ]

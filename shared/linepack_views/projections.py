@@ -17,7 +17,7 @@ from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.interconnection import CLOCK_PRODUCTS
 from linepack_contracts.results import ChargeRaised
 from linepack_domain.narration import day_of
-from linepack_machine.records import fingerprint
+from linepack_machine.records import fingerprint, identity_of
 
 # An event's data, and what `linepack_views.store` adds from its envelope.
 Fields = dict[str, Any]
@@ -51,7 +51,7 @@ class Projection(Struct, gc=False):
 
 def identity(message_type: str, source: str, message_id: str) -> str:
     """What the sequencer tells messages apart by."""
-    return fingerprint(INBOUND[message_type].topic if message_type in INBOUND else "", source, message_id)
+    return identity_of(INBOUND[message_type].topic if message_type in INBOUND else "", source, message_id)
 
 
 def _billing_month(event: Fields) -> str | None:

@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-from linepack_contracts.topics import INBOUND, REFUSED, RESULTS
+from linepack_contracts.topics import REFUSED, RESULTS
 from linepack_machine.failures import Unavailable
 from linepack_runtime.kafka import KafkaLog
-from linepack_runtime.layout import JOURNAL, JOURNAL_PARTITION
+from linepack_runtime.layout import JOURNAL
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.ports import Cursor, Incoming, Lost, Partition
 from linepack_runtime.postgres import CALL_SECONDS, LEASE_CALL_SECONDS, MIGRATION_SECONDS
@@ -30,6 +30,8 @@ HOLD_ENTRIES_SECONDS = 0.05
 
 # Some records of one partition, and the cursor after them.
 Batch = tuple[list[Incoming], Cursor]
+# A time, and where some partitions then ended.
+Goal = tuple[datetime, dict[Partition, int]]
 
 
 async def _next_to_store(taken: asyncio.Queue[Batch]) -> list[Batch]:
@@ -43,10 +45,11 @@ async def _next_to_store(taken: asyncio.Queue[Batch]) -> list[Batch]:
 
 @dataclass
 class Projector:
-    """Keeps a store up to date. `engine` names the sequencer and then the rule services, if their lags are wanted.
+    """Keeps a store up to date. `watched` gives the topics that other services read, if their lags are wanted.
 
     Several copies can share a schema. Each sees every record for itself, from where the stored cursors stood.
     All that was published before `as_of` has been stored. It is None while that cannot be told.
+    `read_up_to` is the same time for each watched service that has ever read anything.
     """
 
     name: str
@@ -55,9 +58,11 @@ class Projector:
     migrations: Mapping[str, str]
     store: Store
     topics: Sequence[str] = TOPICS
-    engine: Sequence[str] = ()
+    watched: Mapping[str, Sequence[str]] = field(default_factory=dict)
     lags: dict[str, int] = field(default_factory=dict)
     as_of: datetime | None = None
+    read_up_to: dict[str, datetime] = field(default_factory=dict)
+    _goals: dict[str, Goal] = field(default_factory=dict)
     _cursors: dict[Partition, Cursor] = field(default_factory=dict)
     _readers: dict[Partition, Reader] = field(default_factory=dict)
 
@@ -118,7 +123,8 @@ class Projector:
 
     async def _watch(self, log: KafkaLog) -> None:
         """`as_of` moves a whole turn late even when nothing is happening, so that it does not show when Users act."""
-        goal: tuple[datetime, dict[Partition, int]] | None = None
+        goal: Goal | None = None
+        announced = None
         while True:
             await self._require_cursors_kept()
             if goal and not self._lag(goal[1]):
@@ -130,7 +136,9 @@ class Projector:
             ends = await log.written(self._readers)
             goal = goal or (asked_at, ends)
             own = self._lag(ends)
-            self.lags = await self._engine_lags(log) | {self.name: own}
+            self.lags = {name: await self._lag_of(log, name, asked_at) for name in self.watched} | {self.name: own}
+            if announced != (offsets := {partition: self._offset(partition) for partition in ends}):
+                await log.announce(announced := offsets, "")
             self.monitor.lagging(own)
             self.monitor.stepped()
             await asyncio.sleep(WATCH_SECONDS)
@@ -151,9 +159,12 @@ class Projector:
         cursor = self._cursors[partition]
         return reader.reached if cursor == reader.cursor else cursor.next_offset
 
-    async def _engine_lags(self, log: KafkaLog) -> dict[str, int]:
-        lags = {}
-        for name in self.engine:
-            ends = await log.written(await log.partitions(*INBOUND) if name == self.engine[0] else [JOURNAL_PARTITION])
-            lags[name] = sum([max(0, end - await log.announced(partition, name)) for partition, end in ends.items()])
-        return lags
+    async def _lag_of(self, log: KafkaLog, service: str, now: datetime) -> int:
+        ends = await log.written(await log.partitions(*self.watched[service]))
+        reached = {partition: await log.announced(partition, service) for partition in ends}
+        since, goal = self._goals.setdefault(service, (now, ends))
+        if all(reached[partition] >= min(goal.get(partition, 0), end) for partition, end in ends.items()):
+            self._goals[service] = now, ends
+        if any(reached.values()):
+            self.read_up_to[service] = since
+        return sum(max(0, end - reached[partition]) for partition, end in ends.items())

@@ -20,16 +20,17 @@ _NOTICES = f"""
     FROM (SELECT * FROM transfer_messages e WHERE step = 'notified' AND {ACCEPTED}) n"""
 _WITH = "($2::text IS NULL OR $2 IN (transferor, transferee))"
 _OF_PARTY = f"{_NOTICES} WHERE party = coalesce($1, transferor) AND {_WITH} ORDER BY position DESC OFFSET $3 LIMIT $4"
-# The notices that the User $1 can confirm at the time $3, on the Day $4. That is by their first Day at the latest.
-_TO_CONFIRM = f"""
+# The User $1's notices that can be confirmed at the time $3, on the Day $4. That is by their first Day at the latest.
+_UNCONFIRMED = f"""
     SELECT n.*, confirm_by FROM transfer_messages n,
         LATERAL (SELECT verdict, confirm_by FROM answers WHERE position = n.position LIMIT 1) answer
-    WHERE party = $1 AND transferee = $1 AND step = 'notified' AND {_WITH}
+    WHERE party = $1 AND step = 'notified' AND {_WITH}
     AND last_day >= $4::date - 1 AND first_day >= $4::date - 1 AND verdict = 'accepted' AND confirm_by >= $3
     AND (SELECT true FROM ended_notices WHERE ("user", transferor, transfer_id, of_capacity)
         = (n.party, n.transferor, n.transfer_id, n.asep IS NOT NULL)) IS NULL
     AND (SELECT true FROM transfer_messages e WHERE (party, transfer_id, transferor, asep IS NULL, step)
         = (n.party, n.transfer_id, n.transferor, n.asep IS NULL, 'confirmed') AND {ACCEPTED} LIMIT 1) IS NULL"""
+_TO_CONFIRM = f"{_UNCONFIRMED} AND transferee = $1"
 _SOONEST = "confirm_by, quantity_kwh DESC, position"
 _PAGE_TO_CONFIRM = f"SELECT *, 'notified' stage FROM ({_TO_CONFIRM}) w ORDER BY {_SOONEST} OFFSET $5 LIMIT $6"
 _BY_TRANSFEROR = f"""
@@ -122,6 +123,11 @@ async def to_confirm(
     terms = await market.terms()
     rows = await views.pool.fetch(_PAGE_TO_CONFIRM, user, party, terms.now, terms.today, (page - 1) * size, size + 1)
     return Transfers(items=await _with_news(views, rows[:size], user, terms.now), page=page, more=len(rows) > size)
+
+
+async def unconfirmed(views: Views, terms: Terms, user: str) -> list[Transfer]:
+    """Those to or from a User that either party can still call off."""
+    return [Transfer(**row) for row in await views.pool.fetch(_UNCONFIRMED, user, None, terms.now, terms.today)]
 
 
 async def to_elect(

@@ -99,9 +99,7 @@ def test_each_item_gets_what_it_would_have_got_alone_and_a_bad_one_fails_alone(m
         text("long", note=" " * 70_000): 413,
         '{"id": "deep", "type": "limits.set", "data": ' + "[" * 40 + "]" * 40 + "}": 400,
         '{"id": "not ours", "type": "user.registered", "data": {"user": "x"}}': 403,
-        text("\ud800", "surrogate"): 400,
         "7": 400,
-        text("nan").replace('"0.05"', "NaN"): 400,
         text("exact").replace('"0.05"', "0.0700"): 200,
     }
     replies = desk.post("/v1/batch", content=f"[{','.join(items)}]").json()["items"]

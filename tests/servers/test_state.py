@@ -15,6 +15,7 @@ from linepack_contracts.values import DIRECTIONS
 from linepack_credit.tables import CASH_CALLS
 from linepack_domain.calendar import days
 from linepack_gateway import batching
+from linepack_gateway.senders import source_of
 from linepack_market.registry import USERS as REGISTER
 from linepack_market.transfers import TRANSFERS
 from linepack_runtime.layout import JOURNAL
@@ -290,6 +291,18 @@ async def test_each_type_of_result_reaches_only_its_user_and_has_the_form_that_t
             assert (await gateway.get(user, f"/explain/{event['id']}")).status_code == 200
         require_as_documented(gateway, "SentList", await gateway.state(user, "messages", limit=20))
         assert (await gateway.get(user, "/sent")).status_code == 200
+
+
+async def test_a_source_is_a_uri_reference_and_an_id_stored_under_the_unencoded_name_still_counts_once(gateway):
+    script, name = registered("Alder Gas/é"), "Alder Gas/é"
+    stored = script.send("limits.set", user=name)._replace(source=f"gateway/{name}", id="sent")
+    resent = stored._replace(source=source_of(name))
+    entries = list(memory.sequence([*script.events()[:-1], stored, resent]))
+    assert (resent.source, [one.id for one in entries].count("sent")) == ("gateway/Alder%20Gas%2F%C3%A9", 1)
+    await gateway.store(records_of(entries))
+    event = {"id": "sent", "type": "limits.set", "data": {"user": name}}
+    reply = await (await gateway.client(name)).post("/v1/messages", json=event)
+    assert (reply.status_code, reply.json()["causationid"]) == (200, "sent")
 
 
 @pytest.mark.parametrize("is_served", [False, True])

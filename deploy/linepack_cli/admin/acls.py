@@ -38,13 +38,14 @@ def login_of(service: str) -> str:
 
 def accesses() -> dict[str, Access]:
     feedback = topics.FEEDBACK
+    revoked = layout.REVOCATIONS
     table = {
         services.SEQUENCER: Access(
             (*topics.INBOUND, layout.JOURNAL, topics.REFUSED, topics.REPEATED), (*topics.INBOUND, layout.JOURNAL)
         ),
-        services.CONSOLE: Access((), (*topics.OUTBOUND, layout.JOURNAL), watcher=True),
+        services.CONSOLE: Access((revoked,), (*topics.OUTBOUND, layout.JOURNAL, revoked), watcher=True),
         login_of(services.GATEWAY): Access(
-            (*topics.INSTRUCTIONS, topics.QUANTITIES), (*topics.RESULTS, layout.JOURNAL)
+            (*topics.INSTRUCTIONS, topics.QUANTITIES, revoked), (*topics.RESULTS, layout.JOURNAL, revoked)
         ),
         "gateway": Access(topics.INSTRUCTIONS, (*feedback, topics.ALLOCATIONS, topics.NOTICES), watcher=True),
         "nominations": Access((topics.QUANTITIES,), feedback, watcher=True),

@@ -1,6 +1,7 @@
 """The routes that take messages: one, a batch, or a NOMINT."""
 
 import asyncio
+from codecs import BOM_UTF8
 
 import msgspec
 from fastapi import APIRouter, Request, Response
@@ -13,7 +14,6 @@ from linepack_contracts.envelope import (
     model_for,
     read_event,
     read_json,
-    split_list,
 )
 from linepack_contracts.interconnection import AtPoint
 from linepack_contracts.quantities import NominationSubmitted
@@ -93,9 +93,13 @@ def routes(sender: Sender, limiter: RateLimiter, market: MarketState, directory:
         """Sends up to 1,000 events in order. Each has the effect and the status that it would have had alone."""
         caller = request.state.caller
         try:
-            items = split_list(request.state.body, MAX_BATCH)
-        except ContractError as error:
-            return _refusal(HTTPException(413, str(error).capitalize()) if error.reason == "too_large" else error)
+            items = [
+                *map(bytes, msgspec.json.decode(request.state.body.removeprefix(BOM_UTF8), type=list[msgspec.Raw]))
+            ]
+        except (msgspec.DecodeError, RecursionError) as error:
+            return _refusal(ContractError("not_json", f"a batch must be a JSON list of events: {error}"))
+        if len(items) > MAX_BATCH:
+            raise HTTPException(413, f"The list has {len(items):,} events, and the limit is {MAX_BATCH:,}")
         await limiter.spend_on_batch(caller.user, len(items), request.state.spent)
         read = [_read(caller, raw) for raw in items]
         outcomes = iter(await sender.send(caller, [one for one in read if isinstance(one, Event)]))
