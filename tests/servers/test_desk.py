@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
+from urllib.parse import quote
 
 import httpx
 import pytest
@@ -68,7 +69,7 @@ def book(desk):
 
 
 def journalled(market, desk):
-    return [entry.id for entry in journal_of(market[1]) if entry.source == f"gateway/{desk.user}"]
+    return [entry.id for entry in journal_of(market[1]) if entry.source == f"gateway/{quote(desk.user)}"]
 
 
 def test_a_whole_book_goes_in_one_request_in_order_and_has_one_effect_however_often_it_is_sent(market, desk):
