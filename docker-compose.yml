@@ -1,4 +1,8 @@
 # One machine, one broker, no TLS: for trying Linepack with its monitoring. Run `make .env` first, for the passwords.
+#
+# With no credential, a published port gives only its probes and its page for signing in. Before Docker 28, the local
+# network can reach a port that is published on 127.0.0.1, so Prometheus and the metrics, which have no login, are not
+# published. Kafka and Postgres need their passwords on every port.
 name: linepack
 
 x-service: &service
@@ -13,7 +17,12 @@ x-service: &service
 
 x-settings: &settings
   LINEPACK_KAFKA: kafka:19092
+  LINEPACK_KAFKA_PROTOCOL: SASL_PLAINTEXT
+  LINEPACK_KAFKA_MECHANISM: PLAIN
+  LINEPACK_KAFKA_USER: linepack
+  LINEPACK_KAFKA_PASSWORD: ${LINEPACK_PASSWORD_KAFKA:?run make .env}
   LINEPACK_CREATE_TOPICS: "false"
+  LINEPACK_METRICS_PORT: "9401"
 
 services:
   kafka:
@@ -26,19 +35,29 @@ services:
       KAFKA_PROCESS_ROLES: broker,controller
       KAFKA_LISTENERS: INSIDE://:19092,OUTSIDE://:9092,CONTROLLER://:9093
       KAFKA_ADVERTISED_LISTENERS: INSIDE://kafka:19092,OUTSIDE://127.0.0.1:9092
-      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: INSIDE:PLAINTEXT,OUTSIDE:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: INSIDE:SASL_PLAINTEXT,OUTSIDE:SASL_PLAINTEXT,CONTROLLER:SASL_PLAINTEXT
+      KAFKA_SASL_ENABLED_MECHANISMS: PLAIN
+      KAFKA_SASL_MECHANISM_CONTROLLER_PROTOCOL: PLAIN
+      KAFKA_SASL_MECHANISM_INTER_BROKER_PROTOCOL: PLAIN
+      KAFKA_LISTENER_NAME_INSIDE_PLAIN_SASL_JAAS_CONFIG: &login >-
+        org.apache.kafka.common.security.plain.PlainLoginModule required username="linepack"
+        password="${LINEPACK_PASSWORD_KAFKA:?run make .env}" user_linepack="${LINEPACK_PASSWORD_KAFKA:?run make .env}";
+      KAFKA_LISTENER_NAME_OUTSIDE_PLAIN_SASL_JAAS_CONFIG: *login
+      KAFKA_LISTENER_NAME_CONTROLLER_PLAIN_SASL_JAAS_CONFIG: *login
       KAFKA_INTER_BROKER_LISTENER_NAME: INSIDE
       KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
       KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093
       KAFKA_LOG_DIRS: /var/lib/kafka/data
       KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
       KAFKA_LOG_FLUSH_INTERVAL_MESSAGES: "1"
+      KAFKA_OFFSETS_RETENTION_MINUTES: "2147483647"
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
 
   postgres:
     image: postgres:16
+    shm_size: 1gb  # with Docker's 64 MB, a parallel query of a large book fails
     restart: unless-stopped
     volumes: ["postgres:/var/lib/postgresql/data"]
     environment:
@@ -130,6 +149,7 @@ services:
       LINEPACK_POSTGRES: postgresql://linepack_interconnection:${LINEPACK_PASSWORD_INTERCONNECTION:?run make .env}@postgres/postgres
   # end
 
+  # To sign in: http://127.0.0.1:9400/sign-in?token=TOKEN, with LINEPACK_CONSOLE_TOKEN from .env
   console:
     <<: *service
     command: [serve, console]
@@ -151,7 +171,6 @@ services:
   prometheus:
     image: prom/prometheus:v3.5.0
     restart: unless-stopped
-    ports: ["127.0.0.1:9090:9090"]
     volumes: ["./deploy/prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
 
   grafana:
@@ -161,6 +180,7 @@ services:
     volumes: ["./deploy/grafana/provisioning:/etc/grafana/provisioning:ro"]
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${LINEPACK_PASSWORD_GRAFANA:?run make .env}
+      GF_METRICS_ENABLED: "false"  # its own metrics need no login
 
 volumes:
   kafka:

@@ -6,13 +6,26 @@ committed after the ledger, so a crash between the two repeats a charge and neve
 
 import asyncio
 import json
+import os
 import sqlite3
+import ssl
 import sys
 from contextlib import closing
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord
 
 from linepack_contracts.results import ChargeRaised
+
+
+def login() -> dict:
+    """From the environment. For a market that `linepack up` runs, first run: eval "$(linepack env)"."""
+    return {
+        "security_protocol": os.environ.get("LINEPACK_KAFKA_PROTOCOL", "PLAINTEXT"),
+        "ssl_context": ssl.create_default_context(cafile=os.environ.get("LINEPACK_KAFKA_CA_FILE")),
+        "sasl_mechanism": os.environ.get("LINEPACK_KAFKA_MECHANISM", "SCRAM-SHA-512"),
+        "sasl_plain_username": os.environ.get("LINEPACK_KAFKA_USER"),
+        "sasl_plain_password": os.environ.get("LINEPACK_KAFKA_PASSWORD"),
+    }
 
 
 def read_line(record: ConsumerRecord) -> tuple[str, str, str, int] | None:
@@ -35,6 +48,7 @@ async def bill(kafka: str, ledger_file: str, prefix: str = "", group: str = "inv
         group_id=prefix + group,
         enable_auto_commit=False,
         auto_offset_reset="earliest",
+        **login(),
     )
     with closing(sqlite3.connect(ledger_file)) as ledger:
         ledger.execute("CREATE TABLE IF NOT EXISTS lines (id TEXT PRIMARY KEY, user TEXT, month TEXT, pence INTEGER)")

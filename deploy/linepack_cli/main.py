@@ -94,7 +94,7 @@ def main() -> None:
     except Problem as problem:
         _fail(str(problem), problem.exit_code)
     except Unavailable as error:
-        _fail(f"{error}. Is Linepack running? Start it with `linepack up`, or set LINEPACK_KAFKA.", 1)
+        _fail(f"{error}. Is Linepack running? Start it with `linepack up`, or set LINEPACK_KAFKA and its login.", 1)
     except (Halted, OSError) as error:
         _fail(str(error), 1)
     except ValidationError as error:

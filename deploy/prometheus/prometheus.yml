@@ -9,14 +9,14 @@ scrape_configs:
   - job_name: linepack
     static_configs:
       # generated: targets
-      - { targets: ["console:9400"], labels: { service: console } }
-      - { targets: ["sequencer:9400"], labels: { service: sequencer } }
-      - { targets: ["capacity:9400"], labels: { service: capacity } }
-      - { targets: ["surrender:9400"], labels: { service: surrender } }
-      - { targets: ["trade:9400"], labels: { service: trade } }
-      - { targets: ["tolerance:9400"], labels: { service: tolerance } }
-      - { targets: ["incentive:9400"], labels: { service: incentive } }
-      - { targets: ["credit:9400"], labels: { service: credit } }
-      - { targets: ["gateway:9400"], labels: { service: gateway } }
-      - { targets: ["interconnection:9400"], labels: { service: interconnection } }
+      - { targets: ["console:9401"], labels: { service: console } }
+      - { targets: ["sequencer:9401"], labels: { service: sequencer } }
+      - { targets: ["capacity:9401"], labels: { service: capacity } }
+      - { targets: ["surrender:9401"], labels: { service: surrender } }
+      - { targets: ["trade:9401"], labels: { service: trade } }
+      - { targets: ["tolerance:9401"], labels: { service: tolerance } }
+      - { targets: ["incentive:9401"], labels: { service: incentive } }
+      - { targets: ["credit:9401"], labels: { service: credit } }
+      - { targets: ["gateway:9401"], labels: { service: gateway } }
+      - { targets: ["interconnection:9401"], labels: { service: interconnection } }
       # end

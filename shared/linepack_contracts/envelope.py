@@ -12,6 +12,7 @@ from json.encoder import encode_basestring
 from typing import Any, Literal, NamedTuple, NoReturn, TypeGuard
 
 from pydantic import ValidationError
+from pydantic_core import from_json
 
 from linepack_contracts.base import Inbound
 from linepack_contracts.catalogue import INBOUND
@@ -24,8 +25,6 @@ CONTENT_TYPE = ("content-type", b"application/cloudevents+json")
 
 _REQUIRED = ("specversion", "id", "source", "type")
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_MEMBER = re.compile(r'\s*[{,]\s*"([^"]*)"\s*:\s*')
-_LENIENT = json.JSONDecoder(parse_float=str, parse_int=str, strict=False)
 
 RawHeaders = Iterable[tuple[str, bytes | None]]
 Fault = Literal[
@@ -249,12 +248,13 @@ def read_record(value: bytes | None, headers: RawHeaders = ()) -> Event:
 
 def legible_attributes(value: bytes | None, headers: RawHeaders = (), key: bytes | None = None) -> dict[str, str]:
     """Whichever of `id`, `source`, `type` and `key` can be made out in a record, however broken the rest of it is."""
-    text = (value or b"").decode("utf-8-sig", "surrogateescape")
-    at = 0
+    # DEL is not printable, so an attribute that is not UTF-8 stays illegible.
+    text = (value or b"")[:MAX_BYTES].decode("utf-8-sig", "replace").replace("\ufffd", "\x7f")
     found: dict[str, object] = {}
-    with suppress(ValueError, RecursionError):
-        while member := _MEMBER.match(text, at):
-            found[member[1]], at = _LENIENT.raw_decode(text, member.end())
+    for part in (text.partition('"data"')[0], text):
+        with suppress(ValueError, AttributeError):
+            members = from_json(part, allow_partial=True).items()
+            found = {name: str(word) if type(word) is int else word for name, word in members}
     if "specversion" not in found and (attributes := _binary_attributes(headers)):
         found = dict(attributes)
     found["key"] = key and key.decode(errors="surrogateescape")

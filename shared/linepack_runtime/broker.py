@@ -15,15 +15,18 @@ from linepack_runtime.settings import Settings
 _MECHANISMS = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
 
 
+def security_of(settings: Settings) -> BaseSecurity:
+    tls = settings.kafka_tls()
+    if not (settings.kafka_user and settings.kafka_password):
+        return BaseSecurity(tls)
+    return _MECHANISMS[settings.kafka_mechanism](settings.kafka_user, settings.kafka_password.get_secret_value(), tls)
+
+
 def make_broker(settings: Settings, client: str) -> kafka.KafkaBroker:
     """A broker that connects only when a subscriber starts, so that probes are answered while Kafka is away."""
-    security = BaseSecurity(tls := settings.kafka_tls())
-    if settings.kafka_protocol.startswith("SASL"):
-        password = settings.kafka_password.get_secret_value() if settings.kafka_password else ""
-        security = _MECHANISMS[settings.kafka_mechanism](settings.kafka_user or "", password, ssl_context=tls)
     return kafka.KafkaBroker(
         settings.kafka.split(","),
-        security=security,
+        security=security_of(settings),
         client_id=f"linepack-{client}",
         request_timeout_ms=REQUEST_MS,
         consumer_only=True,

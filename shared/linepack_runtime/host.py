@@ -12,9 +12,10 @@ from typing import Any
 
 import structlog
 import uvloop
-from faststream.asgi import AsgiFastStream
+from faststream.asgi import AsgiFastStream, AsgiResponse
 from faststream.asgi.types import ASGIApp, Receive, Scope, Send
 from faststream.kafka import KafkaBroker
+from prometheus_client import start_http_server
 
 from linepack_machine.failures import Halted, Unavailable
 from linepack_runtime import probes
@@ -64,7 +65,9 @@ class Host:
     async def serve(self, session: Session, web: ASGIApp | None = None) -> None:
         """Runs sessions until SIGTERM or SIGINT cancels one. `web` answers every path but the probes'."""
         broker = make_broker(self.settings, self.name)
-        probe = probes.application(self.monitor)
+        routes = probes.routes(self.monitor, with_metrics=self.settings.metrics_port is None)
+        if self.settings.metrics_port:
+            start_http_server(self.settings.metrics_port, self.settings.http_host, self.monitor.registry)
 
         @asynccontextmanager
         async def lifespan() -> AsyncIterator[None]:
@@ -75,8 +78,8 @@ class Host:
             sessions.cancel()
             await asyncio.wait([sessions])
 
-        app = _Application(broker, asgi_routes=[(path, probe) for path in probes.PATHS], lifespan=lifespan, logger=None)
-        app.others = web or probe
+        app = _Application(broker, asgi_routes=routes, lifespan=lifespan, logger=None)
+        app.others = web or AsgiResponse(b"Try /livez, /readyz or /metrics\n", 404)
         await http_server(app, self.settings).serve()
 
     async def _keep_running(self, session: Session, broker: KafkaBroker) -> None:

@@ -45,9 +45,11 @@ def for_asyncpg(url: str, **overrides: object) -> Target:
     seconds = given.pop("connect_timeout", "0")
     if not seconds.isdecimal():
         raise ValueError("connect_timeout must be a whole number of seconds")
+    if "sslrootcert" in given and given.setdefault("sslmode", "verify-full") in ("disable", "allow", "prefer"):
+        raise ValueError(f"sslmode={given['sslmode']} would not check the server against the CA file: use verify-full")
     if given.get("sslrootcert") == "system":
         # Anyone can get some certificate from a public authority, so only its name shows that it is the server's.
-        if given.setdefault("sslmode", "verify-full") != "verify-full":
+        if given["sslmode"] != "verify-full":
             raise ValueError("with the system's authorities, sslmode must be verify-full")
         given["sslrootcert"] = ssl.get_default_verify_paths().cafile or certifi.where()
     query = urlencode({_FOR_SERVER.get(name, name): value for name, value in given.items()})

@@ -128,7 +128,8 @@ class PostgresStorage:
     def __init__(self, settings: Settings, service: str) -> None:
         self._settings = settings
         self._service = service
-        self._holder = f"linepack-{service}-{uuid4().hex}"
+        # It is the connections' `application_name`, which Postgres cuts at 63 bytes.
+        self._holder = f"linepack-{service[:21]}-{uuid4().hex}"
         self._connections: list[asyncpg.Connection] = []
         self._epoch = self._number = 0
         self._reading = asyncio.Lock()

@@ -1,4 +1,4 @@
-"""The HTTP port of a process: /metrics, /livez and /readyz."""
+"""What a process answers for its operators: /livez, /readyz and /metrics."""
 
 from faststream.asgi import AsgiResponse
 from faststream.asgi.types import ASGIApp, Receive, Scope, Send
@@ -6,24 +6,18 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from linepack_runtime.monitor import Monitor
 
-PATHS = ("/metrics", "/livez", "/readyz")
 _TEXT = "text/plain; charset=utf-8"
 
 
-def answer(monitor: Monitor, path: str) -> tuple[int, str, bytes]:
-    """A status, content type and body."""
+def answer(monitor: Monitor, path: str) -> AsgiResponse:
     if path == "/metrics":
-        return 200, CONTENT_TYPE_LATEST, generate_latest(monitor.registry)
-    if path == "/readyz" and (why := monitor.not_ready()):
-        return 503, _TEXT, f"{why}\n".encode()
-    if path in PATHS:
-        return 200, _TEXT, f"{monitor.state}\n".encode()
-    return 404, _TEXT, f"Try {', '.join(PATHS)}\n".encode()
+        return AsgiResponse(generate_latest(monitor.registry), 200, {"Content-Type": CONTENT_TYPE_LATEST})
+    why_not = monitor.not_ready() if path == "/readyz" else None
+    return AsgiResponse(f"{why_not or monitor.state}\n".encode(), 503 if why_not else 200, {"Content-Type": _TEXT})
 
 
-def application(monitor: Monitor) -> ASGIApp:
+def routes(monitor: Monitor, *, with_metrics: bool) -> list[tuple[str, ASGIApp]]:
     async def probe(scope: Scope, receive: Receive, send: Send) -> None:
-        status, content_type, body = answer(monitor, scope["path"])
-        await AsgiResponse(body, status, {"Content-Type": content_type})(scope, receive, send)
+        await answer(monitor, scope["path"])(scope, receive, send)
 
-    return probe
+    return [(path, probe) for path in ("/livez", "/readyz", "/metrics") if with_metrics or path != "/metrics"]

@@ -1,5 +1,6 @@
 """Connecting to a service's own schema, and bringing it up to date."""
 
+import asyncio
 from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from typing import Any
@@ -12,18 +13,35 @@ from linepack_machine.state import Table
 from linepack_runtime.settings import Settings
 
 COMMAND_SECONDS = 60
+CANCEL_SECONDS = 0.5
 
 
 def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def connection_options(settings: Settings, service: str, **server_settings: str) -> dict[str, Any]:
-    """Keyword arguments for `asyncpg.connect` or `create_pool`."""
+class _Connection(asyncpg.Connection):
+    """Ends if the server does not soon cancel a query that was given up. asyncpg would hold its caller for a minute."""
+
+    async def _cancel(self, *waiters: object) -> None:
+        ending = asyncio.get_running_loop().call_later(CANCEL_SECONDS, self.terminate)
+        try:
+            await super()._cancel(*waiters)  # type: ignore[misc]
+        finally:
+            ending.cancel()
+
+
+def connection_options(settings: Settings, service: str | None, **server_settings: str) -> dict[str, Any]:
+    """Keyword arguments for `asyncpg.connect` or `create_pool`, for a connection that looks in a service's schema.
+
+    With no service it looks only in the catalogue, so that no function that a service's role has made can be run.
+    """
+    search_path = quoted(settings.schema_of(service)) if service else "pg_catalog"
     return {
         **settings.postgres_target()._asdict(),
         "command_timeout": COMMAND_SECONDS,
-        "server_settings": {"search_path": quoted(settings.schema_of(service)), **server_settings},
+        "connection_class": _Connection,
+        "server_settings": {"search_path": search_path, **server_settings},
     }
 
 

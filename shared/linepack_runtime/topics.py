@@ -1,8 +1,8 @@
 """A market's topics: creating them, checking their settings at each start, and mending them."""
 
 import asyncio
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
@@ -12,6 +12,7 @@ from aiokafka.errors import (
     UnknownTopicOrPartitionError,
     for_code,
 )
+from aiokafka.protocol.admin import AlterPartitionReassignmentsRequest
 
 from linepack_contracts import topics
 from linepack_machine.failures import Halted, Unavailable
@@ -29,11 +30,14 @@ REQUIRED = {
 MIN_BYTES = 1_000_000
 _MESSAGE_BYTES = "max.message.bytes"
 _SIZES = {_MESSAGE_BYTES: "1048588", "segment.bytes": "1073741824"}
+# It is set only where it is wrong, as some clusters refuse any mention of it.
 _UNCLEAN = "unclean.leader.election.enable"
 _IN_SYNC = "min.insync.replicas"
+_MAX_REPLICAS = 3
 _SET_ON_TOPIC = 1
 _SPREAD_SECONDS = 0.1
 _SPREAD_LOOKS = 50
+_REASSIGN_MS = 10_000
 
 
 class _Topic(NamedTuple):
@@ -42,13 +46,17 @@ class _Topic(NamedTuple):
     name: str
     config: dict[str, str]
     own: dict[str, str]
-    partitions: int
-    replicas: int
+    partitions: list[dict[str, Any]]
+
+    def fewest(self, kind: str) -> int:
+        """The fewest `replicas`, or in-sync replicas (`isr`), that any partition has."""
+        return min(len(partition[kind]) for partition in self.partitions)
 
     @property
     def needs(self) -> dict[str, str]:
         """The right value of each setting that is wrong."""
-        wrong = {key: value for key, value in REQUIRED.items() if self.config.get(key, value) != value}
+        right = REQUIRED | {_UNCLEAN: "false"}
+        wrong = {key: value for key, value in right.items() if self.config.get(key, value) != value}
         return wrong | {key: value for key, value in _SIZES.items() if int(self.config.get(key, value)) < MIN_BYTES}
 
     def present(self, keys: Iterable[str]) -> str:
@@ -70,6 +78,7 @@ class _Survey:
         self._settings = settings
         self._names = [settings.qualified(name) for name in topic_names(settings, awaited)]
         self._public = {settings.qualified(name) for name in (*topics.INBOUND, *topics.OUTBOUND)}
+        self._brokers: set[int] = set()
         self.found: list[_Topic] = []
         self.missing: list[str] = []
         self.hidden: list[str] = []
@@ -78,6 +87,8 @@ class _Survey:
         """To read `only` some settings is quicker, but no topic may then be altered, as it would lose its others."""
         # Asking for a topic by name would make a broker that auto-creates topics create it.
         listed = {topic["topic"]: topic["partitions"] for topic in await self._admin.describe_topics()}
+        # Kafka lists a broker that is down only among the replicas.
+        self._brokers |= {broker for partitions in listed.values() for one in partitions for broker in one["replicas"]}
         wanted = dict.fromkeys(only, "")
         (reply,) = await self._admin.describe_configs([_resource(name, wanted) for name in self._names])
         self.found = []
@@ -93,41 +104,66 @@ class _Survey:
             else:
                 config = {key: value for key, value, *_ in entries}
                 own = {key: value for key, value, _, source, *_ in entries if source == _SET_ON_TOPIC}
-                self.found.append(_Topic(name, config, own, len(listed[name]), len(listed[name][0]["replicas"])))
+                self.found.append(_Topic(name, config, own, listed[name]))
 
-    async def look_until_right(self, changed: Iterable[str]) -> None:
-        """Looks until the changed topics are right, as a change takes a moment to reach every broker."""
+    async def look_until(self, is_done: Callable[[], bool]) -> None:
+        """Looks for a few seconds at most, as a change takes a moment to reach every broker."""
         for _ in range(_SPREAD_LOOKS):
             await self.look()
-            if {topic.name for topic in self.found if not topic.needs}.issuperset(changed):
+            if is_done():
                 return
             await asyncio.sleep(_SPREAD_SECONDS)
 
-    async def create_missing(self) -> list[str]:
+    async def replicas_wanted(self) -> int:
+        self._brokers |= {broker["node_id"] for broker in (await self._admin.describe_cluster())["brokers"]}
+        return self._settings.replication_factor or min(_MAX_REPLICAS, len(self._brokers))
+
+    def in_sync_wanted(self, replicas: int) -> int:
+        return min(replicas, self._settings.min_insync_replicas or (2 if replicas >= _MAX_REPLICAS else 1))
+
+    async def create_missing(self) -> None:
         if not (names := self.missing):
-            return []
+            return
         settings = self._settings
-        config = REQUIRED | {_IN_SYNC: str(settings.min_insync_replicas), _MESSAGE_BYTES: _SIZES[_MESSAGE_BYTES]}
+        if self.found and names == [settings.qualified(layout.REPLAY)]:
+            raise Halted("LINEPACK_REPLAY is set, and this market takes live messages, which it would no longer read")
+        replicas = await self.replicas_wanted()
+        config = REQUIRED | {_IN_SYNC: str(self.in_sync_wanted(replicas)), _MESSAGE_BYTES: _SIZES[_MESSAGE_BYTES]}
         counts = {name: settings.partitions if name in self._public else 1 for name in names}
-        new = [NewTopic(name, counts[name], settings.replication_factor, topic_configs=config) for name in names]
+        new = [NewTopic(name, counts[name], replicas, topic_configs=config) for name in names]
+        created = []
         for name, code, message in (await self._admin.create_topics(new)).topic_errors:
-            if code and for_code(code) is not TopicAlreadyExistsError:
+            if not code:
+                created.append(name)
+            elif for_code(code) is not TopicAlreadyExistsError:
                 raise Unavailable(f"the topic {name} cannot be created: {message or for_code(code).__name__}")
-        await self.look_until_right(names)
-        return names
+        await self.look_until(lambda: not self.missing)
+        await self.alter({topic.name: topic.needs for topic in self.found if topic.name in created and topic.needs})
 
-    async def alter(self, topic: _Topic, changes: dict[str, str]) -> str | None:
-        """Changes a topic's settings, and gives Kafka's reason if it refuses. The request replaces all its own."""
-        (reply,) = await self._admin.alter_configs([_resource(topic.name, topic.own | changes)])
-        ((code, message, *_),) = reply.resources
-        if code:
-            return str(message or for_code(code).__name__)
-        topic.own.update(changes)
-        return None
+    async def alter(self, changes: dict[str, dict[str, str]]) -> None:
+        """Changes the settings of topics, given by name. Kafka's request replaces all of a topic's own."""
+        if not changes:
+            return
+        altered = [_resource(one.name, one.own | changes[one.name]) for one in self.found if one.name in changes]
+        (reply,) = await self._admin.alter_configs(altered)
+        for code, message, _, name in reply.resources:
+            if code:
+                cause = message or for_code(code).__name__
+                raise Halted(f"Kafka would not set {_listed(changes[name])} on the topic {name}: {cause}")
+        await self.look_until(
+            lambda: all(changes.get(one.name, {}).items() <= one.config.items() for one in self.found)
+        )
 
-    async def forbid_unclean_elections(self, topic: _Topic) -> str | None:
-        """Turns unclean elections off only where they are on, as some clusters refuse any mention of the setting."""
-        return await self.alter(topic, {_UNCLEAN: "false"}) if topic.config.get(_UNCLEAN) == "true" else None
+    async def add_replicas(self, topic: _Topic, count: int) -> None:
+        """Has Kafka copy each partition to the brokers that follow its first, until it has this many replicas."""
+        plan: list[Any] = []
+        for partition in topic.partitions:
+            present = partition["replicas"]
+            others = sorted(self._brokers - set(present), key=lambda broker: (broker < present[0], broker))
+            plan.append((partition["partition"], [*present, *others][: max(count, len(present))], {}))
+        # aiokafka has the request, but no public method that sends it.
+        request = AlterPartitionReassignmentsRequest(_REASSIGN_MS, [(topic.name, plan, {})], {})
+        await self._admin._send_to_controller(request)
 
     def require_right(self, cure: str, if_missing: str = "") -> None:
         if self.missing:
@@ -136,10 +172,10 @@ class _Survey:
             if needs := topic.needs:
                 raise Halted(f"the topic {topic.name} has {topic.present(needs)}, and needs {_listed(needs)}: {cure}")
         for topic in self.found:
-            if topic.partitions > 1 and topic.name not in self._public:
+            if len(topic.partitions) > 1 and topic.name not in self._public:
                 raise Halted(
-                    f"the topic {topic.name} has {topic.partitions} partitions, and must have one: stop the services, "
-                    "delete it, and run `linepack provision`, and then `linepack restore` if it held records"
+                    f"the topic {topic.name} has {len(topic.partitions)} partitions, and must have one: stop the "
+                    "services, delete it, and run `linepack provision`, and then `linepack restore` if it held records"
                 )
 
 
@@ -159,45 +195,43 @@ async def prepare_topics(
     If the service `has_run` before, to create a missing topic again, empty, is no cure.
     """
     survey = _Survey(admin, settings, awaited)
-    await survey.look(only=(*REQUIRED, *_SIZES))
-    created = await survey.create_missing() if settings.create_topics else []
-    for topic in survey.found:
-        if topic.name in created:
-            await survey.forbid_unclean_elections(topic)
+    await survey.look(only=(*REQUIRED, *_SIZES, _UNCLEAN))
+    if settings.create_topics:
+        await survey.create_missing()
     lost = "if Kafka has lost it, run `linepack restore`; if it is new in this release, finish the upgrade"
     survey.require_right("run `linepack provision`", lost if has_run else "")
 
 
 async def mend_topics(admin: AIOKafkaAdminClient, settings: Settings, awaited: Iterable[str]) -> list[str]:
-    """Creates missing topics and mends what it safely can, as an administrator. Gives remarks on both."""
+    """Creates missing topics and mends the others, as an administrator. Gives a remark on each change."""
     survey = _Survey(admin, settings, awaited)
-    remarks = []
-    mended = []
     await survey.look()
     if survey.hidden:
         raise Halted(f"this Kafka login may not read the settings of {survey.hidden[0]}: use an administrator's")
     await survey.create_missing()
+    replicas = await survey.replicas_wanted()
+    remarks = []
     for topic in survey.found:
-        changes = topic.needs
-        if int(topic.config.get(_IN_SYNC, 1)) < settings.min_insync_replicas <= topic.replicas:
-            changes[_IN_SYNC] = str(settings.min_insync_replicas)
-        if changes and (refusal := await survey.alter(topic, changes)):
-            raise Halted(f"Kafka would not set {_listed(changes)} on the topic {topic.name}: {refusal}")
-        if changes:
-            mended.append(topic.name)
-            remarks.append(f"Mended {topic.name}, which had {topic.present(changes)}.")
-        if refusal := await survey.forbid_unclean_elections(topic):
+        if topic.fewest("replicas") < replicas:
+            await survey.add_replicas(topic, replicas)
+            remarks.append(f"Asked for {replicas} replicas of {topic.name}, which had {topic.fewest('replicas')}.")
+    if remarks:
+        await survey.look_until(lambda: all(topic.fewest("isr") >= replicas for topic in survey.found))
+    changes = {}
+    for topic in survey.found:
+        needs = topic.needs
+        in_sync = survey.in_sync_wanted(topic.fewest("replicas"))
+        # To raise the minimum above the replicas that have caught up would stop the market.
+        is_right = in_sync <= int(topic.config.get(_IN_SYNC, 1)) <= topic.fewest("replicas")
+        if not is_right and topic.fewest("isr") >= in_sync:
+            needs[_IN_SYNC] = str(in_sync)
+        if topic.fewest("isr") < replicas:
             remarks.append(
-                f"Warning: {topic.name} has {_UNCLEAN}=true, which can lose records, and keeps it: {refusal}"
+                f"{topic.name} has {topic.fewest('isr')} of {replicas} replicas in sync: run this again later."
             )
-        if int((topic.config | changes).get(_IN_SYNC, 1)) > topic.replicas:
-            remarks.append(
-                f"Warning: {topic.name} has {topic.present([_IN_SYNC])} and only {topic.replicas} replica(s), so Kafka "
-                "may refuse every write."
-            )
-        if topic.replicas < settings.replication_factor:
-            remarks.append(f"Warning: {topic.name} has {topic.replicas} of {settings.replication_factor} replicas.")
-    if mended:
-        await survey.look_until_right(mended)
+        if needs:
+            changes[topic.name] = needs
+            remarks.append(f"Mended {topic.name}, which had {topic.present(needs)}.")
+    await survey.alter(changes)
     survey.require_right("Kafka took the change and has not applied it")
     return remarks

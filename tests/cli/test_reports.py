@@ -38,7 +38,7 @@ def test_every_charge_is_in_exactly_one_months_statement_even_if_it_was_sent_twi
     results = next(one for one in markets if parsed(one).of("charge.raised", kind="incentive_adjustment"))
     (tmp_path / "results.jsonl").write_bytes(b"\n".join(results * 2))
     statements = [
-        json.loads(run("statement", tmp_path / "results.jsonl", "--month", month, "--format", "json").out)
+        json.loads(run("statement", "--file", tmp_path / "results.jsonl", "--month", month, "--format", "json").out)
         for month in ("2007-11", "2008-09")
     ]
     charges = [result for result in parsed(results) if result["type"] == "charge.raised"]
@@ -63,21 +63,14 @@ def test_a_users_statement_has_its_lines_and_total(run):
     assert "-£32,800.00" in run(*words).out
 
 
-def test_a_statement_of_two_files_says_which_it_has_not_read(run):
-    read, unread = FOLDER / "surrender-and-matching.jsonl", FOLDER / "capacity-day-ahead.jsonl"
-    words = ("statement", "--file", read, "--month", "2001-01")
-    alone, both = run(*words), run(*words, unread)
-    assert (both.code, both.out) == (0, alone.out)
-    assert f"{unread} is not read, as --file names {read}" in both.err
-    assert run(*words, read) == alone
-
-
 def test_no_name_can_run_as_a_formula_or_drive_the_terminal(run, hostile):
-    rows = list(csv.DictReader(io.StringIO(run("statement", hostile, "--month", "2001-01", "--format", "csv").out)))
+    rows = list(
+        csv.DictReader(io.StringIO(run("statement", "--file", hostile, "--month", "2001-01", "--format", "csv").out))
+    )
     expected = sorted([f"'{name}" for name in HOSTILE[:-2]] + HOSTILE[-2:])
     assert sorted(row["user"] for row in rows) == sorted(row["reference"] for row in rows) == expected
     for shown in (
-        run("statement", hostile, "--month", "2001-01").out,
+        run("statement", "--file", hostile, "--month", "2001-01").out,
         run("explain", "--file", hostile, "--day", "2001-01-15").out,
     ):
         assert "[bold]\\x1b[31m" in shown
@@ -108,7 +101,7 @@ def test_explain_gives_the_steps_that_were_taken(run, scenario, question, words)
 
 def test_a_charge_is_explained_by_the_start_of_its_id_and_an_unknown_id_is_said_to_be_so(run):
     file = FOLDER / "tolerance-cash-out.jsonl"
-    line = json.loads(run("statement", file, "--month", "2001-01", "--format", "json").out)["lines"][-1]
+    line = json.loads(run("statement", "--file", file, "--month", "2001-01", "--format", "json").out)["lines"][-1]
     assert "-£9,000.00 was already charged" in run("explain", line["id"][:12], "--file", file).out
     unknown = run("explain", "nothing", "--file", file)
     assert (unknown.code, "No result matches subject 'nothing'" in unknown.err) == (1, True)
@@ -142,7 +135,9 @@ def test_a_statement_says_what_it_leaves_out(run, file, options, code, said, uns
 
 def test_a_file_of_results_cannot_tell_who_is_registered_or_what_was_reported_and_claims_neither(run, tmp_path):
     (tmp_path / "results.jsonl").write_text(run("replay", CASES / "statement-unknown-user.jsonl").out)
-    done = run("statement", tmp_path / "results.jsonl", "--month", "2001-01", "--user", "Rowan", "--format", "json")
+    done = run(
+        "statement", "--file", tmp_path / "results.jsonl", "--month", "2001-01", "--user", "Rowan", "--format", "json"
+    )
     assert (done.code, json.loads(done.out)["lines"]) == (0, [])
     assert done.err.splitlines() == [
         "No charge or settlement of this month names the User 'Rowan' (did you mean 'rowan'?).",
@@ -159,5 +154,8 @@ def test_explain_takes_a_kind_in_any_case_and_otherwise_lists_the_kinds_or_sugge
 
 @pytest.mark.parametrize("file", ["data-base64.jsonl", "time-without-seconds.jsonl"])
 def test_a_user_that_was_registered_in_another_form_of_cloudevent_is_known(run, file):
-    codes = [run("statement", CASES / file, "--month", "2001-01", "--user", user).code for user in ("rowan", "birch")]
+    codes = [
+        run("statement", "--file", CASES / file, "--month", "2001-01", "--user", user).code
+        for user in ("rowan", "birch")
+    ]
     assert codes == [0, 2]

@@ -15,7 +15,7 @@ from linepack_console import server as console
 from linepack_gateway.authentication import Authenticator
 from linepack_gateway.credentials import Caller
 from linepack_gateway.rate_limits import RateLimiter
-from linepack_runtime.http_server import http_server
+from linepack_runtime.http_server import MAX_HEAD_BYTES, http_server
 from linepack_runtime.settings import Settings
 from tests.support.read_side import Gateway
 
@@ -56,9 +56,9 @@ async def test_an_offer_to_upgrade_is_declined_in_silence_and_the_body_is_kept(c
     assert caplog.messages == []
 
 
-async def test_a_request_for_a_tunnel_is_refused():
+async def test_headers_that_go_on_and_on_are_refused():
     async with connection() as (reader, writer):
-        writer.write(b"CONNECT localhost:1 HTTP/1.1\r\nHost: h\r\n\r\n")
+        writer.write(b"GET / HTTP/1.1\r\nHost: h\r\nPadding: " + b"a" * MAX_HEAD_BYTES)
         assert (await reader.read()).startswith(b"HTTP/1.1 400")
 
 

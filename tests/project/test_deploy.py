@@ -11,6 +11,7 @@ import yaml
 from prometheus_client import generate_latest
 
 from linepack import services
+from linepack_cli.embedded.kafka import login_properties
 from linepack_runtime.settings import Settings
 from tests.support import deployment
 from tests.support.documents import ROOT, every_metric, metric_families
@@ -41,7 +42,10 @@ def test_the_dashboards_queries_parse(tmp_path):
 def test_a_query_names_only_metrics_and_labels_that_exist(query):
     labels = {sample.name: set(sample.labels) for family in metric_families() for sample in family.samples}
     named = re.findall(r"\b(?:linepack|process)_\w+", query)
-    used = {*re.findall(r'(\w+)="', query), *re.findall(r"\w+", " ".join(re.findall(r"(?:by|on) \(([^)]*)\)", query)))}
+    used = {
+        *re.findall(r'(\w+)[=!]~?"', query),
+        *re.findall(r"\w+", " ".join(re.findall(r"(?:by|on) \(([^)]*)\)", query))),
+    }
     assert named
     assert used <= {"job", "instance", "service"}.union(*(labels[name] for name in named))
 
@@ -65,7 +69,7 @@ def test_compose_runs_and_scrapes_every_service_with_real_settings_and_no_secret
     compose = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     scraped = yaml.safe_load((PROMETHEUS / "prometheus.yml").read_text())["scrape_configs"][0]["static_configs"]
     assert {one["labels"]["service"]: one["targets"] for one in scraped} == {
-        name: [f"{name}:9400"] for name in services.BUILT_IN
+        name: [f"{name}:{compose[name]['environment']['LINEPACK_METRICS_PORT']}"] for name in services.BUILT_IN
     }
     assert compose.keys() == {*services.BUILT_IN, "kafka", "postgres", "provision", "prometheus", "grafana"}
     for name in services.BUILT_IN:
@@ -79,6 +83,32 @@ def test_compose_runs_and_scrapes_every_service_with_real_settings_and_no_secret
             for key, value in service.get("environment", {}).items()
             if re.search("PASSWORD|TOKEN", key)
         )
+
+
+def test_compose_publishes_only_ports_that_have_a_login_and_each_of_kafkas_listeners_has_one():
+    compose = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    published = {name: port.rpartition(":")[2] for name, one in compose.items() for port in one.get("ports", ())}
+    assert published == {"kafka": "9092", "console": "9400", "gateway": "9400", "grafana": "3000"}
+    assert {compose[name]["environment"]["LINEPACK_METRICS_PORT"] for name in ("console", "gateway")} == {"9401"}
+    kafka = compose["kafka"]["environment"]
+    password = compose["gateway"]["environment"]["LINEPACK_KAFKA_PASSWORD"]
+    for name, value in login_properties(password, *re.findall(r"(\w+)://", kafka["KAFKA_LISTENERS"])).items():
+        assert kafka[f"KAFKA_{name.upper().replace('.', '_')}"] == value
+    assert compose["postgres"]["shm_size"] == "1gb"
+
+
+def test_the_dashboard_counts_a_message_once_however_many_processes_read_it(tmp_path):
+    (panel,) = (one for one in DASHBOARD["panels"] if one["title"] == "Messages by outcome")
+    counted = {"sequencer": "sequenced", "capacity": "applied", "trade": "followed", "console": "applied"}
+    series = [
+        {"series": f'linepack_messages_total{{service="{name}",outcome="{outcome}"}}', "values": "0+60x10"}
+        for name, outcome in counted.items()
+    ]
+    once = [{"labels": '{outcome="applied"}', "value": 1}]
+    query = {"expr": panel["targets"][0]["expr"], "eval_time": "10m", "exp_samples": once}
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": [query]}
+    (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [test]}))
+    assert subprocess.run([tool("promtool"), "test", "rules", tmp_path / "test.yml"], check=False).returncode == 0
 
 
 def test_compose_itself_reads_the_file_and_asks_for_the_passwords(tmp_path):

@@ -55,7 +55,9 @@ def test_each_service_may_write_every_topic_that_it_publishes_to():
 
 
 def test_a_service_from_another_package_is_in_a_replay_and_has_a_port_and_acls(toy):
-    told = linepack("statement", ROOT / "examples" / "one-auction.jsonl", "--month", "2001-01", "--format", "json")
+    told = linepack(
+        "statement", "--file", ROOT / "examples" / "one-auction.jsonl", "--month", "2001-01", "--format", "json"
+    )
     fees = [
         (one["user"], one["amount_gbp"]) for one in json.loads(told.stdout)["lines"] if one["kind"] == "joining_fee"
     ]

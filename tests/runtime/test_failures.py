@@ -204,7 +204,8 @@ def test_a_long_wait_for_a_peer_makes_a_service_unready_but_leaves_it_alive():
     world.drain()
     world.now_ms += 40_000
     world.run(1)
-    assert [probes.answer(monitor, path)[::2] for path in ("/livez", "/readyz")] == [
+    replies = [probes.answer(monitor, path) for path in ("/livez", "/readyz")]
+    assert [(reply.status_code, reply.body) for reply in replies] == [
         (200, b"active\n"),
         (503, b"waiting for surrender\n"),
     ]

@@ -52,6 +52,46 @@ def test_a_certificate_file_that_is_missing_is_named(tmp_path, name):
         Settings(kafka_protocol="SSL", **{name: tmp_path / "absent"}).kafka_tls()
 
 
+LOGIN = {"kafka_user": "user", "kafka_password": "secret"}
+
+
+@pytest.mark.parametrize(
+    ("given", "protocol"),
+    [
+        ({"kafka_ca_file": "ca"}, "SSL"),
+        ({"kafka_cert_file": "me"}, "SSL"),
+        ({"kafka_ca_file": "ca", **LOGIN}, "SASL_SSL"),
+    ],
+)
+def test_a_certificate_file_for_kafka_means_tls(given, protocol):
+    assert Settings(**given).kafka_protocol == protocol
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        LOGIN,
+        {"kafka_password": "secret"},
+        {"kafka_protocol": "SSL", **LOGIN},
+        {"kafka_protocol": "SASL_SSL", "kafka_password": "secret"},
+        {"kafka_protocol": "PLAINTEXT", "kafka_ca_file": "ca"},
+        {"kafka_protocol": "SASL_PLAINTEXT", "kafka_cert_file": "me", **LOGIN},
+        {"kafka_protocol": "SSL", "kafka_key_file": "key"},
+        {"postgres": URL, "postgres_ca_file": "ca", "postgres_sslmode": "prefer"},
+        {"postgres": f"{URL}?sslrootcert=ca&sslmode=disable"},
+    ],
+)
+def test_a_login_or_a_certificate_that_would_go_unused_is_refused(given):
+    with pytest.raises(ValueError, match="LINEPACK_") as refusal:
+        Settings(**given)
+    assert "secret" not in str(refusal.value)
+
+
+def test_a_ca_file_for_postgres_means_that_the_server_is_verified():
+    for target in (for_asyncpg(URL, sslrootcert="ca"), for_asyncpg(f"{URL}?sslrootcert=ca")):
+        assert target.dsn == f"{URL}?sslrootcert=ca&sslmode=verify-full"
+
+
 def test_a_url_keeps_what_asyncpg_knows_and_a_setting_overrides_it():
     assert for_asyncpg(URL) == (URL, 10)
     query = "sslmode=disable&connect_timeout=3&keepalives=1&keepalives_idle=30&options=-c%20jit%3Doff"

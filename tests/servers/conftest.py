@@ -2,7 +2,6 @@ import os
 from contextlib import ExitStack, contextmanager
 
 import pytest
-from pydantic import SecretStr
 
 from linepack import services
 from linepack_cli.embedded.jars import JarsUnavailable, class_path
@@ -12,7 +11,14 @@ from linepack_cli.running.client import Client
 from linepack_runtime.settings import Settings
 from tests.support.forked import ForkedStack
 from tests.support.servers import unavailable
-from tests.support.shared_servers import docker_answers, new_market, running_postgres, shared_kafka, shared_postgres
+from tests.support.shared_servers import (
+    docker_answers,
+    given_kafka,
+    new_market,
+    running_postgres,
+    shared_kafka,
+    shared_postgres,
+)
 
 
 @pytest.fixture(scope="session")
@@ -26,7 +32,7 @@ def jars():
 @pytest.fixture(scope="session")
 def servers(request, tmp_path_factory):
     """Each from its setting if that is given. With neither, from a Docker engine if one answers. Else embedded."""
-    kafka, postgres = os.environ.get("LINEPACK_TEST_KAFKA"), os.environ.get("LINEPACK_TEST_POSTGRES")
+    kafka, postgres = given_kafka(), os.environ.get("LINEPACK_TEST_POSTGRES")
     logs = tmp_path_factory.mktemp("servers")
     with ExitStack() as running:
         if not (kafka or postgres) and docker_answers():
@@ -37,7 +43,7 @@ def servers(request, tmp_path_factory):
             request.getfixturevalue("jars")
             kafka = running.enter_context(shared_kafka(logs))
         postgres = postgres or running.enter_context(shared_postgres(logs))
-        yield Settings.model_construct(kafka=kafka, postgres=SecretStr(postgres))
+        yield Settings.only(**kafka, postgres=postgres)
 
 
 @pytest.fixture

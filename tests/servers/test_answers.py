@@ -156,7 +156,7 @@ def test_stray_records_and_a_transactions_marker_are_stepped_over_and_the_strays
     stack, client = market
 
     async def transact():
-        producer = AIOKafkaProducer(bootstrap_servers=stack.settings.kafka, transactional_id=stack.settings.market)
+        producer = AIOKafkaProducer(**stack.settings.kafka_options(), transactional_id=stack.settings.market)
         async with producer, producer.transaction():
             await producer.send(stack.settings.qualified(topics.PAYMENTS), b"refused")
 

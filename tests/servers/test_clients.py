@@ -32,6 +32,13 @@ def live(open_market):
         yield stack, client
 
 
+@pytest.fixture
+def login(live, monkeypatch):
+    """The environment after `linepack env`."""
+    for name, value in live[0].settings.environment().items():
+        monkeypatch.setenv(name, value)
+
+
 def settled(client):
     client.settle(client.ends(topics.INBOUND))
 
@@ -48,13 +55,11 @@ def bid(bid_id, day=TOMORROW + 2 * DAY, **changes):
 
 
 async def test_a_plain_aiokafka_client_bids_and_reads_its_allocation(live):
-    kafka, prefix = live[0].settings.kafka, live[0].settings.qualified("")
+    kafka, prefix = live[0].settings.kafka_options(), live[0].settings.qualified("")
     reading = [f"{prefix}instruction.answered", f"{prefix}allocation.completed"]
     async with (
-        AIOKafkaProducer(bootstrap_servers=kafka) as producer,
-        AIOKafkaConsumer(
-            *reading, bootstrap_servers=kafka, group_id=f"{prefix}plain", auto_offset_reset="earliest"
-        ) as consumer,
+        AIOKafkaProducer(**kafka) as producer,
+        AIOKafkaConsumer(*reading, **kafka, group_id=f"{prefix}plain", auto_offset_reset="earliest") as consumer,
         asyncio.timeout(60),
     ):
 
@@ -73,6 +78,18 @@ async def test_a_plain_aiokafka_client_bids_and_reads_its_allocation(live):
         await producer.send_and_wait(f"{prefix}market.published", request)
         allocated = await next_of("bid.allocated", "run")
     assert (allocated["quantity_kwh"], allocated["price"]) == (2_000_000, "0.0500")
+
+
+def test_only_the_service_that_answers_a_message_counts_its_verdict(live):
+    stack, client = live
+
+    def applied():
+        return sum(metrics(stack, name).get(("linepack_messages_total", "applied", ""), 0) for name in stack.ports)
+
+    settled(client)
+    before = applied()
+    client.settle(client.send([Script("counted").send("user.registered", user="counted")]))
+    assert applied() == before + 1
 
 
 def test_bad_records_are_refused_one_by_one_and_their_neighbours_in_the_batch_are_taken(live):
@@ -111,7 +128,7 @@ def test_bad_records_are_refused_one_by_one_and_their_neighbours_in_the_batch_ar
     ]
 
     async def send():
-        async with AIOKafkaProducer(bootstrap_servers=stack.settings.kafka, max_batch_size=900_000) as producer:
+        async with AIOKafkaProducer(**stack.settings.kafka_options(), max_batch_size=900_000) as producer:
             topic, batch = stack.settings.qualified(topics.BIDS), producer.create_batch()
             await producer.partitions_for(topic)
             for value, headers, _ in cases:
@@ -119,7 +136,7 @@ def test_bad_records_are_refused_one_by_one_and_their_neighbours_in_the_batch_ar
             spoil_header_name(batch)
             first = (await (await producer.send_batch(batch, topic, partition=1))).offset
         for codec in ("gzip", "snappy", "lz4", "zstd"):
-            async with AIOKafkaProducer(bootstrap_servers=stack.settings.kafka, compression_type=codec) as producer:
+            async with AIOKafkaProducer(**stack.settings.kafka_options(), compression_type=codec) as producer:
                 await producer.send_and_wait(topic, sound(codec) + b" " * 500, partition=1)
         return first
 
@@ -196,7 +213,7 @@ def test_a_table_that_was_rejected_is_reported_so_again_and_counts_under_a_new_s
     assert (clashing.returncode, "several sources" in clashing.stderr) == (2, True)
 
 
-def test_the_example_nomination_system_can_safely_send_again(live):
+def test_the_example_nomination_system_can_safely_send_again(live, login):
     stack, client = live
     for version, kwh in ((1, 5), (2, 7), (1, 5)):
         nomination = NominationSubmitted(user="alder", asep="Bacton", gas_day=TOMORROW, quantity_kwh=kwh)
@@ -205,7 +222,7 @@ def test_the_example_nomination_system_can_safely_send_again(live):
     assert sql(stack.settings, f"SELECT quantity_kwh FROM {stack.settings.schema_of('capacity')}.nominations") == [(7,)]
 
 
-def test_the_example_invoicing_consumer_bills_each_charge_once_through_resends_and_lost_offsets(live, tmp_path):
+def test_the_example_invoicing_consumer_bills_each_charge_once_through_resends_and_lost_offsets(live, login, tmp_path):
     stack, client = live
     script, ledger = Script("invoicing"), tmp_path / "ledger"
     for day, kwh in (("2021-05-03", 100), ("2021-05-04", 50)):

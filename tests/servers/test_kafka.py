@@ -1,23 +1,59 @@
 """The log on a real broker, where it depends on how aiokafka works inside."""
 
+import asyncio
 import gc
 import weakref
+from contextlib import contextmanager, suppress
 
 import pytest
 from aiokafka.consumer.fetcher import Fetcher
 
 from linepack_cli.admin import provision
+from linepack_cli.embedded.kafka import EmbeddedKafka
+from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from linepack_contracts import topics
+from linepack_machine.failures import Unavailable
 from linepack_machine.records import Record
 from linepack_runtime import kafka
 from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.layout import JOURNAL, JOURNAL_PARTITION
+from linepack_runtime.settings import Settings
 
 
 @pytest.fixture
 def settings(unopened):
     provision.create_market_topics(unopened)
     return unopened
+
+
+async def test_a_long_lived_client_finds_a_broker_that_has_moved(jars, tmp_path, monkeypatch):
+    monkeypatch.setattr(kafka, "CLOSE_SECONDS", 0.1)
+    ports = free_ports(2)
+    both = {"kafka": ",".join(f"{LOOPBACK}:{port}" for port in ports)}
+
+    @contextmanager
+    def broker_on(port):
+        broker = EmbeddedKafka(tmp_path, tmp_path, port, "password")
+        try:
+            broker.start()
+            broker.wait()
+            yield Settings.only(**broker.login | both)
+        finally:
+            broker.child.kill()
+
+    async def publish(topic):
+        for _ in range(20):
+            with suppress(Unavailable):
+                return await log.publish([Record(topic, None, b"")], seconds=1)
+        return None
+
+    with broker_on(ports[0]) as settings:
+        await asyncio.to_thread(provision.create_market_topics, settings)
+        log = KafkaLog(settings, "test")
+        assert await publish(topics.BIDS)
+    async with log:
+        with broker_on(ports[1]):
+            assert await publish(topics.QUANTITIES)
 
 
 async def test_many_batches_arrive_in_order_and_a_seek_frees_what_was_fetched_ahead(settings, monkeypatch):

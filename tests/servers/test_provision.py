@@ -4,6 +4,7 @@ import json
 import secrets
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import quote
 
 import pytest
 from aiokafka.admin import NewTopic
@@ -11,18 +12,22 @@ from aiokafka.admin.config_resource import ConfigResource
 from pydantic import SecretStr
 
 from linepack import services
+from linepack.errors import Problem
 from linepack.script import Script
-from linepack_cli.admin.provision import create_own_roles
+from linepack_cli.admin.provision import create_market_topics, create_own_roles, create_roles
 from linepack_cli.embedded.child import stop_all
-from linepack_cli.embedded.ports import free_ports
+from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from linepack_cli.embedded.stack import Stack, probe
 from linepack_cli.running.client import Client
+from linepack_cli.running.database import Database
 from linepack_machine.failures import Halted, Unavailable
 from linepack_machine.records import MAX_RESULT_BYTES, Record
+from linepack_runtime.settings import Settings
 from linepack_runtime.topics import REQUIRED, prepare_topics
 from tests.support.forked import ForkedStack
 from tests.support.gateway import LATER, Caller
-from tests.support.servers import eventually, linepack, sql
+from tests.support.rig import Brokers
+from tests.support.servers import acknowledged, eventually, linepack, sql
 from tests.support.shared_servers import running_kafka
 
 UNCLEAN = "unclean.leader.election.enable"
@@ -34,9 +39,8 @@ def lax(jars, servers, tmp_path_factory):
     folder = tmp_path_factory.mktemp("lax")
     properties = {"auto.create.topics.enable": "true", UNCLEAN: "true", "message.max.bytes": "524288"}
     with running_kafka(folder, folder, properties) as kafka:
-        yield lambda market, **more: servers.model_copy(
-            update={"kafka": kafka, "market": market + secrets.token_hex(4), **more}
-        )
+        given = kafka | {"postgres": servers.postgres, "console_token": servers.console_token}
+        yield lambda market, **more: Settings.only(**given, market=market + secrets.token_hex(4), **more)
 
 
 def make(client, settings, topic, partitions=1, **config):
@@ -85,11 +89,11 @@ def test_the_largest_batch_and_record_fit_a_new_topic_and_a_mended_one(lax):
     with Client(settings, "test") as client:
         make(client, settings, "journal", **REQUIRED)
         make(client, settings, "journal.failures", **REQUIRED | {"min.insync.replicas": "2"})
-        with pytest.raises(Halted, match=r"has max.message.bytes=524288, and needs max.message.bytes=1048588"):
+        with pytest.raises(Halted, match=r"max.message.bytes=524288, and needs .*max.message.bytes=1048588"):
             client.administer(lambda admin: prepare_topics(admin, settings, services.AWAITED))
         told = linepack("provision", settings=settings).stdout
-        assert f"Mended {settings.market}.journal, which had max.message.bytes=524288." in told
-        assert "journal.failures has min.insync.replicas=2 and only 1 replica(s)" in told
+        assert f"Mended {settings.market}.journal, which had {UNCLEAN}=true, max.message.bytes=524288." in told
+        assert config_of(client, settings, "journal.failures")["min.insync.replicas"][0] == "1"
         for topic in ("journal", "charge.raised"):
             records = [Record(topic, "k" * 256, bytes(size)) for size in [300] * 5000 + [MAX_RESULT_BYTES]]
             assert list(client.publish(records).values()) == [5001]
@@ -119,6 +123,53 @@ def test_provision_fails_on_a_journal_with_several_partitions(lax):
         make(client, settings, "journal", 3)
     told = linepack("provision", settings=settings)
     assert (told.returncode, "journal has 3 partitions, and must have one" in told.stderr) == (1, True)
+
+
+@pytest.mark.lengthy
+def test_on_three_brokers_a_new_topic_has_three_replicas_and_one_that_has_fewer_is_given_them(jars, tmp_path, request):
+    brokers = Brokers(tmp_path, 3)
+    request.addfinalizer(brokers.kill)
+    brokers.start()
+    settings = Settings.only(**brokers.login)
+
+    def copies(client):
+        listed = client.administer(lambda admin: admin.describe_topics())
+        in_sync = {config_of(client, settings, name)["min.insync.replicas"][0] for name in ("journal", "charge.raised")}
+        return {len(partition["isr"]) for topic in listed for partition in topic["partitions"]}, in_sync
+
+    with Client(settings, "test") as client:
+        eventually(lambda: len(client.administer(lambda admin: admin.describe_cluster())["brokers"]) == 3)
+        make(client, settings, "journal", **REQUIRED)  # as release 0.3.0 made it
+        eventually(lambda: "journal" in client.administer(lambda admin: admin.list_topics()))
+        acknowledged(settings, [Record("journal", None, b"kept")])
+        assert "Asked for 3 replicas of journal, which had 1." in create_market_topics(settings)
+        eventually(lambda: not create_market_topics(settings))
+        eventually(lambda: copies(client) == ({3}, {"2"}))
+        assert list(client.values(["journal"])) == [b"kept"]
+
+
+def test_a_live_market_is_not_turned_into_a_replay(unopened):
+    create_market_topics(unopened)
+    with pytest.raises(Halted, match="LINEPACK_REPLAY is set"):
+        create_market_topics(unopened.model_copy(update={"replay": True}))
+
+
+def test_no_password_reaches_postgress_log_and_no_services_function_runs_as_the_administrator(postgres):
+    admin, password = Settings.only(postgres=postgres.url()), "a £ and a ' in it"
+    sql(admin, "ALTER ROLE postgres SET log_statement = 'all'")
+    create_roles(admin, {"credit": password})
+    credit = Settings.only(
+        postgres=f"postgresql://linepack_credit:{quote(password)}@{LOOPBACK}:{postgres.port}/postgres"
+    )
+    log = postgres.child.log.read_text()
+    assert ("CREATE ROLE" in log, "and a " in log) == (True, False)
+
+    for schema in ("linepack_admin", "linepack_reader", "postgres", "linepack_trade"):
+        sql(credit, f"CREATE SCHEMA {schema}")
+    with Database(admin) as database:
+        assert database.execute("SELECT current_schemas(true)::text[]")[0][0] == ["pg_catalog"]
+    with pytest.raises(Problem, match="linepack_trade was made by linepack_credit"):
+        create_roles(admin, {"trade": password})
 
 
 def test_administrators_can_create_roles_in_one_database_at_once(unopened):

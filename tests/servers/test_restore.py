@@ -162,7 +162,9 @@ def test_a_market_moves_by_its_export_to_servers_that_have_nothing_or_only_the_e
             return [sql(settings, f"SELECT coalesce(max(position), 0) FROM {table}")[0][0] for table in tables]
 
         client.settle(client.send_file(events[:300], events[300].time), stack.require_well)
+        export.touch(0o644)
         audit(settings, export)
+        assert export.stat().st_mode & 0o777 == 0o600
         lines, journal = export.read_text().splitlines(keepends=True), journal_of(client)
         older.write_text("".join(lines[:100]))
         eventually(lambda: min(stored_up_to()) > 100)

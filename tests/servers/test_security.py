@@ -59,13 +59,13 @@ def admin(jars, servers, tmp_path_factory):
     jaas = "org.apache.kafka.common.security.scram.ScramLoginModule required "
     jaas += f'username="{MARKET}.admin" password="{PASSWORDS["admin"]}";'
     properties = {
-        "listener.security.protocol.map": "CLIENT:SASL_SSL,CONTROLLER:PLAINTEXT",
-        "sasl.enabled.mechanisms": "SCRAM-SHA-512",
+        "listener.security.protocol.map": "CLIENT:SASL_SSL,CONTROLLER:SASL_PLAINTEXT",
+        "listener.name.client.sasl.enabled.mechanisms": "SCRAM-SHA-512",
         "sasl.mechanism.inter.broker.protocol": "SCRAM-SHA-512",
         "listener.name.client.scram-sha-512.sasl.jaas.config": jaas,
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
-        # Only the controller's own listener lets anyone be anonymous.
-        "super.users": f"User:{MARKET}.admin;User:ANONYMOUS",
+        # The second is the login of the controller's own listener.
+        "super.users": f"User:{MARKET}.admin;User:linepack",
         **{
             f"ssl.{store}.{key}": value
             for store in ("keystore", "truststore")
@@ -80,7 +80,8 @@ def admin(jars, servers, tmp_path_factory):
     with running_kafka(folder, folder, properties, users) as kafka:
         secure = {
             "market": MARKET,
-            "kafka": kafka,
+            "kafka": kafka["kafka"],
+            "kafka_mechanism": "SCRAM-SHA-512",
             "kafka_protocol": "SASL_SSL",
             "kafka_ca_file": folder / "ca.pem",
         }

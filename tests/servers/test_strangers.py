@@ -66,7 +66,7 @@ def test_an_open_transaction_makes_the_sequencer_unready_and_is_named_until_it_e
 
     async def begin():
         producer = AIOKafkaProducer(
-            bootstrap_servers=stack.settings.kafka,
+            **stack.settings.kafka_options(),
             transactional_id=stack.settings.market,
             transaction_timeout_ms=600_000,
         )
@@ -124,7 +124,7 @@ def test_a_stray_record_on_any_topic_is_stepped_over_counted_and_named(live):
     client.publish([Record(name, None, *stray) for name in names for stray in strays])
 
     async def send_spoilt():
-        async with AIOKafkaProducer(bootstrap_servers=stack.settings.kafka) as producer:
+        async with AIOKafkaProducer(**stack.settings.kafka_options()) as producer:
             for name in names:
                 batch = producer.create_batch()
                 batch.append(timestamp=None, key=b"no value", value=None, headers=[("SPOIL", None)])

@@ -33,9 +33,7 @@ async def load_service(admin, released, service):
     await connection.close()
     if reached := released.stored["groups"].get(service):
         group = admin.qualified(layout.group(service))
-        async with AIOKafkaConsumer(
-            bootstrap_servers=admin.kafka, group_id=group, enable_auto_commit=False
-        ) as consumer:
+        async with AIOKafkaConsumer(**admin.kafka_options(), group_id=group, enable_auto_commit=False) as consumer:
             consumer.assign([partition := TopicPartition(admin.qualified(reached[0]), 0)])
             await consumer.commit({partition: reached[1]})
 

@@ -30,7 +30,7 @@ def containers():
 
 
 def targets():
-    return "".join(f'- {{ targets: ["{name}:9400"], labels: {{ service: {name} }} }}\n' for name in services.BUILT_IN)
+    return "".join(f'- {{ targets: ["{name}:9401"], labels: {{ service: {name} }} }}\n' for name in services.BUILT_IN)
 
 
 def packages():

@@ -7,8 +7,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from pydantic import SecretStr
-
 from linepack_cli.embedded.kafka import EmbeddedKafka
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from linepack_cli.embedded.postgres import EmbeddedPostgres
@@ -32,11 +30,13 @@ class Brokers:
             "transaction.state.log.num.partitions": "1",
         }
         self.folders, self.nodes = {node: folder / f"kafka{node}" for node in numbers}, {}
+        password = secrets.token_hex(16)
         for node, own in self.folders.items():
             listeners = f"CLIENT://{LOOPBACK}:{clients[node]},CONTROLLER://{LOOPBACK}:{controllers[node]}"
             properties = shared | {"node.id": str(node), "listeners": listeners}
-            self.nodes[node] = EmbeddedKafka(own, own, clients[node], properties, ["-t", CLUSTER_ID])
+            self.nodes[node] = EmbeddedKafka(own, own, clients[node], password, properties, ["-t", CLUSTER_ID])
         self.ports = list(clients.values())
+        self.login = self.nodes[1].login | {"kafka": ",".join(f"{LOOPBACK}:{port}" for port in self.ports)}
 
     def start(self):
         for broker in self.nodes.values():
@@ -106,13 +106,6 @@ def running_rig(folder, names, broker_count, *, hosted, **settings):
             with (data / "pg_hba.conf").open("a") as rules:
                 print(f"host all all {network.HOSTS} scram-sha-256", file=rules)
             postgres.child.send(signal.SIGHUP)
-        own = Settings.model_construct(
-            kafka=",".join(f"{LOOPBACK}:{port}" for port in brokers.ports),
-            postgres=SecretStr(postgres.url()),
-            replication_factor=broker_count,
-            min_insync_replicas=broker_count // 2 + 1,
-            lease_seconds=4,
-            **settings,
-        )
+        own = Settings.only(**brokers.login, postgres=postgres.url(), lease_seconds=4, **settings)
         ports = dict(zip(names, free_ports(len(names)), strict=True))
         yield Rig(brokers, postgres, data, network, running.enter_context(HostedStack(own, folder, ports, network)))

@@ -95,7 +95,7 @@ def sql(settings, query, *values):
 
 
 def metrics(stack, service):
-    families = text_string_to_metric_families(probe(stack.ports[service], "/metrics") + "\n")
+    families = text_string_to_metric_families(probe(stack.metrics_ports[service], "/metrics") + "\n")
     return {(sample.name, *sample.labels.values()): sample.value for family in families for sample in family.samples}
 
 

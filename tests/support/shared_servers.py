@@ -13,7 +13,7 @@ from pydantic import SecretStr
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.jars import JarsUnavailable
 from linepack_cli.embedded.kafka import EmbeddedKafka
-from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_cli.embedded.ports import free_ports
 from linepack_cli.embedded.postgres import ADMIN, EmbeddedPostgres
 from linepack_cli.running.client import Client
 from linepack_runtime.settings import Settings
@@ -42,12 +42,12 @@ def quick_folder():
 
 @contextmanager
 def running_kafka(folder, logs, properties=None, formatting=()):
-    """Gives its address."""
-    kafka = EmbeddedKafka(folder, logs, *free_ports(1), properties, formatting)
+    """Gives the settings that reach it."""
+    kafka = EmbeddedKafka(folder, logs, *free_ports(1), secrets.token_hex(16), properties, formatting)
     try:
         kafka.start()
         kafka.wait()
-        yield f"{LOOPBACK}:{kafka.port}"
+        yield kafka.login
     finally:
         stop_all([kafka.child])
 
@@ -66,18 +66,25 @@ def running_postgres(folder, logs, password):
 
 @contextmanager
 def shared_kafka(logs):
-    with quick_folder() as folder, running_kafka(folder, logs) as address:
-        yield address
+    with quick_folder() as folder, running_kafka(folder, logs) as login:
+        yield login
+
+
+def given_kafka():
+    """The settings in LINEPACK_TEST_KAFKA, LINEPACK_TEST_KAFKA_USER and so on."""
+    named = {name: os.environ.get(f"LINEPACK_TEST_{name.upper()}") for name in Settings.model_fields}
+    return {name: value for name, value in named.items() if value and name.startswith("kafka")}
 
 
 @contextmanager
 def kafka_for_workers():
-    """Starts one unless the tests have another, and sets its address for the workers to inherit."""
+    """Starts one unless the tests have another, and sets its login for the workers to inherit."""
     with ExitStack() as running:
         if not os.environ.get("LINEPACK_TEST_KAFKA") and not docker_answers():
             logs = running.enter_context(quick_folder())
             with suppress(JarsUnavailable):  # each test that needs the jars then says so
-                os.environ["LINEPACK_TEST_KAFKA"] = running.enter_context(shared_kafka(logs))
+                login = running.enter_context(shared_kafka(logs))
+                os.environ |= {f"LINEPACK_TEST_{name.upper()}": value for name, value in login.items()}
         yield
 
 

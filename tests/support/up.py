@@ -25,10 +25,15 @@ def port_options(ports):
 
 
 @contextmanager
-def up(folder, ports):
+def up(folder, ports, **given):
     words = ["up", *port_options(ports)]
     with subprocess.Popen(
-        [*LINEPACK, *words], cwd=folder, env=environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        [*LINEPACK, *words],
+        cwd=folder,
+        env=environment(**given),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
     ) as process:
         try:
             told = ""

@@ -3,17 +3,19 @@
 import hmac
 import os
 import time
+from base64 import b64encode
 from collections.abc import Iterable, Mapping
+from hashlib import pbkdf2_hmac, sha256
+from unicodedata import is_normalized
 from urllib.parse import urlsplit
 
-import asyncpg
 from pydantic import SecretStr
 
 from linepack import services
-from linepack.errors import Problem
+from linepack.errors import BadInput, Problem
 from linepack_cli.admin import acls
 from linepack_cli.running.client import Client
-from linepack_cli.running.database import POSTGRES_ERRORS, postgres_url, with_connection
+from linepack_cli.running.database import Database, postgres_url
 from linepack_contracts import topics
 from linepack_machine.failures import Unavailable
 from linepack_runtime.schema import quoted
@@ -21,6 +23,9 @@ from linepack_runtime.settings import Settings
 from linepack_runtime.topics import mend_topics
 
 KAFKA_START_SECONDS = 60
+SCRAM_ITERATIONS = 4096
+_ABOUT_SESSION = "SELECT current_database(), current_setting('is_superuser')::boolean"
+_OWNER = "SELECT pg_get_userbyid(nspowner) FROM pg_namespace WHERE nspname = $1"
 
 
 def create_market_topics(settings: Settings) -> list[str]:
@@ -48,35 +53,44 @@ def as_service(admin: Settings, service: str) -> Settings:
     return admin.model_copy(update={"postgres": SecretStr(url._replace(netloc=login).geturl())})
 
 
-async def _create_roles(connection: asyncpg.Connection, admin: Settings, passwords: Mapping[str, str]) -> None:
-    # Postgres fails one of two grants on a database that are made at once. The lock ends with the connection.
-    await connection.execute("SELECT pg_advisory_lock(hashtext('linepack provision'))")
-    database = quoted(await connection.fetchval("SELECT current_database()"))
-    for service, password in passwords.items():
-        name = admin.schema_of(service)
-        verb = "ALTER" if await connection.fetchval("SELECT 1 FROM pg_roles WHERE rolname = $1", name) else "CREATE"
-        literal = await connection.fetchval("SELECT quote_literal($1::text)", password)
-        await connection.execute(f"{verb} ROLE {quoted(name)} LOGIN PASSWORD {literal}")
-        # CREATE lets a service whose schema is lost make it again.
-        await connection.execute(f"GRANT CONNECT, CREATE ON DATABASE {database} TO {quoted(name)}")
-        if not await connection.fetchval("SELECT 1 FROM pg_namespace WHERE nspname = $1", name):
-            # A managed service's administrator is no superuser, and may give a schema only to a role that it is in.
-            if not await connection.fetchval("SELECT current_setting('is_superuser')::boolean"):
-                await connection.execute(f"GRANT {quoted(name)} TO CURRENT_USER")
-            await connection.execute(f"CREATE SCHEMA {quoted(name)} AUTHORIZATION {quoted(name)}")
+def _verifier(password: str, iterations: int) -> str:
+    """A password as Postgres stores it. The statement that sets one can go to Postgres's log."""
+    # A client would change any other password before it hashed it.
+    if not (password.isprintable() and is_normalized("NFKC", password)):
+        raise BadInput("A LINEPACK_PASSWORD_* has an invisible or unusual character: use letters, digits and signs.")
+    salt = os.urandom(16)
+    salted = pbkdf2_hmac("sha256", password.encode(), salt, iterations)
+    client_key, server_key = (hmac.digest(salted, name, "sha256") for name in (b"Client Key", b"Server Key"))
+    parts = (b64encode(part).decode() for part in (salt, sha256(client_key).digest(), server_key))
+    return "SCRAM-SHA-256${}:{}${}:{}".format(iterations, *parts)
 
 
-def create_roles(admin: Settings, passwords: Mapping[str, str]) -> None:
-    postgres_url(admin)
-    try:
-        with_connection(admin, "admin", lambda connection: _create_roles(connection, admin, passwords))
-    except POSTGRES_ERRORS as error:
-        raise Problem(f"Postgres: the roles could not be created: {error}") from None
+def create_roles(admin: Settings, passwords: Mapping[str, str], iterations: int = SCRAM_ITERATIONS) -> None:
+    with Database(admin) as database:
+        # Postgres fails one of two grants on a database that are made at once. The lock ends with the connection.
+        database.execute("SELECT pg_advisory_lock(hashtext('linepack provision'))")
+        ((database_name, is_superuser),) = database.execute(_ABOUT_SESSION)
+        for service, password in passwords.items():
+            name = admin.schema_of(service)
+            role = quoted(name)
+            verb = "ALTER" if database.execute("SELECT FROM pg_roles WHERE rolname = $1", name) else "CREATE"
+            database.execute(f"{verb} ROLE {role} LOGIN PASSWORD '{_verifier(password, iterations)}'")
+            # CREATE lets a service whose schema is lost make it again.
+            database.execute(f"GRANT CONNECT, CREATE ON DATABASE {quoted(database_name)} TO {role}")
+            if not (owners := database.execute(_OWNER, name)):
+                # A managed service's administrator is no superuser, and may give a schema only to a role that it is in.
+                if not is_superuser:
+                    database.execute(f"GRANT {role} TO CURRENT_USER")
+                database.execute(f"CREATE SCHEMA {role} AUTHORIZATION {role}")
+            elif (owner := owners[0][0]) != name and owner in map(admin.schema_of, services.ALL):
+                raise Problem(
+                    f"The schema {name} was made by {owner}, which could read all that is put in it: drop it."
+                )
 
 
 def create_own_roles(admin: Settings, names: Iterable[str]) -> None:
-    """Creates the roles of services that the embedded stack starts with `as_service`."""
-    create_roles(admin, {name: _derived_password(admin, name) for name in names})
+    """Creates the roles that `as_service` logs in as. Their passwords are random, and so need no slow hash."""
+    create_roles(admin, {name: _derived_password(admin, name) for name in names}, iterations=1)
 
 
 def _require_nothing_expired(admin: Settings) -> None:

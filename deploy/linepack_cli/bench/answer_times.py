@@ -30,8 +30,8 @@ async def _answer_times(settings: Settings, bids: list[Record], answered_by: str
     due = {json.loads(bid.value)["id"]: number / BIDS_PER_SECOND for number, bid in enumerate(bids)}
     times: list[float] = []
     async with (
-        AIOKafkaProducer(bootstrap_servers=settings.kafka, acks="all", linger_ms=5) as producer,
-        AIOKafkaConsumer(settings.qualified(topics.ANSWERS), bootstrap_servers=settings.kafka) as consumer,
+        AIOKafkaProducer(**settings.kafka_options(), acks="all", linger_ms=5) as producer,
+        AIOKafkaConsumer(settings.qualified(topics.ANSWERS), **settings.kafka_options()) as consumer,
     ):
         await consumer.getmany(timeout_ms=1000)
         started = time.perf_counter()

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from linepack_contracts import topics
 from linepack_contracts.instructions import BidSubmitted
+from linepack_runtime.broker import security_of
 from linepack_runtime.layout import JOURNAL
 from linepack_runtime.settings import Settings
 
@@ -32,7 +33,7 @@ class Message(BaseModel):
 
 async def plain(settings: Settings, database: asyncpg.Connection, table: str, count: int) -> None:
     """FastStream as it comes: a transaction and a reply for each message."""
-    broker = KafkaBroker(settings.kafka, acks="all", logger=None)
+    broker = KafkaBroker(settings.kafka, security=security_of(settings), acks="all", logger=None)
     done = asyncio.Event()
     left = count
     inbound = settings.qualified(topics.BIDS)
@@ -58,7 +59,7 @@ async def plain(settings: Settings, database: asyncpg.Connection, table: str, co
 async def bare(settings: Settings, database: asyncpg.Connection, table: str, count: int) -> None:
     """Consume, validate and COPY, with no rule and no answer."""
     topic = settings.qualified(topics.BIDS)
-    async with AIOKafkaConsumer(topic, bootstrap_servers=settings.kafka, auto_offset_reset="earliest") as consumer:
+    async with AIOKafkaConsumer(topic, **settings.kafka_options(), auto_offset_reset="earliest") as consumer:
         print(READY, flush=True)
         while count:
             for records in (await consumer.getmany(timeout_ms=500, max_records=2000)).values():
@@ -74,9 +75,9 @@ async def relay(
     """Consume, COPY and publish, with no parsing and no rule. Two of these have the durable hops of a bid."""
     async with (
         AIOKafkaConsumer(
-            settings.qualified(inbound), bootstrap_servers=settings.kafka, auto_offset_reset="earliest"
+            settings.qualified(inbound), **settings.kafka_options(), auto_offset_reset="earliest"
         ) as consumer,
-        AIOKafkaProducer(bootstrap_servers=settings.kafka, acks="all", enable_idempotence=True) as producer,
+        AIOKafkaProducer(**settings.kafka_options(), acks="all", enable_idempotence=True) as producer,
     ):
         print(READY, flush=True)
         while True:

@@ -14,7 +14,9 @@ from linepack_cli.embedded.stack import Stack
 
 def measure_pages(stack: Stack, user: str) -> Iterator[Figure]:
     port = stack.add_console()
-    with httpx.Client(base_url=f"http://{LOOPBACK}:{port}", timeout=60, trust_env=False) as web:
+    assert stack.settings.console_token
+    token = {"Authorization": f"Bearer {stack.settings.console_token.get_secret_value()}"}
+    with httpx.Client(base_url=f"http://{LOOPBACK}:{port}", headers=token, timeout=60, trust_env=False) as web:
         while web.get("/api/operations").json()["lag"].get(CONSOLE, 1):
             stack.require_well()
             time.sleep(1)

@@ -45,6 +45,10 @@ def command(service: Annotated[str, Argument(help=", ".join(services.ALL))]) -> 
     if service == services.GATEWAY and (fault := settings.identity_fault()):
         raise BadInput(fault)
     require_free(settings.http_host, settings.http_port, service, "LINEPACK_HTTP_PORT")
+    if settings.metrics_port:
+        require_free(settings.http_host, settings.metrics_port, "its metrics", "LINEPACK_METRICS_PORT")
+    elif service == services.GATEWAY:
+        settings.metrics_port = 0  # on the Users' port, they would let one count and time a rival's sealed bids
     logs.configure(service, settings.log_level)
     if service == services.CONSOLE:
         from linepack_console.server import run

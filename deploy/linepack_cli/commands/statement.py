@@ -5,10 +5,9 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
-from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from linepack import services
 from linepack.errors import BadInput, Problem
@@ -22,7 +21,6 @@ from linepack_domain.basis import show_gbp
 from linepack_domain.calendar import days, first_of, last_of
 from linepack_domain.money import NO_GBP
 from linepack_files.dates import read_month
-from linepack_files.faults import warn
 from linepack_market.registry import USERS
 from linepack_tolerance.tables import FLOWS
 
@@ -133,7 +131,6 @@ def _shown(line: dict[str, Any]) -> tuple[object, ...]:
 
 def command(
     month: Annotated[str, Option(help="Such as 2001-01.")],
-    messages: Annotated[Path | None, Argument(metavar="[FILE]", help="The same as --file.")] = None,
     user: Annotated[str | None, Option(help="Only this User.")] = None,
     output: Annotated[Format, Option("--format")] = Format.table,
     bom: Bom = False,
@@ -149,9 +146,7 @@ def command(
         month = read_month(month)
     except ValueError as error:
         raise BadInput(f"--month: {error}") from None
-    if file and messages and file != messages:
-        warn(f"{messages} is not read, as --file names {file}. A statement is of one file.")
-    with open_source(file or messages, data, CHARGING, timetable, until, encoding, timeout) as source:
+    with open_source(file, data, CHARGING, timetable, until, encoding, timeout) as source:
         found = _Month(source, month, user)
         if source.gaps:
             raise Problem(f"No statement is given, as it could be incomplete. {' '.join(source.gaps)}")

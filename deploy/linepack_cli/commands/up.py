@@ -30,17 +30,23 @@ def command(
             help=f"The console's. The services take the next {len(services.ALL) - 1}.",
         ),
     ] = 9400,
+    metrics_port: Annotated[
+        int | None,
+        Option(min=1, max=65535, envvar="LINEPACK_METRICS_PORT", help="The gateway's metrics. By default a free port."),
+    ] = None,
     timetable: Annotated[bool, Option(envvar="LINEPACK_TIMETABLE", help="Issue commands when they are due.")] = True,
 ) -> None:
     """Start Kafka, Postgres and every service, until Ctrl-C."""
     ports = {name: http_port + offset for offset, name in enumerate(services.ALL)}
-    if len({kafka_port, postgres_port, *ports.values()}) < len(ports) + 2:
-        raise BadInput(f"Kafka, Postgres and the {len(ports)} ports from --http-port must all differ.")
-    require_free(LOOPBACK, kafka_port, "Kafka", "--kafka-port")
-    require_free(LOOPBACK, postgres_port, "Postgres", "--postgres-port")
-    for name, port in ports.items():
-        require_free(LOOPBACK, port, name, "--http-port")
-    given = Settings().of_gateway() | {"timetable": timetable}
+    wanted = [(kafka_port, "Kafka", "--kafka-port"), (postgres_port, "Postgres", "--postgres-port")]
+    wanted += [(port, name, "--http-port") for name, port in ports.items()]
+    if metrics_port:
+        wanted.append((metrics_port, "the gateway's metrics", "--metrics-port"))
+    if len({port for port, *_ in wanted}) < len(wanted):
+        raise BadInput(f"The ports given, and the {len(ports)} from --http-port on, must all differ.")
+    for use in wanted:
+        require_free(LOOPBACK, *use)
+    given = Settings().of_gateway() | {"timetable": timetable, "metrics_port": metrics_port}
     stderr.print("Starting Kafka, Postgres and the services...")
     with suppress(KeyboardInterrupt), embedded_servers(data, kafka_port, postgres_port) as servers:
         stack = Stack(servers.settings.model_copy(update=given), data.resolve() / "logs", ports)
@@ -49,16 +55,16 @@ def command(
             supervisor = Supervisor(stack, [servers.kafka.child, servers.postgres.child])
             supervisor.await_start()
             addresses = [
-                ("Console", f"http://{LOOPBACK}:{ports[services.CONSOLE]}/"),
                 ("Users' portal", f"http://{LOOPBACK}:{ports[services.GATEWAY]}/ (`linepack key issue` gives a key)"),
-                ("Kafka", stack.settings.kafka),
+                ("Kafka", f"{stack.settings.kafka} (`linepack env` gives the login)"),
                 ("Postgres", f"{LOOPBACK}:{postgres_port} (the login is in {data / CONNECTION_FILE})"),
-                *((name, f"http://{LOOPBACK}:{ports[name]}/metrics") for name in services.ENGINE),
+                *((name, f"http://{LOOPBACK}:{port}/metrics") for name, port in stack.metrics_ports.items()),
                 ("Data and logs", data.resolve()),
             ]
             halted = f", but {', '.join(supervisor.halted)} halted" if supervisor.halted else ""
             print_table(f"Linepack is up{halted}", ("What", "Where"), addresses)
             stdout.print(f"It runs on {servers.postgres.program} and {servers.kafka.program}.", soft_wrap=True)
+            stdout.print(f"Open the console with this link, and keep it secret: {stack.console_link()}", soft_wrap=True)
             stdout.print("Send it messages with `linepack publish FILE`. Ctrl-C stops everything and keeps the data.")
             supervisor.watch()
         finally:

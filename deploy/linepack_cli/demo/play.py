@@ -42,15 +42,15 @@ def _offer_pages(stack: Stack, wanted: bool | None) -> None:
     if not (wanted or (wanted is None and sys.stdin.isatty() and stdout.is_terminal)):
         stdout.print("To explore this market in the console, or as one of its Users, run `linepack demo --console`.")
         return
-    console, portal = (f"http://{LOOPBACK}:{stack.ports[name]}/" for name in (services.CONSOLE, services.GATEWAY))
+    portal = f"http://{LOOPBACK}:{stack.ports[services.GATEWAY]}/"
     key = keys_for(stack.settings, [ALDER], read_only=True)[ALDER]
     stdout.print(f"To see only what {ALDER} sees, sign in at {portal} with this key:\n{key}", soft_wrap=True)
+    stdout.print(f"To see why each User got what it did, open the console: {stack.console_link()}", soft_wrap=True)
     with suppress(KeyboardInterrupt, EOFError):
         if wanted:
-            stdout.print(f"The console is at {console} until Ctrl-C.")
+            stdout.print("Ctrl-C stops the demo.")
             while True:
                 time.sleep(1)
-        stdout.print(f"To see why each User got what it did, open the console: {console}")
         input("Press Enter to stop the demo. ")
 
 

@@ -10,6 +10,7 @@ from linepack_cli.embedded.jars import class_path
 from linepack_cli.embedded.ports import LOOPBACK, free_ports, is_listening
 from linepack_cli.embedded.programs import JAVA
 
+USER = "linepack"
 _JVM = (
     "-Xmx768m",
     "-XX:+UseSerialGC",
@@ -31,9 +32,10 @@ _SINGLE_NODE = {
     "node.id": "1",
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "CLIENT",
-    "listener.security.protocol.map": "CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT",
     "log.dirs": "data",
     "group.initial.rebalance.delay.ms": "0",
+    # Kafka would forget how far each consumer has read once the market had been stopped for a week.
+    "offsets.retention.minutes": str(2**31 - 1),
     # With no replica to fall back on, an acknowledgement must mean that the record is on disk.
     "log.flush.interval.messages": "1",
     # After a crash, the broker cannot register again until its old session has expired.
@@ -48,26 +50,54 @@ _SINGLE_NODE = {
 }
 
 
+def login_properties(password: str, *listeners: str) -> dict[str, str]:
+    """What makes these listeners demand a password. A controller's needs one too, as it takes any change of setting."""
+    module = "org.apache.kafka.common.security.plain.PlainLoginModule"
+    rule = f'{module} required username="{USER}" password="{password}" user_{USER}="{password}";'
+    return {
+        "listener.security.protocol.map": ",".join(f"{name}:SASL_PLAINTEXT" for name in listeners),
+        "sasl.enabled.mechanisms": "PLAIN",
+        "sasl.mechanism.controller.protocol": "PLAIN",
+        "sasl.mechanism.inter.broker.protocol": "PLAIN",
+        **{f"listener.name.{name.lower()}.plain.sasl.jaas.config": rule for name in listeners},
+    }
+
+
 class EmbeddedKafka:
+    """A node on one data folder. `login` is the settings with which a client reaches it."""
+
     def __init__(
         self,
         folder: Path,
         logs: Path,
         port: int,
+        password: str,
         properties: Mapping[str, str] | None = None,
         formatting: Sequence[str] = (),
     ) -> None:
         self.port = port
+        self.login = {
+            "kafka": f"{LOOPBACK}:{port}",
+            "kafka_protocol": "SASL_PLAINTEXT",
+            "kafka_mechanism": "PLAIN",
+            "kafka_user": USER,
+            "kafka_password": password,
+        }
         self._folder = folder
         self._formatting = formatting
         self.program = JAVA.choose()
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         (controller_port,) = free_ports(1)
         listening = {
             "listeners": f"CLIENT://{LOOPBACK}:{port},CONTROLLER://{LOOPBACK}:{controller_port}",
             "controller.quorum.voters": f"1@{LOOPBACK}:{controller_port}",
         }
-        settings = {**_SINGLE_NODE, **listening, **(properties or {})}
+        settings = {
+            **_SINGLE_NODE,
+            **listening,
+            **login_properties(password, "CLIENT", "CONTROLLER"),
+            **(properties or {}),
+        }
         (folder / "server.properties").write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
         self._java = [str(self.program.path), *_JVM, "-Dorg.apache.logging.log4j.level=WARN", "-cp", class_path()]
         self.child = Child("Kafka", [*self._java, "kafka.Kafka", "server.properties"], logs / "kafka.log")

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import NamedTemporaryFile, TemporaryDirectory
 from typing import Any
+from urllib.parse import quote
 
 from linepack.errors import Problem
 from linepack_cli.embedded.child import Child
@@ -82,8 +83,8 @@ class EmbeddedPostgres:
             path.chmod(0o755)
         return copy / self.binaries.relative_to(package.parent)
 
-    def url(self, role: str = ADMIN, password: str | None = None) -> str:
-        return f"postgresql://{role}:{password or self._password}@{LOOPBACK}:{self.port}/postgres"
+    def url(self) -> str:
+        return f"postgresql://{ADMIN}:{quote(self._password, safe='')}@{LOOPBACK}:{self.port}/postgres"
 
     def start(self) -> None:
         if _major_version_of(self._folder) is None:

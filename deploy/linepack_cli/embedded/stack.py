@@ -7,6 +7,7 @@ from http.client import HTTPConnection
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
+from urllib.parse import urlencode
 
 from linepack import services
 from linepack_cli.admin import provision
@@ -29,11 +30,15 @@ def probe(port: int, path: str, host: str = LOOPBACK) -> str | None:
 
 
 class Stack:
-    """The processes of some services. `settings` reach Postgres as an administrator, who creates the roles."""
+    """The processes of some services. `settings` reach Postgres as an administrator, who creates the roles.
+
+    A gateway's metrics are on a port of their own: `settings.metrics_port`, or else a free one.
+    """
 
     def __init__(self, settings: Settings, logs: Path, ports: Mapping[str, int]) -> None:
         self.settings = settings
         self.ports = dict(ports)
+        self.metrics_ports: dict[str, int] = {}
         self._logs = logs
         self.children: dict[str, Child] = {}
 
@@ -65,7 +70,9 @@ class Stack:
 
     def add(self, label: str, service: str, port: int) -> None:
         """Starts a copy of a service. A second copy stands by."""
-        self.ports[label] = port
+        self.ports[label] = self.metrics_ports[label] = port
+        if service == services.GATEWAY:
+            self.metrics_ports[label] = self.settings.metrics_port or free_ports(1)[0]
         self.children[label] = self._child(label, service, port)
         self.children[label].start()
 
@@ -77,9 +84,16 @@ class Stack:
         return self.ports[services.CONSOLE]
 
     def _child(self, label: str, service: str, port: int) -> Child:
-        own = provision.as_service(self.settings, service)
-        own = own.model_copy(update={"http_host": LOOPBACK, "http_port": port, "create_topics": False})
+        metrics_port = self.metrics_ports[label] if service == services.GATEWAY else None
+        chosen = {"http_host": LOOPBACK, "http_port": port, "metrics_port": metrics_port, "create_topics": False}
+        own = provision.as_service(self.settings, service).model_copy(update=chosen)
         return Child(label, [*LINEPACK, "serve", service], self._logs / f"{label}.log", own.child_environment())
+
+    def console_link(self) -> str:
+        """The address that signs a browser in to the console."""
+        assert self.settings.console_token
+        query = urlencode({"token": self.settings.console_token.get_secret_value()})
+        return f"http://{LOOPBACK}:{self.ports[services.CONSOLE]}/sign-in?{query}"
 
     def state(self, label: str) -> str | None:
         return probe(self.ports[label], "/livez")

@@ -1,7 +1,6 @@
 """A command's view of a running market: sending, waiting until all is dealt with, and reading results."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Awaitable, Callable, Container, Coroutine, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
@@ -29,9 +28,6 @@ Check = Callable[[], None] | None
 PATIENCE_SECONDS = 60.0
 # By when a service that is running has said that it has read something.
 FIRST_WORD_SECONDS = 5.0
-
-# aiokafka would print each retry. What matters comes out as `Unavailable`.
-logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
 
 class Client:

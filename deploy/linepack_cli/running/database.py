@@ -34,7 +34,7 @@ def with_connection(
         try:
             return await work(connection)
         finally:
-            await connection.close()
+            connection.terminate()
 
     return asyncio.run(connected())
 
@@ -47,12 +47,13 @@ class Database:
     """A blocking connection to the services' schemas. In a query, `{}` stands for the service's schema."""
 
     def __init__(self, settings: Settings) -> None:
+        postgres_url(settings)
         self._settings = settings
         self._runner = asyncio.Runner()
 
     def __enter__(self) -> Self:
         try:
-            self._connection = self._run(asyncpg.connect(**connection_options(self._settings, "reader", jit="off")))
+            self._connection = self._run(asyncpg.connect(**connection_options(self._settings, None, jit="off")))
         except BaseException:
             self._runner.close()
             raise
@@ -62,13 +63,15 @@ class Database:
         self._connection.terminate()
         self._runner.close()
 
+    def execute(self, statement: str, *values: object) -> list[Any]:
+        return list(self._run(self._connection.fetch(statement, *values)))
+
     def fetch(self, service: str, query: str, *values: object) -> list[Any]:
-        return list(self._run(self._connection.fetch(self._in_schema(service, query), *values)))
+        return self.execute(self._in_schema(service, query), *values)
 
     def has_tables(self, service: str) -> bool:
         """Whether the service has ever started, whatever this login may read."""
-        query = "SELECT FROM pg_tables WHERE schemaname = $1"
-        return bool(self.fetch(service, query, self._settings.schema_of(service)))
+        return bool(self.execute("SELECT FROM pg_tables WHERE schemaname = $1", self._settings.schema_of(service)))
 
     def take_snapshot(self) -> None:
         """Starts a transaction in which every schema is read as it stands at this moment."""

@@ -6,9 +6,8 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import gettempdir
+from tempfile import NamedTemporaryFile
 from typing import IO
-from uuid import uuid4
 
 from linepack.errors import Problem
 from linepack_machine.records import CALENDAR, Entry
@@ -39,8 +38,6 @@ class Export:
                 "is. If it is this market's, Kafka has lost records: see `linepack restore`. If not, name another file."
             )
         os.fsync(self._draft.fileno())
-        if self._path.exists():
-            shutil.copymode(self._path, self._draft.name)
         Path(self._draft.name).replace(self._path.resolve())
 
 
@@ -58,11 +55,10 @@ def _entries_in(path: Path) -> int:
 
 @contextmanager
 def drafting(path: Path) -> Iterator[Export]:
-    """Opens an export as a draft beside the file, so that it can replace the file in one step."""
-    folder = Path(gettempdir()) if _is_stream(path) else path.resolve().parent
-    draft = folder / f".{path.name}.{uuid4().hex}"
-    try:
-        with draft.open("x+", encoding="ascii") as file:
-            yield Export(path, file)
-    finally:
-        draft.unlink(missing_ok=True)
+    """Opens an export as a draft that only its owner can read, beside the file, which it can replace in one step."""
+    folder = None if _is_stream(path) else path.resolve().parent
+    with NamedTemporaryFile("w+", encoding="ascii", prefix=f".{path.name}.", dir=folder, delete=False) as draft:
+        try:
+            yield Export(path, draft)
+        finally:
+            Path(draft.name).unlink(missing_ok=True)
