@@ -212,10 +212,10 @@ def test_a_long_wait_for_a_peer_makes_a_service_unready_but_leaves_it_alive():
     world.down.clear()
     world.now_ms += 3_600_000
     world.drain()
-    assert probes.answer(monitor, "/readyz")[0] == 200
+    assert probes.answer(monitor, "/readyz").status_code == 200
     assert monitor.registry.get_sample_value("linepack_deadlines_missed_total", {"type": "bid.allocated"}) == 1
     world.now_ms += 100_000
-    assert probes.answer(monitor, "/readyz")[2] == b"stalled\n"
+    assert probes.answer(monitor, "/readyz").body == b"stalled\n"
 
 
 def test_memory_holds_the_scopes_in_use_however_many_have_gone_before():

@@ -102,13 +102,13 @@ def test_a_clock_that_has_gone_back_is_reported_and_costs_few_markers(world, scr
     world.now_ms -= 40_000
     before = markers(world)
     world.run(25)
-    status, _, body = probes.answer(world.monitors["sequencer"], "/readyz")
-    assert (status, body.decode()) == (503, f"held up by {world.waiting_for['sequencer']}\n")
+    reply = probes.answer(world.monitors["sequencer"], "/readyz")
+    assert (reply.status_code, reply.body.decode()) == (503, f"held up by {world.waiting_for['sequencer']}\n")
     assert markers(world) - before < 60
     world.now_ms += 41_000
     world.drain()
     assert journalled(world) == [("bid.submitted", "12:59:30")]
-    assert probes.answer(world.monitors["sequencer"], "/readyz")[0] == 200
+    assert probes.answer(world.monitors["sequencer"], "/readyz").status_code == 200
 
 
 @pytest.mark.parametrize("overtaking", [1, 3])
