@@ -1,6 +1,6 @@
 """A market in memory that is driven step by step."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import partial
 from itertools import count
@@ -81,7 +81,14 @@ class Market:
         """Sends all these messages, or none if one is bad. One that has a `time` moves the clock on to it."""
         with public_call():
             events = as_messages(messages, timed=False, encoding=encoding)
-            return self._receive(events, events.notes)
+            return self._receive(self._afresh(events), events.notes)
+
+    def _afresh(self, events: Sequence[Event]) -> Iterable[Event]:
+        """Messages with no source of their own get a new one if the market has had them. No call here is a retry."""
+        if all(event.has_own_source or Marks.of(event).identity not in self._seen for event in events):
+            return events
+        again = f"/{len(self._events)}"
+        return [event if event.has_own_source else event._replace(source=event.source + again) for event in events]
 
     def _timed(self, events: Iterable[Event]) -> list[Event]:
         timed = []

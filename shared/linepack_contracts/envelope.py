@@ -24,6 +24,7 @@ MAX_ATTRIBUTE_LENGTH = 500
 CONTENT_TYPE = ("content-type", b"application/cloudevents+json")
 
 _REQUIRED = ("specversion", "id", "source", "type")
+_FILE_SOURCE = re.compile("file:[0-9a-f]{24}")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 RawHeaders = Iterable[tuple[str, bytes | None]]
@@ -60,6 +61,11 @@ class Event(NamedTuple):
     id: str
     data: Inbound
     time: datetime | None = None
+
+    @property
+    def has_own_source(self) -> bool:
+        """A message whose sender gave it none has a hash of its file's messages."""
+        return not _FILE_SOURCE.fullmatch(self.source)
 
     def encode(self, data: bytes | None = None, authid: str | None = None, authtype: str | None = None) -> bytes:
         """Structured JSON, to send to `data.topic`. A caller that has already used `encode_data` can pass that in.

@@ -183,15 +183,17 @@ def test_a_doubtful_time_leaves_the_clock_alone(market, given_time, cause):
     assert (refusal.value.field, market.now) == ("time", before)
 
 
-def test_a_table_is_published_whole_or_not_at_all_and_has_one_effect(market):
+def test_a_table_is_published_whole_or_not_at_all_and_each_time_afresh(market):
     table = pd.DataFrame({"user": "alder", "amount_gbp": [1.5, 2], "Memo": "x"})
     late = table.assign(time=pd.to_datetime(["2001-07-14 10:00", "2001-07-14 08:00"]))
     with pytest.raises(linepack.BadInput, match="runs backwards"):
         market.publish(linepack.convert("payment.received", late))
     assert len(market.messages) == 1
-    first, again = (market.publish(linepack.convert("payment.received", table)) for _ in range(2))
-    assert (len(first), len(again)) == (2, 0)
-    assert "'Memo'" in first.notes[0] and "received before" in again.notes[-1]
+    sent = [market.publish(linepack.convert("payment.received", table)) for _ in range(3)]
+    assert list(map(len, sent)) == [2, 2, 2]
+    own = [{"source": "bank", "id": "1", "type": "payment.received", "user": "alder", "amount_gbp": 1}]
+    first, again = market.publish(own), market.publish(own)
+    assert (len(first), len(again), "received before" in again.notes[-1]) == (1, 0, True)
 
 
 @pytest.mark.parametrize("copied", [copy.copy, copy.deepcopy, lambda market: pickle.loads(pickle.dumps(market))])

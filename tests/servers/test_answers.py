@@ -171,8 +171,7 @@ def test_stray_records_and_a_transactions_marker_are_stepped_over_and_the_strays
     assert (json.loads(billed.out)["total_gbp"], named in billed.err) == ("1000.00", True)
     explained = linepack("explain", "--day", "2020-01-01", settings=stack.settings)
     assert (explained.code, "stepped over (12)" in explained.err) == (0, True)
-    again = linepack("publish", "-", stdin=line, settings=stack.settings)
-    assert (again.code, "instruction.answered, partition 0, offset" in again.err) == (0, True)
+    assert linepack("publish", "-", "--again", stdin=line, settings=stack.settings).code == 0
     audited = linepack("audit", settings=stack.settings)
     assert (audited.code, "stepped over (18): journal" in audited.out) == (0, True)
 

@@ -166,12 +166,11 @@ def test_publishing_a_table_twice_has_one_effect_and_explain_and_statement_read_
         for name, price in (("good", "0,05"), ("low", "0"))
     ]
     table.write_text("\n".join(["Product;User;Bid Id;ASEP;Gas Day;Quantity kWh;Price", *rows]))
-    first, second = (
-        linepack("publish", table, "--type", "bid.submitted", settings=stack.settings).stdout for _ in range(2)
-    )
+    first, second = (linepack("publish", table, "--type", "bid.submitted", settings=stack.settings) for _ in range(2))
+    first = first.stdout
     assert "2 (bid.submitted) rejected, below_reserve [B2.5.14(a)]" in first
     assert first.endswith("2 sent: 1 accepted, 1 rejected.\n")
-    assert second.startswith(f"{first}2 had been received before, so had no effect")
+    assert (second.returncode, second.stdout) == (2, first.splitlines(keepends=True)[0])
     assert sum(entry.source.startswith("file:") for entry in journal_of(client)) == 2
     assert "No run has dealt with it" in linepack("explain", "good", settings=stack.settings).stdout
 
@@ -200,10 +199,12 @@ def test_a_table_that_was_rejected_is_reported_so_again_and_counts_under_a_new_s
     first = publish().stdout
     assert ("unknown_user" in first, first.endswith("1 sent: 1 rejected.\n")) == (True, True)
     client.settle(client.send([script.send("user.registered", user="birch")]))
-    assert publish().stdout.startswith(f"{first}1 had been received before")
+    assert "unknown_user" in publish().stdout
     assert publish("--source", "second try").stdout == "1 sent: 1 taken with no rejection.\n"
     table.write_text(table.read_text() + "birch,Bacton,2001-02,7\n")
-    assert publish("--source", "second try").stdout.startswith("2 sent: 2 taken with no rejection.\n1 had been")
+    assert publish("--source", "second try").stdout.startswith(
+        "2 sent: 1 taken with no rejection, 1 received before.\n"
+    )
     held = f"SELECT registered_kwh FROM {stack.settings.schema_of('capacity')}.monthly_holdings ORDER BY month"
     assert sql(stack.settings, held) == [(5,), (7,)]
     unnamed = publish("--source", "")

@@ -1,6 +1,8 @@
 """Sending a file to a running system, and reporting what it answered."""
 
+from collections import Counter
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -11,38 +13,29 @@ from linepack_cli.running.client import Client
 from linepack_cli.running.connection import client_settings
 from linepack_cli.running.dry_run.report import show_effects
 from linepack_cli.running.hold_ups import never_run
-from linepack_cli.running.sending import Outcomes, Status, await_answers, send
+from linepack_cli.running.repeats import afresh, first_receipts, lack_a_source, require_references, with_source
+from linepack_cli.running.sending import Outcomes, Status, await_answers, distinct, send
 from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, messages_in
 from linepack_cli.terminal.nominations import DAY_START, Acknow, DayStart, EdigasTable, nomint_in, reply
 from linepack_cli.terminal.options import DATA, Data, Encoding, Timeout
 from linepack_cli.terminal.output import plain
 from linepack_contracts import topics
-from linepack_contracts.envelope import ContractError, Event, read_attribute
+from linepack_contracts.envelope import Event
+from linepack_domain.basis import show_time
 from linepack_files.edigas.acknow import Answers
 from linepack_files.faults import warn
-from linepack_files.messages import TableMessages, read_messages
+from linepack_files.messages import read_messages
 from linepack_files.progress import waiting
 
-_VERDICTS = {
-    "accepted": (Status.accepted,),
-    "rejected": (Status.rejected,),
-    "refused": (Status.refused,),
-    "taken with no rejection": (Status.applied, Status.unanswered),
-    "not answered": (Status.has_no_service,),
+_VERDICTS: dict[int, str] = {
+    Status.accepted: "accepted",
+    Status.rejected: "rejected",
+    Status.refused: "refused",
+    Status.applied: "taken with no rejection",
+    Status.unanswered: "taken with no rejection",
+    Status.has_no_service: "not answered",
 }
-
-
-def with_source(events: Sequence[Event], source: str) -> Sequence[Event]:
-    try:
-        read_attribute({"source": source}, "source")
-    except ContractError as error:
-        raise BadInput(f"--{error}") from None
-    if isinstance(events, TableMessages):
-        events.source = source
-        return events
-    if len({event.source for event in events}) > 1:
-        raise BadInput("--source: the file has several sources of its own, whose ids could then clash.")
-    return [event._replace(source=source) for event in events]
+_REPEAT = "received before"
 
 
 def _answers(events: Sequence[Event], outcomes: Outcomes) -> Answers:
@@ -58,17 +51,25 @@ def _report(events: Sequence[Event], outcomes: Outcomes) -> None:
         reason, paragraph, detail = outcomes.causes[at]
         verdict = "refused" if outcomes.statuses[at] == Status.refused else f"rejected, {reason} [{paragraph}]"
         print(plain(f"{event.id} ({event.data.type}) {verdict}: {detail}"))
-    counts = {verdict: sum(map(outcomes.statuses.count, statuses)) for verdict, statuses in _VERDICTS.items()}
-    summary = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items() if count)
-    print(f"{len(events):,} sent: {summary or 'the file has no messages'}.")
-    if (applied := outcomes.statuses.count(Status.applied)) and Status.unanswered in outcomes.statuses:
-        warn(f"Of those taken with no rejection, {applied:,} had the answer instruction.applied.")
-    if repeats := sum(outcomes.repeats):
-        print(
-            f"{repeats:,} had been received before, so had no effect, and the first answers are the ones shown. "
-            "To send them all as new messages, add --source with a new name."
+    counts = Counter(
+        _REPEAT if is_repeat else _VERDICTS[status]
+        for status, is_repeat in zip(outcomes.statuses, outcomes.repeats, strict=True)
+    )
+    repeats = counts[_REPEAT]
+    first = outcomes.first_received and show_time(outcomes.first_received)
+    if repeats == len(events) and lack_a_source(events):
+        these = "this very message" if repeats == 1 else f"all {repeats:,} of these very messages"
+        raise BadInput(
+            f"The market already has {these}, first received at {first}, so nothing has changed. "
+            "If you mean a fresh instruction, add --again."
         )
-    if counts["not answered"]:
+    counts[_REPEAT] -= outcomes.unsent
+    verdicts = dict.fromkeys((*_VERDICTS.values(), _REPEAT))
+    summary = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in verdicts if counts[verdict])
+    print(f"{counts.total():,} sent: {summary or 'the file has no messages'}.")
+    if repeats:
+        print(f"{repeats:,} had been received before, from {first}, and had no second effect.")
+    if Status.has_no_service in outcomes.statuses:
         raise Problem(
             f"{' '.join(map(never_run, outcomes.absent))} It will then answer these, at their times of receipt."
         )
@@ -76,12 +77,20 @@ def _report(events: Sequence[Event], outcomes: Outcomes) -> None:
         raise Problem(f"{counts['refused']:,} of the messages were refused.")
 
 
+def _look_for_repeats(client: Client, events: Sequence[Event], *, wait: bool) -> tuple[list[datetime], bool]:
+    """When the market received those first messages that it has, and whether only answers can say what is new."""
+    if not lack_a_source(events):
+        return [], wait
+    could_miss_some = wait or not client.has_sequenced_all()
+    earlier = first_receipts(client.settings, events)
+    return earlier or [], could_miss_some or earlier is None or len(earlier) == len(events)
+
+
 def command(
     file: Annotated[Path, Argument(help="JSON Lines, an Edig@s NOMINT, or with --type a table.")],
     message_type: Annotated[str | None, Option("--type", help="The type of message in each row of a table.")] = None,
-    source: Annotated[
-        str | None, Option(help="Send under this source. Under a new one, messages sent before count again.")
-    ] = None,
+    source: Annotated[str | None, Option(help="Send under this source, under which each id counts once.")] = None,
+    again: Annotated[bool, Option("--again", help="Send afresh messages that the market already has.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Show what the messages would do, and send nothing.")] = False,
     timeout: Timeout = 60,
     data: Data = DATA,
@@ -106,22 +115,26 @@ def command(
         events = messages_in(file, message_type, layouts_from(layout, settings, sheet, encoding, decimal))
     else:
         events = read_messages(file, timed=False, encoding=encoding)
-    events = events if source is None else with_source(events, source)
+    events = distinct(events if source is None else with_source(events, source))
+    market = client_settings(data)
+    require_references(events, market)
+    events = afresh(events) if again else events
     if dry_run:
-        show_effects(events, client_settings(data), timeout)
+        show_effects(events, market, timeout)
         return
     # Written at each stage, so that the file never says more than is known, and a bad path stops the sending.
     reply(nomint, acknow)
-    with Client(client_settings(data), "publish", timeout) as client:
+    with Client(market, "publish", timeout) as client:
         since = client.ends(topics.FEEDBACK)
-        sent = send(client, events)
+        earlier, wait = _look_for_repeats(client, events, wait=wait)
+        sent = send(client, events, len(earlier))
         reply(nomint, acknow, {})
         if not wait:
-            print(f"{len(events):,} sent. For their answers, publish the file again without --no-wait.")
+            print(f"{len(events) - len(earlier):,} sent. To see any rejections, send the same again without --no-wait.")
             return
         with waiting(f"Waiting for the market to deal with {len(events):,} messages"):
             absent = await_answers(client, events, sent)
-        outcomes = Outcomes(client, events, since, absent)
+        outcomes = Outcomes(client, events, since, absent, earlier)
     if nomint:
         reply(nomint, acknow, _answers(events, outcomes))
     _report(events, outcomes)

@@ -118,6 +118,9 @@ class Client:
                 # Less often as the wait goes on, to leave the processor to the service.
                 time.sleep(min(0.02 + (time.monotonic() - started) / 50, 0.2))
 
+    def has_sequenced_all(self) -> bool:
+        return all(self.announced(one, services.SEQUENCER) >= end for one, end in self.ends(topics.INBOUND).items())
+
     def absent(self, seconds: float = 0) -> list[str]:
         """The optional services that have never read the journal, and do not start to within this time."""
         deadline = time.monotonic() + seconds

@@ -9,6 +9,7 @@ from itertools import islice
 from linepack import services
 from linepack.results import Published, Strays
 from linepack_cli.running.client import FIRST_WORD_SECONDS, Client, Offsets
+from linepack_cli.running.repeats import samples
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_contracts.results import InstructionAccepted
@@ -31,12 +32,15 @@ class Status(IntEnum):
     has_no_service = 5
 
 
-def send(client: Client, events: Sequence[Event]) -> Offsets:
+def send(client: Client, events: Sequence[Event], start: int = 0) -> Offsets:
+    """Sends the messages from a position on."""
+    count = len(events) - start
     if not isinstance(events, TableMessages):
-        return client.send(progress(events, "Sending", len(events)))
+        return client.send(progress(events[start:], "Sending", count))
     sent: Offsets = {}
     topic = events.sample.topic
-    records = (Record(topic, None, value) for value in progress(events.encoded(), "Sending", len(events)))
+    values = progress(islice(events.encoded(), start, None), "Sending", count)
+    records = (Record(topic, None, value) for value in values)
     while batch := list(islice(records, PUBLISH_RECORDS)):
         sent |= client.publish(batch)
     return sent
@@ -45,11 +49,18 @@ def send(client: Client, events: Sequence[Event]) -> Offsets:
 def await_answers(client: Client, events: Sequence[Event], sent: Offsets) -> list[str]:
     """Waits until all that was sent is dealt with. Gives any service that it needs and the market does not have."""
     client.settle(sent, without=services.OPTIONAL)
-    routes = {events.sample.route} if isinstance(events, TableMessages) else {event.data.route for event in events}
+    routes = {event.data.route for event in samples(events)}
     needed = [name for name in services.OPTIONAL if any(services.answers(name, route) for route in routes)]
     absent = client.absent(FIRST_WORD_SECONDS if needed else 0)
     client.settle({}, without=absent)
     return [name for name in absent if name in needed]
+
+
+def distinct(events: Sequence[Event]) -> Sequence[Event]:
+    """Without the copies of a message that a file holds twice, under the same source and id."""
+    if isinstance(events, TableMessages):
+        return events
+    return list({(event.source, event.id, event.data.type): event for event in events}.values())
 
 
 def _positions(events: Sequence[Event]) -> Position:
@@ -60,14 +71,21 @@ def _positions(events: Sequence[Event]) -> Position:
 
 
 class Outcomes:
-    """What became of each message that was sent after `since`, by its position. `absent` services answer none."""
+    """What became of each message that was sent after `since`, by its position. `absent` services answer none.
 
-    def __init__(self, client: Client, events: Sequence[Event], since: Offsets, absent: Sequence[str]) -> None:
+    `earlier` has the times of receipt of the first few messages, if they were not sent as the market already had them.
+    """
+
+    def __init__(
+        self, client: Client, events: Sequence[Event], since: Offsets, absent: Sequence[str], earlier: list[datetime]
+    ) -> None:
         self._client = client
         self._since = dict(since)
         self._position = _positions(events)
         self.statuses = bytearray(len(events))
-        self.repeats = bytearray(len(events))
+        self.repeats = bytearray([1] * len(earlier) + [0] * (len(events) - len(earlier)))
+        self.unsent = len(earlier)
+        self.first_received = min(earlier, default=None)
         # The reason, paragraph and detail of each that was turned down.
         self.causes: dict[int, tuple[str, str, str]] = {}
         self.strays = Strays()
@@ -79,8 +97,6 @@ class Outcomes:
         self._read_answers()
         for at, data in self._receipts(topics.REFUSED):
             self._turn_down(at, Status.refused, "refused", "", data["cause"])
-        if not isinstance(events, TableMessages):
-            self._share_among_copies(events)
 
     def _read(self, topic: str) -> Iterator[Published]:
         for partition, end in self._client.ends([topic]).items():
@@ -97,35 +113,29 @@ class Outcomes:
 
     def _read_repeats(self) -> None:
         """Notes the repeats. None is answered again, so answers are then read from the first one's first receipt."""
-        earliest = None
         for at, data in self._receipts(topics.REPEATED):
             self.repeats[at] = 1
             first = datetime.fromisoformat(data["first_received"])
-            earliest = min(earliest or first, first)
-        if earliest:
+            self.first_received = min(self.first_received or first, first)
+        if earliest := self.first_received:
             for partition in self._client.partitions(topics.ANSWERS):
                 self._since[partition] = min(self._since[partition], self._client.offset_at(partition, earliest))
 
     def _read_answers(self) -> None:
+        unanswered = self.statuses.count(Status.unanswered)
         for answer in self._read(topics.ANSWERS):
             data = answer["data"]
             if (at := self._position(answer["causationsource"], answer["causationid"], data["instruction"])) is None:
                 continue
+            unanswered -= self.statuses[at] == Status.unanswered
             if "reason" in data:
                 self._turn_down(at, Status.rejected, data["reason"], data["paragraph"], data["detail"])
             else:
                 self.statuses[at] = Status.accepted if answer["type"] == InstructionAccepted.type else Status.applied
+            if not unanswered:
+                return  # a repeat's answer can have years of others after it
 
     def _turn_down(self, at: int, status: Status, reason: str, paragraph: str, detail: str) -> None:
         # A table of wrong rows mostly has a few causes, each many times over.
         self.statuses[at] = status
         self.causes[at] = (sys.intern(reason), sys.intern(paragraph), sys.intern(detail))
-
-    def _share_among_copies(self, events: Sequence[Event]) -> None:
-        """Gives each copy of a message that a file holds twice the same outcome."""
-        for at, event in enumerate(events):
-            last = self._position(event.source, event.id, event.data.type)
-            if last is not None and last != at:
-                self.statuses[at] = self.statuses[last]
-                if last in self.causes:
-                    self.causes[at] = self.causes[last]
