@@ -8,6 +8,7 @@ from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 from difflib import get_close_matches
+from itertools import chain
 from json.encoder import encode_basestring
 from typing import Any, Literal, NamedTuple, NoReturn, TypeGuard
 
@@ -104,11 +105,12 @@ def _not_a_number(word: str) -> NoReturn:
 _DECODER = json.JSONDecoder(parse_float=Decimal, parse_constant=_not_a_number, object_pairs_hook=_unique)
 
 
-def _deeper_than(value: object, levels: int) -> bool:
-    if not isinstance(value, dict | list):
-        return False
-    inner = value.values() if isinstance(value, dict) else value
-    return levels == 0 or any(_deeper_than(item, levels - 1) for item in inner)
+def _deeper_than(value: Any, levels: int) -> bool:
+    inside: list[Any] = [[value]]
+    for _ in range(levels + 1):
+        values = chain.from_iterable(one.values() if type(one) is dict else one for one in inside)
+        inside = [one for one in values if type(one) in (dict, list)]
+    return bool(inside)
 
 
 def _encoded_twice(value: object) -> str:

@@ -13,6 +13,7 @@ MAX_PRICE = 10**6
 MAX_GBP = 10**13
 MAX_RATIO = 10**6
 MAX_NAME_LENGTH = 200
+MAX_DECIMAL_LENGTH = 100
 FIRST_YEAR, LAST_YEAR = 1900, 2099
 
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)")
@@ -33,7 +34,8 @@ def _decimal(value: object, places: int, lowest: int, highest: int, padded: bool
 
 
 def _fit(value: str | int | Decimal, places: int, lowest: int, highest: int, padded: bool) -> Decimal:
-    if isinstance(value, str) and not _DECIMAL.fullmatch(value):
+    # The pattern's time grows with the square of a long run of digits.
+    if isinstance(value, str) and not (len(value) <= MAX_DECIMAL_LENGTH and _DECIMAL.fullmatch(value)):
         raise ValueError('must be a decimal number, such as "0.05"')
     number = Decimal(value)
     if not number.is_finite() or not lowest <= number <= highest:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from linepack import services
 from linepack_contracts.catalogue import INBOUND
-from linepack_contracts.envelope import ContractError, legible_attributes, read_event, read_record
+from linepack_contracts.envelope import MAX_DEPTH, ContractError, legible_attributes, read_event, read_record
 from linepack_contracts.instructions import ForProduct
 from tests.support.generated import generated_market
 from tests.support.generated_auctions import auction_market
@@ -48,6 +48,9 @@ def record(data=BID, **envelope):
         ({"price": "-0.01"}, "data.price: must be from 0 to"),
         ({"price": 1e300}, "data.price: must be from 0 to"),
         ({"price": "NaN"}, "data.price: must be a decimal number"),
+        # Refused by its length. The pattern would take minutes over the longer one.
+        ({"price": "0" * 100 + "1"}, "data.price: must be a decimal number"),
+        ({"price": "9" * 250_000 + "x"}, "data.price: must be a decimal number"),
         ({"price": "1_0"}, "data.price: must be a decimal number"),
         ({"gas_day": "9999-12-31"}, "data.gas_day: must be in the years 1900 to 2099"),
         ({"gas_day": "2001-02-30"}, "data.gas_day: day"),
@@ -87,6 +90,30 @@ def test_a_bad_envelope_is_refused(value, reason):
     with pytest.raises(ContractError) as refusal:
         read_record(value)
     assert refusal.value.reason == reason
+
+
+@pytest.mark.parametrize(("opening", "closing"), [("[", "]"), ('{"a":', "}")])
+def test_a_message_may_be_nested_exactly_as_deep_as_the_limit(opening, closing):
+    def nested(levels):
+        return record(note=json.loads(opening * (levels - 1) + "0" + closing * (levels - 1)))
+
+    assert read_record(nested(MAX_DEPTH)) == read_record(record())
+    with pytest.raises(ContractError, match="nested more than"):
+        read_record(nested(MAX_DEPTH + 1))
+
+
+@given(st.sampled_from(sorted(SAMPLES)), st.data())
+def test_a_record_with_any_bytes_spliced_in_is_read_or_refused_and_its_refusal_can_be_stored(route, data):
+    raw = json.dumps(SAMPLES[route]).encode()
+    start = data.draw(st.integers(0, len(raw)))
+    pieces = st.sampled_from([b'"', b"\\ud800", b"\\u0000", b"\xff", b"[", b"{", b"e999999", b'"data"', b"NaN"])
+    raw = raw[:start] + data.draw(pieces | st.binary(max_size=4)) + raw[start + data.draw(st.integers(0, 3)) :]
+    try:
+        event = read_record(raw)
+    except ContractError as refusal:
+        assert b"\0" not in " ".join([str(refusal), *legible_attributes(raw).values()]).encode()
+    else:
+        assert read_record(event.encode()) == event
 
 
 def test_a_json_number_is_read_exactly_and_unknown_attributes_are_ignored():
