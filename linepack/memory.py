@@ -9,8 +9,8 @@ from linepack_domain.jobs import Job
 from linepack_machine.records import Entry
 from linepack_machine.state import State
 from linepack_runtime.memory import MemoryMarket
-from linepack_sequencer.editions import TABLES
 from linepack_sequencer.sequencing import Marks, Seen, Sequencer, earlier_receipt
+from linepack_sequencer.tables import TABLES
 
 
 def timetable_end(events: Sequence[Event], until: datetime | None) -> datetime:

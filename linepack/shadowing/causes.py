@@ -7,7 +7,8 @@ from decimal import Decimal, localcontext
 from linepack_domain.basis import show_gbp, show_price
 from linepack_domain.calendar import DAY
 from linepack_domain.money import EXACT
-from linepack_tolerance.cash_out import DayPrices, imbalance_charge
+from linepack_tolerance.cash_out import imbalance_charge
+from linepack_tolerance.prices import DayPrices
 
 PRICE_NAMES = {"sap": "SAP", "smp_buy": "SMP Buy", "smp_sell": "SMP Sell"}
 

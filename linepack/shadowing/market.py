@@ -1,7 +1,9 @@
 """Playing a shipper's Days through the real rule services, on the real timetable."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import date
+from decimal import Decimal
 
 import msgspec
 
@@ -10,9 +12,11 @@ from linepack.results import Published, of_types
 from linepack.script import Script
 from linepack.shadowing.inputs import Inputs
 from linepack_contracts.market import AssessmentRequested
+from linepack_contracts.payments import InvoiceIssued
 from linepack_contracts.results import CashCallIssued, CreditAssessed, ImbalanceSettled, InstructionRejected
 from linepack_domain.calendar import DAY, last_of, months
 from linepack_files.progress import progress
+from linepack_machine.records import Entry
 from linepack_runtime.memory import MemoryMarket
 
 # More Days than a settlement follows its own by, or an assessment's prices reach back.
@@ -34,12 +38,18 @@ def _script(inputs: Inputs, first: date, last: date, paid_after_days: int) -> Sc
     for (_, day), flows in inputs.flows.items():
         counted = flows.model_copy(update={"ndm_deviation_kwh": None}) if flows.ndm_deviation_kwh else flows
         script.at(day + DAY, "07:00").add(counted)
-    # An invoice for nothing takes a month out of the indebtedness, just as one that is paid does.
     for month in months(first, last):
         if (paid := last_of(month) + paid_after_days * DAY) <= end:
             for user in inputs.security:
                 script.at(paid, "07:00").send("invoice.issued", user=user, invoice_id=month, month=month, amount_gbp=0)
     return script.at(end + DAY, "07:00")
+
+
+def _as_paid(entry: Entry, settled_gbp: Mapping[tuple[str, str], Decimal]) -> Entry:
+    """An invoice whose other items cancel its charges takes a month out of the indebtedness, as a paid one does."""
+    if not isinstance(invoice := entry.data, InvoiceIssued):
+        return entry
+    return entry._replace(data=invoice.model_copy(update={"other_gbp": -settled_gbp[invoice.user, invoice.month]}))
 
 
 def play(inputs: Inputs, paid_after_days: int) -> dict[str, list[Published]]:
@@ -52,8 +62,9 @@ def play(inputs: Inputs, paid_after_days: int) -> dict[str, list[Published]]:
     needed = [services.RULE_SERVICES[name] for name in names]
     jobs = [job for service in needed for job in service.all_jobs]
     entries = memory.sequence(events, timetable=True, until=script.now, jobs=jobs)
+    settled_gbp: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
     wanted = (
-        entry
+        _as_paid(entry, settled_gbp)
         for entry in progress(entries, "Settling", len(events))
         if not isinstance(entry.data, AssessmentRequested) or entry.data.gas_day >= first
     )
@@ -62,6 +73,9 @@ def play(inputs: Inputs, paid_after_days: int) -> dict[str, list[Published]]:
     for value in of_types(memory.results_of(wanted, market), *(model.type for model in _KEPT)):
         result = msgspec.json.decode(value)
         kept[result["type"]].append(result)
+        if result["type"] == ImbalanceSettled.type:
+            data = result["data"]
+            settled_gbp[data["user"], data["gas_day"][:7]] += Decimal(data["amount_gbp"])
     if market.failures:
         raise RuntimeError(market.failures[0])
     return kept

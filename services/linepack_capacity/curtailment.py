@@ -1,29 +1,81 @@
 """Curtailment and restoration of interruptible capacity (B2.8)."""
 
-from datetime import date
+from collections.abc import Sequence
+from datetime import date, datetime
 from decimal import Decimal
 
 from linepack_capacity import pools
 from linepack_capacity.pools import Position
-from linepack_capacity.tables import FACTORS, Factor, Pool
-from linepack_contracts.market import CapabilityWithdrawn
+from linepack_capacity.tables import FACTORS, INTERRUPTIBLE, PEAKS, WORKED_FACTORS, Factor, Peak, Pool, WorkedFactor
+from linepack_contracts.base import Step
+from linepack_contracts.market import CapabilityDeclared, CapabilityWithdrawn
 from linepack_contracts.results import CapacityCurtailed
 from linepack_domain.basis import public, sealed, step
 from linepack_domain.periods import Period
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
+from linepack_market.constraints import stands_in
 from linepack_market.last_words import CORRECTIONS
+from linepack_market.lots import GivenUp
 
+PARAGRAPH = "assumed: curtailment"
 PLACES = 4
 WHOLE = Decimal("1.0000")
+NOTHING = Decimal("0.0000")
+_CONSTRAINED = step("B2.8.4", "While a constraint stands, no interruptible capacity may be used.", public())
 
 
-def curtailment_factor(estimate_kwh: int, capability_kwh: int, firm_kwh: int, interruptible_kwh: int) -> Decimal:
-    """B2.8.2, assumed: the share of interruptible capacity that fits beside the firm, rounded down."""
-    if estimate_kwh <= capability_kwh:
-        return WHOLE
-    room_kwh = min(max(0, capability_kwh - firm_kwh), interruptible_kwh)
-    return Decimal(room_kwh * 10**PLACES // interruptible_kwh).scaleb(-PLACES)
+def curtailment_factor(position: Position, expected_kwh: int, allocated_kwh: int) -> tuple[Decimal, Step]:
+    """B2.8.2, assumed: 1 if capability covers what is expected. Else the share that fits beside the firm capacity."""
+    capability_kwh = position.pool.capability_kwh
+    firm_kwh = position.firm_kwh + allocated_kwh
+    held_kwh = position.interruptible_kwh
+    room_kwh = held_kwh if expected_kwh <= capability_kwh else min(max(0, capability_kwh - firm_kwh), held_kwh)
+    factor = Decimal(room_kwh * 10**PLACES // held_kwh).scaleb(-PLACES)
+    whole = step(
+        PARAGRAPH,
+        "With {estimate_kwh} expected, capability of {capability_kwh} and {firm_kwh} held firm, holders may use "
+        "{factor} of their {interruptible_kwh} of interruptible capacity.",
+        factor=factor,
+        estimate_kwh=expected_kwh,
+        capability_kwh=capability_kwh,
+        firm_kwh=firm_kwh,
+        interruptible_kwh=held_kwh,
+    )
+    text = "Holders may use {factor} of their interruptible capacity, which is what fits beside the firm."
+    return factor, sealed(whole, step(PARAGRAPH, text, public(factor=factor)))
+
+
+def _peak_kwh(ctx: Context, day: date, asep: str) -> int:
+    peak = ctx.rows(PEAKS, day).get(asep)
+    return peak.peak_kwh if peak else 0
+
+
+def note_peaks(ctx: Context, positions: list[Position]) -> None:
+    """Where this period has bought back. Call it before that is added to what was bought back before."""
+    bought_at = {lot.asep for lot in ctx.heard(GivenUp) if lot.kind == "buy_back"}
+    for position in positions:
+        pool = position.pool
+        if not bought_at.isdisjoint(pool.aseps):
+            peak_kwh = pool.capability_kwh + position.shortfall_kwh + pools.bought_back_kwh(ctx, pool)
+            for asep in pool.aseps:
+                ctx.put(PEAKS, Peak(pool.gas_day, asep, max(peak_kwh, _peak_kwh(ctx, pool.gas_day, asep))))
+
+
+@replaceable
+def period_factor(ctx: Context, position: Position, allocated_kwh: int) -> tuple[Decimal, list[Step]]:
+    """B2.8.4: interruptible capacity goes first, so the room that a buy-back makes is not given to its holders."""
+    pool = position.pool
+    peak_kwh = max(_peak_kwh(ctx, pool.gas_day, asep) for asep in pool.aseps)
+    firm_flow_kwh = max(peak_kwh, pool.capability_kwh + position.shortfall_kwh if position.shortfall_kwh else 0)
+    basis = []
+    if firm_flow_kwh > position.estimate_kwh:
+        text = "The estimate is {estimate_kwh}, but firm capacity would carry {firm_flow_kwh} with no buy-back."
+        basis.append(step(PARAGRAPH, text, estimate_kwh=position.estimate_kwh, firm_flow_kwh=firm_flow_kwh))
+    factor, cited = curtailment_factor(position, max(position.estimate_kwh, firm_flow_kwh), allocated_kwh)
+    for asep in pool.aseps:
+        ctx.put(WORKED_FACTORS, WorkedFactor(pool.gas_day, asep, factor))
+    return (NOTHING, [_CONSTRAINED]) if position.is_constrained else (factor, [*basis, cited])
 
 
 @replaceable
@@ -34,53 +86,63 @@ def last_factors(ctx: Context, day: date, asep: str) -> set[Decimal]:
 
 
 @replaceable
-def note_factor(ctx: Context, period: Period, pool: Pool, factor: Decimal) -> bool:
-    """Records a factor and returns True if it differs from the last one of any of the pool's ASEPs."""
-    if all(last_factors(ctx, pool.gas_day, asep) == {factor} for asep in pool.aseps):
+def note_factor(ctx: Context, day: date, aseps: Sequence[str], effective: datetime, factor: Decimal) -> bool:
+    """Records a factor and returns True if it differs from the last one of any of the ASEPs."""
+    if all(last_factors(ctx, day, asep) == {factor} for asep in aseps):
         return False
-    for asep in pool.aseps:
-        ctx.put(FACTORS, Factor(pool.gas_day, asep, ctx.position, period.effective, factor))
+    for asep in aseps:
+        ctx.put(FACTORS, Factor(day, asep, ctx.position, effective, factor))
     return True
 
 
-def curtail(ctx: Context, period: Period, position: Position, allocated_kwh: int) -> None:
-    """Announces the pool's factor, once this period's `allocated_kwh` is firm, if it has changed."""
-    if not position.interruptible_kwh:
-        return
-    pool = position.pool
-    figures = {
-        "estimate_kwh": position.estimate_kwh,
-        "capability_kwh": pool.capability_kwh,
-        "firm_kwh": position.firm_kwh + allocated_kwh,
-        "interruptible_kwh": position.interruptible_kwh,
-    }
-    factor = curtailment_factor(**figures)
-    if not note_factor(ctx, period, pool, factor):
-        return
-    cited = step(
-        "assumed: curtailment",
-        "With {estimate_kwh} expected, capability of {capability_kwh} and {firm_kwh} held firm, holders may use "
-        "{factor} of their {interruptible_kwh} of interruptible capacity.",
-        factor=factor,
-        **figures,
-    )
-    text = "Holders may use {factor} of their interruptible capacity, which is what fits beside the firm."
-    cited = sealed(cited, step("assumed: curtailment", text, public(factor=factor)))
-    ctx.emit(
-        CapacityCurtailed(
-            gas_day=pool.gas_day, aseps=list(pool.aseps), factor=factor, effective_from=period.effective, basis=[cited]
+def announce(ctx: Context, day: date, aseps: Sequence[str], factor: Decimal, basis: list[Step]) -> None:
+    """A new factor holds from when a period that started now would take effect, unless the Day is over by then."""
+    period = Period.starting(ctx.now, day, ctx.parameters, ctx.calendar)
+    effective = period.effective
+    if effective < period.day_end and note_factor(ctx, day, aseps, effective, factor):
+        ctx.emit(
+            CapacityCurtailed(gas_day=day, aseps=list(aseps), factor=factor, effective_from=effective, basis=basis)
         )
-    )
+
+
+def curtail(ctx: Context, position: Position, allocated_kwh: int) -> None:
+    """A period's second step, once the `allocated_kwh` of its first is firm."""
+    if position.interruptible_kwh:
+        announce(ctx, position.pool.gas_day, position.pool.aseps, *period_factor(ctx, position, allocated_kwh))
+
+
+@replaceable
+def follow_constraints(ctx: Context, day: date, asep: str) -> None:
+    """B2.8.4: a constraint curtails its pool wholly. With the last one cancelled, the periods' factor comes back."""
+    pooled = [one for pool in pools.sharing(ctx, day, [asep]) for one in pool.aseps]
+    aseps = pooled or [asep]
+    if not any(ctx.rows(INTERRUPTIBLE, day).unordered(one) for one in aseps):
+        return
+    if stands_in(ctx, day, aseps):
+        announce(ctx, day, aseps, NOTHING, [_CONSTRAINED])
+        return
+    factor = min((row.factor for one in pooled if (row := ctx.rows(WORKED_FACTORS, day).get(one))), default=WHOLE)
+    text = "No constraint stands any longer, so holders may again use {factor} of their interruptible capacity."
+    announce(ctx, day, aseps, factor, [step(CORRECTIONS, text, public(factor=factor))])
+
+
+def release(ctx: Context, former: Pool, aseps: Sequence[str]) -> None:
+    cited = step(CORRECTIONS, "The capability that it was curtailed under no longer stands.", public())
+    announce(ctx, former.gas_day, aseps, WHOLE, [cited])
+
+
+def _release_unpooled(ctx: Context, former_pools: list[Pool], still_pooled: Sequence[str]) -> None:
+    """Assumed: an ASEP that is left in no pool is no longer curtailed, unless a constraint stands at it."""
+    for pool in former_pools:
+        left = [asep for asep in pool.aseps if asep not in still_pooled]
+        release(ctx, pool, [asep for asep in left if not stands_in(ctx, pool.gas_day, [asep])])
+
+
+def declare_capability(ctx: Context, message: CapabilityDeclared) -> None:
+    replaced = pools.sharing(ctx, message.gas_day, message.aseps)
+    pools.declare(ctx, message)
+    _release_unpooled(ctx, replaced, message.aseps)
 
 
 def withdraw_capability(ctx: Context, message: CapabilityWithdrawn) -> None:
-    """Assumed: a pool that is withdrawn is no longer curtailed, as soon as a period could say so."""
-    day = message.gas_day
-    period = Period.starting(ctx.now, day, ctx.parameters, ctx.calendar)
-    cited = step(CORRECTIONS, "The capability that it was curtailed under has been withdrawn.", public())
-    for pool in pools.take_back(ctx, message):
-        if period.effective < period.day_end and note_factor(ctx, period, pool, WHOLE):
-            restored = CapacityCurtailed(
-                gas_day=day, aseps=list(pool.aseps), factor=WHOLE, effective_from=period.effective, basis=[cited]
-            )
-            ctx.emit(restored)
+    _release_unpooled(ctx, pools.take_back(ctx, message), ())

@@ -1,12 +1,12 @@
 """Edition 1 of the capacity rules. It had no overruns, and so kept too little of a period to price one by."""
 
-from collections.abc import Iterable
-from datetime import date
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
 from linepack_capacity import curtailment, interruptible, overruns, periods, pools
-from linepack_capacity.tables import FACTORS, Pool
+from linepack_capacity.tables import FACTORS
 from linepack_contracts.market import AllocationRequested
 from linepack_domain.basis import Rejected
 from linepack_domain.periods import Period
@@ -39,12 +39,12 @@ CURTAILMENTS = Table("curtailments", Curtailment, scope=("gas_day",), key=("pool
 RECORDED_DAYS = Table("recorded_days", RecordedDay, scope=("gas_day",))
 
 
-def note_factor(ctx: Context, period: Period, pool: Pool, factor: Decimal) -> bool:
+def note_factor(ctx: Context, day: date, aseps: Sequence[str], effective: datetime, factor: Decimal) -> bool:
     """A factor was news if it differed from the last one for exactly the same ASEPs."""
-    name = fingerprint(*pool.aseps)
-    last = ctx.rows(CURTAILMENTS, pool.gas_day).get(name)
+    name = fingerprint(*aseps)
+    last = ctx.rows(CURTAILMENTS, day).get(name)
     if changed := factor != (last.factor if last else 1):
-        ctx.put(CURTAILMENTS, Curtailment(pool.gas_day, name, pool.aseps, factor))
+        ctx.put(CURTAILMENTS, Curtailment(day, name, tuple(aseps), factor))
     return changed
 
 

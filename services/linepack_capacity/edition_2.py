@@ -3,11 +3,10 @@
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from fractions import Fraction
 
 from linepack_capacity import overruns, pools
 from linepack_capacity.pools import Position
-from linepack_capacity.tables import BOUGHT_BACK, Delivery, Pool
+from linepack_capacity.tables import BOUGHT_BACK, Pool
 from linepack_contracts.base import Step
 from linepack_contracts.market import ConstraintCancelled, ConstraintDeclared
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
@@ -18,10 +17,9 @@ from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
 from linepack_machine.handlers import following, on
 from linepack_market import constraints
-from linepack_market.charges import Owed
 from linepack_market.edition_2 import HANDED_OVER_DAYS
 from linepack_market.editions import LEFT_EDITIONS, LeftEdition
-from linepack_market.exchanges import BoughtBack, Compensated
+from linepack_market.exchanges import BoughtBack
 
 
 def measure(ctx: Context, pool: Pool) -> Position:
@@ -62,7 +60,7 @@ def take_over(ctx: Context, message: ParametersSet) -> None:
         ctx.put(LEFT_EDITIONS, left)
 
 
-def _unrecorded(ctx: Context, day: date) -> list[Step]:
+def unrecorded(ctx: Context, day: date) -> list[Step]:
     """Says so if the Day may have had a constraint or a buy-back under edition 1."""
     left = ctx.rows(LEFT_EDITIONS).get(1)
     if left is None or left.left_at < first_period(day, ctx.parameters, ctx.calendar):
@@ -73,18 +71,12 @@ def _unrecorded(ctx: Context, day: date) -> list[Step]:
 
 def measure_what_is_known(ctx: Context, pool: Pool) -> Position:
     position = pools.measure.current(ctx, pool)
-    gaps = _unrecorded(ctx, pool.gas_day)
+    gaps = unrecorded(ctx, pool.gas_day)
     left = ctx.rows(LEFT_EDITIONS).get(2)
     if left and pool.gas_day < date_of(left.left_at) - HANDED_OVER_DAYS * DAY:
         text = "This Day was long past when the market left edition 2, so its constraints and buy-backs are left out."
         gaps.append(step(PARAGRAPH, text))
     return replace(position, firm_estimate_basis=[*position.firm_estimate_basis, *gaps])
-
-
-def charge_what_is_known(
-    ctx: Context, delivery: Delivery, price: Fraction, priced: list[Step], paid: Compensated | None
-) -> Owed:
-    return overruns.overrun_charge.current(ctx, delivery, price, [*priced, *_unrecorded(ctx, delivery.gas_day)], paid)
 
 
 EDITION = Edition(
@@ -96,10 +88,7 @@ EDITION = Edition(
     ),
     handlers=following(on(ConstraintDeclared, ignore_constraint), on(ConstraintCancelled, ignore_constraint)),
     leaving=on(ParametersSet, take_over, EDITION_VARIANT, asks="surrender"),
-    afterwards=(
-        pools.measure.replaced_by(measure_what_is_known),
-        overruns.overrun_charge.replaced_by(charge_what_is_known),
-    ),
+    afterwards=(pools.measure.replaced_by(measure_what_is_known),),
     tables=(LEFT_EDITIONS,),
     hears=(LeftEdition,),
 )

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 from datetime import date
+from decimal import Decimal
 
-from linepack_capacity import pools
-from linepack_capacity.limits import within_limits
+from linepack_capacity import guards, pools
 from linepack_capacity.pools import Position
 from linepack_capacity.tables import INTERRUPTIBLE, INTERRUPTIBLE_RUNS, InterruptibleHolding, InterruptibleRun
 from linepack_contracts.base import Step
@@ -15,11 +15,16 @@ from linepack_domain import gates
 from linepack_domain.basis import Rejected, own, step
 from linepack_machine.context import Context
 from linepack_market.book import NO_ROUND, Bid, Book, meets_minimum, meets_reserve
+from linepack_market.limits import within_limits
 from linepack_market.registry import known_asep
 from linepack_market.runs import Run, take_bids
 from linepack_market.windows import within
 
 PARAGRAPH = "assumed: interruptible auction"
+
+
+def reserve_price(ctx: Context, bid: Bid) -> Decimal:
+    return known_asep(ctx, bid.place).interruptible_reserve_price
 
 
 class InterruptibleBook(Book):
@@ -39,9 +44,9 @@ class InterruptibleBook(Book):
 
     def vet(self, ctx: Context, bid: Bid, others: Collection[Bid]) -> None:
         """B2.6.2."""
-        meets_reserve(bid, known_asep(ctx, bid.place).interruptible_reserve_price, PARAGRAPH)
+        meets_reserve(bid, reserve_price(ctx, bid), PARAGRAPH)
         meets_minimum(ctx, bid, "assumed: minimum eligible amount")
-        within_limits(ctx, bid)
+        within_limits(ctx, bid.user, bid.quantity_kwh, bid.price)
         if ctx.rows(INTERRUPTIBLE_RUNS, bid.first_day).get(bid.place):
             text = "The auction at {asep} for {gas_day} has been run."
             raise Rejected("outside_window", PARAGRAPH, text, own(asep=bid.place, gas_day=bid.first_day))
@@ -125,7 +130,9 @@ def sell(ctx: Context, run: Run, position: Position, everywhere: list[Position],
         available_kwh, availability = transitional_capacity(position, everywhere, parameters)
     else:
         available_kwh, availability = available_interruptible_capacity(position)
-    clearing = run.sell(available_kwh, bids, availability)
+    too_low = guards.below_reserve(ctx, bids, reserve_price)
+    guards.pass_over(run, too_low, lapses=True)
+    clearing = run.sell(available_kwh, guards.without(bids, too_low), availability, cap_users=guards.caps_users(ctx))
     for bid in bids:
         if kwh := clearing.got.get(bid.position):
             _hold(ctx, bid, kwh)

@@ -1,8 +1,10 @@
 """Monthly holdings, which are bought elsewhere or traded, and count as firm on every Day of their month."""
 
+from linepack_capacity import lots
 from linepack_contracts.market import AllocationRequested, HoldingRegistered, MonthlyRatePublished
 from linepack_contracts.results import HoldingChanged
 from linepack_domain.basis import own, step
+from linepack_domain.calendar import month_of
 from linepack_machine.context import Context
 from linepack_market import holdings
 from linepack_market.exchanges import TradedHolding
@@ -25,7 +27,8 @@ def register(ctx: Context, message: HoldingRegistered) -> None:
     _report(ctx, message.month, message.asep, message.user)
 
 
-def follow_trade(ctx: Context, _: AllocationRequested) -> None:
+def follow_trade(ctx: Context, request: AllocationRequested) -> None:
+    lots.record_for_month(ctx, month_of(request.first_day))
     changes = ctx.heard(TradedHolding)
     holdings.apply_trade(ctx, changes)
     for change in changes:

@@ -4,8 +4,11 @@ from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from itertools import groupby
 from operator import attrgetter
+from typing import NamedTuple
 
+from linepack_capacity import lots
 from linepack_capacity.jobs import OVERRUNS
 from linepack_capacity.tables import (
     DAY_HOURS,
@@ -22,7 +25,7 @@ from linepack_capacity.tables import (
 from linepack_contracts.base import Step
 from linepack_contracts.market import OverrunRequested
 from linepack_contracts.quantities import DeliveryReported
-from linepack_domain.basis import own, public, sealed, step
+from linepack_domain.basis import MAX_LISTED, own, public, sealed, step
 from linepack_domain.entitlement import entitlement, mean_factor
 from linepack_domain.money import pounds, rounded
 from linepack_machine.context import Context
@@ -36,6 +39,23 @@ from linepack_market.windows import not_before
 
 PARAGRAPH = "assumed: overruns"
 NO_PRICE = Decimal("0.0000")
+_PAID_BY = {"buy_back": "a buy-back", "constraint": "a constraint", "match": "a match", "trade": "a trade"}
+
+
+class Overrun(NamedTuple):
+    """A User's overrun at an ASEP, its base price, the steps behind both, and what constraints there paid the User."""
+
+    gas_day: date
+    asep: str
+    user: str
+    quantity_kwh: int
+    base_price: Fraction
+    basis: list[Step]
+    compensated: Compensated | None
+
+    def owed(self, pence: Fraction, price: Fraction, basis: list[Step]) -> Owed:
+        figures = {"quantity_kwh": self.quantity_kwh, "price": rounded(price, 4), "days": 1}
+        return Owed(self.user, self.asep, pounds(pence), basis, figures)
 
 
 def report_delivery(ctx: Context, message: DeliveryReported) -> None:
@@ -96,15 +116,6 @@ def overrun_quantity(ctx: Context, delivery: Delivery, constrained_kwh: int) -> 
     )
 
 
-def compensation_repaid(overrun_kwh: int, paid: Compensated) -> tuple[Fraction, Step]:
-    """In pence: what the constraints paid for the gas that flowed all the same, or ignoring one would pay."""
-    ignored_kwh = min(overrun_kwh, paid.quantity_kwh)
-    price = Fraction(paid.paid_gbp) * 100 / paid.quantity_kwh
-    text = "Constraints paid {paid_gbp} for {constrained_kwh}, so {ignored_kwh} of the overrun repays {paid_price}."
-    figures = own(paid_gbp=paid.paid_gbp, constrained_kwh=paid.quantity_kwh, ignored_kwh=ignored_kwh, paid_price=price)
-    return ignored_kwh * price, step(PARAGRAPH, text, figures)
-
-
 @replaceable
 def stand_in_rate(ctx: Context, day: date, asep: str) -> tuple[Decimal, list[Step]]:
     """With no monthly rate: the reserve price, as it was when the Day's overruns there were first charged."""
@@ -127,21 +138,29 @@ def dearest_average(bought: list[BuyBack], share: Decimal) -> Fraction:
     return pence / wanted_kwh if wanted_kwh else pence
 
 
-def overrun_price(ctx: Context, day: date, asep: str) -> tuple[Fraction, list[Step]]:
+@replaceable
+def least_rate(ctx: Context) -> Decimal:
+    return ctx.parameters.overrun_least_rate
+
+
+def base_price(ctx: Context, day: date, asep: str) -> tuple[Fraction, list[Step]]:
     """The greater of two limbs: a multiple of the highest price paid for capacity, and of the cost of buying back."""
     terms = ctx.parameters
+    least_price = least_rate(ctx)
     rates = {rate.asep: rate.price for rate in ctx.heard(MonthlyRate)}
     monthly_price, basis = (rates[asep], []) if asep in rates else stand_in_rate(ctx, day, asep)
     bid_price = _top_price(ctx, day, asep)
     dearest = dearest_average([lot for lot in ctx.heard(BuyBack) if lot.asep == asep], terms.overrun_buy_back_share)
-    by_capacity = Fraction(terms.overrun_multiplier * max(monthly_price, bid_price))
+    by_capacity = Fraction(terms.overrun_multiplier * max(least_price, monthly_price, bid_price))
     by_buy_back = Fraction(terms.overrun_buy_back_multiplier) * dearest
     whole = step(
         PARAGRAPH,
-        "The capacity limb is {multiplier} x the higher of the monthly rate, {monthly_price}, and the highest bid "
-        "allocated, {bid_price} = {capacity_price}. The buy-back limb is {buy_back_multiplier} x {dearest_price}, the "
-        "average of the dearest {share} of what was bought back = {buy_back_price}. The {limb} limb sets the price.",
+        "The capacity limb is {multiplier} x the highest of the least rate, {least_price}, the monthly rate, "
+        "{monthly_price}, and the highest bid allocated other than by a match, {bid_price} = {capacity_price}. The "
+        "buy-back limb is {buy_back_multiplier} x {dearest_price}, the average of the dearest {share} of what was "
+        "bought back = {buy_back_price}. The {limb} limb sets the base price.",
         multiplier=terms.overrun_multiplier,
+        least_price=least_price,
         monthly_price=monthly_price,
         bid_price=bid_price,
         capacity_price=by_capacity,
@@ -152,10 +171,12 @@ def overrun_price(ctx: Context, day: date, asep: str) -> tuple[Fraction, list[St
         limb="buy-back" if by_buy_back > by_capacity else "capacity",
     )
     text = (
-        "The price is the greater of {multiplier} x the higher of the monthly rate, {monthly_price}, and the highest "
-        "bid allocated, and {buy_back_multiplier} x the average of the dearest {share} of what was bought back."
+        "The base price is the greater of two. One is {multiplier} x the highest of {least_price}, the monthly rate of "
+        "{monthly_price}, and the highest bid allocated other than by a match. The other is {buy_back_multiplier} x "
+        "the average of the dearest {share} of what was bought back."
     )
-    shown = {name: whole["figures"][name] for name in ("multiplier", "monthly_price", "buy_back_multiplier", "share")}
+    known = ("multiplier", "least_price", "monthly_price", "buy_back_multiplier", "share")
+    shown = {name: whole["figures"][name] for name in known}
     return max(by_capacity, by_buy_back), [*basis, sealed(whole, step(PARAGRAPH, text, public(**shown)))]
 
 
@@ -165,23 +186,30 @@ def require_chargeable(ctx: Context, day: date) -> None:
 
 
 @replaceable
-def overrun_charge(
-    ctx: Context, delivery: Delivery, price: Fraction, priced: list[Step], paid: Compensated | None
-) -> Owed:
-    """The overrun at its price, with any compensation that it repays. The sum is rounded once."""
-    kwh, measured = overrun_quantity(ctx, delivery, paid.quantity_kwh if paid else 0)
-    basis = [measured, *priced]
-    if paid and paid.quantity_kwh and kwh:
-        repaid_pence, repaid = compensation_repaid(kwh, paid)
-        amount_gbp = pounds(kwh * price + repaid_pence)
-        basis.append(repaid)
-        text = "{quantity_kwh} x {price}, with that repayment, comes to {amount_gbp}."
-    else:
-        amount_gbp = pounds(kwh * price)
-        text = "{quantity_kwh} x {price} = {amount_gbp}."
-    basis.append(step(PARAGRAPH, text, own(quantity_kwh=kwh, price=price, amount_gbp=amount_gbp)))
-    figures = {"quantity_kwh": kwh, "price": rounded(price, 4), "days": 1}
-    return Owed(delivery.user, delivery.asep, amount_gbp, basis, figures)
+def overrun_charge(ctx: Context, overrun: Overrun, lots_here: lots.LotsAt) -> Owed:
+    """A kWh that is paired with a lot costs at least 1.1 x the lot's price, and any other the base price.
+
+    A lot's price can be a rival's offer, so the User is shown only the rule and the sum, which is rounded once.
+    """
+    multiplier = ctx.parameters.overrun_buy_back_multiplier
+    pence = overrun.quantity_kwh * overrun.base_price
+    dearer = []
+    for kwh, lot_price, lot in lots_here.paired(overrun.user, overrun.quantity_kwh):
+        if (price := Fraction(multiplier) * lot_price) <= overrun.base_price:
+            break
+        pence += kwh * (price - overrun.base_price)
+        dearer.append({"quantity_kwh": kwh, "price": price, "lot_price": lot_price, "by": _PAID_BY[lot.kind]})
+    text = "{quantity_kwh} is paired with a lot for which {by} paid {lot_price}, and so costs {price}."
+    listed = [step(PARAGRAPH, text, **figures) for figures in dearer[:MAX_LISTED]]
+    total = own(quantity_kwh=overrun.quantity_kwh, amount_gbp=pounds(pence))
+    text = "With {lots} such lot(s), and the rest at the base price of {price}, {quantity_kwh} costs {amount_gbp}."
+    whole = step(PARAGRAPH, text, total, lots=len(dearer), price=overrun.base_price)
+    text = (
+        "Each kWh costs the base price or, if it is paired with capacity that was paid for, {multiplier} x what was "
+        "paid if that is more. So {quantity_kwh} costs {amount_gbp}."
+    )
+    summed = sealed(whole, step(PARAGRAPH, text, total, public(multiplier=multiplier)))
+    return overrun.owed(pence, pence / (overrun.quantity_kwh or 1), [*overrun.basis, *listed, summed])
 
 
 def charge_overruns(ctx: Context, request: OverrunRequested) -> None:
@@ -190,8 +218,15 @@ def charge_overruns(ctx: Context, request: OverrunRequested) -> None:
     due.start_run(ctx, OVERRUNS, day, if_due=request.if_due)
     require_chargeable(ctx, day)
     ctx.ask(())
-    deliveries = ctx.rows(DELIVERIES, day).all()
-    prices = {asep: overrun_price(ctx, day, asep) for asep in sorted({delivery.asep for delivery in deliveries})}
-    paid = {(one.asep, one.user): one for one in ctx.heard(Compensated)}
-    owed = [overrun_charge(ctx, one, *prices[one.asep], paid.get((one.asep, one.user))) for one in deliveries]
+    compensated = {(one.asep, one.user): one for one in ctx.heard(Compensated)}
+    all_lots = lots.of_day(ctx, day)
+    owed = []
+    for asep, deliveries in groupby(ctx.rows(DELIVERIES, day).all(), attrgetter("asep")):
+        price, priced = base_price(ctx, day, asep)
+        lots_here = lots.LotsAt(asep, all_lots)
+        for delivery in deliveries:
+            paid = compensated.get((asep, delivery.user))
+            kwh, measured = overrun_quantity(ctx, delivery, paid.quantity_kwh if paid else 0)
+            overrun = Overrun(day, asep, delivery.user, kwh, price, [measured, *priced], paid)
+            owed.append(overrun_charge(ctx, overrun, lots_here))
     Charges(ctx, "entry_overrun", gas_day=day).restate(owed)

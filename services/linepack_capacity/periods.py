@@ -6,9 +6,7 @@ from datetime import date
 from decimal import Decimal
 from itertools import chain
 
-from linepack_capacity import overruns, pools
-from linepack_capacity.curtailment import curtail
-from linepack_capacity.limits import within_limits
+from linepack_capacity import curtailment, guards, lots, overruns, pools
 from linepack_capacity.tables import BOUGHT_BACK
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.products import DAILY_CAPACITY
@@ -19,12 +17,21 @@ from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market import holdings
 from linepack_market.book import Bid, meets_minimum, meets_reserve
+from linepack_market.constraints import why_no_matching
 from linepack_market.daily_book import Contender, DailyBook, matching_basis
 from linepack_market.exchanges import BoughtBack, DailyChange, FirmEstimate, MatchedBid, PoolNeed, UnfilledBid
+from linepack_market.limits import within_limits
 from linepack_market.registry import known_asep
 from linepack_market.runs import Run, take_bids
 from linepack_market.sealed_book import Accounts, with_account
 from linepack_market.windows import not_before
+
+
+def reserve_price(ctx: Context, bid: Bid) -> Decimal:
+    """B2.5.14(a): the within-day one, for a bid that was received once the Day had started."""
+    asep = known_asep(ctx, bid.place)
+    started = bid.received_at >= ctx.calendar.start(bid.first_day)
+    return asep.within_day_reserve_price if started else asep.reserve_price
 
 
 class DailyCapacityBook(DailyBook):
@@ -41,12 +48,10 @@ class DailyCapacityBook(DailyBook):
     matched_with = "cheaper offers to surrender"
 
     def vet(self, ctx: Context, bid: Bid, others: Collection[Bid]) -> None:
-        """B2.5.2, B2.5.14(a): the reserve price is the within-day one once the Day has started."""
-        asep = known_asep(ctx, bid.place)
-        started = ctx.now >= ctx.calendar.start(bid.first_day)
-        meets_reserve(bid, asep.within_day_reserve_price if started else asep.reserve_price, "B2.5.14(a)")
+        """B2.5.2."""
+        meets_reserve(bid, reserve_price(ctx, bid), "B2.5.14(a)")
         meets_minimum(ctx, bid, "assumed: minimum eligible amount")
-        within_limits(ctx, bid)
+        within_limits(ctx, bid.user, bid.quantity_kwh, bid.price)
 
 
 BOOK = DailyCapacityBook()
@@ -56,11 +61,15 @@ _NO_CHEAPER_OFFER = step("B2.5.11(b)", "No offer to surrender was left below its
 class PoolAllocation:
     """B2.5.7: one pool's Available Daily Capacity, shared among the bids there."""
 
-    def __init__(self, period: Period, position: pools.Position, bids: list[Bid]) -> None:
+    def __init__(self, ctx: Context, period: Period, position: pools.Position, bids: list[Bid]) -> None:
         self.position = position
         self.available_kwh, self.availability = pools.available_daily_capacity(position)
-        self.contenders = BOOK.contenders(period, bids)
-        self.clearing, self._failed = BOOK.clear(period, self.available_kwh, self.contenders)
+        self._too_low = guards.below_reserve(ctx, bids, reserve_price)
+        self._no_matching = why_no_matching(ctx, position.pool.gas_day, position.pool.aseps)
+        self.contenders = BOOK.contenders(period, guards.without(bids, self._too_low))
+        self.clearing, self._failed = BOOK.clear(
+            period, self.available_kwh, self.contenders, cap_users=guards.caps_users(ctx)
+        )
         self.sold = [bid for bid in bids if bid.position in self.clearing.got]
         bought: Counter[tuple[str, str]] = Counter()
         for bid in self.sold:
@@ -73,7 +82,7 @@ class PoolAllocation:
         yield from (FirmEstimate(self.position.pool.aseps, one) for one in self.position.firm_estimate_basis)
         yield from self.changes
         got = self.clearing.got
-        for one in self.contenders:
+        for one in () if self._no_matching else self.contenders:
             bid = one.bid
             claim = one.claim
             rate = one.rate
@@ -92,6 +101,7 @@ class PoolAllocation:
 
     def report(self, run: Run, period: Period, matches: dict[int, MatchedBid]) -> int:
         """Tells each bid that has news, and gives the amount matched. Hour after hour, most bids have none."""
+        guards.pass_over(run, self._too_low, lapses=False)
         clearing = self.clearing
         matched_kwh = 0
         accounts = Accounts(BOOK, self.available_kwh, self._lowest_price(matches))
@@ -136,7 +146,7 @@ class PoolAllocation:
         if match and match.why and miss.why == "nothing_available":
             miss = Miss(match.why, match.step)
         elif not match and one.claim.quantity_kwh >= one.claim.minimum_kwh:
-            basis.append(_NO_CHEAPER_OFFER)
+            basis.append(self._no_matching or _NO_CHEAPER_OFFER)
         run.pass_over(one.bid, miss, with_account(basis, account), lapses=False)
 
 
@@ -165,18 +175,20 @@ def run_period(ctx: Context, request: AllocationRequested) -> None:
     run = Run(ctx, BOOK, day, period.results_due)
     bids_at = run.bids_by_place(pools.aseps_of(positions))
     pooled = [(one, take_bids(bids_at, one.pool.aseps)) for one in positions]
-    allocations = ctx.once("ladders", lambda: [PoolAllocation(period, position, bids) for position, bids in pooled])
+    allocations = ctx.once("ladders", lambda: [PoolAllocation(ctx, period, *pool) for pool in pooled])
     ctx.ask(chain.from_iterable(pool.for_surrender(ctx.parameters.minimum_eligible_kwh) for pool in allocations))
 
     matches = {match.order: match for match in ctx.heard(MatchedBid)}
     holdings.apply_period(ctx, day, ctx.heard(DailyChange))
+    lots.record_for_day(ctx, day)
+    curtailment.note_peaks(ctx, positions)
     for bought in ctx.heard(BoughtBack):
         ctx.put(BOUGHT_BACK, bought)
     for pool in allocations:
         holdings.apply_period(ctx, day, pool.changes)
         matched_kwh = pool.report(run, period, matches)
         overruns.note_sales(ctx, day, pool.sold)
-        curtail(ctx, period, pool.position, pool.clearing.given_kwh)
+        curtailment.curtail(ctx, pool.position, pool.clearing.given_kwh)
         basis = [pool.availability, *matching_basis("B2.5.11", matched_kwh)]
         run.complete(pool.position.pool.aseps, basis, available_kwh=pool.available_kwh)
         pools.report(ctx, pool.position.pool)

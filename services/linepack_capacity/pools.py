@@ -12,7 +12,7 @@ from linepack_domain.basis import Rejected, step
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market import holdings
-from linepack_market.constraints import CONSTRAINED, DECLARED, unconstrained_kwh, unconstrained_total_kwh
+from linepack_market.constraints import CONSTRAINED, stands_in, unconstrained_kwh, unconstrained_total_kwh
 from linepack_market.last_words import CORRECTIONS
 from linepack_market.registry import known_asep
 
@@ -36,6 +36,10 @@ class Position:
     @property
     def interruptible_kwh(self) -> int:
         return sum(asep.interruptible_kwh for asep in self.aseps)
+
+    @property
+    def shortfall_kwh(self) -> int:
+        return firm_capacity_shortfall(self)[0]
 
 
 def available_daily_capacity(position: Position) -> tuple[int, Step]:
@@ -92,6 +96,10 @@ def estimate(ctx: Context, pool: Pool) -> int:
     return total_kwh
 
 
+def bought_back_kwh(ctx: Context, pool: Pool) -> int:
+    return sum(row.quantity_kwh for asep in pool.aseps if (row := ctx.rows(BOUGHT_BACK, pool.gas_day).get(asep)))
+
+
 def firm_estimate(ctx: Context, pool: Pool) -> tuple[int, Step]:
     """B2.7.7(i): what would still flow on firm capacity.
 
@@ -106,7 +114,7 @@ def firm_estimate(ctx: Context, pool: Pool) -> tuple[int, Step]:
         text = "Of {nominated_kwh} nominated, {firm_estimate_kwh} is within its Users' unconstrained firm holdings."
         nominated_kwh = sum(row.quantity_kwh for row in nominations)
         return firm_kwh, step("B2.7.7(i)", text, nominated_kwh=nominated_kwh, firm_estimate_kwh=firm_kwh)
-    bought_kwh = sum(row.quantity_kwh for asep in pool.aseps if (row := ctx.rows(BOUGHT_BACK, day).get(asep)))
+    bought_kwh = bought_back_kwh(ctx, pool)
     constrained_kwh = sum(row.quantity_kwh for asep in pool.aseps for row in ctx.rows(CONSTRAINED, day, asep).values())
     firm_kwh = max(0, declared_kwh - bought_kwh - constrained_kwh)
     return firm_kwh, step(
@@ -128,7 +136,7 @@ def measure(ctx: Context, pool: Pool) -> Position:
         pool,
         [asep_position(ctx, day, asep) for asep in pool.aseps],
         estimate(ctx, pool),
-        is_constrained=any(ctx.rows(DECLARED, day, asep).get() for asep in pool.aseps),
+        is_constrained=stands_in(ctx, day, pool.aseps),
         unconstrained_kwh=sum(unconstrained_total_kwh(ctx, day, asep) for asep in pool.aseps),
         firm_estimate_kwh=firm_estimate_kwh,
         firm_estimate_basis=[estimated],
@@ -166,7 +174,7 @@ def report(ctx: Context, pool: Pool) -> None:
     )
 
 
-def _sharing(ctx: Context, day: date, aseps: Iterable[str]) -> list[Pool]:
+def sharing(ctx: Context, day: date, aseps: Iterable[str]) -> list[Pool]:
     named = {known_asep(ctx, asep).asep for asep in aseps}
     return [pool for pool in ctx.rows(POOLS, day).all() if not named.isdisjoint(pool.aseps)]
 
@@ -174,7 +182,7 @@ def _sharing(ctx: Context, day: date, aseps: Iterable[str]) -> list[Pool]:
 def take_back(ctx: Context, message: CapabilityWithdrawn) -> list[Pool]:
     """Assumed: every declaration that shares an ASEP is withdrawn. What those replaced stays replaced."""
     day = message.gas_day
-    if not (withdrawn := _sharing(ctx, day, message.aseps)):
+    if not (withdrawn := sharing(ctx, day, message.aseps)):
         text = "No capability stands declared for {gas_day} at {aseps}."
         raise Rejected("missing_data", CORRECTIONS, text, gas_day=day, aseps=message.aseps)
     for pool in withdrawn:
@@ -186,7 +194,7 @@ def take_back(ctx: Context, message: CapabilityWithdrawn) -> list[Pool]:
 
 
 def declare(ctx: Context, message: CapabilityDeclared) -> None:
-    for earlier in _sharing(ctx, message.gas_day, message.aseps):
+    for earlier in sharing(ctx, message.gas_day, message.aseps):
         ctx.delete(POOLS, earlier)
     aseps = tuple(sorted(set(message.aseps)))
     pool = Pool(

@@ -3,14 +3,13 @@ from linepack_capacity import (
     curtailment,
     edition_1,
     edition_2,
+    edition_3,
     interruptible,
     jobs,
-    limits,
     monthly,
     nominations,
     overruns,
     periods,
-    pools,
     tables,
     transfers,
 )
@@ -37,7 +36,7 @@ from linepack_contracts.quantities import DeliveryReported, NominationSubmitted
 from linepack_machine.context import Context
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service
-from linepack_market import due, holdings, last_words, registry
+from linepack_market import due, holdings, last_words, limits, registry
 from linepack_market.book import BIDS, SINGLE_RUNS
 from linepack_market.charges import STANDING_CHARGES
 from linepack_market.constraints import CONSTRAINED, DECLARED, Constrained, Declared
@@ -52,6 +51,7 @@ from linepack_market.exchanges import (
     MonthlyRate,
     TradedHolding,
 )
+from linepack_market.lots import GivenUp
 from linepack_market.transfers import AWAITED, TRANSFERS
 
 
@@ -79,6 +79,7 @@ SERVICE = Service(
         TRANSFERS,
         AWAITED,
         STANDING_CHARGES,
+        limits.LIMITS,
         *tables.TABLES,
     ),
     handlers=due.noting_changes(
@@ -87,10 +88,10 @@ SERVICE = Service(
         registry.ASEP_HANDLER,
         on(HoldingRegistered, monthly.register),
         on(NominationSubmitted, nominations.nominate),
-        on(CapabilityDeclared, pools.declare),
+        on(CapabilityDeclared, curtailment.declare_capability),
         on(CapabilityWithdrawn, curtailment.withdraw_capability),
-        on(ConstraintDeclared, constraints.follow, after="surrender"),
-        on(ConstraintCancelled, constraints.follow, after="surrender"),
+        on(ConstraintDeclared, constraints.follow_declaration, after="surrender"),
+        on(ConstraintCancelled, constraints.follow_cancellation, after="surrender"),
         *following(on(MonthlyRatePublished, monthly.follow_rate)),
         on(LimitsSet, limits.set_limits),
         *periods.BOOK.handlers(),
@@ -115,9 +116,10 @@ SERVICE = Service(
         Constrained,
         Declared,
         DailyChange,
+        GivenUp,
         MatchedBid,
         MonthlyRate,
         TradedHolding,
     ),
-    editions=(*SHARED_EDITIONS, edition_1.EDITION, edition_2.EDITION),
+    editions=(*SHARED_EDITIONS, edition_1.EDITION, edition_2.EDITION, edition_3.EDITION),
 )

@@ -37,12 +37,6 @@ class Document(NamedTuple):
     version: int
 
 
-class Limits(NamedTuple):
-    user: str
-    max_price: Decimal | None
-    max_quantity_kwh: int | None
-
-
 class Delivery(NamedTuple):
     gas_day: date
     asep: str
@@ -72,6 +66,35 @@ class Factor(NamedTuple):
     position: int
     effective_from: datetime
     factor: Decimal
+
+
+class WorkedFactor(NamedTuple):
+    """The factor that a period last worked out for an ASEP, even if a constraint put 0 in its place."""
+
+    gas_day: date
+    asep: str
+    factor: Decimal
+
+
+class Peak(NamedTuple):
+    """The most that would have flowed on firm capacity in an ASEP's pool, in any period that bought some back."""
+
+    gas_day: date
+    asep: str
+    peak_kwh: int
+
+
+class Lot(NamedTuple):
+    """What a User gave up at `asep`, for the Day or month `period`. It bears on overruns at `aseps`."""
+
+    period: str
+    position: int
+    kind: str
+    asep: str
+    user: str
+    price: str
+    quantity_kwh: int
+    aseps: tuple[str, ...]
 
 
 class TopPrice(NamedTuple):
@@ -104,12 +127,13 @@ INTERRUPTIBLE = Table(
     "interruptible_holdings", InterruptibleHolding, scope=("gas_day",), key=("asep", "user"), group=("asep",)
 )
 DOCUMENTS = Table("documents", Document, scope=("user", "document"), key=("gas_day", "asep"))
-LIMITS = Table("limits", Limits, key=("user",))
 DELIVERIES = Table("deliveries", Delivery, scope=("gas_day",), key=("asep", "user"))
 INTERRUPTIBLE_RUNS = Table("interruptible_runs", InterruptibleRun, scope=("gas_day",), key=("asep",))
 FACTORS = Table("curtailment_factors", Factor, scope=("gas_day",), key=("asep", "position"), group=("asep",))
+WORKED_FACTORS = Table("worked_factors", WorkedFactor, scope=("gas_day",), key=("asep",))
+PEAKS = Table("peaks", Peak, scope=("gas_day",), key=("asep",))
+LOTS = Table("lots", Lot, scope=("period",), key=("position", "kind", "asep", "user", "price"), group=("kind", "asep"))
 TOP_PRICES = Table("top_prices", TopPrice, scope=("gas_day",), key=("asep",))
-
 BOUGHT_BACK = Table("bought_back", BoughtBack, scope=("gas_day",), key=("asep",))
 DAY_HOURS = Table("day_hours", DayHours, scope=("gas_day",))
 STAND_IN_RATES = Table("stand_in_rates", StandInRate, scope=("gas_day",), key=("asep",))
@@ -118,10 +142,12 @@ TABLES = (
     NOMINATIONS,
     INTERRUPTIBLE,
     DOCUMENTS,
-    LIMITS,
     DELIVERIES,
     INTERRUPTIBLE_RUNS,
     FACTORS,
+    WORKED_FACTORS,
+    PEAKS,
+    LOTS,
     TOP_PRICES,
     BOUGHT_BACK,
     DAY_HOURS,

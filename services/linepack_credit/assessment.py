@@ -8,9 +8,12 @@ from linepack_contracts.market import AssessmentRequested
 from linepack_contracts.results import CreditAssessed
 from linepack_credit import cash_calls, ledger
 from linepack_credit.anticipation import Anticipation
+from linepack_credit.tables import ASSESSED, SAPS, Assessed
 from linepack_domain.basis import own, step
+from linepack_domain.calendar import on_date
+from linepack_domain.gates import assessed_sap_days
 from linepack_domain.money import NO_GBP
-from linepack_machine.context import Context
+from linepack_machine.context import Context, NothingDue
 from linepack_machine.editions import replaceable
 from linepack_market.registry import USERS
 
@@ -48,8 +51,24 @@ def listed_days(ctx: Context, unsettled: list[date]) -> list[date] | None:
     return unsettled[:MAX_UNSETTLED]
 
 
+@replaceable
+def start(ctx: Context, request: AssessmentRequested) -> None:
+    """At its usual time, an assessment is due if it has any SAP, so that one which lacks some is rejected aloud.
+
+    After that it is due only once, when it has them all.
+    """
+    day = request.gas_day
+    priced = [bool(ctx.rows(SAPS, one).get()) for one in assessed_sap_days(day, ctx.parameters, ctx.calendar)]
+    is_late = ctx.now > on_date(day, ctx.parameters.assessment_time)
+    is_due = (all(priced) and not ctx.rows(ASSESSED, day).get()) if is_late else any(priced)
+    if request.if_due and not is_due:
+        raise NothingDue
+    ctx.put(ASSESSED, Assessed(day))
+
+
 def assess(ctx: Context, request: AssessmentRequested) -> None:
     """X2.5.2(e), X2.5.3: assesses every registered User, and calls for cash where it is over its limit."""
+    start(ctx, request)
     day = request.gas_day
     anticipation = Anticipation(ctx, day)
     later = ledger.uninvoiced_after(ctx, day)

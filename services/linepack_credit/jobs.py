@@ -26,15 +26,16 @@ def _unpriced(facts: TimetableFacts, assessed: date) -> list[date]:
 
 
 def _today_if_last_sap(facts: TimetableFacts, message: PricesPublished) -> Iterable[Subject]:
-    """If today's assessment came before the last SAP that it needs, it was rejected."""
+    """Today's assessment may have lacked this SAP. The timetable may have seen it before, in a rejected message."""
     today = date_of(facts.now)
-    if facts.has_run(ASSESSMENTS.kind, today) and _unpriced(facts, today) == [message.gas_day]:
+    is_needed = message.gas_day in assessed_sap_days(today, facts.parameters, facts.calendar)
+    if is_needed and facts.has_run(ASSESSMENTS.kind, today) and set(_unpriced(facts, today)) <= {message.gas_day}:
         return [Subject(today)]
     return []
 
 
 def _request(subject: Subject) -> AssessmentRequested:
-    return AssessmentRequested(gas_day=subject.day)
+    return AssessmentRequested(gas_day=subject.day, if_due=True)
 
 
 ASSESSMENTS = Job(

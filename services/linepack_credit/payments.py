@@ -14,8 +14,10 @@ from linepack_credit.ledger import account, add
 from linepack_credit.tables import COVERS, INVOICES, ISSUES, USER_DAYS, Cover, Invoice, Issue, UserDay
 from linepack_domain.basis import Rejected, own
 from linepack_domain.calendar import days, first_of, last_of
+from linepack_domain.money import NO_GBP
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
+from linepack_market.references import take_once
 from linepack_market.registry import known_user
 
 CORRECTIONS = "assumed: corrections"
@@ -24,6 +26,21 @@ CORRECTIONS = "assumed: corrections"
 def _count_as_invoiced(ctx: Context, row: UserDay, invoiced_gbp: Decimal) -> None:
     ctx.put(USER_DAYS, row._replace(invoiced_gbp=invoiced_gbp))
     add(ctx, row.user, uninvoiced_gbp=row.invoiced_gbp - invoiced_gbp)
+
+
+@replaceable
+def require_right_amount(ctx: Context, message: InvoiceIssued, covered: list[UserDay]) -> None:
+    """Assumed: an invoice for any other sum would hide a debt, or make one up."""
+    uninvoiced_gbp = sum((row.charged_gbp - row.invoiced_gbp for row in covered), NO_GBP)
+    other_gbp = message.other_gbp or NO_GBP
+    if message.amount_gbp != uninvoiced_gbp + other_gbp:
+        text = (
+            "{uninvoiced_gbp} is uninvoiced for {month}. With {other_gbp} for other things the invoice must be for "
+            "{right_gbp}, and it is for {amount_gbp}."
+        )
+        figures = own(uninvoiced_gbp=uninvoiced_gbp, other_gbp=other_gbp, right_gbp=uninvoiced_gbp + other_gbp)
+        given = own(month=message.month, amount_gbp=message.amount_gbp)
+        raise Rejected("details_differ", "assumed: invoices", text, figures, given)
 
 
 def issue_invoice(ctx: Context, message: InvoiceIssued) -> None:
@@ -37,6 +54,7 @@ def issue_invoice(ctx: Context, message: InvoiceIssued) -> None:
     ctx.put(INVOICES, Invoice(user, invoice_id, month, message.amount_gbp))
     add(ctx, user, unpaid_invoices_gbp=message.amount_gbp)
     covered = [row for day in days(first_of(month), last_of(month)) if (row := ctx.rows(USER_DAYS, day).get(user))]
+    require_right_amount(ctx, message, covered)
     for row in covered:
         _count_as_invoiced(ctx, row, row.charged_gbp)
     note_issue(ctx, message, covered)
@@ -100,6 +118,7 @@ def _release_cash(ctx: Context, user: str, amount_gbp: Decimal) -> None:
 
 
 def receive_payment(ctx: Context, message: PaymentReceived) -> None:
+    take_once(ctx, message.type, message.user, message.invoice_id, message.reference)
     if message.invoice_id is not None:
         _pay_invoice(ctx, message.user, message.invoice_id, message.amount_gbp)
     elif message.amount_gbp < 0:
@@ -111,6 +130,7 @@ def receive_payment(ctx: Context, message: PaymentReceived) -> None:
 
 def reverse_payment(ctx: Context, message: PaymentReversed) -> None:
     """Assumed: the money is owed again."""
+    take_once(ctx, message.type, message.user, message.invoice_id, message.reference)
     if message.invoice_id is not None:
         _pay_invoice(ctx, message.user, message.invoice_id, -message.amount_gbp)
     else:
@@ -120,5 +140,6 @@ def reverse_payment(ctx: Context, message: PaymentReversed) -> None:
 
 def apply_cash(ctx: Context, message: CashCallApplied) -> None:
     """X2.5.2(d): cash that goes towards an invoice no longer counts as held."""
+    take_once(ctx, message.type, message.user, message.invoice_id, message.reference)
     _pay_invoice(ctx, message.user, message.invoice_id, message.amount_gbp)
     _release_cash(ctx, message.user, message.amount_gbp)

@@ -11,21 +11,21 @@ from linepack_contracts.payments import (
     SecurityLodged,
 )
 from linepack_contracts.quantities import FlowsReported
-from linepack_credit import anticipation, assessment, cash_calls, edition_1, jobs, ledger, payments, tables
+from linepack_credit import anticipation, assessment, cash_calls, edition_1, edition_3, jobs, ledger, payments, tables
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service
 from linepack_market import registry
 from linepack_market.editions import SHARED_EDITIONS
 from linepack_market.exchanges import SettledDay
+from linepack_market.references import REFERENCES
 
 SERVICE = Service(
     name="credit",
     publishes=(topics.CREDIT,),
-    tables=(*registry.TABLES, *tables.TABLES),
+    tables=(*registry.TABLES, REFERENCES, *tables.TABLES),
     handlers=(
-        *following(
-            *registry.HANDLERS, on(PricesPublished, anticipation.publish_sap), on(FlowsReported, ledger.follow_flows)
-        ),
+        *following(*registry.HANDLERS, on(FlowsReported, ledger.follow_flows)),
+        on(PricesPublished, anticipation.publish_sap, after="tolerance"),
         on(SettlementRequested, ledger.follow_settlement, after="tolerance"),
         on(SecurityLodged, ledger.lodge_security),
         on(AllowanceSet, ledger.set_allowance),
@@ -39,5 +39,5 @@ SERVICE = Service(
     ),
     hears=(SettledDay,),
     jobs=jobs.JOBS,
-    editions=(*SHARED_EDITIONS, edition_1.EDITION),
+    editions=(*SHARED_EDITIONS, edition_1.EDITION, edition_3.EDITION),
 )

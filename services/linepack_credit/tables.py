@@ -23,6 +23,12 @@ class Sap(NamedTuple):
     sap: Decimal
 
 
+class Assessed(NamedTuple):
+    """Records that a Day has been assessed."""
+
+    gas_day: date
+
+
 class UserDay(NamedTuple):
     """`invoiced_gbp` is what stood charged for the Day when its month's latest invoice was issued."""
 
@@ -97,6 +103,7 @@ class PaidPart(NamedTuple):
 
 ACCOUNTS = Table("accounts", Account, key=("user",))
 SAPS = Table("saps", Sap, scope=("gas_day",))
+ASSESSED = Table("assessed_days", Assessed, scope=("gas_day",))
 USER_DAYS = Table("user_days", UserDay, scope=("gas_day",), key=("user",))
 SETTLED_MONTHS = Table("settled_months", SettledMonth, key=("month",))
 INVOICES = Table("invoices", Invoice, scope=("user", "invoice_id"))
@@ -106,4 +113,16 @@ ISSUES = Table("invoice_issues", Issue, scope=("user", "month"), key=("position"
 COVERS = Table("invoice_covers", Cover, scope=("user", "invoice_id"), key=("gas_day",))
 PAID_PARTS = Table("cash_call_payments", PaidPart, scope=("user",), key=("place",))
 
-TABLES = (ACCOUNTS, SAPS, USER_DAYS, SETTLED_MONTHS, INVOICES, CASH_CALLS, UNSETTLED, ISSUES, COVERS, PAID_PARTS)
+TABLES = (
+    ACCOUNTS,
+    SAPS,
+    ASSESSED,
+    USER_DAYS,
+    SETTLED_MONTHS,
+    INVOICES,
+    CASH_CALLS,
+    UNSETTLED,
+    ISSUES,
+    COVERS,
+    PAID_PARTS,
+)

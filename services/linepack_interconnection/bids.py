@@ -1,21 +1,26 @@
 """Bids in a uniform-price auction: taking them (EID B5.5), withdrawing them, and carrying them forward."""
 
 from datetime import date
+from operator import attrgetter
 
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import DAY_AHEAD, WITHIN_DAY, IpBidSubmitted, IpBidWithdrawn
 from linepack_contracts.interconnection_results import IpBidCarried, IpBidUnsuccessful, IpWhy
-from linepack_domain.auction_calendar import auction_calendar
 from linepack_domain.basis import Rejected, own, public, step
 from linepack_domain.narration import MONEY
 from linepack_interconnection import auctions
+from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.points import known_point, note_use, point_in_unit
-from linepack_interconnection.prices import starting_price, to_places
+from linepack_interconnection.prices import require_within_limits, starting_price, to_places
 from linepack_interconnection.tables import AUCTIONS, BIDS, CARRIED, USED_BID_IDS, Auction, Bid, Point, UsedBidId
 from linepack_machine.context import Context
+from linepack_machine.editions import replaceable
 from linepack_machine.state import Rows
 from linepack_market import windows
-from linepack_market.registry import active_user, bidding_user
+from linepack_market.registry import active_user, bidding_user, known_user
+
+# Why a bid lapses, and the step that says so.
+Lapse = tuple[IpWhy, Step]
 
 _NOT_HELD = step("EID B5.7.3", "The within-day auction that it waited for was not held, so it has lapsed.", own())
 
@@ -60,6 +65,7 @@ def submit(ctx: Context, message: IpBidSubmitted) -> Step:
         carry_forward=bool(message.carry_forward) and auction.product == DAY_AHEAD,
     )
     _require_sound(ctx, auction, bid)
+    require_within_limits(ctx, auction, bid.user, bid.quantity, bid.premium)
     ctx.put(USED_BID_IDS, used)
     ctx.put(BIDS, bid)
     note_use(ctx, point)
@@ -75,7 +81,7 @@ def submit(ctx: Context, message: IpBidSubmitted) -> Step:
 
 
 def _can_still_be_held(ctx: Context, day: date) -> bool:
-    return ctx.now < auction_calendar(ctx.parameters).first_within_day(day).closes
+    return ctx.now < calendar_of(ctx).first_within_day(day).closes
 
 
 def withdraw(ctx: Context, message: IpBidWithdrawn) -> Step:
@@ -140,21 +146,44 @@ def carry_forward(ctx: Context, auction: Auction, bid: Bid, basis: list[Step]) -
     auctions.emit(ctx, carried)
 
 
+@replaceable
+def why_not_valid(ctx: Context, auction: Auction, bid: Bid) -> Lapse | None:
+    """EID B5.5.6: a carried bid must be one that its User could now make."""
+    if known_user(ctx, bid.user).sanctioned:
+        return "user_sanctioned", step("EID B5.5.6", "Its User is under a sanction, so it has lapsed.", own())
+    joined = ctx.rows(BIDS, bid.point, bid.gas_day).unordered(bid.product, bid.bundled_with, bid.user)
+    if (total := bid.quantity + sum(other.quantity for other in joined)) > auction.quantity:
+        text = "With it the User's carried bids would come to {total:,} {unit}, and the auction has {quantity:,}."
+        figures = own(total=total), public(unit=auction.unit, quantity=auction.quantity)
+        return "exceeds_available", step("EID B5.5.6", text, *figures)
+    return None
+
+
+def _join(ctx: Context, auction: Auction | None, bid: Bid) -> Lapse | None:
+    """EID B5.7.3: a waiting bid joins its auction at its old price, or else this gives the reason."""
+    assert bid.carried_price is not None
+    if auction is None:
+        return "not_held", _NOT_HELD
+    if bid.carried_price < (starting := starting_price(auction)):
+        text = "Its price of {whole} {money} is below the within-day Starting Price of {starting}."
+        figures = public(money=MONEY[auction.currency], starting=starting)
+        return "below_reserve", step("EID B5.5.4(b)", text, own(whole=bid.carried_price), figures)
+    if not (invalid := why_not_valid(ctx, auction, bid)):
+        ctx.put(BIDS, bid._replace(premium=to_places(bid.carried_price - starting)))
+    return invalid
+
+
 def join_carried(ctx: Context, point: Point, day: date, opened: list[Auction]) -> None:
-    """EID B5.7.3: each waiting bid joins the auction with the same bundling, unless it is below the Starting Price."""
+    """EID B5.7.3: in order of receipt, the waiting bids join the auctions with the same bundling."""
     by_bundling = {auction.bundled_with: auction for auction in opened}
-    for bid in ctx.rows(CARRIED, point.point).group(day):
+    waiting = ctx.rows(CARRIED, point.point).group(day)
+    in_order = sorted(waiting, key=attrgetter("position"))
+    lapses = {bid: _join(ctx, by_bundling.get(bid.bundled_with), bid) for bid in in_order}
+    for bid in waiting:
         ctx.delete(CARRIED, bid)
-        assert bid.carried_price is not None
-        if not (auction := by_bundling.get(bid.bundled_with)):
-            lapse(ctx, point.unit, bid, "not_held", [_NOT_HELD])
-        elif bid.carried_price < (starting := starting_price(auction)):
-            text = "Its price of {whole} {money} is below the within-day Starting Price of {starting}."
-            figures = public(money=MONEY[auction.currency], starting=starting)
-            cited = step("EID B5.5.4(b)", text, own(whole=bid.carried_price), figures)
-            lapse(ctx, point.unit, bid, "below_reserve", [cited])
-        else:
-            ctx.put(BIDS, bid._replace(premium=to_places(bid.carried_price - starting)))
+        if lapsed := lapses[bid]:
+            why, cited = lapsed
+            lapse(ctx, point.unit, bid, why, [cited])
 
 
 def _days_waited_for(carried: Rows[Bid]) -> list[date]:

@@ -9,11 +9,12 @@ from operator import attrgetter
 
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import IpChargesRequested
-from linepack_domain.auction_calendar import auction_calendar, last_day_of
+from linepack_domain.auction_calendar import last_day_of
 from linepack_domain.basis import own, public, step
 from linepack_domain.calendar import days, first_of, gas_year_of, last_of
 from linepack_domain.money import pounds
 from linepack_interconnection import jobs
+from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.prices import TRANSPORTER, daily_runtime, kwh_a_day, tariff_on, to_places
 from linepack_interconnection.tables import DAILY_SALES, POINTS, TERM_SALES, Auction, DailySale, Point, TermSale
 from linepack_machine.context import Context
@@ -95,7 +96,7 @@ def request_charges(ctx: Context, request: IpChargesRequested) -> None:
     """From a month's end: works out its charges at every point from the latest tariffs, and charges the differences."""
     month = request.month
     last_day = last_of(request.month)
-    ends = auction_calendar(ctx.parameters).end(last_day)
+    ends = calendar_of(ctx).end(last_day)
     due.start_run(ctx, jobs.CHARGES_AGAIN, last_day, if_due=request.if_due)
     windows.not_before(ctx, ends, "EID B7.3.4(c)", "A month's charges can be worked out")
     for point in ctx.rows(POINTS).all():

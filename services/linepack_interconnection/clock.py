@@ -2,11 +2,11 @@
 
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection_results import IpBidUnsuccessful, IpRoundClosed, IpWhy
-from linepack_domain.auction_calendar import auction_calendar
 from linepack_domain.basis import own, public, step
 from linepack_domain.calendar import date_of
 from linepack_interconnection import auctions, decisions, demands, holdings, prices, surrenders
 from linepack_interconnection.auctions import Sale
+from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.decisions import Decision
 from linepack_interconnection.demands import Demand
 from linepack_interconnection.tables import AUCTIONS, CLEARED, Auction, Cleared, ClockPeriod, Point
@@ -25,7 +25,7 @@ def _premium_in_words(auction: Auction) -> tuple[str, str]:
 
 def open_rounds(ctx: Context, point: Point, period: ClockPeriod) -> None:
     """EID B4.4.1: in a window that an auction has not used, opens its next round."""
-    today = auction_calendar(ctx.parameters).round_windows(period.auction_date, date_of(ctx.now))
+    today = calendar_of(ctx).round_windows(period.auction_date, date_of(ctx.now))
     for window in (one for one in today if one.opens <= ctx.now < one.closes):
         for auction in ctx.rows(AUCTIONS, point.point).group(period.product, period.first_day):
             if auction.closes is None or auction.closes <= window.opens:

@@ -10,6 +10,7 @@ from linepack_domain.basis import Rejected, own, public, step
 from linepack_domain.narration import MONEY
 from linepack_interconnection import auctions
 from linepack_interconnection.points import note_use, point_in_unit
+from linepack_interconnection.prices import require_within_limits, round_premium
 from linepack_interconnection.tables import BIDDERS, PLANS, Auction, Bidder, Plan
 from linepack_machine.context import Context
 from linepack_market import windows
@@ -76,6 +77,7 @@ def submit_demand(ctx: Context, message: IpDemandSubmitted) -> Step:
         raise Rejected("exceeds_available", "EID B4.5.4", bounds + ", and {demand:,} is more.", figures, published)
     if message.quantity < floor_of(bidder):
         raise Rejected("below_minimum", "EID B4.5.4", bounds + ", and {demand:,} is less.", figures, published)
+    require_within_limits(ctx, auction, message.user, message.quantity, round_premium(auction))
     ctx.put(BIDDERS, bidder._replace(submitted=message.quantity))
     note_use(ctx, point)
     return step("EID B4.5.4", bounds + ", and is now {demand:,}.", figures, published)
@@ -92,6 +94,8 @@ def submit_plan(ctx: Context, message: IpPlanSubmitted) -> Step:
     if auction.is_open and auction.closes:
         windows.by(ctx, auction.closes, "EID B4.5.6", "Until this round has been closed, a plan is taken only")
     bidder = _bidder(ctx, auction, message.user)
+    for one in message.steps:
+        require_within_limits(ctx, auction, message.user, one.quantity, one.up_to_premium)
     premiums = tuple(one.up_to_premium for one in message.steps)
     ctx.put(PLANS, Plan(*auction.name, message.user, premiums, tuple(one.quantity for one in message.steps)))
     ctx.put(BIDDERS, bidder)

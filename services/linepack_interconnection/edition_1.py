@@ -1,4 +1,4 @@
-"""Edition 1. The service came later and has the same rules under every edition, but must know Users as the rest do."""
+"""Edition 1. The service came later, but must know Users as the rest do."""
 
 from linepack_contracts.market import UserReinstated
 from linepack_machine.editions import Edition

@@ -13,6 +13,7 @@ from linepack_domain.money import EXACT, Exact, rounded
 from linepack_domain.narration import MONEY
 from linepack_interconnection.tables import EXCHANGE_RATE, TARIFFS, Auction, Tariff
 from linepack_machine.context import Context
+from linepack_market.limits import within_limits
 
 PLACES = 8
 NTS_RESERVE_PLACES = 4
@@ -80,6 +81,13 @@ def daily_runtime(unit: str, minutes: int) -> Fraction:
 def kwh_a_day(unit: str) -> int:
     """EID B1.3.3: outside a uniform-price auction, 1 kWh/h is 24 kWh/Day even when the clocks change."""
     return HOURS_IN_A_DAY if unit == "kWh/h" else 1
+
+
+def require_within_limits(ctx: Context, auction: Auction, user: str, quantity: int, premium: Decimal) -> None:
+    """Assumed: a User's own limits are in kWh a Day and in pence, so the premium takes the latest exchange rate."""
+    if quantity:
+        price = to_places(auction.nts_reserve_price + premium * (latest_rate(ctx, auction) or 1))
+        within_limits(ctx, user, quantity * kwh_a_day(auction.unit), price)
 
 
 def minutes_run(auction: Auction) -> int:

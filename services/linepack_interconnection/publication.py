@@ -8,10 +8,11 @@ from typing import Any
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import YEARLY
 from linepack_contracts.interconnection_results import IpAuctionPublished
-from linepack_domain.auction_calendar import Sitting, auction_calendar
+from linepack_domain.auction_calendar import Sitting
 from linepack_domain.basis import public, step
 from linepack_domain.calendar import date_of
 from linepack_interconnection import auctions, prices, quantities, surrenders
+from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.prices import TRANSPORTER, tariff_on, to_places
 from linepack_interconnection.quantities import Period, Quantities
 from linepack_interconnection.tables import AUCTIONS, CLOCK_PERIODS, Auction, ClockPeriod, Point
@@ -94,7 +95,7 @@ def publish(ctx: Context, point: Point, sitting: Sitting, first_day: date) -> No
     if tariff is None or ctx.rows(CLOCK_PERIODS, point.point).get(product, first_day):
         return
     auctions.note_used(ctx, point.point, product, first_day, sitting.month)
-    calendar = auction_calendar(ctx.parameters)
+    calendar = calendar_of(ctx)
     period = Period(point, tariff, first_day, calendar.start(first_day))
     eligible, found = _quantities(ctx, period, sitting, surrenders.admit(ctx, point, sitting, first_day))
     opens = sitting.first_window.opens

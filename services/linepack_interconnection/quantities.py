@@ -6,10 +6,11 @@ from math import ceil
 from typing import NamedTuple
 
 from linepack_contracts.base import Step
-from linepack_domain.auction_calendar import auction_calendar, last_day_of
+from linepack_domain.auction_calendar import last_day_of
 from linepack_domain.basis import step
 from linepack_domain.calendar import gas_year_of
 from linepack_interconnection import holdings
+from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.points import is_euro_based
 from linepack_interconnection.prices import tariff_on
 from linepack_interconnection.tables import INTERRUPTIBLE_DAYS, OPERATORS, Auction, Point, Tariff
@@ -124,7 +125,7 @@ def auctions_of(ctx: Context, period: Period, quantities: Quantities) -> list[Au
         bundled_with=UNBUNDLED,
         last_day=period.last_day,
         runs_from=period.runs_from,
-        runs_until=auction_calendar(ctx.parameters).end(period.last_day),
+        runs_until=calendar_of(ctx).end(period.last_day),
         unit=period.point.unit,
         quantity=0,
         shared_quantity=None,

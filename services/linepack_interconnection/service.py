@@ -1,5 +1,6 @@
 from linepack_contracts import interconnection as messages
 from linepack_contracts import topics
+from linepack_contracts.instructions import LimitsSet
 from linepack_contracts.market import UserReinstated
 from linepack_interconnection import (
     bids,
@@ -7,6 +8,7 @@ from linepack_interconnection import (
     corrections,
     demands,
     edition_1,
+    edition_3,
     jobs,
     supply,
     surrenders,
@@ -15,17 +17,17 @@ from linepack_interconnection import (
 )
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service
-from linepack_market import due, registry
+from linepack_market import due, limits, registry
 from linepack_market.charges import STANDING_CHARGES
 
 SERVICE = Service(
     name="interconnection",
     publishes=(topics.ALLOCATIONS, topics.CHARGES, topics.NOTICES),
-    tables=(*registry.TABLES, *due.TABLES, STANDING_CHARGES, *tables.TABLES),
+    tables=(*registry.TABLES, *due.TABLES, STANDING_CHARGES, limits.LIMITS, *tables.TABLES),
     handlers=due.noting_changes(
         jobs.CHARGES_AGAIN,
         # It waits for no peer, so it takes a reinstatement without tolerance's verdict.
-        *following(*registry.HANDLERS, on(UserReinstated, registry.reinstate_user)),
+        *following(*registry.HANDLERS, on(UserReinstated, registry.reinstate_user), on(LimitsSet, limits.set_limits)),
         on(messages.IpRegistered, corrections.register),
         on(messages.IpTariffPublished, supply.publish_tariff),
         on(messages.ExchangeRatePublished, supply.publish_rate),
@@ -43,5 +45,5 @@ SERVICE = Service(
         on(messages.IpChargesRequested, charges.request_charges),
     ),
     jobs=jobs.JOBS,
-    editions=(edition_1.EDITION,),
+    editions=(edition_1.EDITION, edition_3.EDITION),
 )

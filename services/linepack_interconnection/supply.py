@@ -1,6 +1,7 @@
 """What the transporter supplies for a point: tariffs, the exchange rate, quantities and holdings."""
 
 from datetime import date
+from decimal import Decimal
 
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import (
@@ -13,7 +14,7 @@ from linepack_contracts.interconnection import (
     IpInterruptibleDeclared,
     IpTariffPublished,
 )
-from linepack_domain.basis import Rejected, own
+from linepack_domain.basis import Rejected, own, public
 from linepack_domain.calendar import date_of, days, gas_year_of
 from linepack_interconnection import holdings
 from linepack_interconnection.auctions import resting_on_old_figure
@@ -33,6 +34,7 @@ from linepack_interconnection.tables import (
     Tariff,
 )
 from linepack_machine.context import Context
+from linepack_machine.editions import replaceable
 from linepack_market.registry import known_user
 
 
@@ -65,11 +67,21 @@ def publish_tariff(ctx: Context, message: IpTariffPublished) -> Step | None:
     return resting_on_old_figure(ctx, point, would_use_it)
 
 
+@replaceable
+def require_likely_rate(ctx: Context, rate: Decimal) -> None:
+    """Assumed: this catches a rate that is upside down, as an auction that has cleared on one cannot be undone."""
+    lowest, highest = ctx.parameters.ip_lowest_exchange_rate, ctx.parameters.ip_highest_exchange_rate
+    if not lowest <= rate <= highest:
+        text = "A euro must be worth from £{lowest} to £{highest}, and this makes it £{rate}."
+        raise Rejected("over_limit", "assumed: limits", text, public(lowest=lowest, highest=highest), own(rate=rate))
+
+
 def publish_rate(ctx: Context, message: ExchangeRatePublished) -> None:
     """EID B2.3.3: only the latest rate is ever used, so one for a date to come would shut out the real ones."""
     if message.rate_date > date_of(ctx.now):
         text = "A rate for {rate_date} cannot be known on {today}."
         raise Rejected("bad_dates", "EID B2.3.3", text, own(rate_date=message.rate_date, today=date_of(ctx.now)))
+    require_likely_rate(ctx, message.gbp_per_eur)
     latest = ctx.rows(EXCHANGE_RATE).get()
     if latest is None or latest.rate_date <= message.rate_date:
         ctx.put(EXCHANGE_RATE, ExchangeRate(message.rate_date, message.gbp_per_eur))

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import IpSurrenderOffered, IpSurrenderWithdrawn
 from linepack_contracts.interconnection_results import IpSurrenderAccepted, IpSurrenderLapsed, IpWhy
-from linepack_domain.auction_calendar import Sitting, auction_calendar, last_day_of, starts_a_period
+from linepack_domain.auction_calendar import Sitting, last_day_of, starts_a_period
 from linepack_domain.basis import Rejected, own, public, step
 from linepack_domain.calendar import date_of, days
 from linepack_interconnection import auctions, holdings
+from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.points import known_point, note_use, point_in_unit
 from linepack_interconnection.prices import to_places
 from linepack_interconnection.tables import (
@@ -35,7 +36,7 @@ _NOT_HELD = step("EID B7.3.2", "Its auction was not published in time to be held
 
 
 def _sitting_of(ctx: Context, offer: Offer) -> Sitting:
-    return auction_calendar(ctx.parameters).sitting(offer.product, offer.sitting)
+    return calendar_of(ctx).sitting(offer.product, offer.sitting)
 
 
 def _is_live(ctx: Context, offer: Offer) -> bool:
@@ -48,7 +49,7 @@ def _next_sitting(ctx: Context, message: IpSurrenderOffered) -> Sitting:
     if not starts_a_period(message.product, message.first_day):
         text = "No period of {product} starts on {first_day}."
         raise Rejected("bad_dates", "EID B7.2.2(c)", text, own(product=message.product, first_day=message.first_day))
-    sittings = auction_calendar(ctx.parameters).sittings_for(message.product, message.first_day)
+    sittings = calendar_of(ctx).sittings_for(message.product, message.first_day)
     windows.by(ctx, sittings[-1].offers_close, "EID B7.2.2(b)", "Offers for this period's last auction are taken")
     return next(sitting for sitting in sittings if ctx.now <= sitting.offers_close)
 

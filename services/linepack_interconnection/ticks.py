@@ -1,9 +1,9 @@
 """A tick moves the calendar on at every point. Nothing else opens or closes an auction."""
 
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, IpTicked
-from linepack_domain.auction_calendar import auction_calendar
 from linepack_domain.calendar import date_of
 from linepack_interconnection import bids, clock, publication, surrenders, uniform
+from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.tables import AUCTIONS, CLOCK_PERIODS, POINTS, Auction, Point
 from linepack_machine.context import Context
 
@@ -36,7 +36,7 @@ def _end_what_is_too_late(ctx: Context, point: Point) -> None:
 
 def tick(ctx: Context, message: IpTicked) -> None:
     """At each point: closes, discontinues, publishes and opens. A window with no tick in it is passed over."""
-    calendar = auction_calendar(ctx.parameters)
+    calendar = calendar_of(ctx)
     sittings = calendar.being_published(ctx.now)
     windows = [one for one in calendar.daily_windows_near(date_of(ctx.now)) if one.opens <= ctx.now < one.closes]
     for point in ctx.rows(POINTS).all():

@@ -7,13 +7,14 @@ from typing import NamedTuple
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import INTERRUPTIBLE
 from linepack_contracts.interconnection_results import IpWhy
-from linepack_domain.auction_calendar import DailyWindow, auction_calendar
+from linepack_domain.auction_calendar import DailyWindow
 from linepack_domain.basis import own, public, step
 from linepack_domain.calendar import MINUTE
 from linepack_domain.ladder import Claim, Clearing, ladder
 from linepack_domain.narration import MONEY
 from linepack_interconnection import auctions, bids, charges, holdings, quantities
 from linepack_interconnection.auctions import Sale
+from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.prices import NO_PREMIUM, TRANSPORTER, tariff_on
 from linepack_interconnection.quantities import Period, Quantities
 from linepack_interconnection.tables import AUCTIONS, Auction, Bid, Point
@@ -46,7 +47,7 @@ def open_window(ctx: Context, point: Point, window: DailyWindow) -> None:
         text = "{quantity:,} {unit} is on offer until {closes}."
         offered = step("EID B5.2.1", text, public(quantity=auction.quantity, unit=point.unit, closes=window.closes))
         opened.append(auctions.open_round(ctx, point, auction, window.closes, [*found.basis, offered]))
-    if window == auction_calendar(ctx.parameters).first_within_day(day):
+    if window == calendar_of(ctx).first_within_day(day):
         bids.join_carried(ctx, point, day, opened)
 
 

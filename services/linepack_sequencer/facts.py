@@ -35,15 +35,15 @@ class JournalFacts:
 
     def prices(self, day: date) -> tuple[str, ...]:
         row = self.state.rows(PRICED, day).get()
-        if row is None:
-            return ()
-        return ("sap", "smp") if row.marginal else ("sap",)
+        return row.names if row else ()
 
 
 def remember(state: State, entry: Entry) -> None:
     message = entry.data
     if isinstance(message, PricesPublished):
-        state.put(PRICED, Priced(message.gas_day, message.smp_buy is not None and message.smp_sell is not None))
+        given = message.model_dump(exclude={"gas_day"}, exclude_none=True)
+        names = {*given, *JournalFacts(state, entry.time).prices(message.gas_day)}
+        state.put(PRICED, Priced(message.gas_day, tuple(sorted(names))))
     elif isinstance(message, UserTerminated):
         earlier = state.rows(DISCONTINUED, message.user).get()
         day = min(earlier.day, message.discontinuance_day) if earlier else message.discontinuance_day

@@ -12,11 +12,12 @@ from operator import attrgetter
 from linepack_contracts.base import Inbound
 from linepack_contracts.values import FIRST_YEAR, LAST_YEAR
 from linepack_domain.calendar import DAY, MINUTE
-from linepack_domain.jobs import Job, Subject, Trigger
+from linepack_domain.jobs import ONGOING, Job, Subject, Trigger
 from linepack_machine import terms
 from linepack_machine.records import Entry
 from linepack_machine.state import Rows, State
-from linepack_sequencer.commands import SOURCE, Command, command_id
+from linepack_sequencer.commands import SOURCE, Command, read_command_id
+from linepack_sequencer.editions import services_note_changes
 from linepack_sequencer.facts import JournalFacts
 from linepack_sequencer.tables import ASKED, PLAN, RESTING, Asked, Planned
 
@@ -42,7 +43,9 @@ class Planner:
         return self._state.rows(PLAN).derived(self._first)
 
     def message(self, command: Command) -> Inbound:
-        return self.jobs[command.kind].command(Subject(command.day, command.month))
+        message = self.jobs[command.kind].command(Subject(command.day, command.month))
+        row = self._row(command.kind, Subject(command.day, command.month))
+        return message.model_copy(update={"if_due": None}) if row and not row.if_due else message
 
     def clear(self) -> None:
         for row in self._state.rows(PLAN).all():
@@ -56,18 +59,22 @@ class Planner:
                 if trigger is job.by_hand:
                     self._state.put(ASKED, Asked(subject.day, job.kind))
                 else:
-                    self.want(job, subject, entry.time, at_once=trigger.at_once)
+                    self._want(job, subject, entry.time)
 
-    def want(self, job: Job, subject: Subject, now: datetime, *, at_once: bool = False) -> None:
+    def _row(self, kind: str, subject: Subject) -> Planned | None:
+        return self._state.rows(PLAN).get(kind, *subject) or self._state.rows(RESTING).get(kind, *subject)
+
+    def _want(self, job: Job, subject: Subject, now: datetime) -> None:
         """Plans a job's next occasion. If the job has had its time, or has been run by hand, it is wanted again."""
-        key = (job.kind, *subject)
-        row = self._state.rows(PLAN).get(*key) or self._state.rows(RESTING).get(*key)
-        row = row or Planned(*key, now - _TICK if job.recurs else _NEVER_RUN, None, None, subject.day)
+        row = self._row(job.kind, subject)
+        row = row or Planned(job.kind, *subject, now - _TICK if job.recurs else _NEVER_RUN, None, None, subject.day)
+        if job.when_late == "gather" and not services_note_changes(self._state):
+            row = row._replace(if_due=False)
         if not job.recurs:
             to_come = job.schedule(subject.day, max(row.since, now - _TICK), *terms.in_force(self._state))
             was_run_early = job.by_hand and self._state.rows(ASKED, subject.day).get(job.kind)
             if was_run_early or not to_come:
-                again_at = now if at_once else self._late(job, now)
+                again_at = self._late(job, now)
                 row = row._replace(again_at=min(again_at, row.again_at or again_at))
             elif row.due == to_come.time:
                 return  # an earlier message has planned it
@@ -105,16 +112,14 @@ class Planner:
             self._state.delete(other, row)
 
     def _finish(self, entry: Entry) -> None:
-        """A command's entry has a later time than it was due if the timetable has been switched off for a while."""
-        kind = entry.id.partition("/")[0]
-        rows = [row for row in self._state.rows(PLAN).values() if row.kind == kind and kind in self.jobs]
-        for row in sorted(rows, key=attrgetter("due", "due_day")):
-            if row.due and command_id(self._command(row)) == entry.id:
-                self._state.put(ASKED, Asked(row.due_day, kind))
-                self._place(row._replace(since=row.due, again_at=None), row.due + _TICK)
-                if self.jobs[kind].recurs:
-                    self._forget_rested(entry.time)
-                return
+        """Strikes off the job that a command was for. An earlier release may have sent it at another time than this."""
+        if not (command := read_command_id(entry.id)) or command.kind not in self.jobs:
+            return
+        self._state.put(ASKED, Asked(command.day, command.kind))
+        if row := self._row(command.kind, Subject(command.day, command.month)) or self._row(command.kind, ONGOING):
+            self._place(row._replace(since=command.due, again_at=None, if_due=True), command.due + _TICK)
+        if self.jobs[command.kind].recurs:
+            self._forget_rested(entry.time)
 
     def _forget_rested(self, now: datetime) -> None:
         for row in list(self._state.rows(RESTING).values()):

@@ -14,6 +14,7 @@ from linepack_domain.jobs import Job
 from linepack_machine.records import CALENDAR, SOURCE_PREFIX, Entry, identity_of
 from linepack_machine.state import State
 from linepack_sequencer.commands import SOURCE as TIMETABLE
+from linepack_sequencer.editions import move_to_newest
 from linepack_sequencer.tables import HEAD, Head
 from linepack_sequencer.timetable import Timetable
 
@@ -90,6 +91,11 @@ class Sequencer:
             yield self._append(bank_holidays(), received)
         yield from self.advance(received)
         yield self._append(event, received, authid)
+
+    def move_on(self) -> Iterator[Entry]:
+        """Moves a market to the newest edition, at the time of its last entry and so before all that is waiting."""
+        if self.position and (move := move_to_newest(self._state)):
+            yield self._append(move, self._head.received_at)
 
     def advance(self, until: datetime) -> Iterator[Entry]:
         """The commands due before a time. The caller must have admitted all that was received before it."""

@@ -29,6 +29,7 @@ class Planned(NamedTuple):
 
     Its next regular occasion is the first after `since`, and `again_at` is the time of any revision besides. `due` is
     the earlier of the two and `due_day` its Day. With neither, it rests a while in case a parameter changes.
+    Unless it is `if_due`, the service has no note that it is wanted, and so is told to run it regardless.
     """
 
     kind: str
@@ -38,6 +39,7 @@ class Planned(NamedTuple):
     again_at: datetime | None
     due: datetime | None
     due_day: date
+    if_due: bool = True
 
 
 class Asked(NamedTuple):
@@ -48,10 +50,10 @@ class Asked(NamedTuple):
 
 
 class Priced(NamedTuple):
-    """A SAP has been published for this Day, and if `marginal`, both marginal prices with it."""
+    """The prices that have been published for a Day."""
 
     day: date
-    marginal: bool
+    names: tuple[str, ...]
 
 
 class Discontinued(NamedTuple):

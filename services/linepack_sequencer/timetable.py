@@ -13,14 +13,13 @@ from linepack_machine.records import Entry
 from linepack_machine.state import State
 from linepack_sequencer import facts
 from linepack_sequencer.commands import SOURCE, Listed, command_id
-from linepack_sequencer.editions import Planners
+from linepack_sequencer.planning import Planner
 
 
 class Timetable:
     def __init__(self, state: State, jobs: Iterable[Job]) -> None:
         self._state = state
-        self._jobs = {job.kind: job for job in jobs}
-        self._planner = Planners(state, self._jobs.values())
+        self._planner = Planner(state, jobs)
 
     @property
     def next_due(self) -> datetime | None:
@@ -36,8 +35,8 @@ class Timetable:
 
     def plan(self) -> list[Listed]:
         listed = []
-        for due, _, day, month, kind in sorted(set(self._planner.commands())):
-            job = self._jobs[kind]
+        for due, _, day, month, kind in sorted(self._planner.commands()):
+            job = self._planner.jobs[kind]
             listed.append(
                 Listed(kind, job.title, day, month, due, job.lacks(facts.JournalFacts(self._state, due), day))
             )
@@ -53,6 +52,6 @@ class Timetable:
             editions.require_known(entry)
             with suppress(Rejected):
                 terms.change(self._state, entry.data)
-                self._planner.replan(entry)
+                self._planner.replan(entry.time)
         self._planner.observe(entry)
         facts.remember(self._state, entry)

@@ -5,21 +5,24 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from math import ceil
+from operator import attrgetter
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from linepack_contracts.base import Step
 from linepack_contracts.market import MonthlyRatePublished
 from linepack_domain.basis import Rejected, own, public, sealed, step
 from linepack_domain.calendar import month_of
-from linepack_domain.ladder import ladder
+from linepack_domain.ladder import Claim, ladder
 from linepack_domain.money import pounds, rounded
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market.book import EXPIRED, LIVE, Bid
 from linepack_market.charges import Owed
+from linepack_market.constraints import unconstrained_kwh
 from linepack_market.exchanges import MonthlyRate
 from linepack_market.registry import known_asep, terminated_users
-from linepack_surrender.matching import remainder
 from linepack_surrender.offers import BOOK
 from linepack_surrender.tables import MONTHLY_RATES, NOTIONAL_USES, NotionalUse
 
@@ -63,11 +66,31 @@ def use(ctx: Context, day: date, user: str, bid_id: str, kwh: int) -> None:
     ctx.put(NOTIONAL_USES, NotionalUse(day, user, bid_id, _used_kwh(ctx, day, user, bid_id) + kwh))
 
 
+def unused_part(ctx: Context, offer: Bid) -> Claim:
+    """What has not gone into an M or an N. A part-used offer has the least minimum."""
+    if used_kwh := _used_kwh(ctx, offer.first_day, offer.user, offer.bid_id):
+        return replace(
+            offer.claim, quantity_kwh=offer.quantity_kwh - used_kwh, minimum_kwh=ctx.parameters.minimum_eligible_kwh
+        )
+    return offer.claim
+
+
+@replaceable
+def available_parts(ctx: Context, offers: list[Bid]) -> list[Claim]:
+    """B2.7.5: a User's unconstrained holding covers what is left of its offers at an ASEP, cheapest first."""
+    covered = Counter[str]()
+    claims = []
+    for offer in sorted(offers, key=attrgetter("price", "position")):
+        claim = unused_part(ctx, offer)
+        cover_kwh = unconstrained_kwh(ctx, offer.first_day, offer.place, offer.user) - covered[offer.user]
+        claims.append(replace(claim, quantity_kwh=max(0, min(claim.quantity_kwh, cover_kwh))))
+        covered[offer.user] += claims[-1].quantity_kwh
+    return claims
+
+
 def notional_surrender_cost(ctx: Context, rate: MonthlyRate, offers: list[Bid], amount_kwh: int) -> NotionalCost:
     """I3.7.7(a) and (b): what the remaining offers at an ASEP would cost, with anything unmet priced at its R1."""
-    eligible_kwh = ctx.parameters.minimum_eligible_kwh
-    rests = [remainder(one.claim, _used_kwh(ctx, one.first_day, one.user, one.bid_id), eligible_kwh) for one in offers]
-    clearing = ladder(amount_kwh, [rest for rest in rests if rest], highest_first=False)
+    clearing = ladder(amount_kwh, available_parts(ctx, offers), highest_first=False)
     used = [(offer, clearing.got[offer.position]) for offer in offers if offer.position in clearing.got]
     return NotionalCost(rate.asep, amount_kwh, used, clearing.left_kwh, r1(ctx, rate))
 

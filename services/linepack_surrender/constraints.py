@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import date
+from fractions import Fraction
 
 from linepack_contracts.base import Step
 from linepack_contracts.market import ConstraintCancelled, ConstraintDeclared
@@ -11,6 +12,8 @@ from linepack_machine.editions import replaceable
 from linepack_market import constraints, holdings
 from linepack_market.charges import Charges
 from linepack_market.constraints import CONSTRAINED, DECLARED, Constrained, Declared
+from linepack_market.lots import tell_lot
+from linepack_market.references import take_once
 from linepack_market.registry import known_asep, known_user
 from linepack_market.windows import not_before
 from linepack_surrender.compensation import NotionalCost, compensation, use
@@ -48,6 +51,7 @@ def declare(ctx: Context, message: ConstraintDeclared) -> None:
     """Each declaration adds to those before it."""
     day = message.gas_day
     asep = known_asep(ctx, message.asep).asep
+    take_once(ctx, message.type, asep, day, message.reference)
     quantities: Counter[str] = Counter()
     for line in message.users:
         quantities[known_user(ctx, line.user).user] += line.quantity_kwh
@@ -55,6 +59,8 @@ def declare(ctx: Context, message: ConstraintDeclared) -> None:
     stand(ctx, day, asep, quantities, costs)
     for owed in payments:
         charges_at(ctx, day, asep).add(owed)
+        if kwh := quantities[owed.user]:
+            tell_lot(ctx, "constraint", asep, owed.user, kwh, Fraction(-owed.amount_gbp) * 100 / kwh)
     constraints.tell(ctx, day, asep)
 
 
@@ -69,6 +75,7 @@ def cancel(ctx: Context, message: ConstraintCancelled) -> Step:
     """Assumed: each User is charged back what it was paid, and the offers are free to count again."""
     day = message.gas_day
     asep = known_asep(ctx, message.asep).asep
+    take_once(ctx, message.type, asep, day, message.reference)
     require_standing(ctx, day, asep)
     constraints.forget(ctx, day, asep)
     for used in ctx.rows(DECLARED_USES, day, asep).all():

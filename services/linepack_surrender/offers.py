@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from datetime import date
+from decimal import Decimal
 from operator import attrgetter
 
 from msgspec.structs import replace
@@ -10,11 +11,19 @@ from linepack_contracts.products import DAILY_SURRENDER
 from linepack_domain.basis import Rejected, own, public, step
 from linepack_domain.periods import Period
 from linepack_machine.context import Context
+from linepack_machine.editions import replaceable
 from linepack_market.book import Bid, meets_minimum
 from linepack_market.constraints import unconstrained_kwh
 from linepack_market.daily_book import Contender, DailyBook
 from linepack_market.holdings import firm_kwh
 from linepack_market.registry import known_asep
+
+
+@replaceable
+def price_limit(ctx: Context) -> Decimal | None:
+    """Assumed: one absurd offer could otherwise set the price of a buy-back or a constraint."""
+    limit = ctx.parameters.offer_price_limit
+    return None if limit == "none" else limit
 
 
 class OfferBook(DailyBook):
@@ -34,8 +43,8 @@ class OfferBook(DailyBook):
         """B2.7.5: a User's live offers at an ASEP may not exceed its unconstrained holding there."""
         known_asep(ctx, bid.place)
         meets_minimum(ctx, bid, "assumed: minimum eligible amount")
-        limit = ctx.parameters.offer_price_limit
-        if limit != "none" and bid.price > limit:
+        limit = price_limit(ctx)
+        if limit is not None and bid.price > limit:
             text = "{price} is above the limit on offers, which is {limit_price}."
             raise Rejected("over_limit", "assumed: limits", text, own(price=bid.price), public(limit_price=limit))
         held_kwh = unconstrained_kwh(ctx, bid.first_day, bid.place, bid.user)

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from datetime import date
 
+from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.notices import ShortfallUnmet
 from linepack_domain.basis import public, sealed, step
@@ -10,8 +11,10 @@ from linepack_domain.ladder import Miss
 from linepack_domain.periods import Period
 from linepack_machine.context import Context
 from linepack_market import holdings
+from linepack_market.constraints import why_no_matching
 from linepack_market.daily_book import Contender, matching_basis
 from linepack_market.exchanges import DailyChange, FirmEstimate, PoolNeed, TradedHolding, UnfilledBid
+from linepack_market.lots import tell_lot
 from linepack_market.runs import Run, take_bids
 from linepack_market.sealed_book import Accounts, with_account
 from linepack_surrender import buy_backs
@@ -55,10 +58,15 @@ class PoolSelection:
         taken = self._clearing.got.keys() | self._stack.taken.keys()
         highest_price = max((one.claim.price for one in self._offers if one.claim.order in taken), default=None)
         accounts = Accounts(BOOK, need.shortfall_kwh, highest_price)
-        for offer in self._offers:
-            self._report_offer(run, offer, accounts)
-            if kwh := self._clearing.got.get(offer.claim.order):
-                buy_backs.note(ctx, offer.bid, kwh)
+        unmatched = why_no_matching(ctx, day, need.aseps) or _NO_DEARER_BID
+        for one in self._offers:
+            self._report_offer(run, one, accounts, unmatched)
+            offer = one.bid
+            if kwh := self._clearing.got.get(offer.position):
+                buy_backs.note(ctx, offer, kwh)
+                tell_lot(ctx, "buy_back", offer.place, offer.user, kwh, offer.price)
+            if kwh := self._stack.taken.get(offer.position):
+                tell_lot(ctx, "match", offer.place, offer.user, kwh, offer.price)
         if need.shortfall_kwh or self._stack.taken:
             basis = [*estimated, need.step, *matching_basis("B2.7.11", self._stack.taken.total())]
             run.complete(need.aseps, basis, available_kwh=need.shortfall_kwh)
@@ -77,7 +85,7 @@ class PoolSelection:
                 )
             )
 
-    def _report_offer(self, run: Run, one: Contender, accounts: Accounts) -> None:
+    def _report_offer(self, run: Run, one: Contender, accounts: Accounts, unmatched: Step) -> None:
         claim = one.claim
         basis = [*one.basis, self._need.step]
         if got_kwh := self._clearing.got.get(claim.order, 0):
@@ -92,7 +100,7 @@ class PoolSelection:
             run.allocate(one.bid, got_kwh + matched_kwh, with_account(basis, account), self._period.effective)
             return
         if claim.quantity_kwh >= claim.minimum_kwh:
-            basis.append(_NO_DEARER_BID)
+            basis.append(unmatched)
         elif one.cut:
             miss = Miss("not_covered", miss.step)
         run.pass_over(one.bid, miss, with_account(basis, accounts.of_miss(claim, miss)), lapses=False)

@@ -19,7 +19,18 @@ from linepack_market.constraints import CONSTRAINED, DECLARED
 from linepack_market.daily_book import PERIODS
 from linepack_market.editions import SHARED_EDITIONS
 from linepack_market.exchanges import DailyChange, FirmEstimate, PoolNeed, TradedHolding, UnfilledBid
-from linepack_surrender import buy_backs, compensation, constraints, edition_1, edition_2, offers, selection, tables
+from linepack_market.references import REFERENCES
+from linepack_surrender import (
+    buy_backs,
+    compensation,
+    constraints,
+    edition_1,
+    edition_2,
+    edition_3,
+    offers,
+    selection,
+    tables,
+)
 
 
 def _end_day(ctx: Context, message: DayEnded) -> None:
@@ -41,6 +52,7 @@ SERVICE = Service(
         DECLARED,
         CONSTRAINED,
         STANDING_CHARGES,
+        REFERENCES,
         *tables.TABLES,
     ),
     handlers=(
@@ -61,5 +73,5 @@ SERVICE = Service(
         on(OverrunRequested, buy_backs.tell_overrun_prices, after="capacity", tells=True),
     ),
     hears=(DailyChange, FirmEstimate, PoolNeed, TradedHolding, UnfilledBid),
-    editions=(*SHARED_EDITIONS, edition_1.EDITION, edition_2.EDITION),
+    editions=(*SHARED_EDITIONS, edition_1.EDITION, edition_2.EDITION, edition_3.EDITION),
 )

@@ -1,53 +1,22 @@
 """What a User's imbalance (F2.2) and tolerance shortfall (E10.4) come to."""
 
-from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from linepack_contracts.base import Step
-from linepack_contracts.market import PricesPublished
 from linepack_contracts.quantities import FlowsReported
 from linepack_contracts.values import DIRECTIONS
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import own, public, step
 from linepack_domain.money import pounds
 from linepack_machine.context import Context
 from linepack_market.flows import Flows, reported_flows
-from linepack_tolerance.tables import FLOWS, PRICES, Prices
+from linepack_tolerance.prices import DayPrices
+from linepack_tolerance.tables import FLOWS
 from linepack_tolerance.transfers import Holdings
-
-
-class DayPrices(NamedTuple):
-    sap: Decimal
-    smp_buy: Decimal
-    smp_sell: Decimal
-
-    def marginal(self, direction: str) -> Decimal:
-        return self.smp_sell if direction == "surplus" else self.smp_buy
 
 
 def report_flows(ctx: Context, message: FlowsReported) -> None:
     ctx.put(FLOWS, reported_flows(ctx, message))
-
-
-def publish_prices(ctx: Context, message: PricesPublished) -> Step | None:
-    """All three replace the earlier ones, so the answer says if that has taken a marginal price away."""
-    before = ctx.rows(PRICES, message.gas_day).get()
-    day = message.gas_day
-    ctx.put(PRICES, Prices(day, message.sap, message.smp_buy, message.smp_sell))
-    lost = [
-        one for one in DayPrices._fields if getattr(message, one) is None and getattr(before, one, None) is not None
-    ]
-    text = "This erases {missing} for {gas_day}, which cannot be settled until all three prices are sent together."
-    return step("assumed: cash-out", text, gas_day=day, missing=lost) if lost else None
-
-
-def day_prices(ctx: Context, day: date) -> DayPrices:
-    published = ctx.rows(PRICES, day).get()
-    if published is None or published.smp_buy is None or published.smp_sell is None:
-        missing = [name for name in DayPrices._fields if getattr(published, name, None) is None]
-        text = "{gas_day} cannot be settled without these prices: {missing}."
-        raise Rejected("missing_data", "assumed: cash-out", text, gas_day=day, missing=missing)
-    return DayPrices(published.sap, published.smp_buy, published.smp_sell)
 
 
 def daily_imbalance(flows: Flows) -> tuple[int, Step]:

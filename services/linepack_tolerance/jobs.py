@@ -23,7 +23,18 @@ from linepack_domain.jobs import (
 
 
 def _day_priced(facts: Facts, message: market.PricesPublished) -> Iterable[Subject]:
-    return [] if message.smp_buy is None or message.smp_sell is None else [Subject(message.gas_day)]
+    """A SAP alone is published for credit's sake, and calls for a settlement only as a correction."""
+    is_sap_alone = message.smp_buy is None and message.smp_sell is None
+    return [] if is_sap_alone and not facts.has_run(SETTLEMENT.kind, message.gas_day) else [Subject(message.gas_day)]
+
+
+def _day_priced_late(facts: Facts, message: market.PricesPublished) -> Iterable[Subject]:
+    """Such a Day is settled at once. The command asks `if_priced`, so rejected prices hurry no other revision."""
+    day = message.gas_day
+    is_late = (
+        facts.has_run(SETTLEMENT.kind, day) or gates.settlement_time(day, facts.parameters, facts.calendar) < facts.now
+    )
+    return _day_priced(facts, message) if is_late else ()
 
 
 def _days_discontinued(facts: Facts, message: market.UserTerminated) -> Iterable[Subject]:
@@ -53,7 +64,8 @@ def _days_repriced(facts: Facts, message: ParametersSet) -> Iterable[Subject]:
 
 def _prices_lacking(facts: TimetableFacts, day: date) -> list[str]:
     published = facts.prices(day)
-    return [] if "smp" in published else [f"{'SMP Buy and SMP Sell' if published else 'prices'} for {day}"]
+    missing = [title for name, title in (("smp_buy", "SMP Buy"), ("smp_sell", "SMP Sell")) if name not in published]
+    return [f"{' and '.join(missing) if published else 'prices'} for {day}"] if missing else []
 
 
 SETTLEMENT = Job(
@@ -65,7 +77,7 @@ SETTLEMENT = Job(
     triggers=(
         after(FlowsReported, its_day),
         after(market.BalancingReported, its_day),
-        after(market.PricesPublished, _day_priced, at_once=True),
+        after(market.PricesPublished, _day_priced),
         after(market.UserTerminated, _days_discontinued),
         after(market.UserReinstated, _days_reinstated),
         after(TransferElected, _days_elected),
@@ -75,4 +87,12 @@ SETTLEMENT = Job(
     by_hand=after(market.SettlementRequested, its_day),
     lacks=_prices_lacking,
 )
-JOBS = (SETTLEMENT,)
+NEW_PRICES = Job(
+    "new_prices",
+    "Settlement of imbalances, on new prices",
+    rank=70,
+    command=lambda subject: market.SettlementRequested(gas_day=subject.day, if_due=True, if_priced=True),
+    schedule=lambda *_: None,
+    triggers=(after(market.PricesPublished, _day_priced_late),),
+)
+JOBS = (SETTLEMENT, NEW_PRICES)

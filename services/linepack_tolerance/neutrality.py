@@ -9,6 +9,7 @@ from linepack_contracts.market import BalancingReported
 from linepack_domain.basis import own, sealed, step
 from linepack_domain.money import NO_GBP, share_by_throughput
 from linepack_machine.context import Context
+from linepack_machine.editions import replaceable
 from linepack_tolerance.cash_out import CashOut
 from linepack_tolerance.tables import BALANCING, Balancing
 
@@ -19,22 +20,28 @@ def report_cost(ctx: Context, message: BalancingReported) -> None:
     ctx.put(BALANCING, Balancing(message.gas_day, message.cost_gbp))
 
 
+@replaceable
+def charges_set_against_cost(ctx: Context, users: Mapping[str, CashOut]) -> tuple[Decimal, str]:
+    """Their sum and their name. Shortfall charges are left out, or a shell could run them up for its friends."""
+    return sum((one.amount_gbp for one in users.values()), NO_GBP), "imbalance charges"
+
+
 def neutrality(ctx: Context, day: date, users: Mapping[str, CashOut]) -> dict[str, tuple[Decimal, Step]]:
-    """Shares the Day's cost, less its imbalance and shortfall charges, by throughput. With no report there is none."""
+    """Shares the Day's cost, less its imbalance charges, by throughput. With no report there is none."""
     if not (balancing := ctx.rows(BALANCING, day).get()):
         return {}
-    charged_gbp = sum((one.amount_gbp + one.shortfall_gbp for one in users.values()), NO_GBP)
+    charged_gbp, charges = charges_set_against_cost(ctx, users)
     throughputs = {user: one.throughput_kwh for user, one in users.items()}
     net_gbp = balancing.cost_gbp - charged_gbp
     total_kwh = sum(throughputs.values())
     shares = dict.fromkeys(users, NO_GBP) | share_by_throughput(net_gbp, throughputs)
     text = (
-        "The Day's balancing cost {cost_gbp}. Less {charged_gbp} in imbalance and shortfall charges, that is "
+        "The Day's balancing cost {cost_gbp}. Less {charged_gbp} in " + charges + ", that is "
         "{net_gbp}. This User's {throughput_kwh} of {total_kwh} gives it {share_gbp}."
     )
     whole = {"cost_gbp": balancing.cost_gbp, "charged_gbp": charged_gbp, "net_gbp": net_gbp, "total_kwh": total_kwh}
     shown = (
-        "The Day's balancing cost, less its imbalance and shortfall charges, is shared by throughput. This User's "
+        "The Day's balancing cost, less its " + charges + ", is shared by throughput. This User's "
         "{throughput_kwh} gives it {share_gbp}."
     )
     explained = {}

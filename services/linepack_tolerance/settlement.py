@@ -7,15 +7,16 @@ from linepack_contracts.base import Step
 from linepack_contracts.market import SettlementRequested
 from linepack_contracts.results import ImbalanceSettled
 from linepack_domain.money import NO_GBP
-from linepack_machine.context import Context
+from linepack_machine.context import Context, NothingDue
 from linepack_market import due
 from linepack_market.charges import Owed, charge_difference
 from linepack_market.exchanges import SettledDay
 from linepack_market.flows import Flows
 from linepack_market.windows import not_before
-from linepack_tolerance.cash_out import CashOut, cash_out, day_prices
-from linepack_tolerance.jobs import SETTLEMENT
+from linepack_tolerance.cash_out import CashOut, cash_out
+from linepack_tolerance.jobs import NEW_PRICES, SETTLEMENT
 from linepack_tolerance.neutrality import neutrality
+from linepack_tolerance.prices import day_prices
 from linepack_tolerance.tables import FLOWS, SETTLEMENTS, Settlement
 from linepack_tolerance.transfers import Holdings
 
@@ -53,6 +54,8 @@ def _settle_user(
 def settle(ctx: Context, request: SettlementRequested) -> None:
     """Settles each User that has flows or a shortfall, or was settled for the Day before."""
     day = request.gas_day
+    if not due.take_change(ctx, NEW_PRICES.kind, day) and request.if_priced:
+        raise NothingDue
     due.start_run(ctx, SETTLEMENT, day, if_due=request.if_due)
     not_before(ctx, ctx.calendar.end(day), "assumed: cash-out", "This Day can be settled")
     prices = day_prices(ctx, day)

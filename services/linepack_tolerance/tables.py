@@ -59,6 +59,14 @@ class Movement(NamedTuple):
     last_day: date
 
 
+class Confirmation(NamedTuple):
+    """The journal position at which a transfer was confirmed."""
+
+    transferor: str
+    transfer_id: str
+    position: int
+
+
 class Prices(NamedTuple):
     gas_day: date
     sap: Decimal
@@ -95,6 +103,7 @@ MONTHLY_SALES = Table("monthly_sales", MonthlySale, scope=("month",), key=("dire
 DAILY_AMOUNTS = Table("daily_amounts", DailyAmount, scope=("gas_day",), key=("direction",))
 REGISTRATIONS = Table("registrations", Registration, scope=("product", "first_day"), key=("user", "direction"))
 MOVEMENTS = Table("movements", Movement, scope=("month",), key=("transferor", "transfer_id", "elected"))
+CONFIRMATIONS = Table("confirmations", Confirmation, scope=("transferor",), key=("transfer_id",))
 FLOWS = Table("flows", Flows, scope=("gas_day",), key=("user",))
 PRICES = Table("prices", Prices, scope=("gas_day",))
 SETTLEMENTS = Table("settlements", Settlement, scope=("gas_day",), key=("user",))
@@ -107,6 +116,7 @@ TABLES = (
     DAILY_AMOUNTS,
     REGISTRATIONS,
     MOVEMENTS,
+    CONFIRMATIONS,
     FLOWS,
     PRICES,
     SETTLEMENTS,

@@ -11,7 +11,7 @@ from linepack_contracts.instructions import TransferElected
 from linepack_contracts.market import AllocationRequested, UserReinstated, UserTerminated
 from linepack_contracts.notices import TransferLapsed
 from linepack_domain.basis import Rejected, own, public, step
-from linepack_domain.calendar import date_of, end_of_date, first_of, last_of, month_of, months
+from linepack_domain.calendar import date_of, days, end_of_date, first_of, last_of, month_of, months
 from linepack_domain.money import pounds
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
@@ -22,8 +22,8 @@ from linepack_market.transfers import TRANSFERS, Transfer, showing_own_fault, un
 from linepack_market.windows import by
 from linepack_tolerance import monthly
 from linepack_tolerance.monthly import weighted_average_price
-from linepack_tolerance.tables import MOVEMENTS, UNDONE_TERMINATIONS, Movement, UndoneTermination
-from linepack_tolerance.transfers import TOLERANCE, last_election_date, record_movement
+from linepack_tolerance.tables import CONFIRMATIONS, MOVEMENTS, UNDONE_TERMINATIONS, Movement, UndoneTermination
+from linepack_tolerance.transfers import TOLERANCE, last_election_date, record_movement, registrations
 
 
 def election_deadline(ctx: Context, terminated_at: datetime) -> datetime:
@@ -105,6 +105,44 @@ def _require_electable(ctx: Context, transfer: Transfer, message: TransferElecte
         raise Rejected("bad_dates", "E10.5.1(c)", text, own(earliest=gone, latest=transfer.last_day))
 
 
+def _confirmed_at(ctx: Context, transferor: str, transfer_id: str) -> int:
+    """Transfers with no record count as confirmed together, before all the others."""
+    confirmation = ctx.rows(CONFIRMATIONS, transferor).get(transfer_id)
+    return confirmation.position if confirmation else 0
+
+
+def _earlier_calls(ctx: Context, transfer: Transfer, gone: date) -> list[Transfer]:
+    """The transferor's other transfers that could still be elected, and were confirmed before this one."""
+    position = _confirmed_at(ctx, transfer.transferor, transfer.transfer_id)
+    return [
+        other
+        for other in ctx.rows(TRANSFERS, transfer.transferor).values()
+        if other.confirmed and not other.elected and other.place == transfer.place
+        if other.first_day <= gone <= other.last_day
+        if _confirmed_at(ctx, other.transferor, other.transfer_id) < position
+    ]
+
+
+@replaceable
+def require_bought(ctx: Context, transfer: Transfer, message: TransferElected) -> None:
+    """E9.1.5(b): only tolerance that the transferor bought can be taken over, and earlier transferees come first."""
+    holder = (transfer.transferor, transfer.place)
+    earlier = _earlier_calls(ctx, transfer, known_user(ctx, transfer.transferor).discontinuance_day or date.max)
+    for day in days(message.first_day, message.last_day):
+        moves = ctx.rows(MOVEMENTS, month_of(day)).values()
+        elections = [move for move in moves if move.elected and (move.transferor, move.direction) == holder]
+        calls: list[Movement | Transfer] = [*elections, *earlier]
+        called_kwh = sum(one.quantity_kwh for one in calls if one.first_day <= day <= one.last_day)
+        bought_kwh = sum(held.quantity_kwh for held in registrations(ctx, day) if (held.user, held.direction) == holder)
+        if message.quantity_kwh > bought_kwh - called_kwh:
+            text = "For {gas_day} the transferor bought {bought_kwh}, and others have first call on {called_kwh}."
+            fault = Rejected(
+                "exceeds_holding", "E9.1.5(b)", text, gas_day=day, bought_kwh=bought_kwh, called_kwh=called_kwh
+            )
+            text = "After earlier transfers and elections, the transferor's tolerance does not cover {quantity_kwh}."
+            raise fault.shown_as(Rejected("exceeds_holding", "E9.1.5(b)", text, own(quantity_kwh=message.quantity_kwh)))
+
+
 def election_charges(ctx: Context, election: Movement) -> Charges:
     subject = fingerprint(election.transferor, election.transfer_id)
     return Charges(ctx, "elected_tolerance", subject, month=election.month)
@@ -139,6 +177,7 @@ def elect(ctx: Context, message: TransferElected) -> Step:
         known_user(ctx, message.transferor)
     transfer = _confirmed_transfer(ctx, message)
     _require_electable(ctx, transfer, message)
+    require_bought(ctx, transfer, message)
     ctx.put(TRANSFERS, transfer._replace(elected=True))
     for election in record_movement(ctx, message, transfer.place, elected=True):
         election_charges(ctx, election).add(election_charge(ctx, election))

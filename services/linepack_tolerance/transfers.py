@@ -11,7 +11,15 @@ from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market.registry import USERS, User
 from linepack_market.transfers import Transfers
-from linepack_tolerance.tables import MOVEMENTS, REGISTRATIONS, UNDONE_TERMINATIONS, Movement
+from linepack_tolerance.tables import (
+    CONFIRMATIONS,
+    MOVEMENTS,
+    REGISTRATIONS,
+    UNDONE_TERMINATIONS,
+    Confirmation,
+    Movement,
+    Registration,
+)
 
 TOLERANCE = Transfers("direction")
 
@@ -25,7 +33,14 @@ def notify(ctx: Context, message: TransferNotified) -> Step:
 def confirm(ctx: Context, message: TransferConfirmed) -> Step:
     cited = TOLERANCE.confirm(ctx, message, "{place} tolerance")
     record_movement(ctx, message, message.direction, elected=False)
+    note_confirmation(ctx, message)
     return cited
+
+
+@replaceable
+def note_confirmation(ctx: Context, message: TransferConfirmed) -> None:
+    """If the transferor is terminated, earlier transferees have first call on what it held."""
+    ctx.put(CONFIRMATIONS, Confirmation(message.transferor, message.transfer_id, ctx.position))
 
 
 def record_movement(ctx: Context, message: AboutTransfer, direction: str, *, elected: bool) -> list[Movement]:
@@ -57,6 +72,18 @@ def keeps_registration(ctx: Context, user: User, day: date) -> bool:
     return day <= last_election_date(ctx, earlier.terminated_at if earlier else user.terminated_at)
 
 
+def registrations(ctx: Context, day: date) -> list[Registration]:
+    """What auctions have allocated for a Day."""
+    monthly = ctx.rows(REGISTRATIONS, "monthly_tolerance", day.replace(day=1))
+    return [*monthly.values(), *ctx.rows(REGISTRATIONS, "daily_tolerance", day).values()]
+
+
+@replaceable
+def kept_after_election(ctx: Context, registered_kwh: int, election: Movement) -> int:
+    """E9.1.5(b): an election takes over what the transferor bought."""
+    return max(0, registered_kwh - election.quantity_kwh)
+
+
 class Holdings:
     """E9.1.3, E9.1.4, E9.1.5, E10.3.1, E10.3.2: every User's tolerance on a Day, by User and direction."""
 
@@ -65,13 +92,14 @@ class Holdings:
         ended = {name for name, user in gone.items() if not keeps_registration(ctx, user, day)}
         self.registered: Counter[tuple[str, str]] = Counter()
         self.transferred: Counter[tuple[str, str]] = Counter()
-        for product, first_day in (("monthly_tolerance", day.replace(day=1)), ("daily_tolerance", day)):
-            for held in ctx.rows(REGISTRATIONS, product, first_day).all():
-                if held.user not in ended:
-                    self.registered[held.user, held.direction] += held.quantity_kwh
-        for move in ctx.rows(MOVEMENTS, month_of(day)).all():
-            if not move.first_day <= day <= move.last_day:
-                continue
+        for held in registrations(ctx, day):
+            if held.user not in ended:
+                self.registered[held.user, held.direction] += held.quantity_kwh
+        moves = [move for move in ctx.rows(MOVEMENTS, month_of(day)).values() if move.first_day <= day <= move.last_day]
+        for election in (move for move in moves if move.elected):
+            bought = (election.transferor, election.direction)
+            self.registered[bought] = kept_after_election(ctx, self.registered[bought], election)
+        for move in moves:
             if move.elected:
                 if move.transferee not in ended:
                     self.registered[move.transferee, move.direction] += move.quantity_kwh

@@ -15,6 +15,7 @@ from linepack_machine.context import Context
 from linepack_market import holdings
 from linepack_market.charges import Owed, charge
 from linepack_market.exchanges import TradedHolding
+from linepack_market.lots import tell_lot
 from linepack_market.registry import terminated_users
 from linepack_market.runs import Run
 from linepack_market.sealed_book import Account, as_account, with_account
@@ -142,6 +143,7 @@ class Round:
                 continue
             ctx.put(NOTICES, notice._replace(remaining_kwh=notice.remaining_kwh - kwh))
             self._sold[asep, notice.user] = kwh
+            tell_lot(ctx, "trade", asep, notice.user, kwh, price)
             share = step(
                 "IIC1.1.7(j)(iii)",
                 "{drawn_kwh} was drawn from the {notified_kwh} notified at {asep}. This User's {notice_kwh} of that "

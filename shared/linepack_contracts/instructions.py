@@ -96,7 +96,10 @@ class BidWithdrawn(AboutBid):
 
 
 class LimitsSet(Inbound):
-    """The User's own guard against a slip in a daily or interruptible capacity bid. One left out is no limit."""
+    """The User's own guard against a slip. One left out is no limit.
+
+    They hold for bids for daily and interruptible capacity, and for all bids at interconnection points.
+    """
 
     type = "limits.set"
     topic = topics.BIDS

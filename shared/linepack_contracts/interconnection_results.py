@@ -22,6 +22,8 @@ IpWhy = Literal[
     "outbid",
     "below_minimum",
     "below_reserve",
+    "user_sanctioned",
+    "exceeds_available",
     "no_demand",
     "not_held",
     "not_covered",

@@ -245,7 +245,7 @@ class DemandPublished(Market):
 
 
 class PricesPublished(Market):
-    """A Day's System Average Price and System Marginal Prices. Replaces the earlier figures."""
+    """A Day's System Average Price and System Marginal Prices. It replaces only the prices that it gives."""
 
     type = "prices.published"
 
@@ -313,8 +313,12 @@ class SettlementRequested(Market):
     """Cashes out a Day's imbalances, or revises them."""
 
     type = "settlement.requested"
+
     gas_day: Day
     if_due: IfDue = None
+    if_priced: Annotated[
+        Flag | None, Field(description="If true, it does nothing unless prices have been taken since the last one")
+    ] = None
 
 
 class AssessmentRequested(Market):
@@ -323,6 +327,7 @@ class AssessmentRequested(Market):
     type = "assessment.requested"
 
     gas_day: Day
+    if_due: IfDue = None
 
 
 class IncentiveYearClosed(Market):

@@ -4,14 +4,14 @@ from datetime import date, time
 from decimal import Decimal
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from linepack_contracts.base import Strict
 from linepack_contracts.market import Market
-from linepack_contracts.values import MAX_KWH, Clock, Day, Gbp, PriceLimit, Ratio
+from linepack_contracts.values import MAX_KWH, Clock, Day, Gbp, Price, PriceLimit, Ratio
 
 # The newest edition of the rules, on which a new market starts.
-EDITION = 3
+EDITION = 4
 # In the route of a `parameters.set` that names an edition.
 EDITION_VARIANT = "edition"
 # The parameters that price a finished Day or year. Only these can be changed with a `from_day`.
@@ -19,11 +19,15 @@ DATABLE = frozenset(
     {
         "shortfall_multiplier",
         "overrun_multiplier",
+        "overrun_least_rate",
         "overrun_buy_back_multiplier",
         "overrun_buy_back_share",
         "incentive_cap_gbp",
     }
 )
+
+# An Auction Date can be moved by no more than this.
+MAX_MOVED_DAYS = 28
 
 Count = Annotated[int, Field(strict=True, ge=1, le=10_000)]
 Days = Annotated[int, Field(strict=True, ge=1, le=366)]
@@ -31,6 +35,25 @@ Minutes = Annotated[int, Field(strict=True, ge=1, le=1440)]
 Monday = Annotated[int, Field(strict=True, ge=1, le=4)]
 Share = Annotated[Ratio, Field(le=1)]
 Lot = Annotated[int, Field(strict=True, ge=1, le=MAX_KWH)]
+
+
+class _HashableDates(dict[date, date]):
+    """Calendars are cached by their parameters."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+def _moved_mondays(dates: dict[date, date]) -> dict[date, date]:
+    for monday, moved in dates.items():
+        if monday.weekday():
+            raise ValueError(f"{monday} is not a Monday")
+        if abs((moved - monday).days) > MAX_MOVED_DAYS:
+            raise ValueError(f"{moved} is more than {MAX_MOVED_DAYS} days from {monday}")
+    return _HashableDates(dates)
+
+
+MovedDates = Annotated[dict[Day, Day], Field(max_length=1000), AfterValidator(_moved_mondays)]
 
 
 class Parameters(Strict):
@@ -63,10 +86,15 @@ class Parameters(Strict):
     constraint_local_share: Share = Field(
         Decimal("0.5"), description="I3.7.2: the share of the Constrained Amount that M prices"
     )
-    offer_price_limit: PriceLimit = Field("none", description="Assumed: the highest price of an offer to surrender")
+    offer_price_limit: PriceLimit = Field(
+        Decimal("20.0000"), description="Assumed: the highest price of an offer to surrender"
+    )
     capacity_transfer_days: Days = Field(366, description="Assumed: the most Days in a transfer of capacity")
     overrun_multiplier: Ratio = Field(Decimal(8), description="Assumed: on the highest price paid for capacity")
-    overrun_buy_back_multiplier: Ratio = Field(Decimal("1.1"), description="Assumed: on the price of buying back")
+    overrun_least_rate: Price = Field(Decimal("0.0100"), description="Assumed: the least price that is so multiplied")
+    overrun_buy_back_multiplier: Ratio = Field(
+        Decimal("1.1"), description="Assumed: on the price of buying back, and on that of a lot"
+    )
     overrun_buy_back_share: Annotated[Ratio, Field(gt=0, le=1)] = Field(
         Decimal("0.25"), description="Assumed: the dearest share of a Day's buy-back, which gives that price"
     )
@@ -113,6 +141,7 @@ class Parameters(Strict):
     shortfall_multiplier: Ratio = Field(Decimal("1.1"), description="E10.4.2: in the Tolerance Shortfall Charge")
     lapse_notice_days: Days = Field(5, description="E10.5.1(a), E10.5.3(a): Business Days to tell the other party")
     election_days: Days = Field(5, description="E10.5.2(a): Business Days to elect")
+    gas_price_limit: Price = Field(Decimal("50.0000"), description="Assumed: the greatest size of a SAP or an SMP")
 
     incentive_cap_gbp: Gbp = Field(Decimal("2000000.00"), description="D3.1.5(c): Annual Maximum Incentive Amount")
 
@@ -136,6 +165,11 @@ class Parameters(Strict):
     )
     ip_quarterly_monday: Monday = Field(1, description="EID B4.4.6: which Monday the quarterly auctions start on")
     ip_monthly_monday: Monday = Field(3, description="EID B4.4.7: which Monday a monthly auction starts on")
+    ip_moved_dates: MovedDates = Field(
+        {},
+        validate_default=True,
+        description="EID B4.4.6: for a Monday, the Auction Date that the Auction Calendar gives",
+    )
     ip_yearly_notice_months: Annotated[Count, Field(le=2)] = Field(
         1, description="EID B4.3.2(a): months from publication to a yearly auction"
     )
@@ -170,6 +204,8 @@ class Parameters(Strict):
     ip_near_withheld: Share = Field(Decimal("0.1"), description="EID B3.2.2(a): that share of technical capacity")
     ip_far_withheld: Share = Field(Decimal("0.2"), description="EID B3.2.2(b): the share for later Gas Years")
     ip_nts_share: Share = Field(Decimal("0.5"), description="EID B2.2.3: of a premium, for an operator with no share")
+    ip_lowest_exchange_rate: Ratio = Field(Decimal("0.5"), description="Assumed: the fewest pounds to a euro")
+    ip_highest_exchange_rate: Ratio = Field(Decimal("1.1"), description="Assumed: the most pounds to a euro")
     ip_firm_multiplier: Ratio = Field(Decimal(1), description="Assumed: on a reserve price, for a tariff with none")
     ip_interruptible_multiplier: Ratio = Field(Decimal("0.9"), description="Assumed: the same, for interruptible")
     ip_offer_limit: Count = Field(10, description="EID B7.1.4: offers to surrender per User and auction")

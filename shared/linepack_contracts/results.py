@@ -41,11 +41,13 @@ Reason = Literal[
     "unknown_point",
     "unknown_operator",
     "wrong_unit",
+    "bad_prices",
 ]
 Why = Literal[
     "outbid",
     "rate_test",
     "below_minimum",
+    "below_reserve",
     "no_room",
     "nothing_available",
     "not_covered",

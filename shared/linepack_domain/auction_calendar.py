@@ -32,7 +32,7 @@ from linepack_domain.calendar import (
 MONTHS_IN: dict[str, int] = {YEARLY: 12, QUARTERLY: 3, MONTHLY: 1}
 _NEXT_SHORTER: dict[str, str] = {YEARLY: QUARTERLY, QUARTERLY: MONTHLY}
 # The months, counted from this one, in which a sitting that is being published can have its Monday.
-_NEARBY_MONTHS = range(-1, 3)
+_NEARBY_MONTHS = range(-1, 4)
 
 
 class Sitting(NamedTuple):
@@ -95,15 +95,18 @@ class AuctionCalendar(Calendar):
         years = parameters.ip_years if month.month == parameters.ip_yearly_month else 0
         return [gas_year_days(month.year + count)[0] for count in range(years)]
 
-    def _auction_date(self, product: str, month: date) -> date:
-        """EID B4.4.3, EID B4.4.6, EID B4.4.7: a Monday. Assumed: the next Business Day, if that is none."""
+    def auction_date(self, monday: date) -> date:
+        """EID B4.4.6: the Monday, even on a bank holiday, unless the Auction Calendar gives another date."""
+        return self._parameters.ip_moved_dates.get(monday, monday)
+
+    def _monday(self, product: str, month: date) -> date:
+        """EID B4.4.3, EID B4.4.6, EID B4.4.7."""
         mondays: dict[str, int] = {
             YEARLY: self._parameters.ip_yearly_monday,
             QUARTERLY: self._parameters.ip_quarterly_monday,
             MONTHLY: self._parameters.ip_monthly_monday,
         }
-        monday = month + (-month.weekday() % 7 + 7 * (mondays[product] - 1)) * DAY
-        return self.business_day(monday - DAY, 1)
+        return month + (-month.weekday() % 7 + 7 * (mondays[product] - 1)) * DAY
 
     def _publication_date(self, product: str, auction_date: date) -> date:
         """EID B4.3.2: one month, two weeks or one week before."""
@@ -117,7 +120,7 @@ class AuctionCalendar(Calendar):
     def _sitting(self, product: str, month: date) -> Sitting:
         """EID B7.1.2(d): offers to surrender close on the 5th Business Day before publication."""
         parameters = self._parameters
-        auction_date = self._auction_date(product, month)
+        auction_date = self.auction_date(self._monday(product, month))
         published = self._publication_date(product, auction_date)
         opens = on_date(auction_date, parameters.ip_rounds_open)
         return Sitting(
@@ -146,7 +149,7 @@ class AuctionCalendar(Calendar):
         return [self.sitting(product, month) for month in months]
 
     def sittings_near(self, day: date) -> Iterator[Sitting]:
-        """Those from last month to two months on."""
+        """Those from last month to three months on."""
         months = [months_after(day, count) for count in _NEARBY_MONTHS]
         sittings = (self.sitting(product, month) for product in CLOCK_PRODUCTS for month in months)
         return (sitting for sitting in sittings if sitting.first_days)

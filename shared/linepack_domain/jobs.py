@@ -62,7 +62,7 @@ class Facts(Protocol):
 
 class TimetableFacts(Facts, Protocol):
     def prices(self, day: date) -> tuple[str, ...]:
-        """Which of `sap` and `smp` have been published for a Day."""
+        """Which of `sap`, `smp_buy` and `smp_sell` have been published for a Day."""
 
 
 class Trigger(NamedTuple):
@@ -70,14 +70,10 @@ class Trigger(NamedTuple):
 
     model: type[Inbound]
     subjects: Callable[[Any, Any], Iterable[Subject]]
-    at_once: bool
 
 
-def after(
-    model: type[Message], subjects: Callable[[TimetableFacts, Message], Iterable[Subject]], *, at_once: bool = False
-) -> Trigger:
-    """`at_once` spares a revision its wait. It is only for a type of message that is never rejected."""
-    return Trigger(model, subjects, at_once)
+def after(model: type[Message], subjects: Callable[[TimetableFacts, Message], Iterable[Subject]]) -> Trigger:
+    return Trigger(model, subjects)
 
 
 # The first occasion for a subject's Day that is strictly after a time, if there is one.

@@ -3,6 +3,7 @@
 The notice gives the ranking. The sharing within one price stands in for base text that it does not print.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -10,6 +11,7 @@ from itertools import groupby
 from operator import attrgetter
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from linepack_contracts.base import Step
 from linepack_contracts.results import Why
@@ -28,6 +30,7 @@ class Claim(Struct, frozen=True, gc=False):
     price: Decimal
     quantity_kwh: int
     minimum_kwh: int
+    user: str = ""
 
 
 class Miss(Struct, frozen=True, gc=False):
@@ -44,6 +47,8 @@ class Clearing:
     got: dict[int, int] = field(default_factory=dict)
     # For each claim that the ladder came to: what was left then, and what the claims at its price asked for.
     reached: dict[int, tuple[int, int]] = field(default_factory=dict)
+    # What each claim counted for, if the cap on its User made that less than its quantity.
+    capped: dict[int, int] = field(default_factory=dict)
     cut_off_price: Decimal | None = None
 
     @property
@@ -52,7 +57,11 @@ class Clearing:
 
     def success(self, paragraph: str, claim: Claim) -> Step:
         left_kwh, asked_kwh = self.reached[claim.order]
-        if asked_kwh <= left_kwh:
+        counted = {"counted_kwh": self.capped[claim.order]} if claim.order in self.capped else {}
+        if counted:
+            paragraph = "assumed: ladder"
+            how = "counting no User for more than was left. This one counted for {counted_kwh}, and got {got_kwh}."
+        elif asked_kwh <= left_kwh:
             how = "so it was met in full: {got_kwh}."
         elif asked_kwh == claim.quantity_kwh:
             how = "so it got what was left: {got_kwh}."
@@ -66,6 +75,7 @@ class Clearing:
             left_kwh=left_kwh,
             asked_kwh=asked_kwh,
             got_kwh=self.got[claim.order],
+            **counted,
         )
 
     @property
@@ -86,10 +96,11 @@ class Clearing:
             )
             return Miss(self.why_not_reached, cited)
         left_kwh, asked_kwh = self.reached[claim.order]
+        cap = ", counting no User for more than was left" if claim.order in self.capped else ""
         cited = step(
             "assumed: ladder",
-            "At {price}, {left_kwh} was left and {asked_kwh} was put forward. Its share would have been below its "
-            "minimum of {minimum_kwh}.",
+            "At {price}, {left_kwh} was left and {asked_kwh} was put forward" + cap + ". Its share would have been "
+            "below its minimum of {minimum_kwh}.",
             price=claim.price,
             left_kwh=left_kwh,
             asked_kwh=asked_kwh,
@@ -129,7 +140,25 @@ def _share(left_kwh: int, waiting: list[Claim], got: dict[int, int]) -> int:
     return left_kwh
 
 
-def climb(amount_kwh: int, rungs: Iterable[list[Claim]], *, least_kwh: int = 1) -> Clearing:
+def _cap_users(left_kwh: int, rung: list[Claim], capped: dict[int, int]) -> list[Claim]:
+    """Assumed: a User's claims at one price count, in order of receipt, for no more in all than is left.
+
+    Otherwise an inflated quantity would win pro rata. One that this takes below its minimum counts for nothing.
+    """
+    counted = Counter[str]()
+    claims = []
+    for claim in rung:
+        kwh = min(claim.quantity_kwh, left_kwh - counted[claim.user])
+        if kwh < claim.minimum_kwh:
+            kwh = 0
+        counted[claim.user] += kwh
+        if kwh < claim.quantity_kwh:
+            capped[claim.order] = kwh
+        claims.append(replace(claim, quantity_kwh=kwh))
+    return claims
+
+
+def climb(amount_kwh: int, rungs: Iterable[list[Claim]], *, least_kwh: int = 1, cap_users: bool = False) -> Clearing:
     """Shares an amount among claims that are already ranked, and stops when less than `least_kwh` is left."""
     clearing = Clearing(amount_kwh, amount_kwh)
     got = clearing.got
@@ -146,7 +175,11 @@ def climb(amount_kwh: int, rungs: Iterable[list[Claim]], *, least_kwh: int = 1) 
                 got[claim.order] = kwh
                 left_kwh -= kwh
         else:
-            reached |= dict.fromkeys(map(_ORDER, rung), (left_kwh, sum(map(_QUANTITY, rung))))
+            asked_kwh = sum(map(_QUANTITY, rung))
+            if cap_users and asked_kwh > left_kwh:
+                rung = _cap_users(left_kwh, rung, clearing.capped)
+                asked_kwh = sum(map(_QUANTITY, rung))
+            reached |= dict.fromkeys(map(_ORDER, rung), (left_kwh, asked_kwh))
             left_kwh = _share(left_kwh, rung, got)
         if left_kwh < before_kwh:
             clearing.cut_off_price = rung[0].price
@@ -154,5 +187,5 @@ def climb(amount_kwh: int, rungs: Iterable[list[Claim]], *, least_kwh: int = 1) 
     return clearing
 
 
-def ladder(amount_kwh: int, claims: Iterable[Claim], *, highest_first: bool) -> Clearing:
-    return climb(amount_kwh, rank(claims, highest_first=highest_first))
+def ladder(amount_kwh: int, claims: Iterable[Claim], *, highest_first: bool, cap_users: bool = False) -> Clearing:
+    return climb(amount_kwh, rank(claims, highest_first=highest_first), cap_users=cap_users)

@@ -21,7 +21,9 @@ WHY = {
     "cancelled": "its auction was cancelled",
     "discontinued": "its auction was discontinued",
     "not_held": "its auction was not held",
-    "below_reserve": "below the Starting Price",
+    "below_reserve": "below the reserve price",
+    "user_sanctioned": "its User is under a sanction",
+    "exceeds_available": "more than the auction has",
     "no_demand": "no demand at the clearing price",
     "not_needed": "not needed",
 }

@@ -79,12 +79,14 @@ class Rulebook:
 
     def __init__(self, number: int, handlers: Iterable["Handler"], editions: Iterable[Edition]) -> None:
         self._number = number
-        self._not_left = [one for one in editions if one.number >= number]
-        self._not_left.sort(key=lambda one: one.number)
-        newest_first = self._not_left[::-1]
+        not_left = sorted((one for one in editions if one.number >= number), key=lambda one: one.number)
+        newest_first = not_left[::-1]
+        # A handler that asks a peer goes last, so that all that the others tell goes out with its question.
+        self._leaving = [(one.number, one.leaving) for one in not_left if one.leaving]
+        self._leaving.sort(key=lambda pair: pair[1].asks is not None)
         old_handlers = [handler for one in newest_first for handler in one.handlers]
         self._routes = {handler.route: handler for handler in (*handlers, *old_handlers)}
-        self._needed = {model.type: one.number + 1 for one in self._not_left for model in one.lacks}
+        self._needed = {model.type: one.number + 1 for one in not_left for model in one.lacks}
         readings = dict(reading for one in newest_first for reading in one.readings)
         for rule, function in (reading for one in editions if one.number < number for reading in one.afterwards):
             if readings.setdefault(rule, function) is not function:
@@ -93,9 +95,9 @@ class Rulebook:
 
     def handler_for(self, entry: Entry) -> "Handler":
         handler = self._routes[entry.data.route]
-        for edition in self._not_left:
-            if edition.leaving and leaves(entry, edition.number):
-                handler = handler.followed_by(edition.leaving)
+        for number, leaving in self._leaving:
+            if leaves(entry, number):
+                handler = handler.followed_by(leaving)
         return handler
 
     def require_message(self, message: Inbound) -> None:

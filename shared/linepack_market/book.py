@@ -46,7 +46,7 @@ class Bid(NamedTuple):
 
     @property
     def claim(self) -> Claim:
-        return Claim(self.position, self.price, self.quantity_kwh, self.minimum_kwh)
+        return Claim(self.position, self.price, self.quantity_kwh, self.minimum_kwh, self.user)
 
     def after_run(self, status: str, allocated_kwh: int, last_told: str) -> "Bid":
         """A run does this to every bid, and `_replace` would take twice as long."""

@@ -1,8 +1,11 @@
 """The constraints that stand. Surrender takes them, and tells capacity, which keeps a copy in the same tables."""
 
+from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
+from linepack_contracts.base import Step
+from linepack_domain.basis import step
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_machine.state import Table
@@ -27,7 +30,7 @@ class Constrained(NamedTuple):
 
 DECLARED = Table("declared_constraints", Declared, scope=("gas_day", "asep"))
 CONSTRAINED = Table("constrained", Constrained, scope=("gas_day", "asep"), key=("user",))
-TABLES = (DECLARED, CONSTRAINED)
+_NO_MATCHING = step("assumed: constraints", "A constraint stands in its pool, so no bid was matched with an offer.")
 
 
 def constrained_kwh(ctx: Context, day: date, asep: str, user: str) -> int:
@@ -45,6 +48,16 @@ def unconstrained_total_kwh(ctx: Context, day: date, asep: str) -> int:
     held = holdings.firm_holdings(ctx, day, asep)
     lost_kwh = sum(min(row.quantity_kwh, held[row.user]) for row in ctx.rows(CONSTRAINED, day, asep).values())
     return held.total() - lost_kwh
+
+
+def stands_in(ctx: Context, day: date, aseps: Iterable[str]) -> bool:
+    return any(ctx.rows(DECLARED, day, asep).get() for asep in aseps)
+
+
+@replaceable
+def why_no_matching(ctx: Context, day: date, aseps: Iterable[str]) -> Step | None:
+    """Assumed: under a constraint, a match would hand back the capacity that a User was paid to give up."""
+    return _NO_MATCHING if stands_in(ctx, day, aseps) else None
 
 
 def forget(ctx: Context, day: date, asep: str) -> None:

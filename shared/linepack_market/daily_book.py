@@ -89,7 +89,9 @@ class DailyBook(Book):
         reduced_kwh, cited = period.reduced(self.reducing_paragraph, bid.quantity_kwh, bid.received_at)
         return Contender(bid, replace(bid.claim, quantity_kwh=reduced_kwh), rate, (cited,))
 
-    def clear(self, period: Period, amount_kwh: int, contenders: list[Contender]) -> tuple[Clearing, dict[int, Miss]]:
+    def clear(
+        self, period: Period, amount_kwh: int, contenders: list[Contender], *, cap_users: bool = False
+    ) -> tuple[Clearing, dict[int, Miss]]:
         """B2.5.7, B2.7.8: the ladder, over those that pass the rate test. Also returns the failures of that test."""
         if not amount_kwh:
             return ladder(0, (), highest_first=True), {}
@@ -99,4 +101,4 @@ class DailyBook(Book):
             if one.rate and (miss := period.rate_test(self.rate_paragraph, one.rate, amount_kwh, is_public=True))
         }
         passed = [one.claim for one in contenders if one.claim.order not in failed]
-        return ladder(amount_kwh, passed, highest_first=not self.product.of_offers), failed
+        return ladder(amount_kwh, passed, highest_first=not self.product.of_offers, cap_users=cap_users), failed

@@ -56,6 +56,13 @@ def note_change(ctx: Context, kind: str, day: date) -> None:
         ctx.put(CHANGED, Changed(kind, day))
 
 
+def take_change(ctx: Context, kind: str, day: date) -> bool:
+    """Whether a change had been noted. It is now forgotten."""
+    if changed := ctx.rows(CHANGED, kind, day).get():
+        ctx.delete(CHANGED, changed)
+    return changed is not None
+
+
 @replaceable
 def is_due(ctx: Context, job: Job, day: date) -> bool:
     """An input has changed, and the Day has either been run before or reached its time."""
@@ -77,7 +84,7 @@ def start_run(ctx: Context, job: Job, day: date, *, if_due: bool | None, first_d
     """Starts a run whose results can be revised. A run for more than one Day gives the `first_day` of them."""
     if if_due and not is_due(ctx, job, day):
         raise NothingDue
-    ctx.delete(CHANGED, Changed(job.kind, day))
+    take_change(ctx, job.kind, day)
     keep_to_first_terms(ctx, job.kind, day, first_day or day)
 
 

@@ -4,9 +4,9 @@ from datetime import datetime
 from typing import NamedTuple
 
 from linepack_machine.state import Table
-from linepack_market import edition_1, edition_2
+from linepack_market import edition_1, edition_2, edition_3
 
-SHARED_EDITIONS = (edition_1.EDITION, edition_2.EDITION)
+SHARED_EDITIONS = (edition_1.EDITION, edition_2.EDITION, edition_3.EDITION)
 
 
 class LeftEdition(NamedTuple):

@@ -100,10 +100,10 @@ class Run:
         self._missed[bid.place].append(bid)
         self.tell_nothing(bid, miss, basis, LAPSED if lapses else LIVE)
 
-    def sell(self, amount_kwh: int, bids: list[Bid], offer: Step) -> Clearing:
+    def sell(self, amount_kwh: int, bids: list[Bid], offer: Step, *, cap_users: bool = False) -> Clearing:
         """Shares an amount among bids by the ladder, and tells each what it got. Those that get nothing lapse."""
         paragraph = self._book.run_paragraph
-        clearing = ladder(amount_kwh, [bid.claim for bid in bids], highest_first=True)
+        clearing = ladder(amount_kwh, [bid.claim for bid in bids], highest_first=True, cap_users=cap_users)
         accounts = Accounts(self._book, amount_kwh, clearing.cut_off_price)
         for bid in bids:
             claim = bid.claim

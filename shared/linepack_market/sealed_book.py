@@ -42,6 +42,10 @@ class Accounts:
         unmatched = f" It was not matched with {book.matched_with}." if book.matched_with else ""
         self._whole = self._account(f"{opening} It got all that it put forward, from that{matched}.")
         self._part = self._account(f"{opening} It got part of what it put forward, from that{matched}.")
+        self._last_part = self._account(
+            f"{opening} It stood at the last price, where there was too little left for all. So it got a share of what "
+            f"was left of that{matched}."
+        )
         self._nothing = self._account(f"{opening}{unmatched}", "nothing_available")
         self._too_fast = self._account(f"So it got none of the {{amount_kwh}}.{unmatched}", "rate_test")
         self._too_large = self._account(f"{opening} That is below its minimum.{unmatched}", "below_minimum")
@@ -51,7 +55,9 @@ class Accounts:
         )
 
     def of_success(self, claim: Claim, got_kwh: int) -> Account:
-        return self._part if got_kwh < claim.quantity_kwh else self._whole
+        if got_kwh >= claim.quantity_kwh:
+            return self._whole
+        return self._last_part if claim.price == self._last_price else self._part
 
     def of_miss(self, claim: Claim, miss: Miss) -> Account:
         """`miss` is the ladder's or the rate test's, before any matching."""

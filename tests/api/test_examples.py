@@ -26,8 +26,8 @@ async def test_the_notebook_runs_and_plots_who_gains():
     shown = [run_cell("".join(cell["source"]), names) for cell in cells if cell["cell_type"] == "code"]
     assert any("E10.4.2" in html for html in filter(None, shown))
     gains, axes = names["gains"], names["axes"]
-    assert set(gains.sum(axis=1)) == set(gains.loc[1.1]) == {0}
-    assert list(gains.loc[3].sort_values().index) == ["Damson", "Cedar", "Birch", "Alder"]
+    assert set(gains.loc[1.1]) == {0}
+    assert {name: gbp for name, gbp in gains.loc[3].items() if gbp} == {"Damson": -76_000, "The transporter": 76_000}
     axes.figure.canvas.draw()
     assert [line.get_label() for line in axes.lines] == list(gains)
 

@@ -113,13 +113,15 @@ def test_an_operators_offer_needs_its_tariff_and_at_a_euro_point_a_rate():
 def test_the_rate_is_that_of_the_latest_date_and_every_bundled_auction_of_a_euro_point_is_in_cents():
     market = PointMarket(200, BOTH, euro=["Northgas"])
     assert market.rate("0.5", "2026-01-03").verdict == "bad_dates"
-    market.rate("0.3")
-    assert market.rate("0.6", "2026-01-01").verdict == "applied"
+    assert [market.rate(rate).verdict for rate in ("0.4999", "1.1001", "1.1", "0.6")] == ["over_limit"] * 2 + [
+        "applied"
+    ] * 2
+    assert market.rate("0.7", "2026-01-01").verdict == "applied"
     results = market.tick(EVE, "15:30")
     assert by_bundling(results, "ip_round.opened", "price", product="ip_day_ahead") == {
         None: ("0.1",),
-        "Northgas": ("0.53333333",),
-        "Seapipe": ("1",),
+        "Northgas": ("0.36666667",),
+        "Seapipe": ("0.5",),
     }
     assert [one["currency"] for one in results.of("ip_round.opened", product="ip_day_ahead")] == ["GBP", "EUR", "EUR"]
 

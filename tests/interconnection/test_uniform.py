@@ -188,13 +188,25 @@ def test_a_carried_bid_keeps_its_whole_price_and_its_place_and_counts_towards_th
     assert results.one("ip_bid.allocated")["basis"][0]["figures"] == {"whole": "0.32", "premium": "0.005"}
 
 
-def test_a_carried_bid_is_not_checked_again():
+@pytest.mark.covers("EID B5.5.6")
+def test_a_carried_bid_lapses_if_its_user_could_not_now_make_it():
     market = carried()
     market.adjacent("Northgas", 30, DAY, DAY)
+    assert lapsed(market.tick(EVE, "18:00")) == {"b": "exceeds_available"}
+    market = carried()
     market.send("user.sanctioned", user="birch", active=True)
-    market.tick(EVE, "18:00")
-    results = market.tick(DAY, "01:30")
-    assert (got(results), cleared(results, "ip_within_day")["Northgas"]) == ({"b": 30}, (30, "0.02"))
+    assert lapsed(market.tick(EVE, "18:00")) == {"b": "user_sanctioned"}
+
+
+def test_a_users_carried_bids_join_in_order_of_receipt_while_they_fit():
+    market = opened()
+    market.ip_bid("alder", "a", 60, "0.1")
+    for bid_id, quantity in (("z", 41), ("y", 41), ("x", 18)):
+        market.ip_bid("birch", bid_id, quantity, minimum=quantity, carry_forward=True)
+    market.ip_bid("cedar", "c", 40, "0.1")
+    market.tick(EVE, "16:00")
+    market.register(160)
+    assert lapsed(market.tick(EVE, "18:00")) == {"y": "exceeds_available"}
 
 
 @pytest.mark.parametrize(("rate", "outcome"), [("0.8", {}), ("0.79", {"b": "below_reserve"})])
@@ -217,10 +229,11 @@ def test_a_carried_bid_lapses_if_its_auction_or_its_window_is_not_held():
 def test_a_late_tick_closes_the_day_ahead_auction_and_carries_or_lapses_in_one_go():
     for clock, outcome in (("01:29", {}), ("01:30", {"b": "not_held"})):
         market = opened()
+        market.register(110)
         market.ip_bid("alder", "a", 60, "0.1")
         market.ip_bid("birch", "b", 50, minimum=50, carry_forward=True)
         assert lapsed(market.tick(DAY, clock)) == outcome
-        assert lapsed(market.tick(DAY, "03:00")) == ({} if outcome else {"b": "below_minimum"})
+        assert got(market.tick(DAY, "03:00")) == ({} if outcome else {"b": 50})
 
 
 def test_a_carried_bid_can_be_withdrawn_while_it_waits_and_once_it_has_joined():

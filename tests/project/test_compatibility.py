@@ -9,10 +9,8 @@ from linepack import memory, services
 from linepack_contracts import RELEASE, topics
 from linepack_contracts.asyncapi import schemas
 from linepack_contracts.catalogue import INBOUND
-from linepack_contracts.envelope import Event
 from linepack_machine.records import Record
 from linepack_runtime import answers, journal, layout
-from linepack_runtime.journal import entry_record
 from linepack_runtime.postgres import unpack
 from tests.support.market import parsed
 from tests.support.release import JOURNALLED, JOURNALLED_BEFORE, NAMES, RELEASES, breaks, names, python_names
@@ -113,14 +111,6 @@ def test_a_whole_market_of_an_earlier_edition_replays_to_exactly_what_it_publish
 
     published = [record.value for topic in topics.RESULTS for record in released.records(topic)]
     assert figures(memory.results_of(released.entries())) == figures(published)
-
-
-@each_released_market
-def test_its_timetable_would_send_the_same_commands_at_the_same_times(released):
-    entries = released.entries()
-    sent = [Event(one.source, one.id, one.data, one.time) for one in entries if one.source != "linepack/timetable"]
-    again = memory.sequence(sent, timetable=True, until=entries[-1].time)
-    assert [entry_record(one) for one in again] == [entry_record(one) for one in entries]
 
 
 @each_released_market

@@ -95,7 +95,7 @@ def test_no_product_is_named_outside_the_contract_and_the_rule_services():
     spared = {"linepack_contracts", "demo", "bench", *(services.PACKAGES[name] for name in services.RULE_SERVICES)}
     files = [path for folder in ("shared", "services", "deploy", "linepack") for path in (ROOT / folder).rglob("*.*")]
     files = [path for path in files if path.suffix in (".py", ".html", ".sql") and spared.isdisjoint(path.parts)]
-    assert [path.name for path in files if named.search(path.read_text())] == ["edition_2.py"]
+    assert [path.name for path in files if named.search(path.read_text())] == []
 
 
 def test_a_service_that_cannot_be_loaded_stops_a_command_in_one_sentence(toy):

@@ -59,7 +59,7 @@ def test_matching_follows_its_rule(seed):
             random_claims(rng, 100),
         )
         stack = OfferStack(offers, LEAST)
-        unfilled = [UnfilledBid(bid.order, "u", "a", *astuple(bid)[1:], bid.quantity_kwh, 0) for bid in bids]
+        unfilled = [UnfilledBid(bid.order, "u", "a", *astuple(bid)[1:4], bid.quantity_kwh, 0) for bid in bids]
         matches = match(Period(NOW, NOW, NOW, NOW, NOW, NOW, 2), unfilled, stack)
         assert Counter({one.order: one.matched_kwh for one in matches}) + stack.taken == plain_matching(bids, offers)
         matched += bool(stack.taken)

@@ -46,7 +46,7 @@ def a_constraint(data, rng, today):
 
 
 def an_invoice(data, *_):
-    slip = data | {"invoice_id": "slip", "amount_gbp": 999_999}
+    slip = data | {"invoice_id": "slip", "amount_gbp": 999_999, "other_gbp": 999_999}
     return [("invoice.issued", slip), ("invoice.cancelled", {"user": data["user"], "invoice_id": "slip"})]
 
 

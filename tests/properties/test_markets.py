@@ -176,14 +176,18 @@ def test_transfers_neither_make_nor_destroy_capacity_and_all_three_services_agre
     assert set(moved.values()) == {0}
 
 
-def test_the_charges_of_a_day_with_a_balancing_report_add_up_to_its_cost_after_every_settlement(seed):
+def test_imbalance_and_neutrality_charges_of_a_day_with_a_balancing_report_add_up_to_its_cost_after_every_settlement(
+    seed,
+):
     costs, charged, checked = {}, defaultdict(Decimal), 0
     for step in played(seed)[1]:
         if step.entry.data.type == "balancing.reported":
             costs[step.entry.data.gas_day] = step.entry.data.cost_gbp
         elif settled := step.results.of("imbalance.settled"):
             day, charges = step.entry.data.gas_day, step.results.of("charge.raised")
-            charged[day] += total([one for one in charges if one["kind"] != "daily_incentive"], "amount_gbp")
+            charged[day] += total(
+                [one for one in charges if one["kind"] in ("imbalance", "balancing_neutrality")], "amount_gbp"
+            )
             if day in costs and total(settled, "throughput_kwh"):
                 assert charged[day] == costs[day]
                 checked += 1

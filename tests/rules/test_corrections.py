@@ -125,7 +125,9 @@ def debtor():
     for day in days(date(2002, 2, 1), date(2002, 3, 30)):
         market.send("prices.published", gas_day=day, sap="1")
     for invoice_id, gbp in (("first", 100), ("second", 50)):
-        market.send("invoice.issued", user="alder", invoice_id=invoice_id, month="2002-01", amount_gbp=gbp)
+        market.send(
+            "invoice.issued", user="alder", invoice_id=invoice_id, month="2002-01", amount_gbp=gbp, other_gbp=gbp
+        )
         market.send("assessment.requested", gas_day="2002-03-14")
     return market
 

@@ -59,7 +59,7 @@ def test_a_days_deficit_is_anticipated_once_for_each_imbalance_period_that_holds
 
 def test_the_basis_gives_each_days_prices_and_mean_imbalance(market):
     owe(market, 10_000, "2002-02-15")
-    prices(market, "2002-03-05", "7")
+    prices(market, "2002-03-05", "7", "8")
     assert assess(market).one("credit.assessed", user="alder")["basis"][0]["figures"] == {
         "gas_day": "2002-03-05",
         "sap_price": "7.0000",
@@ -123,7 +123,7 @@ def test_cash_calls_are_issued_paid_oldest_first_reported_overdue_once_and_withd
 
 
 def test_only_cash_that_is_held_can_be_applied_or_refunded(market):
-    pay(market, "invoice.issued", 100, invoice_id="i", month="2002-02")
+    pay(market, "invoice.issued", 100, invoice_id="i", month="2002-02", other_gbp=100)
     pay(market, "payment.received", 50)
     assert [pay(market, "cash_call.applied", gbp, invoice_id="i") for gbp in (51, 40)] == ["exceeds_holding", "applied"]
     assert [pay(market, "payment.received", gbp) for gbp in (-11, -4)] == ["exceeds_holding", "applied"]

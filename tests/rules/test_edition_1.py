@@ -11,7 +11,7 @@ from tests.support.market import GWH, Market
 from tests.support.tolerance import DATES, DAY, LOT, flows, invite, monthly_bid, monthly_run, prices, settle
 
 
-@pytest.fixture(params=[2, 3], ids="to edition {}".format)
+@pytest.fixture(params=[2, 4], ids="to edition {}".format)
 def old(request):
     market = Market(aseps=["Bacton"], edition=1)
     market.next_edition = request.param
@@ -39,8 +39,8 @@ def test_the_edition_never_goes_down_and_the_rest_of_such_a_message_changes_noth
 
 
 def test_an_edition_that_is_not_known_halts(old):
-    with pytest.raises(Halted, match="edition 4 of the rules"):
-        old.send("parameters.set", edition=4)
+    with pytest.raises(Halted, match="edition 5 of the rules"):
+        old.send("parameters.set", edition=5)
 
 
 @pytest.mark.parametrize(("edition", "shortfall_gbp"), [(1, "400.00"), (2, "220.00")])

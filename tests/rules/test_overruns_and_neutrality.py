@@ -33,7 +33,7 @@ def test_a_bid_for_spare_capacity_raises_the_price_and_a_match_or_a_bid_elsewher
     bid(market, "here", 1, "0.1", "birch")
     bid(market, "elsewhere", 1, "5", "birch", asep="Barrow")
     period(market)
-    offer(market, "own", 1, "80")
+    offer(market, "own", 1, "18")
     bid(market, "matched", 1, "90")
     assert period(market, clock="14:00").got == {"matched": GWH, "own": GWH}
     assert charged(market) == (GWH, "0.8000", "capacity")
@@ -44,8 +44,8 @@ def test_the_dearest_quarter_of_the_days_buy_back_sets_the_price_if_that_is_grea
         declare(market, capability, estimate=10)
         offer(market, clock, gwh, price)
         period(market, clock=clock)
-    # Of 6 GWh, the dearest 1.5 are 1 at 3 and 0.5 at 1, which average 7/3.
-    assert charged(market) == (GWH, "2.5667", "buy-back")
+    # Of 6 GWh, the dearest 1.5 are 1 at 3 and 0.5 at 1, which average 7/3. Only the lot at 3 is dearer than that.
+    assert charged(market, gwh=3) == (3 * GWH, "2.8111", "buy-back")
 
 
 def test_interruptible_capacity_counts_for_the_hours_in_which_it_was_not_curtailed(market):

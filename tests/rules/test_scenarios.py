@@ -14,7 +14,7 @@ def test_a_worked_scenario_gives_its_expected_results(scenario):
     assert len({result["id"] for result in results}) == len(results)
 
 
-@pytest.mark.parametrize("scenario", sorted((FOLDER / "edition-2").glob("*.jsonl")), ids=lambda path: path.stem)
-def test_a_scenario_of_edition_2_gives_its_expected_results_under_that_edition(scenario):
-    events = changes.with_parameters(read_messages(scenario, timed=True), {"edition": 2})
+@pytest.mark.parametrize("scenario", sorted(FOLDER.glob("edition-?/*.jsonl")), ids=lambda path: path.stem)
+def test_a_scenario_of_an_earlier_edition_gives_its_expected_results_under_that_edition(scenario):
+    events = changes.with_parameters(read_messages(scenario, timed=True), {"edition": int(scenario.parent.name[-1])})
     assert_matches(scenario, parsed(memory.replay(events)))

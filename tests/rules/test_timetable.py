@@ -5,7 +5,7 @@ import pytest
 from linepack_domain.calendar import days
 from linepack_machine import terms
 from tests.support import capacity
-from tests.support.market import GWH, Market
+from tests.support.market import GWH, Market, parsed
 from tests.support.timetable import after, commands
 from tests.support.tolerance import DAY, flows, invite, prices
 
@@ -91,7 +91,7 @@ def test_an_assessment_that_lacked_a_sap_is_asked_for_again_once_the_last_arrive
         results = market.at("2002-03-14", clock).send("prices.published", gas_day=f"2002-{day}", sap="2")
         assert len(results.of("credit.assessed", gas_day="2002-03-14")) == (3 if clock == "12:00" else 0)
     market.at("2002-03-15", "10:00").advance()
-    assert commands(market, "assessment") == ["03-14 09:00", "03-14 11:40", "03-15 09:00"]
+    assert len(parsed(market.published).of("credit.assessed", user="alder", gas_day="2002-03-14")) == 1
 
 
 def test_a_gas_year_with_incentive_amounts_is_closed_and_closed_again_after_a_late_one():

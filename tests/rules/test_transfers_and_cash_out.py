@@ -159,9 +159,3 @@ def test_both_parties_are_told_of_every_step_and_a_reinstatement_undoes_the_elec
     assert [(one["month"], one["amount_gbp"]) for one in back] == [("2001-01", "-150.00"), ("2001-02", "-500.00")]
     terminate(market, "alder")
     assert send(market, "elected", **election).charges("elected_tolerance") == {"birch": "650.00"}
-
-
-def test_the_answer_says_so_when_a_sap_alone_erases_the_marginal_prices(market):
-    prices(market)
-    answer = market.send("prices.published", gas_day=DAY, sap="1").one("instruction.applied")
-    assert answer["basis"][0]["text"].startswith("This erases smp_buy, smp_sell for 2001-01-15")

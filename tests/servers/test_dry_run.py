@@ -63,8 +63,8 @@ def test_it_shows_the_revision_that_a_correction_would_bring_and_what_would_be_r
     shown = publish(live[0], script, "--dry-run")
     assert f"Then the timetable (settlement.requested, {PAST}): charges alder £10.00 for imbalance" in shown.stdout
     assert (shown.returncode, "2 (parameters.set): would be refused: data.edition" in shown.stdout) == (1, True)
-    script.send("prices.published", gas_day=PAST, sap="1")
-    assert "This erases smp_buy, smp_sell" in publish(live[0], script, "--dry-run").stdout
+    script.send("prices.published", gas_day=PAST, sap="49")
+    assert "would be rejected, bad_prices" in publish(live[0], script, "--dry-run").stdout
 
 
 def test_it_catches_up_a_service_that_is_down_unless_that_needs_a_peers_answer(live):

@@ -18,7 +18,7 @@ from linepack_runtime.node import CURSORS
 from linepack_runtime.ports import Cursor
 from linepack_runtime.postgres import COPY_ROWS, SQL_TYPES, PostgresStorage
 from linepack_runtime.service_node import FAILURES
-from linepack_sequencer.editions import TABLES
+from linepack_sequencer.tables import TABLES
 from tests.support.market import parsed
 from tests.support.servers import assert_equals_memory, sql
 
@@ -80,7 +80,9 @@ def test_the_longest_names_and_largest_figures_are_stored_and_read_back_exactly(
         first.send("user.registered", user=name)
         first.bid("daily_capacity", name, bid_id, MAX_KWH, MAX_PRICE, asep=asep, gas_day=day)
         first.send("flows.reported", user=name, gas_day="1900-01-01", input_kwh=0, output_kwh=MAX_KWH, sold_kwh=MAX_KWH)
-        first.send("invoice.issued", user=name, invoice_id=bid_id, month="1900-01", amount_gbp=-MAX_GBP)
+        first.send(
+            "invoice.issued", user=name, invoice_id=bid_id, month="1900-01", amount_gbp=-MAX_GBP, other_gbp=-MAX_GBP
+        )
     second.send("allocation.requested", product="daily_capacity", gas_day=day)
     second.send("settlement.requested", gas_day="1900-01-01")
     for script in (first, second):

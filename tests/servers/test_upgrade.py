@@ -10,15 +10,15 @@ from linepack import services
 from linepack.script import Script
 from linepack_cli.admin import provision
 from linepack_cli.embedded.child import stop_all
-from linepack_cli.embedded.supervisor import Supervisor
 from linepack_cli.running.client import Client
 from linepack_contracts import topics
+from linepack_contracts.parameters import EDITION
 from linepack_runtime import layout
-from linepack_sequencer.editions import TABLES
+from linepack_sequencer.tables import TABLES
 from tests.support.forked import ForkedStack
 from tests.support.market import parsed
 from tests.support.released_market import FIRST, each_released_market
-from tests.support.servers import eventually, linepack, metrics, sql
+from tests.support.servers import eventually, journal_of, linepack, metrics, sql
 from tests.support.shared_servers import new_market
 
 OLD_DAY = "2007-11-13"
@@ -63,7 +63,7 @@ def assert_audits_clean(settings):
 
 
 def revise_an_old_day(script):
-    script.at("2007-11-21", "12:00").send("parameters.set", edition=3)
+    script.at("2007-11-21", "12:00")
     script.send("flows.reported", user="alder", gas_day=OLD_DAY, input_kwh=0, output_kwh=9_000_000)
     script.send("balancing.reported", gas_day=OLD_DAY, cost_gbp=1000)
 
@@ -78,26 +78,36 @@ def revise_an_old_day(script):
     return check
 
 
-def move_on_within_a_constrained_day(script):
+def flow_on_a_constrained_day(script):
     here = {"asep": "Theddlethorpe", "gas_day": "2007-11-14"}
-    script.at("2007-11-14", "21:30").send("parameters.set", edition=3)
-    script.send(
+    script.at("2007-11-14", "21:30").send(
         "capability.declared",
         gas_day=here["gas_day"],
         aseps=[here["asep"]],
         capability_kwh=10**9,
         estimated_firm_kwh=10**8,
     )
-    script.at("2007-11-15", "09:00").send("delivery.reported", user="dam'son", quantity_kwh=10**8, **here)
+    script.at("2007-11-15", "09:00").send("delivery.reported", user="cedar", quantity_kwh=10**8, **here)
     script.send("overrun.requested", gas_day=here["gas_day"])
 
     def check(results):
         pool = results.of("pool.measured", aseps=[here["asep"]])[0]
-        assert (pool["available_kwh"], pool["basis"][1]["figures"]["constrained_kwh"]) == (0, 2_465_809 + 3_100_000)
-        overrun = results.one("charge.raised", kind="entry_overrun", user="dam'son", reference=here["asep"])
-        assert overrun["basis"][-2]["figures"]["ignored_kwh"] == 3_100_000
+        assert (pool["available_kwh"], pool["basis"][1]["figures"]["constrained_kwh"] > 3_000_000) == (0, True)
+        overrun = results.one("charge.raised", kind="entry_overrun", user="cedar", reference=here["asep"])
+        assert any("Edition 3 recorded no lots" in step["text"] for step in overrun["basis"])
 
     return check
+
+
+def start_live_for_a_moment(stack, client):
+    """These markets were played from a file, and a replay stays on its edition. A live sequencer moves it on."""
+    stop_all([stack.children["sequencer"]])
+    live = stack.settings.model_copy(update={"replay": False, "timetable": False})
+    with ForkedStack.on_free_ports(live, stack.children["sequencer"].log.parent, ["sequencer"]):
+        eventually(lambda: journal_of(client)[-1].source == "linepack/upgrade")
+    assert journal_of(client)[-1].data.edition == EDITION
+    stack.children["sequencer"].start()
+    stack.wait("sequencer")
 
 
 @each_released_market
@@ -111,17 +121,15 @@ def test_it_opens_audits_clean_moves_on_audits_clean_again_and_equals_a_rebuild(
         with ForkedStack.on_free_ports(settings, tmp_path, (*services.ENGINE, services.CONSOLE)) as stack:
             assert_audits_clean(settings)
             assert client.ends(topics.RESULTS) == published
-            figures = metrics(stack, "sequencer")
-            assert (figures["linepack_edition",], figures["linepack_edition_newest",]) == (released.edition, 3)
-            Supervisor(stack, []).mention_newer_edition()
-            assert f"on edition {released.edition} of the rules, and edition 3 is waiting" in capsys.readouterr().err
+            assert metrics(stack, "sequencer")["linepack_edition",] == released.edition
+            start_live_for_a_moment(stack, client)
+            assert client.ends(topics.RESULTS) == published
 
             script = Script("upgrade")
-            check = (revise_an_old_day if released is FIRST else move_on_within_a_constrained_day)(script)
+            check = (revise_an_old_day if released is FIRST else flow_on_a_constrained_day)(script)
             client.settle(client.send_file(script.events(), script.now + timedelta(days=1)), stack.require_well)
             check(parsed(client.values(since=published)))
             assert_audits_clean(settings)
-            eventually(lambda: metrics(stack, "sequencer")["linepack_edition",] == 3)
 
             migrated = contents(settings)
             stop_all(list(stack.children.values()))

@@ -227,8 +227,11 @@ class Generator(Script):
         user, gbp = self.user(), self.rng.randint(1, 30_000)
         self.send("security.lodged", user=self.user(), secured_limit_gbp=gbp)
         self.send("assessment.requested", gas_day=day)
-        self.send("invoice.issued", user=user, invoice_id=f"i{day}", month=month_of(day), amount_gbp=gbp)
-        self.send("payment.received", user=user, amount_gbp=gbp // 2)
+        # Only for a month with no charges is the right amount known here. The other is rejected if it has some.
+        for invoice_id, month in ((f"i{day}", "2007-01"), (f"guess{day}", month_of(day))):
+            self.send("invoice.issued", user=user, invoice_id=invoice_id, month=month, amount_gbp=gbp, other_gbp=gbp)
+        for _ in range(2):
+            self.send("payment.received", user=user, amount_gbp=gbp // 2, reference=f"bank {day}")
         self.send("payment.reversed", user=user, amount_gbp=gbp // 10)
         self.send("cash_call.applied", user=user, invoice_id=f"i{day}", amount_gbp=gbp // 3)
         if self.rng.random() < 0.5:
@@ -278,7 +281,8 @@ def generated_market(seed):
     market.at(first + 2 * DAY, "15:00").send(
         "user.terminated", user=gone["transferor"], discontinuance_day=first + 2 * DAY
     )
-    market.send("transfer.elected", **gone | {"first_day": first + 2 * DAY})
+    for kwh in (gone["quantity_kwh"], LOT):
+        market.send("transfer.elected", **gone | {"first_day": first + 2 * DAY, "quantity_kwh": kwh})
     hostile.send_what_will_be_rejected(market.at(first + 9 * DAY, "08:57"), ASEPS[0], first)
     market.at(first + 9 * DAY, "09:01").flows(first)
     market.prices(first + DAY)

@@ -39,7 +39,7 @@ def split_to_gain_by_rounding(market, asep, month):
 
 
 def elect_before_the_auction(market, transferee, first_day):
-    """The transferor holds nothing, and is terminated before the month's tolerance has any price."""
+    """The transferor holds nothing, so its transferee has nothing to take over."""
     market.send("user.registered", user="gorse")
     details = {"transfer_id": "free", "transferor": "gorse", "transferee": transferee, "quantity_kwh": 5 * LOT}
     details |= {"first_day": first_day, "last_day": first_day + 2 * DAY}
@@ -61,6 +61,8 @@ def send_what_will_be_rejected(market, asep, day):
         ("flows.reported", {"user": "stranger", "gas_day": day, "input_kwh": 1, "output_kwh": 0}),
         ("delivery.reported", {"user": "stranger", "asep": asep, "gas_day": day, "quantity_kwh": LOT}),
         ("holding.registered", {"user": "stranger", "asep": asep, "month": month, "quantity_kwh": LOT}),
+        ("prices.published", {"gas_day": day, "sap": 2, "smp_buy": 1, "smp_sell": 3}),
+        ("prices.published", {"gas_day": day - DAY, "sap": 146}),
         ("monthly_rate.published", {"asep": "Nowhere", "month": month, "price": 1}),
         ("capability.declared", {"gas_day": day + DAY, "aseps": ["Nowhere"], "capability_kwh": LOT}),
         ("constraint.cancelled", {"gas_day": day, "asep": "Nowhere"}),

@@ -9,8 +9,8 @@ from linepack.script import Script
 from linepack_contracts.envelope import Event
 from linepack_contracts.parameters import EDITION
 from linepack_machine.state import State
-from linepack_sequencer.editions import TABLES
 from linepack_sequencer.sequencing import Sequencer, bank_holidays
+from linepack_sequencer.tables import TABLES
 
 GWH = 1_000_000
 USERS = ("alder", "birch", "cedar")
@@ -81,6 +81,10 @@ class Market(Script):
     def switch_timetable_on(self):
         self._sequencer.save()
         self._sequencer = Sequencer(self.sequenced, services.JOBS, timetable_on=True)
+
+    def move_on(self):
+        """As a live market does when a new release starts."""
+        return self._apply(self._sequencer.move_on())
 
     def advance(self):
         return self._apply(self._sequencer.advance(self.now))

@@ -43,4 +43,6 @@ class ReleasedMarket:
 FIRST = ReleasedMarket("0.1.0", "released", 1)
 # It stopped at 21:10 on 14 November, when that Day had had buy-backs, and a constraint at Theddlethorpe.
 SECOND = ReleasedMarket("0.2.0", "released2", 2)
-each_released_market = pytest.mark.parametrize("released", [FIRST, SECOND], ids=lambda market: market.release)
+# The same, with a constraint at the same ASEP, and bids and an offer at an interconnection point.
+THIRD = ReleasedMarket("0.3.0", "released3", 3)
+each_released_market = pytest.mark.parametrize("released", [FIRST, SECOND, THIRD], ids=lambda market: market.release)

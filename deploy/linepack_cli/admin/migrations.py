@@ -2,7 +2,7 @@
 
 from linepack import services
 from linepack_runtime.schema import migrations
-from linepack_sequencer.editions import TABLES
+from linepack_sequencer.tables import TABLES
 
 
 def migrations_of(name: str) -> dict[str, str]:

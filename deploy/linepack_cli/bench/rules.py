@@ -19,9 +19,11 @@ from linepack_cli.bench.figures import (
     in_turns,
     median_ratio,
     ratio,
+    rounds_at,
     seconds,
     timed,
 )
+from linepack_contracts.parameters import EDITION
 from linepack_domain.calendar import DAY, days, gas_year_days
 from linepack_domain.ladder import Claim, ladder
 from linepack_machine.records import Entry
@@ -50,6 +52,18 @@ def _ladders(scale: float) -> Iterator[Figure]:
             yield timed(f"Ladder: {count:,} bids, {label}, {filled}", *(seconds(run) for _ in range(ROUNDS)))
 
 
+def _first_period(entries: list[Entry], edition: int) -> Callable[[], float]:
+    """Gives a way to time the last entry again and again, in a market that starts on an edition."""
+    start = entries[0]._replace(data=entries[0].data.model_copy(update={"edition": edition}))
+
+    def run() -> float:
+        market = memory.fresh_market()
+        expect("rejections", count_of(memory.results_of([start, *entries[1:-1]], market), "instruction.rejected"), 0)
+        return _timed(market, entries[-1:])[0]
+
+    return run
+
+
 def _periods(scale: float) -> Iterator[Figure]:
     """Times a first period, and the third to fifth, in which nothing changes. The second tells those outbid."""
     names = markets.users(scale)
@@ -67,6 +81,11 @@ def _periods(scale: float) -> Iterator[Figure]:
     yield timed(f"Period: a national one, with all its {len(first[1]):,} results", first[0])
     expect("results of bids", sum(count_of(results, "bid.allocated", "bid.unsuccessful") for _, results in later), 0)
     yield timed("Period: a later one, with nothing changed", *(taken for taken, _ in later))
+    del market, first, later
+    now, before = in_turns(
+        {one: _first_period(entries[:-4], one) for one in (EDITION, 3)}, rounds_at(scale, ROUNDS)
+    ).values()
+    yield ratio("Period: against the same under edition 3", median_ratio(now, before), 1.1)
 
 
 def _trade_round(names: list[str]) -> Callable[[], float]:

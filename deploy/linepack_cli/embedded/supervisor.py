@@ -5,11 +5,8 @@ import time
 from contextlib import suppress
 from typing import NoReturn
 
-from prometheus_client.parser import text_string_to_metric_families
-
-from linepack import services
 from linepack_cli.embedded.child import START_SECONDS, Child
-from linepack_cli.embedded.stack import Stack, probe
+from linepack_cli.embedded.stack import Stack
 from linepack_cli.terminal.output import plain, stderr
 
 STARTING_SECONDS = 0.1
@@ -31,7 +28,6 @@ class Supervisor:
         self._stack = stack
         self._children = [*servers, *stack.children.values()]
         self.halted: list[str] = []
-        self._editions = (0, 0)
 
     def await_start(self) -> None:
         """Waits until every service is at work, or one has halted and the others have at least been heard from."""
@@ -47,8 +43,7 @@ class Supervisor:
 
     def watch(self) -> NoReturn:
         while True:
-            if self._look()[services.SEQUENCER] == "active":
-                self.mention_newer_edition()
+            self._look()
             time.sleep(WATCH_SECONDS)
             for child in self._children:
                 # With a full disk, the servers must still be kept running.
@@ -74,15 +69,3 @@ class Supervisor:
                 self.halted.remove(name)
                 stderr.print(f"{name} is at work again.")
         return states
-
-    def mention_newer_edition(self) -> None:
-        exposed = probe(self._stack.ports[services.SEQUENCER], "/metrics") or ""
-        lines = [line for line in exposed.splitlines(keepends=True) if line.startswith("linepack_edition")]
-        gauges = {one.name: int(one.samples[0].value) for one in text_string_to_metric_families("".join(lines))}
-        in_force = gauges.get("linepack_edition", 0)
-        newest = gauges.get("linepack_edition_newest", 0)
-        if 0 < in_force < newest and (in_force, newest) != self._editions:
-            self._editions = (in_force, newest)
-            message = json.dumps({"type": "parameters.set", "data": {"edition": newest}})
-            stderr.print(f"This market is on edition {in_force} of the rules, and edition {newest} is waiting.")
-            stderr.print(f"To move on: echo '{message}' | linepack publish -")

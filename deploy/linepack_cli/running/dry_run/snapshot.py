@@ -16,8 +16,8 @@ from linepack_machine.state import State
 from linepack_runtime.journal import parse_entry
 from linepack_runtime.layout import JOURNAL
 from linepack_runtime.memory import MemoryMarket
-from linepack_sequencer.editions import TABLES
 from linepack_sequencer.sequencing import Seen, Sequencer
+from linepack_sequencer.tables import TABLES
 
 MAX_ENTRIES_BEHIND = 20_000
 RETRY_SECONDS = 0.5

@@ -1,0 +1,43 @@
+"""Edition 3 of the rules at interconnection points."""
+
+from datetime import date
+from functools import lru_cache
+
+from linepack_contracts.instructions import LimitsSet
+from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
+from linepack_domain.auction_calendar import AuctionCalendar
+from linepack_domain.calendar import DAY
+from linepack_interconnection import bids, calendar, supply
+from linepack_machine.context import Context
+from linepack_machine.editions import Edition
+from linepack_machine.handlers import following, on
+from linepack_market.limits import LIMITS, Limits
+
+
+@lru_cache(maxsize=8)
+class CalendarOffHolidays(AuctionCalendar):
+    def auction_date(self, monday: date) -> date:
+        """An auction on a bank holiday moved to the next Business Day."""
+        return self.business_day(monday - DAY, 1)
+
+
+def take_over_limits(ctx: Context, message: ParametersSet) -> None:
+    """This is the one entry on which the service waits for another."""
+    for limits in ctx.heard(Limits):
+        ctx.put(LIMITS, limits)
+
+
+EDITION = Edition(
+    3,
+    readings=(
+        calendar.calendar_of.replaced_by(lambda ctx: CalendarOffHolidays(ctx.parameters)),
+        # Any exchange rate was taken.
+        supply.require_likely_rate.replaced_by(lambda ctx, rate: None),
+        # A carried bid joined its auction whatever had become of its User, and whatever its size.
+        bids.why_not_valid.replaced_by(lambda ctx, auction, bid: None),
+    ),
+    # A User's own limits did not hold here.
+    handlers=following(on(LimitsSet, lambda ctx, message: None)),
+    leaving=on(ParametersSet, take_over_limits, EDITION_VARIANT, after="capacity"),
+    hears=(Limits,),
+)
