@@ -129,6 +129,8 @@ class _Survey:
             raise Halted("LINEPACK_REPLAY is set, and this market takes live messages, which it would no longer read")
         replicas = await self.replicas_wanted()
         config = REQUIRED | {_IN_SYNC: str(self.in_sync_wanted(replicas)), _MESSAGE_BYTES: _SIZES[_MESSAGE_BYTES]}
+        if replicas == 1:
+            config["flush.messages"] = "1"  # with no other copy, an acknowledgement must mean that it is on disk
         counts = {name: settings.partitions if name in self._public else 1 for name in names}
         new = [NewTopic(name, counts[name], replicas, topic_configs=config) for name in names]
         created = []

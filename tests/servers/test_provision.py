@@ -38,6 +38,7 @@ def lax(jars, servers, tmp_path_factory):
     """A broker that auto-creates topics, with a week's retention, as Kafka does by default, and takes small batches."""
     folder = tmp_path_factory.mktemp("lax")
     properties = {"auto.create.topics.enable": "true", UNCLEAN: "true", "message.max.bytes": "524288"}
+    properties["log.flush.interval.messages"] = str(2**63 - 1)
     with running_kafka(folder, folder, properties) as kafka:
         given = kafka | {"postgres": servers.postgres, "console_token": servers.console_token}
         yield lambda market, **more: Settings.only(**given, market=market + secrets.token_hex(4), **more)
@@ -94,6 +95,7 @@ def test_the_largest_batch_and_record_fit_a_new_topic_and_a_mended_one(lax):
         told = linepack("provision", settings=settings).stdout
         assert f"Mended {settings.market}.journal, which had {UNCLEAN}=true, max.message.bytes=524288." in told
         assert config_of(client, settings, "journal.failures")["min.insync.replicas"][0] == "1"
+        assert config_of(client, settings, "charge.raised")["flush.messages"][0] == "1", "it has no other replica"
         for topic in ("journal", "charge.raised"):
             records = [Record(topic, "k" * 256, bytes(size)) for size in [300] * 5000 + [MAX_RESULT_BYTES]]
             assert list(client.publish(records).values()) == [5001]

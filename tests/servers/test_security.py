@@ -104,7 +104,7 @@ class EachAsItself(ForkedStack):
         return child
 
 
-def test_a_market_runs_with_each_service_and_client_under_its_own_login(admin, tmp_path, monkeypatch):
+def test_a_market_runs_with_each_service_and_client_under_its_own_login(admin, tmp_path):
     events = live_market(3)[:260]
     with EachAsItself.on_free_ports(admin, tmp_path, services.ALL) as stack:
         for topic in topics.INBOUND:
@@ -115,13 +115,8 @@ def test_a_market_runs_with_each_service_and_client_under_its_own_login(admin, t
         invoicing = login(admin, "invoicing").model_copy(update={"postgres": None})
         billed = linepack("statement", "--month", "2020-01", "--timeout", 60, settings=invoicing)
         assert (billed.returncode, billed.stderr) == (0, "")
-        # This gives the console the rights that release 0.1.0 gave the auditor.
-        with monkeypatch.context() as patch, Client(admin, "test") as client:
-            patch.setattr(acls, "accesses", lambda: {"console": acls.Access((), (layout.FAILURES,))})
-            acls.create_acls(client, admin)
-        for checkpoint in (None, tmp_path / "checkpoint"):
-            limited = audit(login(admin, "console"), checkpoint=checkpoint)
-            assert (limited.differences, "inbound topics were not checked" in limited.remarks[0]) == ([], True)
+        with pytest.raises(Unavailable, match="authorization"):
+            audit(login(admin, "transporter"))
         eventually(lambda: "alder" in probe(stack.ports["console"], "/api/users"))
         assert Caller(stack, "alder").tell("limits.set", {"user": "alder"}).status_code in (200, 202)
     logs = "".join(child.log.read_text() for child in stack.children.values())

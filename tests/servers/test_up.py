@@ -163,20 +163,20 @@ def test_up_runs_the_manuals_first_market_on_loopback_leaves_nothing_behind_and_
         assert linepack("audit", cwd=tmp_path).returncode == 0
 
 
-def test_a_long_log_is_rotated_while_its_child_writes_on_and_only_the_latest_are_kept(tmp_path, monkeypatch):
+def test_a_long_log_is_rotated_while_its_child_writes_on_and_only_the_latest_is_kept(tmp_path, monkeypatch):
     monkeypatch.setattr(child_module, "LOG_BYTES", 10)
     fifo = tmp_path / "fifo"
     os.mkfifo(fifo)
     child = Child("cat", ["cat", str(fifo)], tmp_path / "cat.log")
     child.start()
     with fifo.open("w") as lines:
-        for text in (*(f"long line {number}" for number in range(5)), "short"):
+        for text in (*(f"long line {number}" for number in range(3, 5)), "short"):
             print(text, file=lines, flush=True)
             eventually(lambda text=text: child.log.read_text() == f"{text}\n")
             child.rotate_log()
     child.process.wait()
     kept = [path.read_text().strip() for path in sorted(tmp_path.glob("cat.log*"))]
-    assert kept == ["short", "long line 4", "long line 3", "long line 2"]
+    assert kept == ["short", "long line 4"]
 
 
 @pytest.mark.lengthy

@@ -86,15 +86,11 @@ def _answer(source: Source, question: Question) -> list[Published]:
     raise Problem(" ".join([f"No result matches {asked}. {hint}", *source.remarks()]))
 
 
-def _print_steps(found: list[Published]) -> None:
+def explain(source: Source, question: Question) -> None:
+    found = _answer(source, question)
     width = min(120, shutil.get_terminal_size((120, 24)).columns)
     for result in found:
         print(explanation(result, width))
-
-
-def explain(source: Source, question: Question) -> None:
-    found = _answer(source, question)
-    _print_steps(found)
     for remark in source.remarks():
         warn(remark)
     if source.gaps:

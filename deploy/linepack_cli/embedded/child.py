@@ -1,6 +1,7 @@
 """A child process that logs to a file, can be started again, and does not outlive its parent."""
 
 import ctypes
+import os
 import shutil
 import signal
 import subprocess
@@ -9,7 +10,6 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,7 @@ from linepack.errors import Problem
 
 START_SECONDS = 120
 STOP_SECONDS = 25
-LOG_BYTES = 10 * 1024 * 1024
-OLD_LOGS = 3
+LOG_BYTES = 20 * 1024 * 1024
 _PR_SET_PDEATHSIG = 1
 _PRCTL = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
@@ -63,15 +62,9 @@ class Child:
 
     def rotate_log(self) -> None:
         """Rotates a long log by copying and emptying it, as the child keeps the file open."""
-        if not self.log.exists() or self.log.stat().st_size < LOG_BYTES:
-            return
-        old = [self.log.with_name(f"{self.log.name}.{number}") for number in range(1, OLD_LOGS + 1)]
-        for newer, older in reversed(list(pairwise(old))):
-            if newer.exists():
-                newer.replace(older)
-        with self.log.open("r+b") as log, old[0].open("wb") as copy:
-            shutil.copyfileobj(log, copy)
-            log.truncate(0)
+        if self.log.stat().st_size >= LOG_BYTES:
+            shutil.copy(self.log, f"{self.log}.1")
+            os.truncate(self.log, 0)
 
     def wait_until(self, ready: Callable[[], object]) -> None:
         deadline = time.monotonic() + START_SECONDS

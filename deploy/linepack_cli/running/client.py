@@ -2,13 +2,11 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Container, Coroutine, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Coroutine, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import partial
 from itertools import groupby
-from typing import Any, Self, TypeVar
-
-from aiokafka.admin import AIOKafkaAdminClient
+from typing import Any, ParamSpec, Self, TypeVar
 
 from linepack import services
 from linepack_cli.running.hold_ups import Stuck, hold_up
@@ -22,6 +20,7 @@ from linepack_runtime.ports import Cursor, Incoming, Lost, Partition
 from linepack_runtime.reader import Reader
 from linepack_runtime.settings import Settings
 
+Given = ParamSpec("Given")
 Returned = TypeVar("Returned")
 Offsets = dict[Partition, int]
 Check = Callable[[], None] | None
@@ -38,6 +37,13 @@ class Client:
         self.patience_seconds = patience_seconds
         self._log = KafkaLog(settings, name)
         self._runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
+        self.partitions = self._blocking(self._log.partitions)
+        self.start = self._blocking(self._log.start)
+        self.end = self._blocking(self._log.end)
+        self.offset_at = self._blocking(self._log.offset_at)
+        self.announced = self._blocking(self._log.announced)
+        self.administer = self._blocking(self._log.administer)
+        self.publish = self._blocking(self._log.publish)
 
     def __enter__(self) -> Self:
         return self
@@ -49,20 +55,8 @@ class Client:
     def _run(self, work: Coroutine[Any, Any, Returned]) -> Returned:
         return self._runner.get_loop().run_until_complete(work)
 
-    def partitions(self, *names: str) -> list[Partition]:
-        return self._run(self._log.partitions(*names))
-
-    def start(self, partition: Partition) -> int:
-        return self._run(self._log.start(partition))
-
-    def end(self, partition: Partition) -> int:
-        return self._run(self._log.end(partition))
-
-    def offset_at(self, partition: Partition, instant: datetime) -> int:
-        return self._run(self._log.offset_at(partition, instant))
-
-    def announced(self, partition: Partition, service: str) -> int:
-        return self._run(self._log.announced(partition, service))
+    def _blocking(self, call: Callable[Given, Coroutine[Any, Any, Returned]]) -> Callable[Given, Returned]:
+        return lambda *given, **named: self._run(call(*given, **named))
 
     def announce(self, offsets: Offsets, service: str) -> None:
         """Commits a service's consumer-group offsets for it, while it is not running."""
@@ -79,12 +73,6 @@ class Client:
     def waiting_for(self, partition: Partition, service: str) -> str:
         """The peer or the partition that the service last said was keeping it waiting, or nothing."""
         return self._run(self._log.announcement(partition, service))[1]
-
-    def administer(self, work: Callable[[AIOKafkaAdminClient], Awaitable[Returned]]) -> Returned:
-        return self._run(self._log.administer(work))
-
-    def publish(self, records: Sequence[Record]) -> Offsets:
-        return self._run(self._log.publish(records))
 
     def send(self, events: Iterable[Event]) -> Offsets:
         """Sends messages in order. Kafka orders nothing across topics, so a change of topic waits for the sequencer."""

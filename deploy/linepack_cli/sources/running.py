@@ -21,7 +21,6 @@ from linepack_contracts.catalogue import OUTBOUND
 from linepack_machine.state import Table
 from linepack_runtime.layout import JOURNAL_PARTITION
 from linepack_runtime.ports import Partition
-from linepack_runtime.schema import quoted
 from linepack_runtime.settings import Settings
 from linepack_sequencer.tables import HEAD
 
@@ -81,9 +80,10 @@ class _Running(Source):
             yield from self._scanned(partition, cursors.get(partition, 0), end, wanted)
 
     def column(self, service: str, table: Table[Any], name: str, *scope: object) -> set[Any] | None:
-        within = " AND ".join(f"{quoted(one)} = ${n}" for n, one in enumerate(table.scope, 1)) or "true"
-        rows = self._fetch(service, f"SELECT {quoted(name)} FROM {{}}.{quoted(table.name)} WHERE {within}", *scope)
-        return None if rows is None else {value for (value,) in rows}
+        with suppress(Unreadable):
+            if self._database:
+                return {getattr(row, name) for row in self._database.read(service, table, scope)}
+        return None
 
     def remarks(self) -> list[str]:
         return [*self._strays.remarks(), *map(never_run, self._absent)]

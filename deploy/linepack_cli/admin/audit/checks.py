@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import UTC, datetime
 from hashlib import blake2b
 from itertools import islice
@@ -21,7 +21,6 @@ from linepack_cli.running.hold_ups import Stuck, never_run
 from linepack_contracts import topics
 from linepack_contracts.envelope import ContractError, read_record
 from linepack_contracts.values import write_instant
-from linepack_machine.failures import Unavailable
 from linepack_machine.records import SOURCE_PREFIX, Entry, fingerprint, position_in
 from linepack_runtime import journal, layout
 from linepack_runtime.layout import JOURNAL_PARTITION
@@ -30,7 +29,6 @@ from linepack_sequencer.sequencing import Marks
 
 BATCH_ENTRIES = 1000
 _STORED = "SELECT position, message FROM {}.journal WHERE position BETWEEN $1 AND $2"
-_NO_INBOUND = "The inbound topics were not checked, as this login may not read them: run `linepack provision --acls`."
 
 
 class Audit:
@@ -56,7 +54,8 @@ class Audit:
     def run(self, export: Export | None, *, from_start: bool) -> Findings:
         client = self._client
         findings = self._findings
-        lost = self._lost()
+        read_before = (layout.JOURNAL, *topics.RESULTS, topics.REFUSED, *topics.INBOUND)
+        lost = self._bookmarks.lost(read_before) if self._earlier else []
         self._choose_start(lost, exporting=bool(export), from_start=from_start)
         # Each of these is read before the journal's end is, so the journal must account for all of it.
         in_table = self._stored_length()
@@ -116,15 +115,6 @@ class Audit:
             with suppress(Stuck):
                 self._client.await_service(services.SEQUENCER, inbound)
         return self._client.end(JOURNAL_PARTITION)
-
-    def _lost(self) -> list[Partition]:
-        """The partitions that are no longer the logs that the checkpoint's audits read."""
-        if not self._earlier:
-            return []
-        lost = self._bookmarks.lost([layout.JOURNAL, *topics.RESULTS, topics.REFUSED])
-        with self._if_inbound_is_readable():
-            lost += self._bookmarks.lost(topics.INBOUND)
-        return lost
 
     def _choose_start(self, lost: list[Partition], *, exporting: bool, from_start: bool) -> None:
         if not (earlier := self._earlier):
@@ -218,32 +208,21 @@ class Audit:
                 place = place_of(Partition(refusal["topic"], refusal["partition"]), refusal["offset"])
                 scratch.remember([(place, str(refusal["size"]))])
         unreported = Tally()
-        with self._if_inbound_is_readable():
-            for partition, record in self._bookmarks.read_on(ends):
-                place = place_of(partition, record.offset)
-                is_marker = record.key == layout.MARKER and not record.value
-                if is_marker or scratch.recall(place) == str(len(record.value or b"")):
-                    continue
-                marks = _marks(partition, record)
-                digest = marks and scratch.recall(marks.identity)
-                if marks and not digest:
-                    self._differs(f"never journalled, refused or repeated: {place}")
-                elif not marks or digest != marks.digest:
-                    unreported.add(place)
+        for partition, record in self._bookmarks.read_on(ends):
+            place = place_of(partition, record.offset)
+            is_marker = record.key == layout.MARKER and not record.value
+            if is_marker or scratch.recall(place) == str(len(record.value or b"")):
+                continue
+            marks = _marks(partition, record)
+            digest = marks and scratch.recall(marks.identity)
+            if marks and not digest:
+                self._differs(f"never journalled, refused or repeated: {place}")
+            elif not marks or digest != marks.digest:
+                unreported.add(place)
         if unreported.count:
             self._findings.remarks.append(
                 f"Records broke the contract, and Kafka holds no refusal of them: {unreported}."
             )
-
-    @contextmanager
-    def _if_inbound_is_readable(self) -> Iterator[None]:
-        try:
-            yield
-        except Unavailable as error:
-            if "authorization" not in str(error).lower():
-                raise
-            if _NO_INBOUND not in self._findings.remarks:
-                self._findings.remarks.append(_NO_INBOUND)
 
     def _check_results(self, ends_at_start: Offsets) -> None:
         self._scratch.take_up_put_off()
