@@ -128,13 +128,6 @@ groups:
           summary: "Days that should have been settled have not been"
           runbook: docs/runbook.md#linepackunsettleddays
 
-      - alert: LinepackEditionWaiting
-        expr: max(linepack_edition_newest and linepack_edition > 0) > max(linepack_edition)
-        labels: { severity: ticket }
-        annotations:
-          summary: "A newer edition of the rules is waiting"
-          runbook: docs/runbook.md#linepackeditionwaiting
-
       - alert: LinepackCashCallOverdue
         expr: >-
           sum(increase(linepack_cash_calls_total{event="overdue"}[1h]) > 0

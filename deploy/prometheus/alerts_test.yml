@@ -204,22 +204,6 @@ tests:
               summary: Days that should have been settled have not been
               runbook: docs/runbook.md#linepackunsettleddays
 
-  - interval: 1m
-    input_series:
-      - { series: 'linepack_edition{service="sequencer"}', values: 0x12 1x8 }
-      - { series: 'linepack_edition_newest{service="sequencer"}', values: 2x20 }
-      - { series: 'linepack_edition{service="trade"}', values: 0x20 }
-      - { series: 'linepack_edition_newest{service="trade"}', values: 0x20 }
-    alert_rule_test:
-      - { eval_time: 10m, alertname: LinepackEditionWaiting }
-      - eval_time: 19m
-        alertname: LinepackEditionWaiting
-        exp_alerts:
-          - exp_labels: { severity: ticket }
-            exp_annotations:
-              summary: A newer edition of the rules is waiting
-              runbook: docs/runbook.md#linepackeditionwaiting
-
   # A process is first scraped at 100 minutes, having counted one. At 200 it restarts, and counts one between scrapes.
   - interval: 1m
     input_series:

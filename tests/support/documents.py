@@ -15,6 +15,7 @@ from linepack_gateway.metrics import Metrics
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.settings import Settings
 from tests.support import deployment
+from tests.support.limits import rows as limit_rows
 
 ROOT = Path(__file__).parents[2]
 SOURCES = sorted(path for folder in ("shared", "services") for path in (ROOT / folder).rglob("*.py"))
@@ -178,6 +179,10 @@ def ports():
     return _table(("Port", "Service"), rows)
 
 
+def limits():
+    return _table(("Of", "Limit", "Over it"), limit_rows())
+
+
 def results():
     def types(topic, public):
         return ", ".join(f"`{name}`" for name, one in OUTBOUND.items() if (one.topic, one.public) == (topic, public))
@@ -211,7 +216,7 @@ def metrics():
 
 def regenerated(text):
     """Fills in each block between `<!-- generated: NAME -->` and `<!-- end -->`."""
-    parts = {part.__name__: part for part in (paragraphs, parameters, settings, ports, results, metrics)}
+    parts = {part.__name__: part for part in (paragraphs, parameters, settings, ports, limits, results, metrics)}
     block = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
     return block.sub(lambda found: f"{found[1]}\n{parts[found[2]]()}\n{found[3]}", text)
 

@@ -58,7 +58,10 @@ def command(
                 ("Users' portal", f"http://{LOOPBACK}:{ports[services.GATEWAY]}/ (`linepack key issue` gives a key)"),
                 ("Kafka", f"{stack.settings.kafka} (`linepack env` gives the login)"),
                 ("Postgres", f"{LOOPBACK}:{postgres_port} (the login is in {data / CONNECTION_FILE})"),
-                *((f"Metrics of {name}", f"http://{LOOPBACK}:{at}/metrics") for name, at in stack.metrics_ports.items()),
+                *(
+                    (f"Metrics of {name}", f"http://{LOOPBACK}:{at}/metrics")
+                    for name, at in stack.metrics_ports.items()
+                ),
                 ("Data and logs", data.resolve()),
             ]
             halted = f", but {', '.join(supervisor.halted)} halted" if supervisor.halted else ""
