@@ -91,6 +91,9 @@ def test_a_payment_needs_a_reference_or_a_source_and_one_that_an_earlier_release
     ):
         assert publish(stack.settings, text) == (0, "1 sent: 1 taken with no rejection.\n")
     assert len([one for one in journalled(client, "payment.received") if one.amount_gbp == 7]) == 3
+    with_a_row_added = lines("payment.received", payment | {"reference": "A"}, payment | {"reference": "B"})
+    said = publish(stack.settings, with_a_row_added)[1]
+    assert ("duplicate_id" in said, said.endswith("2 sent: 1 rejected, 1 taken with no rejection.\n")) == (True, True)
 
 
 def test_a_nomint_is_answered_as_the_market_answered_and_a_table_can_be_sent_in_each_way(market, tmp_path):

@@ -12,6 +12,7 @@ from linepack.errors import BadInput, Problem
 from linepack_cli.running.database import Database
 from linepack_cli.running.dry_run.snapshot import Snapshot
 from linepack_cli.running.hold_ups import never_run
+from linepack_cli.running.repeats import journalled
 from linepack_cli.terminal.output import plain, print_table
 from linepack_contracts.envelope import ContractError, Event
 from linepack_domain.basis import show_gbp
@@ -84,7 +85,7 @@ def show_effects(events: Iterable[Event], settings: Settings, patience_seconds: 
         snapshot = Snapshot.caught_up(database, patience_seconds)
         now = datetime.now(UTC)
         for batch in _batches(events):
-            seen |= snapshot.seen(marks.identity for _, marks in batch)
+            seen |= journalled(database, (marks.identity for _, marks in batch))
             for event, marks in batch:
                 label = f"{event.id} ({event.data.type})"
                 try:

@@ -1,7 +1,7 @@
 """A running market at one journal position. Rows are read as the rules ask for them, so history costs nothing."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -16,14 +16,13 @@ from linepack_machine.state import State
 from linepack_runtime.journal import parse_entry
 from linepack_runtime.layout import JOURNAL
 from linepack_runtime.memory import MemoryMarket
-from linepack_sequencer.sequencing import Seen, Sequencer
+from linepack_sequencer.sequencing import Sequencer
 from linepack_sequencer.tables import TABLES
 
 MAX_ENTRIES_BEHIND = 20_000
 RETRY_SECONDS = 0.5
 _POSITION = "SELECT position FROM {}.cursors WHERE topic = $1"
 _UNHANDLED = "SELECT position, message FROM {}.journal WHERE position > $1 AND type = ANY ($2) ORDER BY 1 LIMIT $3"
-_SEEN = "SELECT identity, digest, received_at FROM {}.journal WHERE identity = ANY ($1)"
 
 
 class Snapshot:
@@ -69,10 +68,6 @@ class Snapshot:
     def absent_for(self, event: Event) -> str | None:
         """The service that would answer a message, if the market does not have it."""
         return next((name for name in self._absent if services.answers(name, event.data.route)), None)
-
-    def seen(self, identities: Iterable[str]) -> Seen:
-        rows = self._database.fetch(services.SEQUENCER, _SEEN, list(identities))
-        return {identity: (digest, received) for identity, digest, received in rows}
 
     def send(self, event: Event, now: datetime) -> list[Record]:
         records = [record for entry in self._sequencer.admit(event, now) for record in self._market.apply(entry)]
