@@ -1,1 +1,1 @@
-"""A read-only web console, over its own copy of all that was published. It applies no rule."""
+"""The transporter's web console, over its own copy of all that was published. It applies no rule."""

@@ -15,16 +15,23 @@ from linepack_machine.failures import Halted
 from linepack_machine.records import Entry
 from linepack_machine.state import State, Table
 from linepack_views.market_state import MarketState
-from linepack_views.views import PAGE_SIZE
+from linepack_views.projections import NOT_REJECTED
+from linepack_views.views import PAGE_SIZE, Result, Views
+from linepack_web.pages import Paged
 
 ENTRIES_AT_ONCE = 5000
 PATIENCE_SECONDS = 5.0
-# Bids are nearly all of the journal, and tell the timetable only which Days are in play, which changes on the hour.
-_ENTRIES = """
-    SELECT position, time, source, id, type, data FROM entries WHERE position IN (
-        SELECT min(position) FROM entries WHERE position > $1 AND position <= $2
-        GROUP BY CASE WHEN type NOT LIKE 'bid.%' THEN position END, product, last_day, date_trunc('hour', time))
-    ORDER BY position"""
+# Bids are nearly all of the journal, and tell the timetable nothing.
+_ENTRIES = """SELECT position, time, source, id, type, data FROM entries
+    WHERE position > $1 AND position <= $2 AND type NOT LIKE 'bid.%' ORDER BY position"""
+# Commands that lacked their data, where no later one has been run for the Day. Any later assessment replaces one.
+_REJECTED = f"""id = ANY (ARRAY(
+    SELECT DISTINCT ON (type, last_day) a.id FROM answers a JOIN entries c USING (position)
+    WHERE a."user" IS NULL AND verdict = 'rejected' AND type = ANY ($1) AND NOT EXISTS (
+        SELECT FROM entries e WHERE type = c.type AND position > c.position AND {NOT_REJECTED}
+        AND (last_day IS NOT DISTINCT FROM c.last_day OR type = 'assessment.requested'))
+    ORDER BY type, last_day, position DESC)) AND data::json ->> 'reason' = 'missing_data' ORDER BY sequence"""
+_RUN_AGAIN = ["settlement.requested", "overrun.requested", "assessment.requested", "incentive.year_closed"]
 
 
 class Timetable(Protocol):
@@ -44,14 +51,12 @@ class Command(BaseModel):
     lacks: list[str]
 
 
-class Plan(BaseModel):
+class Plan(Paged[Command]):
     """Unless it is `complete`, the journal is still being read, and asking again reads more."""
 
     now: datetime
     complete: bool
-    items: list[Command]
-    page: int
-    more: bool
+    rejected: list[Result]
 
 
 class Planner:
@@ -84,8 +89,8 @@ class Planner:
                 complete = await self._catch_up()
         except (ContractError, Halted) as error:
             raise HTTPException(503, f"The journal has an entry that needs a later release: {error}") from None
-        planned = self._timetable.plan() if complete else []
-        stop = page * PAGE_SIZE
-        items = [Command(**one._asdict()) for one in planned[stop - PAGE_SIZE : stop]]
-        now = (await self._market.terms()).now
-        return Plan(now=now, complete=complete, items=items, page=page, more=len(planned) > stop)
+        planned = [Command(**one._asdict()) for one in self._timetable.plan()] if complete else []
+        rejected = await Views(self._market.pool).select(_REJECTED, _RUN_AGAIN)
+        return Plan.of(
+            planned, page, PAGE_SIZE, now=(await self._market.terms()).now, complete=complete, rejected=rejected
+        )

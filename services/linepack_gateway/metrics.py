@@ -1,4 +1,4 @@
-"""The gateway's own metrics. None names a User, as Users can reach the port that serves them."""
+"""The gateway's own metrics. None names a User."""
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
@@ -9,7 +9,7 @@ class Metrics:
     def __init__(self, registry: CollectorRegistry) -> None:
         self.requests = Counter(
             "linepack_gateway_requests",
-            "Requests that the gateway answered, whether to send or to read",
+            "Reads that the gateway answered, and messages that it was sent, by status",
             ("kind", "status"),
             registry=registry,
         )

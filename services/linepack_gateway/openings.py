@@ -1,85 +1,132 @@
-"""What takes bids and notices now, or will next. The windows are the rules' own, from `linepack_domain`."""
+"""What takes bids and notices now or will next, with its terms. It comes from the register and public results alone."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime
-from typing import NamedTuple
+from decimal import Decimal
+
+from pydantic import BaseModel
 
 from linepack_contracts.notices import AuctionAbandoned, ToleranceClosed, TradeOpened
 from linepack_contracts.products import CAPACITY_TRADE, MONTHLY_TOLERANCE, PRODUCTS, DailyProduct, MonthlyProduct
 from linepack_contracts.values import DIRECTIONS
 from linepack_domain import gates
 from linepack_domain.calendar import DAY, Window, days, month_of
+from linepack_domain.narration import period_of
 from linepack_gateway.privacy import PUBLIC
 from linepack_views.market_state import MarketState, Terms
 from linepack_views.views import Result, Views
 
-# The notices that bear on what is open, and do not name their product.
-_ABOUT = {TradeOpened.type: CAPACITY_TRADE, ToleranceClosed.type: MONTHLY_TOLERANCE}
-_NOTICES = "type = ANY ($2) AND month >= $1 AND gas_day IS NULL ORDER BY sequence"
+# The notices that do not name their product.
+_ABOUT = {TradeOpened.type: CAPACITY_TRADE, "trade.offered": CAPACITY_TRADE, ToleranceClosed.type: MONTHLY_TOLERANCE}
+_FOR_MONTHS = "type = ANY ($2) AND month >= $1 AND gas_day IS NULL ORDER BY sequence"
+_FOR_DAYS = "type = 'tolerance.offered' AND gas_day >= $1 ORDER BY sequence"
+_LATEST_PERIODS = """id = ANY (ARRAY(SELECT id FROM (
+    SELECT id, rank() OVER (PARTITION BY product, last_day ORDER BY position DESC) FROM runs
+    WHERE last_day >= $1 AND product = ANY ($2)) ranked WHERE rank = 1)) ORDER BY sequence"""
 _RUN = """SELECT DISTINCT product, coalesce(gas_day::text, month), round FROM runs
-    WHERE last_day >= $1 AND product = ANY ($2)"""
+    WHERE last_day >= $1 AND product <> ALL ($2)"""
 
 
-class Opening(NamedTuple):
-    """`what` is a product, or the type of a notice. `period` is a Day or a month."""
+class ReservePrice(BaseModel):
+    asep: str
+    price: Decimal
 
-    what: str
-    period: str
-    window: Window
-    round: int | None = None
-    result_id: str | None = None
+
+class Quantity(BaseModel):
+    """What the latest notice offered in a zone or a direction. Daily capacity has its latest period's figures."""
+
+    aseps: list[str] | None
+    zone: str | None = None
+    direction: str | None = None
+    available_kwh: int
+    allocated_kwh: int | None = None
+    result_id: str
+
+
+class Opening(BaseModel):
+    """`type` is that of the message to send. `quantities` is empty until the transporter has published some."""
+
+    type: str
+    product: str | None
+    gas_day: date | None
+    month: str | None
+    round: int | None
+    opens: datetime
+    closes: datetime
+    notice_id: str | None
+    reserve_prices: list[ReservePrice]
+    quantities: list[Quantity]
+
+    @property
+    def period(self) -> str:
+        return str(self.gas_day or self.month)
+
+
+def _opening(window: Window, **given: object) -> Opening:
+    usual = dict.fromkeys(Opening.model_fields) | {"type": "bid.submitted", "reserve_prices": [], "quantities": []}
+    return Opening.model_validate(usual | {"opens": window.opens, "closes": window.closes} | given)
 
 
 def _daily(product: DailyProduct, terms: Terms) -> Iterator[Opening]:
     ahead = product.gates(terms.parameters).opens_days_before
     for day in days(terms.today, terms.today + ahead * DAY):
         if (window := gates.day_window(product, day, terms.parameters, terms.calendar)).includes(terms.now):
-            yield Opening(product.name, str(day), window)
+            yield _opening(window, product=product.name, gas_day=day)
 
 
-def _for_notices(opened: Result) -> Iterator[Opening]:
-    for kind, until in (("trade.interest_notified", "interest_until"), ("trade.surrender_notified", "surrender_until")):
-        window = Window(opened.time, datetime.fromisoformat(opened.data[until]))
-        yield Opening(kind, opened.data["month"], window, None, opened.id)
+def _monthly(product: MonthlyProduct, month: str, notices: list[Result], terms: Terms) -> Iterator[Opening]:
+    """A month's latest notice says what is open. An invitation to trade ends the time for Users' notices."""
+    notice = next(one for one in reversed(notices) if one.type != ToleranceClosed.type)
+    named = {"month": month, "notice_id": notice.id}
+    if notice.type == TradeOpened.type:
+        for kind in ("interest", "surrender"):
+            window = Window(notice.time, datetime.fromisoformat(notice.data[f"{kind}_until"]))
+            yield _opening(window, type=f"trade.{kind}_notified", **named)
+    elif notice.type == product.offered_in and Counter(one.type for one in notices)[ToleranceClosed.type] < len(
+        DIRECTIONS
+    ):
+        dates = [date.fromisoformat(day) for day in notice.data["invitation_dates"]]
+        for number, window in enumerate(gates.round_windows(product, dates, terms.parameters, terms.calendar), start=1):
+            yield _opening(window, product=product.name, round=number, **named)
 
 
-def _rounds(product: MonthlyProduct, offer: Result, terms: Terms) -> Iterator[Opening]:
-    dates = [date.fromisoformat(day) for day in offer.data["invitation_dates"]]
-    for number, window in enumerate(gates.round_windows(product, dates, terms.parameters, terms.calendar), start=1):
-        yield Opening(product.name, offer.data["month"], window, number, offer.id)
-
-
-def _monthly(product: MonthlyProduct, notices: list[Result], terms: Terms) -> Iterator[Opening]:
-    """Each month's latest notice says what is open. An invitation to trade ends the time for Users' notices."""
-    latest: dict[str, Result] = {}
-    closed = Counter[str]()
-    for notice in notices:
-        month = notice.data["month"]
-        if notice.data.get("product", _ABOUT.get(notice.type, product).name) != product.name:
-            continue
-        if notice.type == ToleranceClosed.type:
-            closed[month] += 1
-        elif notice.type in (product.offered_in, TradeOpened.type, AuctionAbandoned.type):
-            latest[month] = notice
-    for month, notice in latest.items():
-        if notice.type == TradeOpened.type:
-            yield from _for_notices(notice)
-        elif notice.type == product.offered_in and closed[month] < len(DIRECTIONS):
-            yield from _rounds(product, notice, terms)
+def _quantities(published: list[Result]) -> Iterator[Quantity]:
+    """Of the results for one product and period, those of the latest entry that offered anything."""
+    offers = [one for one in published if "available_kwh" in one.data]
+    for one in (one for one in offers if one.entry == offers[-1].entry):
+        aseps = [asep["asep"] if isinstance(asep, dict) else asep for asep in one.data.get("aseps", ())]
+        yield Quantity.model_validate(one.data | {"aseps": aseps or None, "result_id": one.id})
 
 
 async def openings(market: MarketState, terms: Terms) -> list[Opening]:
-    """From public results alone."""
     views = Views(market.pool, PUBLIC)
-    offers = [product.offered_in for product in PRODUCTS.values() if isinstance(product, MonthlyProduct)]
-    notices = await views.select(_NOTICES, month_of(terms.today), [*offers, *_ABOUT, AuctionAbandoned.type])
+    in_periods = [name for name, product in PRODUCTS.items() if product.in_periods]
+    offered_in = {one.offered_in: one for one in PRODUCTS.values() if isinstance(one, MonthlyProduct)}
+    about = offered_in | _ABOUT
+    published: dict[tuple[str, str], list[Result]] = defaultdict(list)
+    for result in (
+        *await views.select(_FOR_MONTHS, month_of(terms.today), [*about, AuctionAbandoned.type]),
+        *await views.select(_FOR_DAYS, terms.today),
+        *await views.select(_LATEST_PERIODS, terms.today, in_periods),
+    ):
+        published[result.data.get("product") or about[result.type].name, period_of(result.data)].append(result)
     found: list[Opening] = []
     for product in PRODUCTS.values():
         if isinstance(product, DailyProduct):
             found += _daily(product, terms)
         elif isinstance(product, MonthlyProduct):
-            found += _monthly(product, notices, terms)
-    run_once = [name for name, product in PRODUCTS.items() if not product.in_periods]
-    run = {tuple(row) for row in await views.pool.fetch(_RUN, terms.today, run_once)}
-    return [one for one in found if terms.now <= one.window.closes and (one.what, one.period, one.round) not in run]
+            for month in [month for name, month in published if name == product.name]:
+                found += _monthly(product, month, published[product.name, month], terms)
+    run = {tuple(row) for row in await views.pool.fetch(_RUN, terms.today, in_periods)}
+    found = [one for one in found if terms.now <= one.closes and (one.product, one.period, one.round) not in run]
+    aseps = await market.aseps()
+    for one in found:
+        if one.product:
+            within_day = one.period <= str(terms.today)
+            prices = {at.asep: at.reserve_for(PRODUCTS[one.product], within_day=within_day) for at in aseps}
+            one.reserve_prices = [
+                ReservePrice(asep=at, price=price) for at, price in prices.items() if price is not None
+            ]
+            one.quantities = list(_quantities(published[one.product, one.period]))
+    return found

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from linepack_contracts.catalogue import OUTBOUND
-from linepack_contracts.interconnection_results import OfPeriod
+from linepack_contracts.interconnection_results import IpAuctionClosed, OfPeriod
 from linepack_contracts.results import (
     Answer,
     BidUnsuccessful,
@@ -30,6 +30,8 @@ Json = dict[str, Any]
 PUBLIC = ""
 WITHHELD = "withheld"
 WITHHELD_BASIS = basis.step(basis.CONFIDENTIALITY, "The steps behind this are withheld, as they concern other Users.")
+# EID B4.8.1(b), B5.8.1(b): the field of a public result that is only for its auction's winners.
+FOR_WINNERS = {IpAuctionClosed.type: "nts_price"}
 
 # The `sequence` is left out: its gaps would count the other Users' messages and results.
 _ATTRIBUTES = ("specversion", "id", "source", "type", "time", "release", "causationid", "causationsource")
@@ -63,7 +65,7 @@ def audience(result_type: str, data: Json, cause_source: str = "") -> str | None
         return None
     if model.public:
         return PUBLIC
-    # Under edition 1, the answer to a transfer names nobody.
+    # In results that were stored under edition 1, the answer to a transfer names nobody.
     return data.get("user") or (user_of(cause_source) if issubclass(model, Answer) else None) or None
 
 
@@ -86,7 +88,7 @@ def _verdict(true_verdict: str, steps: list[Json], shown: list[Json]) -> str:
 
 def _screened_data(result_type: str, whole: Json, reader: str) -> Json:
     fields = OUTBOUND[result_type].model_fields
-    data = {name: value for name, value in whole.items() if name in fields}
+    data = {name: value for name, value in whole.items() if name in fields and name != FOR_WINNERS.get(result_type)}
     shown = list(_shown_steps(whole["basis"], reader))
     data["basis"] = [{name: step[name] for name in ("paragraph", "text", "figures")} for step in shown]
     data["basis"] = data["basis"] or [WITHHELD_BASIS]

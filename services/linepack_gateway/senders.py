@@ -3,7 +3,6 @@
 from urllib.parse import quote, unquote
 
 from linepack_contracts import topics
-from linepack_contracts.base import Inbound
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.instructions import AboutTransfer
 from linepack_contracts.quantities import NominationSubmitted
@@ -25,7 +24,3 @@ def source_of(user: str) -> str:
 def user_of(source: str) -> str | None:
     """The User that sent a message from this source through the gateway, if one did."""
     return unquote(source.removeprefix(GATEWAY_PREFIX)) if source.startswith(GATEWAY_PREFIX) else None
-
-
-def may_send(user: str, message: Inbound) -> bool:
-    return message.type in SENDER_FIELDS and getattr(message, SENDER_FIELDS[message.type]) == user

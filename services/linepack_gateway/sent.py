@@ -1,34 +1,33 @@
 """The record of what has been sent in a User's name. It is read from the journal, so a refill loses none of it."""
 
 from datetime import datetime
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import asyncpg
 from msgspec import json
-from pydantic import BaseModel
+from pydantic import BaseModel, PlainSerializer, SkipValidation
 
 from linepack_gateway.mailbox import JOIN_ANSWER, event_in
+from linepack_gateway.openapi import Answer
+from linepack_web.pages import Paged
 
 Verdict = Literal["accepted", "applied", "rejected"]
 
+PAGE_BYTES = 1024 * 1024
+# A message takes one of a page's $7 places, or its share of PAGE_BYTES if that is more.
+_WEIGHT = f"greatest({PAGE_BYTES}, least(octet_length(data), {PAGE_BYTES}) * $7::bigint)"
 _SENT = f"""
-    SELECT e.id, e.type, e.time, e.source, e.authid, e.data AS sent, a.verdict, d.envelope, r.data
-    FROM (SELECT * FROM entries e WHERE sender = $1 AND ($2::text IS NULL OR type = $2)
-        AND ($3::text IS NULL OR reference = $3)
-        AND ($4::text IS NULL OR starts_with(authid, 'key/' || $4 || '/') OR authid = 'token/' || $4)
-        AND ($5::text IS NULL OR (SELECT verdict FROM answers WHERE position = e.position) = $5)
-        ORDER BY position DESC OFFSET $6 LIMIT $7) e
+    SELECT e.id, e.type, e.time, e.source, e.authid, e.data AS sent, e.page, a.verdict, d.envelope, r.data
+    FROM (SELECT * FROM (
+        SELECT *, div(sum({_WEIGHT}) OVER (ORDER BY position DESC) - {_WEIGHT}, {PAGE_BYTES} * $7::bigint) + 1 page
+        FROM (SELECT * FROM entries e WHERE sender = $1 AND ($2::text IS NULL OR type = $2)
+            AND ($3::text IS NULL OR reference = $3)
+            AND ($4::text IS NULL OR starts_with(authid, 'key/' || $4 || '/') OR authid = 'token/' || $4)
+            AND ($5::text IS NULL OR (SELECT verdict FROM answers WHERE position = e.position) = $5)
+            ORDER BY position DESC LIMIT $6::bigint * $7 + 1) latest
+        ) paged WHERE page >= $6 LIMIT $7 + 1) e
     {JOIN_ANSWER}
     ORDER BY e.position DESC"""
-
-
-class Filter(NamedTuple):
-    """`reference` is the name of a bid, offer or transfer, and `by` a key's id or a token's subject."""
-
-    type: str | None = None
-    reference: str | None = None
-    by: str | None = None
-    verdict: Verdict | None = None
 
 
 class SentMessage(BaseModel):
@@ -43,13 +42,11 @@ class SentMessage(BaseModel):
     subject: str | None = None
     data: dict[str, Any]
     verdict: Verdict | None
-    answer: dict[str, Any] | None
+    answer: Annotated[Answer | None, SkipValidation, PlainSerializer(lambda event: event)]
 
 
-class Sent(BaseModel):
-    items: list[SentMessage]
-    page: int
-    more: bool
+class Sent(Paged[SentMessage]):
+    """A page has fewer items than its `limit` if their data would come to much over 1 MiB."""
 
 
 def _author(authid: str | None) -> dict[str, str | None]:
@@ -61,11 +58,14 @@ def _author(authid: str | None) -> dict[str, str | None]:
 
 
 def _message(row: asyncpg.Record) -> SentMessage:
-    read = {"data": json.decode(row["sent"]), "answer": event_in(row) if row["envelope"] else None}
+    read = {"data": json.decode(row["sent"]), "answer": event_in(row)}
     return SentMessage.model_validate(dict(row) | _author(row["authid"]) | read)
 
 
-async def sent(pool: "asyncpg.Pool | asyncpg.Connection", user: str, only: Filter, page: int, size: int) -> Sent:
-    """The latest first."""
-    rows = await pool.fetch(_SENT, user, *only, (page - 1) * size, size + 1)
-    return Sent(items=[*map(_message, rows[:size])], page=page, more=len(rows) > size)
+async def sent(
+    pool: "asyncpg.Pool | asyncpg.Connection", user: str, only: tuple[str | None, ...], page: int, size: int
+) -> Sent:
+    """The latest first. `only` can give a type, a reference, a key's id or a token's subject, and a verdict."""
+    rows = await pool.fetch(_SENT, user, *only, page, size)
+    items = [_message(row) for row in rows if row["page"] == page]
+    return Sent(items=items, page=page, more=len(rows) > len(items))

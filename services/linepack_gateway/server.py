@@ -2,26 +2,22 @@
 
 import time
 from collections.abc import Callable
-from datetime import datetime
-from functools import partial
+from datetime import UTC, datetime, timedelta
+from functools import cache, partial
 
 import httpx
-from fastapi import Depends, FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Response
+from msgspec import json
 
 from linepack_contracts import topics
 from linepack_files.edigas.directory import Directory, read_directory
-from linepack_gateway.api import ip_state, openapi, results, sending, state
-from linepack_gateway.api.parameters import require_known_parameters
-from linepack_gateway.authentication import API, AuthenticationMiddleware, Authenticator
-from linepack_gateway.credentials import Credentials
-from linepack_gateway.mailbox import Mailbox
+from linepack_gateway import api_results, api_sending, openapi, pages
+from linepack_gateway.access import LimitedAccess, error_reply
+from linepack_gateway.desk import UsersDesk
+from linepack_gateway.limits import Limiter
+from linepack_gateway.mailbox import Mailbox, journalled
 from linepack_gateway.metrics import Metrics
-from linepack_gateway.portal import batches, browser, forms, interconnection, reading, signing_in, upload
-from linepack_gateway.provider import IdentityProvider
-from linepack_gateway.rate_limits import RateLimiter
 from linepack_gateway.screening import ScreeningStore
-from linepack_gateway.sending import Sender
-from linepack_gateway.streams import StreamErrorHandler
 from linepack_runtime import host
 from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.layout import JOURNAL
@@ -29,79 +25,114 @@ from linepack_runtime.monitor import Monitor
 from linepack_runtime.schema import migrations
 from linepack_runtime.settings import Settings, with_strictness
 from linepack_runtime.tasks import race
-from linepack_views import store
+from linepack_views import store, units
 from linepack_views.market_state import MarketState
 from linepack_views.projector import Projector
-from linepack_views.web import application, open_pool, pool_for_pages
+from linepack_web import desk, revocations, sign_in, uploads
+from linepack_web.access import Authenticator
+from linepack_web.application import application, open_pool, pool_for_pages
+from linepack_web.credentials import Credentials
+from linepack_web.parameters import require_known_parameters
+from linepack_web.provider import IdentityProvider
+from linepack_web.sender import Sender
+from linepack_web.site import Site
 
 NAME = "gateway"
-MIGRATIONS = store.MIGRATIONS | migrations("linepack_gateway")
+MIGRATIONS = store.MIGRATIONS | migrations("linepack_gateway") | migrations("linepack_web")
 TIMEOUT_SECONDS = 5.0
+BEHIND = timedelta(seconds=30)
 
-
-def _error_page(request: Request, status: int, detail: str) -> Response:
-    return browser.render(request, "problem", status, detail=detail)
+SITE = Site(
+    NAME,
+    api="/v1",
+    cookie="linepack_session",
+    for_users=True,
+    menu={
+        "Now": {"/": "What is open", "/results": "My results"},
+        "Book": {"/book": "Live", "/bids": "Outcomes", "/auctions": "Public results", "/upload": "Upload"},
+        "Interconnection": {"/interconnection": "Auctions", "/interconnection/results": "Results"},
+        "Position": {"/holdings": "Holdings", "/tolerance": "Tolerance", "/transfers": "Transfers"},
+        "Account": {
+            "/user": "Totals and credit",
+            "/statement": "Statement",
+            "/sent": "Sent",
+            "/keys": "Keys and limits",
+        },
+    },
+    json_paths={
+        "/": "/now",
+        "/book": "/bids",
+        "/bids": "/outcomes",
+        "/results": "/news",
+        "/sent": "/messages",
+        "/statement": None,
+    },
+)
+_PAGES = pages.pages.routes(SITE, responses=openapi.ANYWHERE)
 
 
 def build_app(
     settings: Settings,
-    metrics: Metrics,
     authenticator: Authenticator,
-    sender: Sender,
+    users_desk: UsersDesk,
     mailbox: Mailbox,
     market: MarketState,
     as_of: Callable[[], datetime | None],
 ) -> FastAPI:
-    """`as_of` gives the time up to which the tables are complete."""
-    errors = StreamErrorHandler(API, _error_page)
-    limiter = RateLimiter(settings.gateway_rate)
-    directory = read_directory(settings.edigas_table) if settings.edigas_table else Directory({}, {})
-    app = application(NAME, errors, generate_unique_id_function=lambda route: route.name)
-    app.state.as_of = as_of
-    app.add_middleware(AuthenticationMiddleware, authenticator, limiter, metrics, errors)
-    for api in (
-        sending.routes(sender, limiter, market, directory),
-        results.routes(mailbox, limiter, authenticator, metrics),
-        state.routes(market, authenticator.credentials),
-        ip_state.routes(market),
+    def delay() -> str | None:
+        if (complete_to := as_of()) is None:
+            return "The gateway is catching up."
+        return (
+            f"It is complete up to {units.uk_time(complete_to)}." if datetime.now(UTC) - complete_to > BEHIND else None
+        )
+
+    options = {"openapi_url": None, "generate_unique_id_function": lambda route: route.name}
+    app = application(SITE, market, as_of, delay, error_reply, **options)
+    app.state.authenticator = authenticator
+    app.state.desk = users_desk
+    app.state.mailbox = mailbox
+    app.state.tables = uploads.TableReader()
+    app.state.directory = read_directory(settings.edigas_table) if settings.edigas_table else Directory({}, {})
+    app.add_middleware(LimitedAccess, authenticator, users_desk.limiter, users_desk.metrics)
+    for api in (api_sending.router, api_results.router):
+        app.include_router(api, dependencies=[Depends(require_known_parameters)], responses=openapi.ANYWHERE)
+    for router in (
+        _PAGES,
+        pages.router,
+        desk.router,
+        uploads.router,
+        sign_in.routes(authenticator, settings.gateway_url),
     ):
-        app.include_router(api, dependencies=[Depends(require_known_parameters)])
-    app.include_router(signing_in.routes(settings, authenticator))
-    app.include_router(reading.routes(market, authenticator.credentials))
-    app.include_router(batches.routes(sender, limiter, market))
-    app.include_router(upload.routes(limiter, market))
-    app.include_router(forms.routes(sender, market))
-    app.include_router(interconnection.routes(sender, market))
-    openapi.complete(app)
+        app.include_router(router)
+    document = cache(lambda: json.encode(openapi.document(app)))
+    app.add_route("/openapi.json", lambda _: Response(document(), media_type="application/json"))
     return app
 
 
-async def _serve(settings: Settings) -> None:
+async def serve(settings: Settings) -> None:
     # Sending has connections of its own, so that no slow page can hold up a bid. Its plans are made once, perhaps
     # while the tables are still empty, and must stay good as they grow.
     send_pool = await open_pool(settings, NAME, size=6, enable_seqscan="off")
     page_pool = await pool_for_pages(settings, NAME)
     monitor = Monitor(time.time)
-    metrics = Metrics(monitor.registry)
     mailbox = Mailbox(page_pool)
     screening = ScreeningStore(send_pool, settings.qualified(""), mailbox)
     projector = Projector(NAME, settings, monitor, MIGRATIONS, screening, topics=(JOURNAL, *topics.RESULTS))
+    credentials = Credentials(send_pool)
     trusted = with_strictness(httpx.create_ssl_context(), strict=settings.strict_certificates)
     async with KafkaLog(settings, NAME) as kafka, httpx.AsyncClient(timeout=TIMEOUT_SECONDS, verify=trusted) as web:
-        sender = Sender(
-            send_pool, partial(kafka.publish, seconds=TIMEOUT_SECONDS), metrics, settings.gateway_answer_seconds
-        )
-        authenticator = Authenticator(
-            Credentials(send_pool), IdentityProvider(settings, web) if settings.oidc_issuer else None
-        )
+        publish = partial(kafka.publish, seconds=TIMEOUT_SECONDS)
+        sender = Sender(partial(journalled, send_pool), publish, settings.gateway_answer_seconds)
+        limiter = Limiter(settings.gateway_rate, settings.gateway_daily_mb)
+        users_desk = UsersDesk(sender, limiter, Metrics(monitor.registry), send_pool)
+        authenticator = Authenticator(credentials, IdentityProvider(settings, web) if settings.oidc_issuer else None)
         market = MarketState(page_pool, replays=settings.replay)
-        app = build_app(settings, metrics, authenticator, sender, mailbox, market, lambda: projector.as_of)
+        app = build_app(settings, authenticator, users_desk, mailbox, market, lambda: projector.as_of)
         await host.Host(NAME, settings, monitor).serve(
-            lambda log: race(projector.follow(log), sender.watch(mailbox)), app
+            lambda log: race(
+                projector.follow(log), revocations.keep(log, credentials), sender.watch(mailbox.answers())
+            ),
+            app,
         )
     for pool in (send_pool, page_pool):
         pool.terminate()
-
-
-def run(settings: Settings) -> None:
-    host.run(_serve(settings))

@@ -5,7 +5,6 @@ from linepack_contracts.parameters import EDITION, ParametersSet
 from linepack_machine import terms
 from linepack_machine.records import SOURCE_PREFIX
 from linepack_machine.state import State
-from linepack_sequencer.tables import TABLES as TABLES
 
 UPGRADE = f"{SOURCE_PREFIX}upgrade"
 # The first edition in which services note the Days that a message changes, and so can tell that a revision is due.

@@ -2,19 +2,23 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from linepack_contracts.products import PRODUCTS
-from linepack_domain.basis import show_gbp, show_kwh, show_price
-from linepack_views.units import short_gbp, short_kwh
+from linepack_domain.basis import show_gbp, show_price
+from linepack_domain.narration import plain_number
+from linepack_views.units import short_count, short_gbp, short_kwh
 from linepack_views.views import Result, Side
 
 WIDTH, HEIGHT = 960, 300
 LEFT, RIGHT, TOP, BOTTOM = 84, 930, 16, 254
 BAR_GAP = 26
+MOST_LABELS = 8
+FEWEST_SLOTS = 5
 
 
 class Scale:
@@ -58,32 +62,66 @@ class Chart:
     note: tuple[float, str] | None = None
 
 
-def stack(side: Side) -> Chart:
-    rungs = side.stack.data["rungs"]
-    product = PRODUCTS[side.stack.data["product"]]
-    offers = product.of_offers
-    x = Scale([sum(rung["requested_kwh"] for rung in rungs)], LEFT, RIGHT)
-    y = Scale([float(rung["price"]) * 1.1 for rung in rungs], BOTTOM, TOP)
-    across = "Quantity offered, cheapest first" if offers else "Quantity bid for, highest price first"
-    chart = Chart(x.labels(short_kwh), y.labels(lambda price: f"{price:.4g}"), across, "Price, p/kWh")
+def _ladder(
+    rungs: Sequence[tuple[Decimal, int, int]], unit: str, least: int, *titles: str
+) -> tuple[Chart, Scale, Scale]:
+    """Each rung is a price, the quantity put forward at it, and what that got. The width is at least `least`."""
+    x = Scale([least, sum(asked for _, asked, _ in rungs)], LEFT, RIGHT)
+    y = Scale([1.1 * float(price) for price, _, _ in rungs], BOTTOM, TOP)
+    chart = Chart(
+        x.labels(short_kwh if unit == "kWh" else short_count), y.labels("{:.4g}".format), titles[0], titles[1]
+    )
     start = 0
-    for rung in rungs:
-        asked = rung["requested_kwh"]
-        got = rung["allocated_kwh"]
-        top = min(y(float(rung["price"])), BOTTOM - 2)
-        title = f"{show_price(rung['price'])}: {show_kwh(got)} accepted of {show_kwh(asked)}"
+    for price, asked, got in rungs:
+        top = min(y(float(price)), BOTTOM - 2)
+        title = f"At {plain_number(price)}: {got:,} accepted of {asked:,} {unit}"
         chart.boxes.append(Box("missed", x(start), x(start + asked), top, BOTTOM, title))
         if got:
             chart.boxes.append(Box("won", x(start), x(start + min(got, asked)), top, BOTTOM, title))
         start += asked
-    if side.result.data["allocated_kwh"]:
-        last = [rung["price"] for rung in rungs if rung["allocated_kwh"]][-1]
-        # A rung may cover several prices, so the exact one comes from the statistics, where they are of winners only.
-        exact = side.result.data["highest_price" if offers else "lowest_price"]
-        price = last if product.prices_of_all_bids else exact
-        level = y(float(price))
+    return chart, x, y
+
+
+def stack(side: Side) -> Chart:
+    rungs = [(Decimal(one["price"]), one["requested_kwh"], one["allocated_kwh"]) for one in side.stack.data["rungs"]]
+    offers = PRODUCTS[side.stack.data["product"]].of_offers
+    across = "Quantity offered, cheapest first" if offers else "Quantity bid for, highest price first"
+    chart, _, y = _ladder(rungs, "kWh", 0, across, "Price, p/kWh")
+    if side.cut_off is not None:
+        level = y(float(side.cut_off))
         chart.lines.append(("limit", [(LEFT, level), (RIGHT, level)]))
-        chart.note = (level, f"Cut-off: {show_price(price)}")
+        chart.note = (level, f"Cut-off: {show_price(side.cut_off)}")
+    return chart
+
+
+def uniform(bids: Sequence[tuple[Decimal, int, int]], quantity: int, unit: str) -> Chart:
+    """Each bid is its premium, its quantity and what it got. They are drawn from the highest premium down."""
+    rungs = sorted(bids, key=lambda bid: (-bid[0], not bid[2]))
+    chart, x, _ = _ladder(rungs, unit, quantity, f"Quantity bid for, highest premium first, {unit}", "Premium")
+    chart.lines.append(("limit", [(x(quantity), TOP), (x(quantity), BOTTOM)]))
+    return chart
+
+
+def clock(rounds: Sequence[Any], unit: str) -> Chart:
+    """A bar for each round's `demand`, at its `premium`, against a line for its `quantity`."""
+    y = Scale([1.1 * max(one.demand, one.quantity) for one in rounds], BOTTOM, TOP)
+    width = (RIGHT - LEFT) / max(FEWEST_SLOTS, len(rounds))
+    chart = Chart([], y.labels(short_count), "Round, and its premium", f"Demand, {unit}")
+    stride = math.ceil(len(rounds) / MOST_LABELS)
+    limit = []
+    for index, one in enumerate(rounds):
+        start = LEFT + index * width
+        left, right = round(start + 0.15 * width, 2), round(start + 0.85 * width, 2)
+        premium = plain_number(one.premium)
+        title = f"Round {one.round}, at a premium of {premium}: demand of {one.demand:,} for {one.quantity:,} {unit}"
+        within = y(min(one.demand, one.quantity))
+        chart.boxes.append(Box("won", left, right, BOTTOM, within, title))
+        if one.demand > one.quantity:
+            chart.boxes.append(Box("over", left, right, within, y(one.demand), title))
+        limit += [(round(start, 1), y(one.quantity)), (round(start + width, 1), y(one.quantity))]
+        if index % stride == 0:
+            chart.x_labels.append((round(start + width / 2, 1), f"{one.round}: {premium}"))
+    chart.lines.append(("limit", limit))
     return chart
 
 

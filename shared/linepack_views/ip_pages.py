@@ -12,10 +12,12 @@ from linepack_views.ip_points import IpPoint, ip_points
 from linepack_views.market_state import Terms
 from linepack_views.views import PAGE_SIZE, Page, Views
 
-_OUTCOMES = f"""id = ANY (ARRAY(
-    SELECT id FROM ip_bid_events WHERE position = $1 AND ($2::text IS NULL OR "user" = $2) AND type LIKE 'ip_bid.%'
-    AND (point, product, first_day, bundled_with) = ($3, $4, $5, $6)))
-    ORDER BY type, "user", reference OFFSET $7 LIMIT {PAGE_SIZE + 1}"""
+# What became of an auction's bids. Offers to surrender are for its period, and are settled when its last auction ends.
+_OUTCOMES = f"""month = $1
+    AND (type LIKE 'ip_bid.%' AND position = $2 AND coalesce(data::json ->> 'bundled_with', '') = $3
+        OR type = 'ip_surrender.accepted' AND position >= $2)
+    AND (place, kind, gas_day) = ($4, $5, $6) AND ($7::text IS NULL OR "user" = $7)
+    ORDER BY type, "user", reference OFFSET $8 LIMIT {PAGE_SIZE + 1}"""
 
 
 class IpOverview(BaseModel):
@@ -28,9 +30,13 @@ class IpOverview(BaseModel):
 
 
 class IpAuctionPage(IpAuctionHistory):
-    """`live` is what stands in the auction while it is under way, and `outcomes` what each bid was told at its end."""
+    """`live` is what stands in the auction while it is under way, and `outcomes` what each bid and offer got.
+
+    `demands` has each User's demand in each closed round, for the console alone.
+    """
 
     now: datetime
+    demands: dict[int, dict[str, int]]
     live: IpBook
     outcomes: Page
 
@@ -41,7 +47,7 @@ async def overview(views: Views, terms: Terms) -> IpOverview:
     return IpOverview(now=terms.now, points=points, under_way=await auctions_under_way(views, terms), to_come=to_come)
 
 
-async def live_in(views: Views, terms: Terms, auction: IpAuction, user: str | None) -> IpBook:
+async def _live_in(views: Views, terms: Terms, auction: IpAuction, user: str | None) -> IpBook:
     """One User's bids, demand and plan in an auction that is under way, or with no `user` everyone's."""
 
     def is_in_it(live: LiveIpBid | LiveIpDemand | LiveIpPlan) -> bool:
@@ -58,14 +64,18 @@ async def live_in(views: Views, terms: Terms, auction: IpAuction, user: str | No
 
 async def auction_page(views: Views, terms: Terms, result_id: str, user: str | None, page: int) -> IpAuctionPage:
     """With no `user` it has everyone's bids, which is for the console alone."""
-    history = await auction_history(views, terms, result_id)
+    history = await auction_history(views, terms, (await views.one(result_id)).id)
     auction = history.auction
     live = IpBook()
     found = []
     if history.ending:
-        name = auction.point, auction.product, auction.first_day, auction.bundled_with or ""
-        found = await views.select(_OUTCOMES, history.ending.position, user, *name, (page - 1) * PAGE_SIZE)
+        name = auction.bundled_with or "", auction.point, auction.product, auction.first_day
+        ending = history.ending
+        found = await views.select(_OUTCOMES, ending.month, ending.entry, *name, user, (page - 1) * PAGE_SIZE)
     else:
-        live = await live_in(views, terms, auction, user)
+        live = await _live_in(views, terms, auction, user)
     outcomes = Page(items=found[:PAGE_SIZE], page=page, more=len(found) > PAGE_SIZE)
-    return IpAuctionPage(**dict(history), now=terms.now, live=live, outcomes=outcomes)
+    closed = await views.select("id = ANY ($1)", [one.result_id for one in history.rounds])
+    figures = [(one.data["round"], step["figures"]) for one in closed for step in one.data["basis"]]
+    demands = {number: given["demands"] for number, given in figures if "demands" in given}
+    return IpAuctionPage(**dict(history), now=terms.now, demands=demands, live=live, outcomes=outcomes)

@@ -12,6 +12,11 @@ def short_kwh(kwh: float) -> str:
     return f"{kwh:,.0f} kWh" if kwh else "0"
 
 
+def short_count(quantity: float) -> str:
+    size, letter = next(one for one in ((1e9, "bn"), (1e6, "m"), (1e3, "k"), (0, "")) if quantity >= one[0])
+    return f"{quantity / (size or 1):,.4g}{letter}"
+
+
 def short_gbp(gbp: float) -> str:
     if gbp < 0:
         return f"-{short_gbp(-gbp)}"

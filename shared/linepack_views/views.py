@@ -6,20 +6,26 @@ from decimal import Decimal
 from typing import Any
 
 import asyncpg
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from linepack_contracts.products import PRODUCTS, is_offer
+from linepack_domain.calendar import first_of, last_of
+from linepack_domain.money import NO_GBP
 from linepack_domain.narration import headline
 from linepack_machine.records import sequence_start
-from linepack_views.projections import ANSWERS
+from linepack_views.projections import ANSWERS, NOT_REJECTED
 
 PAGE_SIZE = 50
 MAX_RELATED = 100
-_COLUMNS = "id, type, time, cause, position, month, data"
+_COLUMNS = "id, type, time, cause, position AS entry, month, data"
 _BIDS = "type IN ('bid.allocated', 'bid.unsuccessful')"
 _CHARGES = "\"user\" = $1 AND month = $2 AND type = 'charge.raised' AND kind = coalesce($3, kind)"
 _RUNS_OF_ENTRY = "type = 'allocation.completed' AND sequence BETWEEN $1 AND $1 || '~'"
-_BY_DAY = "gas_day NULLS FIRST, sequence"
+_OUTCOMES = "(type LIKE 'bid.%' OR type LIKE 'ip_bid.%' OR type LIKE 'ip_surrender.%')"
+_UNSETTLED = f"""
+    SELECT last_day FROM entries e WHERE "user" = $1 AND type = 'flows.reported' AND last_day BETWEEN $3 AND $4
+    AND {NOT_REJECTED}
+    EXCEPT SELECT gas_day FROM results WHERE "user" = $1 AND month = $2 AND type = 'imbalance.settled' ORDER BY 1"""
 
 
 class NotFound(Exception):
@@ -27,13 +33,17 @@ class NotFound(Exception):
 
 
 class Result(BaseModel):
-    """A published result. `cause` is the id of the message that set it off, and `data` holds its basis."""
+    """A published result. `cause` is the id of the message that set it off, and `data` holds its basis.
+
+    `position` is that message's in the journal. A User is not told it, as its gaps would count other Users' messages.
+    """
 
     id: str
     type: str
     time: datetime
     cause: str
-    position: int
+    position: int | None
+    entry: int = Field(0, exclude=True)
     month: str | None
     headline: str
     data: dict[str, Any]
@@ -45,10 +55,22 @@ class Page(BaseModel):
     more: bool
 
 
+class MonthPage(Page):
+    month: str
+
+
 class Total(BaseModel):
     kind: str
     charges: int
     amount_gbp: Decimal
+
+
+class Statement(MonthPage):
+    """The totals are of all its pages. `unsettled_days` have flows of the User's, whose charges are still to come."""
+
+    totals: list[Total]
+    total_gbp: Decimal
+    unsettled_days: list[date]
 
 
 class Owed(BaseModel):
@@ -74,8 +96,11 @@ class Day(BaseModel):
 
 
 class Side(BaseModel):
+    """`cut_off` is the last price that was accepted."""
+
     result: Result
     stack: Result
+    cut_off: Decimal | None
 
 
 class Auction(BaseModel):
@@ -107,6 +132,7 @@ class UserMonth(BaseModel):
     cash_calls: list[Result]
     totals: list[Total]
     total_gbp: Decimal
+    unsettled_days: list[date]
 
 
 class Explanation(BaseModel):
@@ -120,11 +146,6 @@ class Explanation(BaseModel):
     run: Result | None = None
     page: int = 1
     more: bool = False
-
-
-def _result(row: asyncpg.Record) -> Result:
-    data = json.loads(row["data"])
-    return Result(**dict(row, data=data), headline=headline(row["type"], data))
 
 
 def _places(data: dict[str, Any]) -> list[str]:
@@ -144,7 +165,12 @@ class Views:
             values = (*values, self._reader)
             where = f'("user" IS NULL OR "user" = ${len(values)}) AND {where}'
         rows = await self.pool.fetch(f"SELECT {_COLUMNS} FROM results WHERE {where}", *values)
-        return [_result(row) for row in rows]
+        return list(map(self._result, rows))
+
+    def _result(self, row: asyncpg.Record) -> Result:
+        data = json.loads(row["data"])
+        position = row["entry"] if self._reader is None else None
+        return Result(**dict(row, data=data), position=position, headline=headline(row["type"], data))
 
     async def paged(self, source: str, order: str, page: int, *values: object, size: int = PAGE_SIZE) -> Page:
         """`source` is a table and a condition. The ids are paged first, to keep whole rows out of the sort."""
@@ -152,10 +178,12 @@ class Views:
         items = await self.select(f"id = ANY (ARRAY({ids})) ORDER BY {order}", *values)
         return Page(items=items[:size], page=page, more=len(items) > size)
 
-    async def _one(self, result_id: str, result_type: str | None = None) -> Result:
-        for result in await self.select("id = $1 AND type = coalesce($2, type)", result_id, result_type):
-            return result
-        raise NotFound(f"No {result_type or 'result'} has that id.")
+    async def one(self, start: str, result_type: str | None = None) -> Result:
+        """The result whose id is this, or starts with it."""
+        found = await self.select("id BETWEEN $1 AND $1 || '~' AND type = coalesce($2, type)", start, result_type)
+        if len(found) != 1:
+            raise NotFound("Several results' ids start so." if found else f"No {result_type or 'result'} has that id.")
+        return found[0]
 
     async def day(self, gas_day: date | None) -> Day:
         """By default, the Day that was measured last."""
@@ -195,9 +223,9 @@ class Views:
         return await self.paged(source, "sequence DESC", page, product)
 
     async def auction(self, result_id: str, page: int) -> Auction:
-        result = await self._one(result_id, "allocation.completed")
+        result = await self.one(result_id, "allocation.completed")
         places = _places(result.data)
-        prefix = sequence_start(result.position)
+        prefix = sequence_start(result.entry)
         of_entry = "type IN ('allocation.completed', 'auction.stacked') AND sequence BETWEEN $1 AND $1 || '~'"
         here = {
             (one.type, one.data["product"]): one
@@ -205,7 +233,7 @@ class Views:
             if _places(one.data) == places
         }
         sides = [
-            Side(result=here["allocation.completed", product], stack=stack)
+            Side(result=here["allocation.completed", product], stack=stack, cut_off=await self._cut_off(stack))
             for (kind, product), stack in here.items()
             if kind == "auction.stacked" and ("allocation.completed", product) in here
         ]
@@ -213,16 +241,23 @@ class Views:
         order = "price, sequence" if is_offer(product) else "price DESC, sequence"
         source = f"results WHERE {_BIDS} AND position = $1 AND kind = $2 AND place = ANY ($3)"
         return Auction(
-            result=result, sides=sides, bids=await self.paged(source, order, page, result.position, product, places)
+            result=result, sides=sides, bids=await self.paged(source, order, page, result.entry, product, places)
         )
+
+    async def _cut_off(self, stack: Result) -> Decimal | None:
+        """From the allocations, since a long stack's rungs cover several prices, and a trade's statistics all bids."""
+        query = f"""SELECT {"max" if is_offer(stack.data["product"]) else "min"}(price) FROM results
+            WHERE {_BIDS} AND type = 'bid.allocated' AND position = $1 AND kind = $2 AND place = ANY ($3)"""
+        price: Decimal | None = await self.pool.fetchval(query, stack.entry, stack.data["product"], _places(stack.data))
+        return price
 
     async def latest(self, result_type: str, page: int) -> Page:
         return await self.paged("results WHERE type = $1", "sequence DESC", page, result_type)
 
     async def trade(self, result_id: str) -> Trade:
-        result = await self._one(result_id, "trade.cleared")
+        result = await self.one(result_id, "trade.cleared")
         where = f"{_RUNS_OF_ENTRY} ORDER BY sequence"
-        return Trade(result=result, aseps=await self.select(where, sequence_start(result.position)))
+        return Trade(result=result, aseps=await self.select(where, sequence_start(result.entry)))
 
     async def users(self, page: int) -> Users:
         """Each User that has any result, with the months that they are for."""
@@ -232,13 +267,10 @@ class Views:
         rows = await self.pool.fetch(query, (page - 1) * PAGE_SIZE, PAGE_SIZE + 1)
         return Users(users={row[0]: row[1] for row in rows[:PAGE_SIZE]}, page=page, more=len(rows) > PAGE_SIZE)
 
-    async def user(self, user: str, month: str | None) -> UserMonth:
+    async def user(self, user: str, month: str | None, this_month: str) -> UserMonth:
         """By default, the latest month in which the User was charged, or else had any result."""
-        months = await self.pool.fetchval(
-            'SELECT array_agg(month ORDER BY month) FROM user_months WHERE "user" = $1', user
-        )
-        if not months:
-            raise NotFound(f"There are no results for the User {user}.")
+        active = 'SELECT array_agg(month ORDER BY month) FROM user_months WHERE "user" = $1'
+        months = await self.pool.fetchval(active, user) or [this_month]
         charged = "SELECT max(month) FROM results WHERE \"user\" = $1 AND type = 'charge.raised'"
         month = month or await self.pool.fetchval(charged, user) or months[-1]
         of_month = '"user" = $1 AND month = $2 AND type = ANY ($3) ORDER BY sequence'
@@ -247,7 +279,6 @@ class Views:
             found = {one.data[field]: one for one in await self.select(of_month, user, month, [result_type])}
             return [found[key] for key in sorted(found)]
 
-        totals = await self.totals(user, month)
         return UserMonth(
             user=user,
             month=month,
@@ -256,39 +287,43 @@ class Views:
             imbalances=await newest("imbalance.settled", "gas_day"),
             assessments=await newest("credit.assessed", "gas_day"),
             cash_calls=await self.select(of_month, user, month, ["cash_call.issued", "cash_call.overdue"]),
-            totals=totals,
-            total_gbp=sum((total.amount_gbp for total in totals), Decimal("0.00")),
+            **await self._totals(user, month, None),
         )
 
-    async def totals(self, user: str, month: str, kind: str | None = None) -> list[Total]:
-        sums = "kind, count(*) charges, sum(amount_gbp) amount_gbp"
-        query = f"SELECT {sums} FROM results WHERE {_CHARGES} GROUP BY 1 ORDER BY 1"
-        return [Total(**row) for row in await self.pool.fetch(query, user, month, kind)]
+    async def _totals(self, user: str, month: str, kind: str | None) -> dict[str, Any]:
+        query = f"""SELECT kind, count(*) charges, sum(amount_gbp) amount_gbp FROM results
+            WHERE {_CHARGES} GROUP BY 1 ORDER BY 1"""
+        totals = [Total(**row) for row in await self.pool.fetch(query, user, month, kind)]
+        unsettled = [day for (day,) in await self.pool.fetch(_UNSETTLED, user, month, first_of(month), last_of(month))]
+        return {
+            "totals": totals,
+            "total_gbp": sum((one.amount_gbp for one in totals), NO_GBP),
+            "unsettled_days": unsettled,
+        }
 
-    async def statement(self, user: str, month: str, kind: str | None, page: int, size: int = PAGE_SIZE) -> Page:
-        return await self.paged(f"results WHERE {_CHARGES}", _BY_DAY, page, user, month, kind, size=size)
+    async def statement(self, user: str, month: str, kind: str | None, page: int, size: int = PAGE_SIZE) -> Statement:
+        order = "gas_day NULLS FIRST, sequence"
+        lines = await self.paged(f"results WHERE {_CHARGES}", order, page, user, month, kind, size=size)
+        return Statement(**dict(lines), month=month, **await self._totals(user, month, kind))
 
     async def news(self, user: str, page: int, size: int = PAGE_SIZE) -> Page:
         """A User's own results, latest first, less answers and the steps of transfers, which a rival can multiply."""
         source = f"""results WHERE "user" = $1 AND type NOT IN {(*ANSWERS, "transfer.updated")}"""
         return await self.paged(source, "sequence DESC", page, user, size=size)
 
-    async def whole_statement(self, user: str, month: str) -> list[Result]:
-        return await self.select(f"{_CHARGES} ORDER BY {_BY_DAY}", user, month, None)
-
-    async def bids(self, user: str, month: str, page: int) -> Page:
-        source = f'results WHERE "user" = $1 AND month = $2 AND {_BIDS}'
-        return await self.paged(source, "sequence DESC", page, user, month)
+    async def bids(self, user: str, month: str, page: int) -> MonthPage:
+        source = f'results WHERE "user" = $1 AND month = $2 AND {_OUTCOMES}'
+        return MonthPage(**dict(await self.paged(source, "sequence DESC", page, user, month)), month=month)
 
     async def explanation(self, result_id: str, page: int = 1) -> Explanation:
-        result = await self._one(result_id)
+        result = await self.one(result_id)
         where = f"""id = ANY (ARRAY(
             SELECT r.id FROM results this JOIN results r USING ("user", month)
             WHERE this.id = $1 AND r.id <> $1 AND CASE WHEN this.kind = ANY ($2)
                 THEN (r.kind, r.reference, r.gas_day) IS NOT DISTINCT FROM (this.kind, this.reference, this.gas_day)
                 ELSE r.position = this.position END
             ORDER BY r.sequence DESC OFFSET {(page - 1) * MAX_RELATED:d} LIMIT {MAX_RELATED + 1})) ORDER BY sequence"""
-        related = await self.select(where, result_id, list(PRODUCTS))
+        related = await self.select(where, result.id, list(PRODUCTS))
         return Explanation(
             result=result,
             related=related[-MAX_RELATED:],
@@ -301,6 +336,6 @@ class Views:
         if result.type not in ("bid.allocated", "bid.unsuccessful"):
             return None
         where = f"{_RUNS_OF_ENTRY} AND kind = $2"
-        runs = await self.select(where, sequence_start(result.position), result.data["product"])
+        runs = await self.select(where, sequence_start(result.entry), result.data["product"])
         place = result.data.get("asep") or result.data["direction"]
         return next((run for run in runs if place in _places(run.data)), None)

@@ -100,7 +100,7 @@ def test_publish_says_so_when_nothing_is_running(run, tmp_path, monkeypatch):
             {"POSTGRES": "any", "POSTGRES_CA_FILE": "system", "POSTGRES_SSLMODE": "require"},
             "verify-full",
         ),
-        ("console", {"POSTGRES": "unused", "HTTP_HOST": "0.0.0.0"}, "set LINEPACK_CONSOLE_TOKEN"),
+        ("console", {"POSTGRES": "unused"}, "set LINEPACK_CONSOLE_TOKEN"),
         ("console", {"POSTGRES": "unused", "CONSOLE_TOKEN": "short"}, "at least 16 characters"),
     ],
 )

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from linepack_gateway.batching import SPACING_SECONDS, RequestBatcher
+from linepack_web.batching import SPACING_SECONDS, RequestBatcher
 
 
 async def test_those_who_come_during_a_call_share_the_next_and_neither_a_failure_nor_a_leaver_harms_the_rest():
@@ -36,7 +36,7 @@ async def test_a_lone_call_starts_at_once_and_those_soon_after_it_wait_to_share_
     async def work(items):
         return items
 
-    monkeypatch.setattr("linepack_gateway.batching.time", SimpleNamespace(monotonic=lambda: 1.0))
+    monkeypatch.setattr("linepack_web.batching.time", SimpleNamespace(monotonic=lambda: 1.0))
     monkeypatch.setattr(asyncio, "sleep", note)
     batcher = RequestBatcher(work)
     assert (await batcher("a"), waits) == (["a"], [])

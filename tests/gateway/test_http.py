@@ -5,19 +5,17 @@ import socket
 from contextlib import asynccontextmanager
 from unittest.mock import AsyncMock
 
-import httpx
 import pytest
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from linepack_console import server as console
-from linepack_gateway.authentication import Authenticator
-from linepack_gateway.credentials import Caller
-from linepack_gateway.rate_limits import RateLimiter
+from linepack_gateway.limits import Limiter
 from linepack_runtime.http_server import MAX_HEAD_BYTES, http_server
 from linepack_runtime.settings import Settings
-from tests.support.read_side import Gateway
+from linepack_web.access import Authenticator
+from linepack_web.credentials import Caller
+from tests.support.read_side import Gateway, client_of, console_app
 
 UPGRADE = "Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AAMAAABkAAQAAP__\r\n"
 STREAM = {"Accept": "text/event-stream"}
@@ -67,11 +65,6 @@ def test_an_idle_connection_outlasts_a_load_balancers_minute_unless_it_is_set_ot
     assert (usual.timeout_keep_alive > 60, chosen.timeout_keep_alive) == (True, 620)
 
 
-def client_of(app):
-    headers = {"Authorization": "Bearer lpk_key"}
-    return httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1", headers=headers)
-
-
 @pytest.fixture
 def gateway(monkeypatch):
     """Every caller is alder, and Postgres is away."""
@@ -80,7 +73,7 @@ def gateway(monkeypatch):
 
 
 async def test_a_trailing_slash_is_not_redirected_but_means_the_same(gateway):
-    pages = console.build_app(Settings(), gateway.market, None, dict)
+    pages = console_app(gateway.pool)
     async with client_of(gateway.app) as api, client_of(pages) as ui:
         replies = [await api.post("/v1/messages/", content="{"), await api.get("/static"), await ui.get("/api/")]
     assert [reply.status_code for reply in replies] == [400, 404, 200]
@@ -101,13 +94,13 @@ async def test_a_stream_that_meets_an_outage_is_told_to_come_back_and_is_counted
     async with client_of(gateway.app) as api:
         stream, poll = await api.get("/v1/results", headers=STREAM), await api.get("/v1/results")
     assert (stream.status_code, stream.headers["content-type"].split(";")[0]) == (200, "text/event-stream")
-    assert (stream.text.startswith(": 503 "), stream.text.endswith("\nretry: 2000\n\n")) == (True, True)
+    assert (stream.text.startswith(": 503 "), stream.text.endswith("\nid: start\nretry: 2000\n\n")) == (True, True)
     counted = gateway.registry.get_sample_value("linepack_gateway_requests_total", {"kind": "read", "status": "503"})
     assert (poll.status_code, counted) == (503, 2)
 
 
 async def test_over_its_rate_a_new_stream_is_refused_and_one_that_resumes_is_told_when(gateway, monkeypatch):
-    monkeypatch.setattr(RateLimiter, "spend", AsyncMock(side_effect=HTTPException(429, "Over", {"Retry-After": "7"})))
+    monkeypatch.setattr(Limiter, "spend", AsyncMock(side_effect=HTTPException(429, "Over", {"Retry-After": "7"})))
     async with client_of(gateway.app) as api:
         new = await api.get("/v1/results", headers=STREAM)
         resumed = await api.get("/v1/results", headers=STREAM | {"Last-Event-ID": "start"})

@@ -10,10 +10,10 @@ from joserfc.jwk import ECKey
 from joserfc.jws import JWSRegistry
 from starlette.exceptions import HTTPException
 
-from linepack_gateway import provider as providers
-from linepack_gateway.credentials import Caller
-from linepack_gateway.provider import IdentityProvider
 from linepack_runtime.settings import Settings
+from linepack_web import provider as providers
+from linepack_web.credentials import Caller
+from linepack_web.provider import IdentityProvider
 
 ISSUER = "http://127.0.0.1"
 DISCOVERY = f"{ISSUER}/.well-known/openid-configuration"

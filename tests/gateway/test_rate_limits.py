@@ -1,11 +1,12 @@
+import asyncio
 from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
 from starlette.exceptions import HTTPException
 
-from linepack_gateway import rate_limits
-from linepack_gateway.rate_limits import BURST, LONGEST_WAIT_SECONDS, PACE_SECONDS, RateLimiter
+from linepack_gateway import limits as rate_limits
+from linepack_gateway.limits import BURST, LONGEST_WAIT_SECONDS, PACE_SECONDS, Limiter
 
 
 @pytest.fixture
@@ -18,22 +19,22 @@ def waits(monkeypatch):
             noted.append(paces)
 
     monkeypatch.setattr(rate_limits, "time", SimpleNamespace(monotonic=lambda: 0.0, time=lambda: 0.0))
-    monkeypatch.setattr(rate_limits, "asyncio", SimpleNamespace(sleep=note))
+    monkeypatch.setattr(rate_limits, "asyncio", SimpleNamespace(sleep=note, Lock=asyncio.Lock))
     return noted
 
 
 async def test_beyond_a_burst_a_users_messages_are_spaced_out_and_another_users_are_not(waits):
-    limits = RateLimiter("1000/second")
+    limits = Limiter("1000/second", 1)
     for user in [*["alder"] * (BURST + 3), "birch"]:
         await limits.pace(user, "send")
     assert waits == [1, 2, 3]
 
 
 async def test_a_burst_of_refusals_is_given_at_once_and_a_flood_of_them_waits_but_only_so_long(waits):
-    limits, flood = RateLimiter("1/hour"), 2000
-    await limits.spend("alder", "send")
+    limits, flood = Limiter("1/hour", 1), 2000
+    await limits.spend("alder", "send", 1)
     for _ in range(flood):
         with suppress(HTTPException):
-            await limits.spend("alder", "send")
+            await limits.spend("alder", "send", 1)
     assert (len(waits), waits[:3]) == (flood - BURST, [1, 2, 3])
-    assert max(waits) * PACE_SECONDS < LONGEST_WAIT_SECONDS
+    assert max(waits) * PACE_SECONDS <= LONGEST_WAIT_SECONDS

@@ -43,6 +43,7 @@ def test_no_rule_uses_a_float_or_the_clock():
         "linepack_runtime",
         "linepack_console",
         "linepack_views",
+        "linepack_web",
         "linepack_files",
         "linepack_gateway",
         "linepack_sequencer",

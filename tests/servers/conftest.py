@@ -1,4 +1,5 @@
 import os
+import secrets
 from contextlib import ExitStack, contextmanager
 
 import pytest
@@ -43,7 +44,7 @@ def servers(request, tmp_path_factory):
             request.getfixturevalue("jars")
             kafka = running.enter_context(shared_kafka(logs))
         postgres = postgres or running.enter_context(shared_postgres(logs))
-        yield Settings.only(**kafka, postgres=postgres)
+        yield Settings.only(**kafka, postgres=postgres, console_token=secrets.token_hex(16))
 
 
 @pytest.fixture

@@ -5,13 +5,12 @@ from urllib.parse import urlencode
 
 import httpx
 import pytest
-from pydantic import SecretStr
 
 from linepack import memory, services
 from linepack_cli.admin import provision
 from linepack_cli.demo.market import MAPLE, demo_market
-from linepack_cli.embedded.child import stop_all
-from linepack_cli.embedded.ports import LOOPBACK, free_ports
+from linepack_cli.embedded.ports import LOOPBACK
+from linepack_console.server import SITE
 from linepack_contracts import topics
 from linepack_contracts.parameters import EDITION
 from linepack_files.messages import parse_messages
@@ -20,14 +19,17 @@ from linepack_runtime import layout
 from linepack_views import store
 from linepack_views.projections import PROJECTIONS
 from tests.support.browser import HOSTILE, chromium
+from tests.support.crawler import operations
+from tests.support.gateway import ask_console
+from tests.support.read_side import console_app
 from tests.support.servers import eventually, sql
 
 
-def caught_up(client, address):
+def caught_up(client, stack):
     published = len(list(client.values((*topics.RESULTS, topics.REFUSED))))
     count = f"SELECT count(*) FROM {client.settings.schema_of('console')}.results"
-    eventually(lambda: httpx.get(f"{address}/api/users").is_success and sql(client.settings, count) == [(published,)])
-    eventually(lambda: httpx.get(f"{address}/api/operations").json()["lag"].get("console") == 0)
+    eventually(lambda: ask_console(stack, "/api/users").is_success and sql(client.settings, count) == [(published,)])
+    eventually(lambda: set(ask_console(stack, "/api/operations").json()["lag"].values()) == {0})
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +43,7 @@ def console(open_market):
         )
         client.settle(client.send_file(events, memory.timetable_end(events, None)), stack.require_well)
         address = f"http://{LOOPBACK}:{stack.ports['console']}"
-        caught_up(client, address)
+        caught_up(client, stack)
         yield address, stack, client
 
 
@@ -61,6 +63,7 @@ def page(browser, console):
         "response", lambda response: response.status < 400 or "favicon" in response.url or faults.append(response.url)
     )
     page.on("load", lambda loaded: faults.extend(["markup"] * loaded.locator("img, script").count()))
+    page.goto(console[1].console_link())
     yield page
     page.close()
     assert faults == []
@@ -71,7 +74,7 @@ def test_an_analyst_goes_from_the_day_to_an_auction_to_why_an_offer_got_what_it_
     assert "1,080 GWh" in page.get_by_role("row", name="St Fergus").first.inner_text()
     page.get_by_role("row", name="daily surrender").get_by_role("link", name="Chart").click()
     assert page.locator("svg .note").all_text_contents() == ["Cut-off: 0.4500 p/kWh", "Cut-off: 0.3400 p/kWh"]
-    page.get_by_role("row").filter(has_text=HOSTILE).get_by_role("link", name="25 GWh").click()
+    page.get_by_role("row").filter(has_text=HOSTILE).get_by_role("link", name="25,000,000 kWh").click()
     assert page.locator("h1").inner_text().startswith(f"{HOSTILE}'s offer buy-back")
     assert "10,000,000 kWh was matched with dearer bids" in page.locator(".steps").first.inner_text()
     assert "is paid £85,000.00" in page.locator("main").inner_text()
@@ -84,7 +87,7 @@ def test_a_clock_auction_is_drawn_round_by_round_with_what_each_user_got(page):
     rounds = page.request.get(page.url.replace("/interconnection", "/api/interconnection")).json()["rounds"]
     assert page.locator("rect.won").count() == len(rounds) > 2
     assert page.locator("rect.over").count() == sum(one["demand"] > one["quantity"] for one in rounds) > 0
-    page.get_by_role("link", name="'s bid").first.click()
+    page.locator("table").last.get_by_role("link", name="kWh/").first.click()
     assert "EID B4.5.4" in page.locator(".steps").first.inner_text()
 
 
@@ -99,8 +102,8 @@ def test_a_user_with_a_hostile_name_has_its_pages_and_its_statement_is_paged(pag
     page.goto("/users")
     page.get_by_role("link", name=HOSTILE).click()
     assert page.locator("h1").inner_text() == f"{HOSTILE}: November 2007"
-    lines = sum(int(cell) for cell in page.locator("section").first.locator("td:nth-child(2)").all_inner_texts())
-    page.get_by_role("row", name="Total").get_by_role("link").click()
+    lines = sum(int(cell) for cell in page.locator("table").first.locator("td:nth-child(2)").all_inner_texts())
+    page.get_by_text("Total:").get_by_role("link").click()
     for shown in range(50, lines, 50):
         assert page.locator("tr").count() == 1 + 50
         page.get_by_role("link", name="Next").click()
@@ -119,15 +122,16 @@ def test_a_bar_of_indebtedness_leads_to_its_assessment(page):
 
 def test_the_operator_finds_the_register_the_edition_the_timetable_and_a_users_holdings(page):
     expected = {
-        "Book": "No bid or offer is live",
-        "Transfers": "confirmed",
-        "Parameters": f"The market runs on edition {EDITION}",
-        "Timetable": "Credit assessment",
-        "Register": "terminated, from Tue 27 Nov 2007",
+        ("Follow auctions", "Book"): "Nothing is live",
+        ("Look up a User", "Transfers"): "confirmed",
+        ("Set up", "Parameters"): f"The market runs on edition {EDITION}",
+        ("Run the Day", "Timetable"): "Credit assessment",
+        ("Set up", "Register"): "terminated, from Tue 27 Nov 2007",
     }
     page.goto("/")
-    for link, words in expected.items():
-        page.get_by_role("link", name=link, exact=True).click()
+    for links, words in expected.items():
+        for link in links:
+            page.get_by_role("link", name=link, exact=True).click()
         assert words in page.locator("main").inner_text()
     page.get_by_role("link", name=HOSTILE).click()
     page.get_by_role("link", name="November 2007").click()
@@ -137,11 +141,12 @@ def test_the_operator_finds_the_register_the_edition_the_timetable_and_a_users_h
 
 
 def test_operations_shows_lag_rejections_and_dead_letters(page):
-    for link in ("Auctions", "API", "Operations"):
-        page.goto("/")
+    for link in ("Follow auctions", "Auctions", "Check the system", "API", "Operations"):
         page.get_by_role("link", name=link, exact=True).click()
     shown = page.locator("main").inner_text()
-    assert all(words in shown for words in ("sequencer", "below the reserve price", "<img src=x onerror=alert(1)>"))
+    assert all(
+        words in shown for words in ("sequencer", "gateway", "below the reserve price", "<img src=x onerror=alert(1)>")
+    )
 
 
 @pytest.mark.parametrize(
@@ -157,54 +162,56 @@ def test_operations_shows_lag_rejections_and_dead_letters(page):
         (f"/explain/{'0' * 32}", 404),
         ("/book?name=&product=&gas_day=", 200),
         ("/holdings?gas_day=9999-12-31", 422),
-        ("/holdings?name=nobody&month=2199-12", 200),
+        ("/holdings?name=Elm+Gas&month=2099-12", 200),
         (f"/interconnection/auctions/{'0' * 32}", 404),
         ("/interconnection/results?page=999", 200),
         ("/nowhere", 404),
     ],
 )
 def test_a_page_and_its_json_answer_alike(console, path, status):
-    as_page, as_json = (httpx.get(f"{console[0]}{prefix}{path}") for prefix in ("", "/api"))
+    as_page, as_json = (ask_console(console[1], prefix + path) for prefix in ("", "/api"))
     assert (as_page.status_code, as_json.status_code) == (status, status)
     assert ("detail" in as_json.json(), as_page.headers["content-type"]) == (status != 200, "text/html; charset=utf-8")
 
 
-def test_it_is_read_only_and_answers_only_to_its_own_name(console):
-    assert httpx.post(f"{console[0]}/api/day").status_code == 405
-    assert httpx.get(f"{console[0]}/api/day", headers={"Host": "rebound.example"}).status_code == 403
+@pytest.mark.parametrize("width", [375, 1280])
+def test_no_page_needs_a_sideways_scroll_and_at_a_desk_the_menu_keeps_to_its_two_lines(page, width):
+    page.set_viewport_size({"width": width, "height": 700})
+    for path in (path for group in SITE.menu.values() for path, label in group.items() if label):
+        page.goto(path)
+        hidden = page.evaluate(
+            "[...document.querySelectorAll('html, main, table')].some(one => one.scrollWidth > one.clientWidth)"
+        )
+        assert (path, hidden) == (path, False)
+        assert width < 1280 or [nav.bounding_box()["height"] for nav in page.locator("nav").all()] == [44, 44]
 
 
-def test_with_a_token_nothing_but_the_probes_is_served_without_it(console):
-    stack, token, (port,) = console[1], "a-token-that-is-long-enough", free_ports(1)
-    open_settings, stack.settings = (
-        stack.settings,
-        stack.settings.model_copy(update={"console_token": SecretStr(token)}),
-    )
-    stack.add("guarded", "console", port)
-    stack.settings = open_settings
-    stack.wait("guarded")
-    attempts = [
-        {},
-        {"auth": ("any", "wrong")},
-        {"auth": ("any", token)},
-        {"headers": {"Authorization": f"Bearer {token}"}},
-    ]
-    assert [httpx.get(f"http://{LOOPBACK}:{port}/api/users", **one).status_code for one in attempts] == [
-        401,
-        401,
-        200,
-        200,
-    ]
-    assert httpx.get(f"http://{LOOPBACK}:{port}/metrics").status_code == 200
-    stop_all([stack.children.pop("guarded")])
+def test_nothing_but_the_probes_and_signing_in_is_served_without_the_token(console):
+    address, stack, _ = console
+    token = stack.settings.console_token.get_secret_value()
+    paths = ["/", "/api", "/api/openapi.json", *(one.path for one in operations(console_app(None), "get"))]
+    with httpx.Client(base_url=address) as web:
+        for given in ({}, {"auth": ("any", token)}, {"headers": {"Authorization": f"Bearer {token}x"}}):
+            assert {web.get(path, **given).status_code for path in paths if "sign-in" not in path} == {401}
+        assert [web.get(path).status_code for path in ("/readyz", "/sign-in", "/sign-in?token=guess")] == [
+            200,
+            200,
+            401,
+        ]
+        assert web.get("/sign-in", params={"token": token}).headers["location"] == "/"
+        assert (token in str(web.cookies), web.get("/api/day").status_code, web.post("/api/day").status_code) == (
+            False,
+            200,
+            401,
+        )
 
 
 def test_a_lost_schema_is_filled_again_from_kafka(console):
-    address, stack, client = console
-    before = httpx.get(f"{address}/api/user", params={"name": MAPLE}).json()
+    _, stack, client = console
+    before = ask_console(stack, "/api/user", name=MAPLE).json() | {"as_of": None}
     sql(stack.settings, f"DROP SCHEMA {stack.settings.schema_of('console')} CASCADE")
-    caught_up(client, address)
-    assert httpx.get(f"{address}/api/user", params={"name": MAPLE}).json() == before
+    caught_up(client, stack)
+    assert ask_console(stack, "/api/user", name=MAPLE).json() | {"as_of": None} == before
 
 
 def test_a_schema_of_the_first_release_opens_and_comes_to_equal_one_filled_from_kafka(console):

@@ -203,10 +203,10 @@ def test_a_key_with_a_limit_sends_nothing_dearer_in_any_product_and_cannot_set_l
     items = junior.batch([{"id": f"dear {n}", "type": kind, "data": data} for n, (kind, data) in enumerate(dear)])
     assert {item["status"] for item in items} == {403}
     assert items[0]["detail"].startswith("It could come to £600.00, and one message")
-    form = dear[1][1] | {"form_token": junior.token("/"), "id": "by form"}
-    assert [junior.post("/send/bid.submitted", data=form | {"step": step}).status_code for step in ("", "send")] == [
-        403
-    ] * 2
+    form = {"form_token": junior.token("/")}
+    held = json.dumps([{"id": "by form", "type": dear[1][0], "data": dear[1][1]}], default=str)
+    assert junior.post("/send/bid.submitted", data=form | dear[1][1]).status_code == 403
+    assert "1 rejected" in junior.post("/batch", data=form | {"messages": held}).text
     assert (junior.get("/send/limits.set").status_code, len(journalled(market, desk))) == (403, 1)
     assert desk.tell("limits.set", {"user": desk.user, "max_price": "2"}).status_code == 200
     assert junior.state("limits") | {"as_of": None} == {"as_of": None, "max_price": "2.0000", "max_quantity_kwh": None}
@@ -227,7 +227,7 @@ def workbook(rows):
 
 def test_an_upload_reads_a_workbook_the_template_or_a_layout_and_refuses_what_is_too_much(market, desk):
     headings = desk.sign_in().get("/upload/template.csv").content.decode("utf-8-sig").strip()
-    row = ["daily_capacity", "b", "Bacton", None, LATER, None, 1_000_000, 0.05]
+    row = ["daily_capacity", "Bacton", None, LATER, None, 1_000_000, 0.05, None, None, "b"]
     own_words = f"Ref;Terminal;Delivery;MWh;p/kWh\nb;Bacton;{LATER};1000;0,05"
     layout = 'constants.product = "daily_capacity"\nunits.quantity_kwh = "MWh"\n'
     layout += (
@@ -235,28 +235,25 @@ def test_an_upload_reads_a_workbook_the_template_or_a_layout_and_refuses_what_is
     )
     for status, page in (
         upload(desk, "bids.xlsx", workbook([headings.replace('"', "").split(","), row])),
-        upload(desk, "bids.csv", f"{headings}\ndaily_capacity,b,Bacton,,{LATER},,1000000,0.05,,"),
+        upload(desk, "bids.csv", f"{headings}\ndaily_capacity,Bacton,,{LATER},,1000000,0.05,,,b"),
         upload(desk, "bids.csv", own_words, layout=layout),
     ):
-        assert (status, "you pay <strong>£500.00" in page, "Send all 1" in page) == (200, True, True), page
+        assert (status, "you pay <strong>£500.00" in page, ">Send<" in page) == (200, True, True), page
     short = "product,bid_id,asep,gas_day,quantity_kwh,price"
     rows = [f"daily_capacity,b{n},Bacton,{LATER},1000000,0.05" for n in range(1001)]
     for content, status, words in (
         (f"user,{short}\n{RIVALS[0]},{rows[0]}", 200, f"The user of this message must be {desk.user}"),
-        (own_words, 400, "Here is a layout to start from"),
+        (own_words, 400, "columns."),
         ("\n".join([short, *rows]), 400, "the most is 1,000"),
         (workbook([["x" * 30_000 + str(n)] for n in range(200)]), 400, "unpack"),
         (b"PK\x03\x04" + bytes(100), 400, "bids.csv"),
         (bytes(1_100_000), 413, "at most 1,048,576 bytes"),
     ):
         got, page = upload(desk, "bids.csv", content)
-        assert (got, words in page, "Send all" in page) == (status, True, False), page
+        assert (got, words in page, 'action="/batch"' in page) == (status, True, False), page
     forged = desk.post("/upload", data={"form_token": "x"}, files={"file": ("a.csv", short)})
-    assert (forged.status_code, desk.post("/upload", content=b"x").status_code, journalled(market, desk)) == (
-        403,
-        400,
-        [],
-    )
+    broken = desk.post("/upload", content=b"x", headers={"Content-Type": "multipart/form-data"})
+    assert (forged.status_code, broken.status_code, journalled(market, desk)) == (403, 400, [])
 
 
 def test_a_client_that_is_generated_from_the_document_sends_a_batch_and_reads_typed_results(market, desk, tmp_path):
@@ -296,7 +293,7 @@ def follow(page, role, name):
 def choose(page, rows):
     table = "\n".join(["product,bid_id,asep,gas_day,quantity_kwh,price", *rows]).encode()
     page.get_by_label("File").set_input_files({"name": "bids.csv", "mimeType": "text/csv", "buffer": table})
-    follow(page, "button", "See the cost")
+    follow(page, "button", "Review")
 
 
 @pytest.mark.parametrize("width", [375, 1280])
@@ -308,8 +305,8 @@ def test_500_bids_with_two_bad_rows_are_mended_sent_traced_and_withdrawn(market,
         follow(page, "link", "Upload bids")
         choose(page, [*rows[:40], rows[40].replace("1000000", "lots"), *rows[41:499], rows[499] + "5555"])
         assert "2 of its 500 rows cannot be sent" in page.get_by_role("alert").inner_text()
-        faults = page.locator("tr.alarm").all_inner_texts()
-        assert [(re.match(r"Row (\d+)", one)[1], "quantity_kwh" in one) for one in faults] == [
+        faults = page.locator("tr:has(.alarm)").all_inner_texts()
+        assert [(re.search(r"(\d+)", one)[1], "quantity_kwh" in one) for one in faults] == [
             ("42", True),
             ("501", False),
         ]
@@ -320,14 +317,14 @@ def test_500_bids_with_two_bad_rows_are_mended_sent_traced_and_withdrawn(market,
         page.reload()
         follow(page, "link", "Everything sent")
         assert page.get_by_role("link", name=HOSTILE).count() == 50
-        follow(page, "link", "My bids")
+        follow(page, "link", re.compile("^Book$"))
         for box in page.get_by_role("checkbox").all()[:3]:
             box.check()
         follow(page, "button", "Withdraw those ticked")
-        follow(page, "button", "Send all 3")
-        follow(page, "link", "My live bids")
+        follow(page, "button", "Withdraw all 3")
+        follow(page, "link", "My book")
         follow(page, "link", "Withdraw all")
-        follow(page, "button", "Send all 497")
+        follow(page, "button", "Withdraw all 497")
         assert page.get_by_role("status").inner_text() == "497 accepted."
     assert (desk.state("bids")["items"], len(journalled(market, desk))) == ([], 1000)
 
@@ -336,7 +333,9 @@ def test_with_1000_notices_from_rivals_the_cash_call_is_on_a_phones_first_screen
     (stack, client), script = market, Script("flood")
     for day in days(TODAY - 40 * DAY, TODAY):
         script.send("prices.published", gas_day=day, sap=1)
-    script.send("invoice.issued", user=desk.user, invoice_id="i", month=f"{TODAY:%Y-%m}", amount_gbp=69_235)
+    script.send(
+        "invoice.issued", user=desk.user, invoice_id="i", month=f"{TODAY:%Y-%m}", amount_gbp=69_235, other_gbp=69_235
+    )
     script.send("parameters.set", cash_call_due="23:59")
     client.settle(client.send(script.events()), stack.require_well)
     script = Script("notices")
@@ -352,6 +351,6 @@ def test_with_1000_notices_from_rivals_the_cash_call_is_on_a_phones_first_screen
         call = page.get_by_role("link", name="£69,235.00").first.bounding_box()
         assert call["y"] + call["height"] < 667
         follow(page, "link", "Call them all off")
-        follow(page, "button", "Send all 100")
+        follow(page, "button", "Call off all 100")
         assert page.get_by_role("status").inner_text() == "100 accepted."
     eventually(lambda: len(desk.state("transfers", awaiting="confirmation", page=2)["items"]) == 400)

@@ -2,16 +2,15 @@
 
 import json
 
-import httpx
 from pydantic import SecretStr
 
 from linepack import services
 from linepack_views.store import WENT_BACK
 from tests.support.failover import Standby, between_queries
-from tests.support.gateway import Caller, address, set_up
+from tests.support.gateway import Caller, ask_console, set_up
 from tests.support.market import parsed
 from tests.support.privacy import shown_ids
-from tests.support.servers import eventually
+from tests.support.servers import eventually, linepack, sql
 
 READERS = (services.CONSOLE, services.GATEWAY)
 
@@ -27,19 +26,25 @@ def test_every_user_still_gets_every_result_and_an_old_cursor_works_or_gets_410(
         alder, birch = Caller(stack, "alder"), Caller(stack, "birch")
         alder.bid("kept")
         _, kept_cursor = alder.results()
+        dismissed = Caller(stack, "alder").sign_in()
         standby = Standby(postgres, tmp_path / "postgres", tmp_path / "standby")
         lost = alder.bid("lost", "resent").json()
         birch.bid("also lost")
         _, lost_cursor = alder.results()
+        assert linepack("key", "revoke", dismissed.key, settings=stack.settings).stderr == ""
 
         def book():
-            return {bid["bid_id"] for bid in httpx.get(f"{address(stack, 'console')}/api/book").json()["items"]}
+            return {bid["bid_id"] for bid in ask_console(stack, "/api/book").json()["items"]}
 
         eventually(lambda: len(book()) == 3)
         with between_queries(stack, postgres, *READERS):
             logged = {name: len(stack.children[name].log.read_text().splitlines()) for name in READERS}
             standby.take_over()
+            revoked = f"SELECT count(revoked_at) FROM {stack.settings.schema_of('gateway')}.keys"
+            assert sql(stack.settings, revoked) == [(0,)]
 
+        assert (dismissed.get("/v1/me").status_code, dismissed.get("/").status_code) == (401, 303)
+        eventually(lambda: sql(stack.settings, revoked) == [(1,)])
         published = parsed(client.values())
         for caller in (alder, birch):
             wanted = sorted(shown_ids(published, caller.user).values())

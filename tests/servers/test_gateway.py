@@ -24,7 +24,7 @@ from linepack_contracts import topics
 from linepack_contracts.catalogue import INBOUND
 from linepack_domain.calendar import DAY, on_date
 from linepack_files.edigas.document import NOMINT
-from linepack_gateway.rate_limits import MAX_STREAMS
+from linepack_gateway.limits import MAX_STREAMS
 from tests.support.clock import HOURS
 from tests.support.gateway import LATER, STREAM, Caller, address, identity_provider, on_kafka, paused, sample, set_up
 from tests.support.market import parsed
@@ -89,7 +89,7 @@ def test_a_user_can_send_only_its_own_messages_and_only_as_the_right_party(marke
     assert alder.tell(message_type, forged["data"], "forged").status_code == 403
     assert [item["status"] for item in alder.batch([forged | {"id": "forged"}])] == [403]
     by_form = alder.sign_in().post(
-        "/batch", data={"form_token": alder.token(), "id": "forged", "messages": json.dumps(forged)}
+        "/batch", data={"form_token": alder.token(), "messages": json.dumps([forged | {"id": "forged"}])}
     )
     assert ("0 accepted" in by_form.text, "1 rejected" in by_form.text) == (True, True)
     if field:
@@ -217,6 +217,17 @@ def test_a_key_is_stored_hashed_and_its_revocation_ends_its_sessions_and_streams
     assert re.search(
         f"{key_id} +birch +send and read .* revoked", key_command(market, "list", "--user", "birch").stdout
     )
+
+
+def test_a_key_that_a_restore_has_brought_back_is_revoked_again_by_a_gateway_that_then_starts(market, caller):
+    stack, gone = market[0], caller("birch")
+    key_command(market, "revoke", gone.key)
+    with paused(stack, "strict"):
+        stack.children["gateway"].kill()
+        sql(stack.settings, f"UPDATE {stack.settings.schema_of('gateway')}.keys SET revoked_at = NULL")
+        stack.children["gateway"].start()
+        stack.wait("gateway")
+        assert gone.get("/v1/me").status_code == 401
 
 
 def test_a_read_only_key_sends_nothing_and_an_expired_one_does_nothing(market, caller):

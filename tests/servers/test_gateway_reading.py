@@ -11,7 +11,6 @@ from decimal import Decimal
 from threading import Thread
 
 import asyncpg
-import httpx
 import pytest
 
 from linepack import memory, services
@@ -20,13 +19,13 @@ from linepack_contracts.base import Result
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.instructions import AboutTransfer
 from linepack_contracts.parameters import EDITION
-from linepack_gateway.portal import reading
+from linepack_gateway.server import SITE
 from linepack_market.book import BIDS, LIVE
 from linepack_runtime.schema import connection_options
 from linepack_views import holdings
 from linepack_views.market_state import MarketState
 from linepack_views.views import Views
-from tests.support.gateway import STREAM, Caller, address
+from tests.support.gateway import STREAM, Caller, ask_console
 from tests.support.generated import USERS, generated_market
 from tests.support.market import Results, parsed
 from tests.support.privacy import assert_private, results_under, shown_ids
@@ -58,7 +57,7 @@ def console(stack, path, **query):
     pages = []
     while not pages or pages[-1]["more"]:
         asked = query | {"page": len(pages) + 1}
-        pages.append(httpx.get(f"{address(stack, 'console')}/api{path}", params=asked, timeout=60).json())
+        pages.append(ask_console(stack, f"/api{path}", **asked).json())
     return [item for page in pages for item in page["items"]]
 
 
@@ -151,7 +150,7 @@ def partners(published, user):
 def test_no_page_of_the_portal_names_a_rival_even_when_asked_to(market, user):
     _, callers, published, noted = market
     rivals = set(USERS) - {user}
-    paths = [route.path for route in reading.routes(None, None).routes if "{" not in route.path]
+    paths = ["/statement.csv", *(path for group in SITE.menu.values() for path in group)]
     pages = {
         path: callers[user]
         .get(path, params={"name": "alder", "user": "alder", "month": "2007-11"})
@@ -276,5 +275,5 @@ def test_the_console_shows_each_transfer_at_its_last_stage_and_each_days_neutral
     assert {one["transfer_id"]: one["stage"] for one in console(stack, "/transfers")} == stages
     day = published.of("charge.raised", kind="balancing_neutrality")[0]["gas_day"]
     that_day = Results(one for one in published if one["data"].get("gas_day") == day)
-    shown = httpx.get(f"{address(stack, 'console')}/api/day", params={"gas_day": day}).json()["neutrality"]
+    shown = ask_console(stack, "/api/day", gas_day=day).json()["neutrality"]
     assert {one["user"]: one["amount_gbp"] for one in shown} == that_day.charges("balancing_neutrality")

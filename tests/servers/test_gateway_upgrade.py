@@ -9,9 +9,9 @@ import lzma
 
 import pytest
 
-from linepack_gateway import batching
 from linepack_machine.records import Record
 from linepack_runtime.layout import JOURNAL
+from linepack_web import batching
 from tests.support.privacy import shown_ids
 from tests.support.read_side import Gateway, new_schema
 from tests.support.release import RECORD

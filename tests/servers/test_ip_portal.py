@@ -1,76 +1,24 @@
 """The portal's pages for interconnection points, on real Postgres, with a market in memory that answers them."""
 
-import html
 import re
-from contextlib import asynccontextmanager
 from datetime import timedelta
 from decimal import Decimal
 
-from linepack import memory
-from linepack_contracts.envelope import model_for, read_data, read_json
-from linepack_gateway.authentication import COOKIE
-from linepack_gateway.credentials import Caller, Credentials
-from linepack_gateway.portal.ip_forms import KINDS
-from linepack_gateway.senders import SENDER_FIELDS
+from linepack_gateway.server import SITE
+from linepack_web.credentials import Caller
 from tests.support.browser import HOSTILE
 from tests.support.crawler import crawl
 from tests.support.interconnection import EVE, FEBRUARY, PointMarket
-from tests.support.read_side import Gateway, new_schema, records_of, same_tokens
+from tests.support.portal import portal_of, text_of
+from tests.support.read_side import same_tokens
 
 GWH = 1_000_000
+POINTS = "/interconnection"
 
 
-def text_of(reply):
-    text = html.unescape(re.sub("<[^>]+>", "", reply.text.partition("<main>")[2]))
-    return " ".join(text.split()).replace("\N{MULTIPLICATION SIGN}", "x")
-
-
-def hidden(reply):
-    found = re.findall('type="hidden" name="(.+?)" value="(.*?)"', reply.text, re.DOTALL)
-    return {name: html.unescape(value) for name, value in found}
-
-
-class Portal(Gateway):
-    """What a User sends goes to `played`. Its answer is stored only later, so the User has to ask again."""
-
-    def __init__(self, pool, played):
-        super().__init__(pool)
-        self.played, self._replay, self._stored = played, memory.fresh_market(), 0
-
-    async def _drop(self, records):
-        for event in (read_json(record.value) for record in records):
-            message = read_data(model_for(event["type"]), event["data"])
-            self.played.receive(event["source"], event["id"], message)
-
-    async def catch_up(self):
-        await self.store(records_of(self.played.journal[self._stored :], self._replay))
-        self._stored, self.market.now = len(self.played.journal), self.played.now
-
-    async def follow(self, label, address="/interconnection"):
-        await self.catch_up()
-        link = re.search(f'href="([^"]+)"[^>]*>{label}', (await self.web.get(address)).text)
-        return link and await self.web.get(html.unescape(link[1]))
-
-    async def fill(self, form, **typed):
-        return await self.web.post(form.url.path, data=hidden(form) | typed)
-
-    async def confirm(self, review):
-        waiting = await self.fill(review, step="send")
-        assert waiting.status_code == 202
-        await self.catch_up()
-        return await self.fill(waiting, step="send")
-
-
-@asynccontextmanager
-async def portal_of(servers, played, user="alder"):
-    async with new_schema(servers, "gateway") as pool:
-        portal = Portal(pool, played)
-        portal.web = await portal.client(user)
-        yield portal
-
-
-def test_each_message_that_a_user_may_send_for_a_point_has_a_form():
-    assert set(KINDS) == {name for name in SENDER_FIELDS if name.startswith("ip_")}
+def steps(*rows):
+    names = ("up_to_premium", "quantity")
+    return {f"steps.{n}.{name}": cell for n, row in enumerate(rows) for name, cell in zip(names, row, strict=True)}
 
 
 async def test_a_user_surrenders_plans_and_demands_and_sees_the_clock_drawn(servers):
@@ -78,25 +26,26 @@ async def test_a_user_surrenders_plans_and_demands_and_sees_the_clock_drawn(serv
     market.hold("alder", 10 * GWH)
     async with portal_of(servers, market) as portal:
         for name in ("regretted", HOSTILE):
-            form = await portal.follow("Offer to surrender")
-            assert f'value="ip_monthly {FEBRUARY}"' in form.text
-            review = await portal.fill(form, period=f"ip_monthly {FEBRUARY}", quantity="5,000,000", offer_id=name)
+            form = await portal.follow("Monthly", POINTS)
+            assert f'<option value="{FEBRUARY}"' in form.text
+            review = await portal.fill(form, first_day=FEBRUARY, quantity="5,000,000", offer_id=name)
             assert "can be withdrawn until 17:00 GMT on 5 Jan 2026" in text_of(await portal.confirm(review))
         assert "The offer is withdrawn" in text_of(await portal.confirm(await portal.follow("Withdraw")))
         market.publish()
-        assert await portal.follow("Withdraw") is await portal.follow("Demand") is None
-        form = await portal.follow("Plan")
+        assert await portal.follow("Withdraw") is await portal.follow("Demand", POINTS) is None
+        form = await portal.follow("Plan", POINTS)
         assert "Round 1 opens 19 Jan 2026 08:00 GMT, in 7 days" in text_of(form)
-        for steps, problem in {
-            "0.01 5\n0.02": "Steps: line 2 must have a premium, a space and a quantity",
-            "0,01 5": "Steps, line 1, premium: must be a decimal number",
-            "0.02 5\n0.01 5": "The premium must rise from step to step",
+        for rows, problem in {
+            (("0.01", "5"), ("", ""), ("0.02", "")): "Steps, row 2, quantity: is required",
+            (("0,01", "5"),): "Steps, row 1, up to a premium of: must be a decimal number",
+            (("0.02", "5"), ("0.01", "5")): "must rise from step to step",
+            tuple((str(n), "5") for n in range(101)): "at most 100 steps",
         }.items():
-            assert problem in text_of(await portal.fill(form, steps=steps))
-        review = await portal.fill(form, steps="0.01\t70,000,000\r\n\r\n0.05 45000000", user="birch")
-        assert "The most that it could cost is £2,156,000.00: 70,000,000 kWh/d x (0.1 + 0.01)" in text_of(review)
+            assert problem in text_of(await portal.fill(form, **steps(*rows)))
+        review = await portal.fill(form, **steps(("0.01", "70,000,000"), ("", ""), ("0.05", "45000000")), user="birch")
+        assert "you pay £2,156,000.00: 70,000,000 kWh/d x (0.1 + 0.01)" in text_of(review)
         await portal.confirm(review)
-        assert "0.01 70,000,000\n0.05 45,000,000</textarea>" in (await portal.follow("Plan")).text
+        assert 'value="45,000,000"' in (await portal.follow("Plan", POINTS)).text
         market.plan("birch", {"0.01": 50 * GWH})
         market.rounds(1)
         market.open_round()
@@ -111,33 +60,82 @@ async def test_a_user_surrenders_plans_and_demands_and_sees_the_clock_drawn(serv
         market.close_round()
         page = await portal.follow("Monthly at Eastwick", "/interconnection/results")
         assert (page.text.count('<rect class="won"'), page.text.count('<rect class="over"')) == (2, 1)
-        assert ("alder's bid" in text_of(page), "got 45,000,000" in page.text, "birch" in page.text) == (
+        assert ("45,000,000 kWh/d" in page.text, "5,000,000 kWh/d" in page.text, "birch" in page.text) == (
             True,
             True,
             False,
         )
-        held = text_of(await portal.web.get("/interconnection", params={"gas_day": FEBRUARY}))
-        assert "Eastwick, in kWh/d10,000,00045,000,000 5,000,00050,000,0000" in held
+        held = text_of(await portal.get("/holdings", gas_day=FEBRUARY))
+        assert "Eastwick, in kWh/d 50,000,000 10,000,000 45,000,000 5,000,000 0" in held
 
 
 async def test_a_bundled_bid_shows_its_cost_in_pounds_and_is_carried_and_withdrawn(servers):
     market = PointMarket(100, {HOSTILE: 100}, unit="kWh/h", euro=[HOSTILE])
     market.tick(EVE, "15:30")
     async with portal_of(servers, market) as portal:
-        form = await portal.follow("Bid<")
+        form = await portal.follow("Bid", POINTS)
         review = await portal.fill(form, quantity="50", premium="0.175", carry_forward="yes", bid_id=HOSTILE)
-        assert "£4.80: 50 kWh/h x (0.325 + 0.175) euro cents x 24 hours, at £0.8 to the euro" in text_of(review)
+        assert "£4.80: 50 kWh/h x (0.325 + 0.175) euro cents x 24 hour(s), at £0.8 to the euro" in text_of(review)
         taken = await portal.confirm(review)
         market.ip_bid("birch", "dearer", 100, "1", bundled_with=HOSTILE)
         market.tick(EVE, "16:00")
-        await portal.catch_up()
-        assert "That auction is not under way" in text_of(await portal.web.get(form.url))
-        assert "Accepted" in text_of(await portal.fill(review, step="send"))
-        front = await portal.web.get("/interconnection")
-        assert "is carried to the first within-day auction" in front.text
+        assert "That auction is not under way" in text_of(await portal.get(form.url))
+        assert "Accepted" in text_of(await portal.fill(review))
+        front = await portal.get("/")
+        assert "carried to the first within-day auction" in front.text
         assert not any("<img" in page.text for page in (form, review, taken, front))
         assert "The bid is withdrawn" in text_of(await portal.confirm(await portal.follow("Withdraw")))
         assert await portal.follow("Withdraw") is None
+
+
+async def test_withdraw_all_takes_out_bids_plans_and_offers_in_every_product(servers):
+    market = PointMarket()
+    market.hold("alder", 10)
+    market.send("asep.registered", asep="Bacton", reserve_price="0.01")
+    market.publish()
+    market.plan("alder", {"1": 60})
+    market.at("2026-01-12", "15:00").tick("2026-01-12", "15:30")
+    market.ip_bid("alder", "at a point", 5, day="2026-01-13")
+    market.bid("daily_capacity", "alder", "at an ASEP", GWH, "0.05", asep="Bacton", gas_day="2026-01-13")
+    market.send("nomination.submitted", user="alder", asep="Bacton", gas_day="2026-01-13", quantity_kwh=7)
+    async with portal_of(servers, market) as portal:
+        for page in ("/", "/book"):
+            shown = text_of(await portal.get(page))
+            assert all(words in shown for words in ("at a point", "at an ASEP", "up to a premium of 1", "Nomination"))
+        answers = await portal.confirm(await portal.follow("Withdraw all", "/book"))
+        book = (await portal.get("/v1/bids")).json()
+        assert ("3 accepted." in text_of(answers), book["items"]) == (True, [])
+        assert [one["type"] for one in book["others"]] == ["nomination.submitted"]
+
+
+async def test_an_upload_names_each_rows_auction_and_catches_a_wrong_unit_and_a_slip(servers):
+    market = PointMarket(1000)
+    market.tick(EVE, "15:30")
+    async with portal_of(servers, market) as portal:
+        (auction,) = (await portal.get("/v1/interconnection/openings", product="ip_day_ahead")).json()["items"]
+        rows = [
+            f"ip_day_ahead,{row},Eastwick,{auction['first_day']}"
+            for row in ("a,100,kWh/d,0", "b,100,kWh/h,0", "c,100,kWh/d,5")
+        ]
+        review = await portal.upload(
+            "product,bid_id,quantity,unit,premium,point,first_day", *rows, type="ip_bid.submitted"
+        )
+    assert (auction["premium"], auction["starting_price"]) == ("0.00000000", "0.10000000")
+    for words in ("is in kWh/d, and not kWh/h", "51 times the Starting Price", "you pay £5.20", "a Day-ahead "):
+        assert words in text_of(review)
+
+
+async def test_the_transporters_price_is_shown_only_to_an_auctions_winners(servers):
+    market = PointMarket()
+    market.tick(EVE, "15:30")
+    market.ip_bid("alder", "won", 5)
+    market.tick(EVE, "16:00")
+    async with portal_of(servers, market) as portal:
+        birch, asked = await portal.client("birch"), {"type": "ip_auction.closed"}
+        won, lost = [(await one.get("/v1/results", params=asked)).json()["items"][-1] for one in (portal.web, birch)]
+        pages = [await birch.get(f"/v1/{route}/{lost['id']}") for route in ("explain", "interconnection/auctions")]
+    assert (won["data"].pop("nts_price"), won) == ("0.10000000", lost)
+    assert [(page.status_code, '"nts_price"' in page.text) for page in pages] == [(200, False)] * 2
 
 
 async def test_a_limit_on_cost_is_told_before_sending_and_a_reader_is_offered_no_form(servers):
@@ -146,16 +144,15 @@ async def test_a_limit_on_cost_is_told_before_sending_and_a_reader_is_offered_no
     async with portal_of(servers, market) as portal:
 
         async def sign_in(**terms):
-            session = await Credentials(portal.pool).open_session(Caller("alder", **terms), timedelta(days=1))
-            portal.web.cookies.set(COOKIE, session)
+            session = await portal.credentials.open_session(Caller("alder", **terms), timedelta(days=1))
+            portal.web.cookies.set(SITE.cookie, session)
 
         await sign_in(max_cost_gbp=Decimal(1))
-        form = await portal.follow("Bid<")
+        form = await portal.follow("Bid", POINTS)
         at, over = [await portal.fill(form, quantity="100", premium=one, bid_id="b") for one in ("0.9", "0.90000001")]
         assert (at.status_code, over.status_code, "It could come to £1.01" in over.text) == (200, 403, True)
-        key, _ = await Credentials(portal.pool).issue("alder", timedelta(days=1), read_only=True)
-        await sign_in(key_id=(await Credentials(portal.pool).holder_of_key(key)).key_id)
-        assert (await portal.follow("Bid<"), (await portal.web.get(form.url)).status_code) == (None, 403)
+        await sign_in(read_only=True)
+        assert (await portal.follow("Bid", POINTS), (await portal.web.get(form.url)).status_code) == (None, 403)
 
 
 async def test_no_page_differs_by_what_a_rival_bid_planned_or_holds(servers, monkeypatch):
@@ -173,12 +170,12 @@ async def test_no_page_differs_by_what_a_rival_bid_planned_or_holds(servers, mon
                 play()
                 await portal.catch_up()
                 start = [
-                    "/interconnection",
+                    *("/", "/book", "/holdings", "/interconnection", "/v1/interconnection", "/v1/now"),
                     *(f"/v1/interconnection/{one}" for one in ("openings", "bids", "holdings")),
                 ]
-                replies = await crawl(portal.web, start, lambda link: "interconnection" in link)
+                replies = await crawl(portal.web, start, lambda link: "interconnection" in link or "/ip_" in link)
                 assert {reply.status_code for reply in replies.values()} == {200}
-                seen += [re.sub("[0-9a-f]{32}", "id", reply.text) for reply in replies.values()]
+                seen += [re.sub('[0-9a-f]{32}|"cause":"[0-9]+"', "id", reply.text) for reply in replies.values()]
         return seen, len(drawn)
 
     assert await pages("birch", "0.5", 1) == await pages("cedar", "0.7", 3)

@@ -8,11 +8,11 @@ from decimal import Decimal
 from linepack import memory
 from linepack_contracts.interconnection import ForAuction
 from linepack_domain.calendar import date_of
+from linepack_gateway.costs import auctions_by_key, cost_of
 from linepack_interconnection import holdings, prices
 from linepack_interconnection import tables as kept
 from linepack_views.ip_auctions import auction_history, auctions_ended, auctions_under_way
 from linepack_views.ip_book import ip_book
-from linepack_views.ip_costs import most_cost
 from linepack_views.ip_points import ip_holdings, ip_points
 from linepack_views.views import Views
 from tests.support.generated import USERS
@@ -88,7 +88,8 @@ async def test_auctions_books_holdings_and_costs_follow_the_service_through_a_ge
                 await compare(gateway, tables(market, "interconnection"), seen)
             if is_bid:
                 whose = message.user, getattr(message, "bid_id", None) or name_of(message.model_dump(mode="json"))
-                most[whose] = max(most[whose], await most_cost(views, message))
+                cost = cost_of(message, await auctions_by_key(views, await gateway.market.terms()))
+                most[whose] = max(most[whose], cost.amount_gbp)
             paid += results.of("ip_bid.allocated")
         await gateway.store(waiting)
         assert {one.point: one.unit for one in await ip_points(views)} == UNITS

@@ -12,9 +12,8 @@ from linepack import memory
 from linepack.script import Script
 from linepack_cli.bench import markets
 from linepack_domain.calendar import DAY, month_of, on_date
-from linepack_gateway.mailbox import Mailbox
+from linepack_gateway.mailbox import _JOURNALLED, Mailbox
 from linepack_gateway.screening import ScreeningStore
-from linepack_gateway.sending import _JOURNALLED
 from linepack_runtime import journal
 from linepack_views.holdings import holdings
 from linepack_views.market_state import MarketState
@@ -104,7 +103,7 @@ async def test_no_page_of_the_console_reads_a_table_over_and_over_however_old_th
         run = await views.auction((await views.auctions("daily_capacity", 1)).items[0].id, 1)
         assert (await views.explanation(run.bids.items[0].id)).related
         await views.day(None)
-        await views.user(USERS[0], month)
+        await views.user(USERS[0], month, month)
         await views.bids(USERS[0], month, 2)
 
 

@@ -1,9 +1,7 @@
 """The portal in real Chromium, on a live market, for a User with a hostile name."""
 
-import html
 import re
 from concurrent.futures import ThreadPoolExecutor
-from urllib.parse import urlencode
 
 import httpx
 import pytest
@@ -13,11 +11,12 @@ from linepack import services
 from linepack.script import Script
 from linepack_cli.admin import provision
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
-from linepack_gateway.portal import reading, wording
 from linepack_gateway.senders import SENDER_FIELDS
+from linepack_gateway.server import SITE
 from tests.support.browser import HOSTILE, chromium
 from tests.support.clock import TOMORROW
 from tests.support.gateway import LATER, Caller, address, identity_provider, sample, set_up
+from tests.support.portal import hidden, submit
 from tests.support.servers import eventually, journal_of
 
 PHONE = {"width": 375, "height": 700}
@@ -86,31 +85,29 @@ def test_a_newcomer_signs_in_bids_sees_it_allocated_and_reads_why(market, page):
     page.follow("link", re.compile("^Bid$"))
     assert page.get_by_label("Day", exact=True).input_value() == str(TOMORROW)
     page.get_by_label("Quantity").fill("2,000,000")
-    page.get_by_label("Your name for the bid").fill(HOSTILE)
+    page.get_by_label("Name of the bid").fill(HOSTILE)
     for price, problem in (("0,05", "Price: must be a decimal number"), ("0.005", "below the reserve price")):
         page.get_by_label("Price").fill(price)
-        page.follow("button", "See the cost")
+        page.follow("button", "Review")
         if price == "0.005":
             page.follow("button", "Send")
         assert problem in page.get_by_role("alert").inner_text()
     page.get_by_label("Price").fill("0.04")
-    page.follow("button", "See the cost")
+    page.follow("button", "Review")
     assert "you pay £800.00" in page.locator(".cost").inner_text()
     page.follow("button", "Send")
     assert "entered the book" in page.get_by_role("status").inner_text()
 
-    page.follow("link", "My live bids")
+    page.follow("link", "My book")
     page.follow("link", "Amend")
     page.get_by_label("Price").fill("0.05")
-    page.follow("button", "See the cost")
+    page.follow("button", "Review")
     page.follow("button", "Send")
     outside(run_period, *market, TOMORROW)
     eventually(lambda: page.goto("/") and page.get_by_role("link", name="got 1,500,000 kWh").count())
-    assert "No bid or offer is live" in page.locator("main").inner_text()
+    assert "Nothing is live" in page.locator("main").inner_text()
     page.follow("link", "got 1,500,000 kWh at 0.0500")
-    assert (
-        "1,500,000 kWh was available. It got part of what it put forward" in page.locator(".steps").first.inner_text()
-    )
+    assert "It stood at the last price" in page.locator(".steps").first.inner_text()
     page.goto(f"/holdings?month={TOMORROW:%Y-%m}")
     assert page.get_by_role("link", name="1,500,000").count() == 1
     eventually(lambda: page.goto("/user") and "£750.00" in page.locator("main").inner_text())
@@ -130,11 +127,12 @@ def test_a_transfer_waits_for_its_transferee_who_confirms_it_and_then_withdraws_
     page.goto("/")
     page.get_by_label("key").fill(alder.key)
     page.follow("button", "Sign in with the key")
-    for action in ("Confirm", "Withdraw"):
+    for action, button in (("Confirm", "Send"), ("Withdraw", "Withdraw")):
         page.follow("link", re.compile(f"^{action}$"))
-        page.follow("button", "Send")
+        assert all(words in page.locator("main").inner_text() for words in ("Bacton", ",000 kWh"))
+        page.follow("button", button)
         assert page.get_by_role("status").inner_text().startswith("Accepted")
-        page.follow("link", "Back to what is open")
+        page.follow("link", "Back to the front page")
         assert page.get_by_role("link", name=action, exact=True).count() == 0
     page.goto(f"/holdings?month={LATER:%Y-%m}")
     page.follow("link", "1,250,000")
@@ -151,7 +149,7 @@ def test_either_party_calls_a_transfer_off_and_both_see_that_it_is(market, page,
     page.follow("button", "Sign in with the key")
     eventually(lambda: page.goto("/transfers") and page.get_by_role("link", name="notified").count())
     page.follow("link", "Call off")
-    page.follow("button", "Send")
+    page.follow("button", "Call off")
     assert page.get_by_role("status").inner_text().startswith("Accepted")
     for caller in callers.values():
         eventually(lambda caller=caller: ">cancelled<" in caller.get("/transfers").text.split("<tr>")[2])
@@ -159,26 +157,20 @@ def test_either_party_calls_a_transfer_off_and_both_see_that_it_is(market, page,
     assert f"{kind} off" not in callers["alder"].get("/").text.partition("Open now")[0]
 
 
-def hidden(page):
-    return {
-        name: html.unescape(value) for name, value in re.findall('type="hidden" name="(.+?)" value="(.*?)"', page.text)
-    }
-
-
-@pytest.mark.parametrize("message_type", wording.MESSAGES)
+@pytest.mark.parametrize("message_type", SENDER_FIELDS)
 def test_each_form_sends_once_and_only_as_the_user_that_is_signed_in(market, message_type):
     alder, path = Caller(market[0], "alder").sign_in(), f"/send/{message_type}"
     typed = sample(message_type, user="birch", transferor="birch", transferee="birch")
-    review = alder.post(path, data=typed | {"form_token": alder.token(path + "?" + urlencode(typed))})
-    sent = [alder.post(path, data=typed | hidden(review) | {"step": "send"}).status_code for _ in range(2)]
-    (entry,) = (entry for entry in journal_of(market[1]) if entry.id == hidden(review)["id"])
+    review = alder.post(path, data=typed | {"form_token": alder.token()})
+    sent = [submit(alder, review).status_code for _ in range(2)]
+    (entry,) = (entry for entry in journal_of(market[1]) if f'"{entry.id}"' in hidden(review)["messages"])
     assert (sent in ([200, 200], [422, 422]), getattr(entry.data, SENDER_FIELDS[message_type])) == (True, "alder")
 
 
-@pytest.mark.parametrize("path", ["/send/limits.set", "/withdraw", "/batch", "/sign-out", "/sign-in"])
+@pytest.mark.parametrize("path", ["/send/limits.set", "/batch", "/sign-out", "/sign-in"])
 def test_a_form_from_another_site_is_refused(market, path):
     alder, birch = (Caller(market[0], user).sign_in() for user in ("alder", "birch"))
-    form = {} if path == "/withdraw" else {"step": "send", "id": "cross-site", "key": birch.key}
+    form = {"messages": "[]", "key": birch.key}
     own = {"form_token": alder.token()}
     tries = [
         (form, {}),
@@ -193,7 +185,7 @@ def test_a_form_from_another_site_is_refused(market, path):
 
 
 def test_no_page_opens_without_a_session_and_no_form_is_offered_for_the_transporters_messages(market):
-    paths = [route.path.format(result_id="0" * 32) for route in reading.routes(None, None).routes]
+    paths = [f"/explain/{'0' * 32}", "/statement.csv", *(path for group in SITE.menu.values() for path in group)]
     paths += ["/send/limits.set", "/upload", "/upload/template.csv", "/withdraw", "/call-off"]
     alder = Caller(market[0], "alder")
     assert {alder.get(path).headers["location"] for path in paths} == {"/sign-in"}

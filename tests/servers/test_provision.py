@@ -25,7 +25,7 @@ from linepack_machine.records import MAX_RESULT_BYTES, Record
 from linepack_runtime.settings import Settings
 from linepack_runtime.topics import REQUIRED, prepare_topics
 from tests.support.forked import ForkedStack
-from tests.support.gateway import LATER, Caller
+from tests.support.gateway import LATER, Caller, ask_console
 from tests.support.rig import Brokers
 from tests.support.servers import acknowledged, eventually, linepack, sql
 from tests.support.shared_servers import running_kafka
@@ -116,7 +116,7 @@ def test_the_console_serves_on_ipv6_loopback(unopened, tmp_path):
     except OSError:
         pytest.skip("this machine has no IPv6")
     with OnIpv6.on_free_ports(unopened, tmp_path, ["console"]) as stack:
-        assert "lag" in json.loads(probe(stack.ports["console"], "/api/operations", "::1"))
+        assert "lag" in ask_console(stack, "/api/operations", "[::1]").json()
 
 
 def test_provision_fails_on_a_journal_with_several_partitions(lax):
@@ -215,9 +215,9 @@ def test_a_service_from_another_package_is_served_and_its_product_is_in_the_time
             alder.sign_in()
             assert "Room in the store" in alder.get("/").text
             assert f'value="{LATER}"' in alder.get("/send/bid.submitted?product=daily_storage").text
-        eventually(lambda: "Auction of daily storage" in probe(stack.ports["console"], "/timetable"))
-        eventually(lambda: json.loads(probe(stack.ports["console"], "/api/book?product=daily_storage"))["items"])
-        eventually(lambda: json.loads(probe(stack.ports["console"], "/api/operations"))["lag"].get("toy") == 0)
+        eventually(lambda: "Auction of daily storage" in ask_console(stack, "/timetable").text)
+        eventually(lambda: ask_console(stack, "/api/book?product=daily_storage").json()["items"])
+        eventually(lambda: ask_console(stack, "/api/operations").json()["lag"].get("toy") == 0)
         with Client(settings, "test") as client:
             (charge,) = map(json.loads, eventually(lambda: list(client.values(["charge.raised"]))))
     assert (charge["source"], charge["data"]["amount_gbp"]) == ("linepack/toy", "25.00")

@@ -6,15 +6,15 @@ clocks are stopped and the random tokens are all the same.
 
 import json
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import pytest
 
 from linepack import memory
 from linepack_contracts.parameters import EDITION
-from linepack_gateway import batching
 from linepack_gateway.senders import SENDER_FIELDS, source_of
 from linepack_runtime.layout import JOURNAL
+from linepack_web import batching
 from tests.support.crawler import addresses, crawl, operations
 from tests.support.read_side import Gateway, new_schema, records_of, same_tokens
 from tests.support.rivals import ASEPS, DAY, MONTH, RIVALS, USER, pair_of_markets
@@ -43,7 +43,9 @@ async def ask_everything(gateway, client, events, result_ids):
     start = [address for route in operations(gateway.app, "get") for address in addresses(route, VALUES, path_values)]
     replies = await crawl(client, start, within_the_market)
     form_token = re.search('name="form_token" value="(.+?)"', replies["/"].text)[1]
-    table = f"product,bid_id,asep,gas_day,quantity_kwh,price\ndaily_capacity,new,{ASEPS[0]},{DAY},1000000,9"
+    replies |= await crawl(client, [f"/v1{one}" for one in replies if one.startswith("/explain/")], within_the_market)
+    day = gateway.market.now.date() + timedelta(days=1)
+    table = f"product,bid_id,asep,gas_day,quantity_kwh,price\ndaily_capacity,new,{ASEPS[0]},{day},1000000,9"
     replies["upload"] = await client.post("/upload", data={"form_token": form_token}, files={"file": ("a.csv", table)})
     assert "£90,000.00" in replies["upload"].text
     for route in operations(gateway.app, "post"):

@@ -14,7 +14,6 @@ from linepack_cli.admin import acls
 from linepack_cli.commands.audit import audit
 from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.embedded.programs import JAVA
-from linepack_cli.embedded.stack import probe
 from linepack_cli.running.client import Client
 from linepack_contracts import topics
 from linepack_machine.failures import Unavailable
@@ -22,7 +21,7 @@ from linepack_machine.records import Record
 from linepack_runtime import layout
 from linepack_runtime.postgres import PostgresStorage
 from tests.support.forked import ForkedStack
-from tests.support.gateway import Caller
+from tests.support.gateway import Caller, ask_console
 from tests.support.generated import live_market
 from tests.support.servers import eventually, linepack
 from tests.support.shared_servers import running_kafka
@@ -117,7 +116,7 @@ def test_a_market_runs_with_each_service_and_client_under_its_own_login(admin, t
         assert (billed.returncode, billed.stderr) == (0, "")
         with pytest.raises(Unavailable, match="authorization"):
             audit(login(admin, "transporter"))
-        eventually(lambda: "alder" in probe(stack.ports["console"], "/api/users"))
+        eventually(lambda: "alder" in ask_console(stack, "/api/users").text)
         assert Caller(stack, "alder").tell("limits.set", {"user": "alder"}).status_code in (200, 202)
     logs = "".join(child.log.read_text() for child in stack.children.values())
     assert not any(word in logs for word in PASSWORDS.values())

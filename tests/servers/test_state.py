@@ -3,6 +3,7 @@
 import re
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from random import Random
 
 import pytest
@@ -14,12 +15,13 @@ from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.values import DIRECTIONS
 from linepack_credit.tables import CASH_CALLS
 from linepack_domain.calendar import days
-from linepack_gateway import batching
+from linepack_gateway import openapi
 from linepack_gateway.senders import source_of
 from linepack_market.registry import USERS as REGISTER
 from linepack_market.transfers import TRANSFERS
 from linepack_runtime.layout import JOURNAL
 from linepack_tolerance.transfers import Holdings
+from linepack_web import batching
 from tests.support.generated import USERS, generated_market
 from tests.support.generated_auctions import played_auctions
 from tests.support.market import parsed
@@ -116,7 +118,14 @@ async def test_tolerance_and_waiting_transfers_are_those_that_the_rules_hold(gat
 
 
 def in_debt(script, amount_gbp, day):
-    script.send("invoice.issued", user="alder", invoice_id=f"{day}", month="2000-12", amount_gbp=amount_gbp)
+    script.send(
+        "invoice.issued",
+        user="alder",
+        invoice_id=f"{day}",
+        month="2000-12",
+        amount_gbp=amount_gbp,
+        other_gbp=amount_gbp,
+    )
     script.send("assessment.requested", gas_day=day)
 
 
@@ -167,7 +176,7 @@ async def test_no_number_of_notices_hides_a_cash_call_an_election_or_another_par
     front = (await gateway.get("alder", "/")).text
     places = [front.index(words) for words in ("£69,235.00", ">Elect<", "transfer_id=real", "rival 0", "Open now")]
     assert (places == sorted(places), "noise" in front, front.count("Call them all off")) == (True, False, 4)
-    assert "Send all 60" in (await gateway.get("alder", "/call-off", party="rival 1")).text
+    assert "Call off all 60" in (await gateway.get("alder", "/call-off", party="rival 1")).text
     pages = [await gateway.state("alder", "transfers", awaiting="confirmation", limit=200, page=n) for n in (1, 2)]
     assert [(len(page["items"]), page["more"]) for page in pages] == [(200, True), (41, False)]
     elections = await gateway.state("alder", "transfers", awaiting="election")
@@ -218,7 +227,7 @@ async def test_openings_give_each_days_own_reserve_price_and_the_published_quant
 
 async def test_every_route_refuses_a_parameter_that_it_does_not_know_or_is_given_twice(gateway):
     gateway.apply(memory.sequence(registered().events()))
-    paths = [path for path, methods in gateway.app.openapi()["paths"].items() if "get" in methods]
+    paths = [path for path, methods in gateway.app.openapi()["paths"].items() if "get" in methods and "{" not in path]
     for path in paths:
         assert (await gateway.state("alder", path.removeprefix("/v1/")))["as_of"] == "2001-01-12T09:00:00Z"
         refused = await gateway.get("alder", path, user="birch")
@@ -234,7 +243,7 @@ async def test_results_of_some_types_are_those_of_the_whole_list_in_the_same_ord
 
     some = await gateway.results("alder", type=types, limit=7)
     for event in {event["type"]: event for event in await gateway.results("alder")}.values():
-        require_as_documented(gateway, "Result", event)
+        require_as_documented(gateway, "AnyResult", event)
     assert (some, len(some) > 7) == ([one for one in await gateway.results("alder") if one["type"] in types], True)
     assert (await gateway.get("alder", "/v1/results", type="auction.stacked")).status_code == 422
 
@@ -265,8 +274,11 @@ async def test_the_review_page_warns_of_a_likely_slip(gateway, changes, warning)
     )
 
 
+documented = cache(openapi.document)
+
+
 def require_as_documented(gateway, schema, value):
-    document = gateway.app.openapi()
+    document = documented(gateway.app)
     Draft202012Validator({"$ref": f"#/components/schemas/{schema}", "components": document["components"]}).validate(
         value
     )
@@ -287,9 +299,9 @@ async def test_each_type_of_result_reaches_only_its_user_and_has_the_form_that_t
         for event in events:
             assert_private(event, user)
         for event in {event["type"]: event for event in events}.values():
-            require_as_documented(gateway, "Result", event)
+            require_as_documented(gateway, "AnyResult", event)
             assert (await gateway.get(user, f"/explain/{event['id']}")).status_code == 200
-        require_as_documented(gateway, "SentList", await gateway.state(user, "messages", limit=20))
+        require_as_documented(gateway, "MessagesReply", await gateway.state(user, "messages", limit=20))
         assert (await gateway.get(user, "/sent")).status_code == 200
 
 

@@ -1,17 +1,17 @@
 """What the pages make of constraints, withdrawn capability and dated parameters, on real Postgres."""
 
-from contextlib import asynccontextmanager
+import re
+from datetime import UTC, datetime, timedelta
 
-import httpx
 import pytest
 
 from linepack import memory
 from linepack.script import Script
-from linepack_console.server import build_app
-from linepack_runtime.settings import Settings
-from linepack_views.market_state import MarketState
-from linepack_views.store import Store
-from tests.support.read_side import NO_MOVE, Gateway, new_schema, records_of
+from tests.support import capacity
+from tests.support.interconnection import PointMarket
+from tests.support.market import Market
+from tests.support.portal import text_of
+from tests.support.read_side import Gateway, client_of, console_app, console_of, new_schema, records_of
 
 DAY, GWH = "2001-01-15", 1_000_000
 
@@ -29,14 +29,6 @@ def records(script, edition=None):
     first, *rest = memory.sequence(script.events())
     start = first.data.model_copy(update={"edition": edition or first.data.edition})
     return records_of([first._replace(data=start), *rest])
-
-
-@asynccontextmanager
-async def console(servers, stored):
-    async with new_schema(servers, "console") as pool:
-        await Store(pool, "").save(stored, NO_MOVE)
-        app = build_app(Settings(), MarketState(pool, replays=True), None, dict)
-        yield httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1")
 
 
 def constrained():
@@ -63,7 +55,7 @@ async def test_an_entitlement_is_net_of_the_constraints_that_stand_from_edition_
     script = constrained()
     if moves_on:
         script.send("parameters.set", edition=3)
-    async with console(servers, records(script, edition)) as web:
+    async with console_of(servers, records(script, edition)) as web:
         items = (await web.get("/api/holdings", params={"gas_day": DAY})).json()["items"]
     shown = [(one["constrained_kwh"] // GWH, one["entitlement_kwh"] // GWH) for one in items]
     assert shown == [(alder, 10 - alder), (birch, 10 - birch)]
@@ -87,7 +79,7 @@ async def test_a_withdrawn_capability_leaves_the_day_and_what_it_replaced_does_n
     withdrawn = records(script)
     script.send("capability.declared", gas_day=DAY, aseps=["Barrow"], capability_kwh=GWH)
     for stored, expected in ((withdrawn, [["Teesside"]]), (records(script), [["Barrow"], ["Teesside"]])):
-        async with console(servers, stored) as web:
+        async with console_of(servers, stored) as web:
             assert [pool["data"]["aseps"] for pool in (await web.get("/api/day")).json()["pools"]] == expected
 
 
@@ -96,10 +88,87 @@ async def test_a_dated_change_is_listed_and_leaves_the_parameters_in_force(serve
     script.send("parameters.set", overrun_multiplier=5)
     script.send("parameters.set", overrun_multiplier=3, from_day="2001-02-01")
     script.send("parameters.set", capacity_bid_limit=1, from_day="2001-02-01")  # rejected, as it cannot be dated
-    async with console(servers, records(script)) as web:
+    async with console_of(servers, records(script)) as web:
         view, page = (await web.get("/api/parameters")).json(), (await web.get("/parameters")).text
     assert {one["name"]: one["value"] for one in view["parameters"]}["overrun_multiplier"] == "5"
     assert [(one["name"], one["value"], one["from_day"]) for one in view["dated"]] == [
         ("overrun_multiplier", "3", "2001-02-01")
     ]
     assert "Thu 1 Feb 2001" in page
+
+
+async def test_a_day_whose_settlement_was_rejected_stays_on_the_timetable_until_it_is_settled(servers):
+    market = Market(DAY, timetable=True)
+    market.send("flows.reported", user="alder", gas_day=DAY, input_kwh=0, output_kwh=GWH)
+    market.at("2001-01-30").advance()
+    rejected = records_of(market.journal)
+    market.send("prices.published", gas_day=DAY, sap="1", smp_buy="1", smp_sell="1")
+    market.at("2001-01-30", "23:00").advance()
+    for stored, days in ((rejected, [DAY]), (records_of(market.journal), [])):
+        async with console_of(servers, stored) as web:
+            listed = [one["data"] for one in (await web.get("/api/timetable")).json()["rejected"]]
+            assert [one["gas_day"] for one in listed if one["instruction"] == "settlement.requested"] == days
+            assert ("settlement.requested Mon 15 Jan 2001" in text_of(await web.get("/timetable"))) == bool(days)
+
+
+async def test_a_bad_address_is_explained_in_words_and_a_short_id_is_enough(servers):
+    script = registered()
+    for name, day in (("low", DAY), ("other", "2001-01-16")):
+        script.bid("daily_capacity", "alder", name, GWH, "0.001", asep="Bacton", gas_day=day)
+    async with console_of(servers, records(script)) as web:
+        for path in ("/holdings", "/statement", "/bids", "/book", "/transfers", "/user"):
+            page = await web.get(path, params={"name": "aldre"})
+            assert (page.status_code, "no such User as 'aldre' (did you mean alder?)" in text_of(page)) == (404, True)
+        assert "month: must be a month in the years" in text_of(await web.get("/user?name=alder&month=2001-13"))
+        assert "must be a result's id" in text_of(await web.get("/explain/nonsense"))
+        for query in ({"reference": "other"}, {"gas_day": "2001-01-16", "user": "alder", "reason": "below reserve"}):
+            (found,) = (await web.get("/api/operations", params=query)).json()["rejections"]["items"]
+            assert "alder other Tue 16 Jan 2001 below reserve" in text_of(await web.get("/operations", params=query))
+        assert (await web.get(f"/api/explain/{found['id'][:12]}")).json()["result"]["id"] == found["id"]
+
+
+async def test_every_page_says_which_service_is_behind(servers):
+    async with console_of(servers, records(registered())) as web:
+        projector, now = web.app.state.projector, datetime.now(UTC)
+        projector.lags |= {"capacity": 5, "credit": 5, "trade": 0, "gateway": 5, "interconnection": 5}
+        projector.read_up_to = dict.fromkeys(("capacity", "trade"), now - timedelta(minutes=5)) | {
+            "credit": now + timedelta(hours=1)
+        }
+        for path in ("/day", "/book", "/register"):
+            (warning,) = re.findall("These services are behind: (.*?)</p>", (await web.get(path)).text)
+            assert re.fullmatch("capacity, since [^;]*", warning)
+
+
+async def test_a_change_of_token_signs_the_consoles_browsers_out(servers):
+    async with new_schema(servers, "console") as pool:
+        before, after = (client_of(console_app(pool, token), None) for token in ("the first token", "the second"))
+        await before.get("/sign-in", params={"token": "the first token"})
+        after.cookies = before.cookies
+        assert [(await one.get("/register")).status_code for one in (before, after)] == [200, 401]
+
+
+async def test_the_cut_off_of_a_long_stack_is_the_last_price_accepted(servers):
+    market = Market(capacity.EVE, aseps=["Bacton"])
+    market.send("parameters.set", capacity_bid_limit=500)
+    for number in range(401):
+        capacity.bid(market, str(number), 1, f"0.{1000 + number}")
+    capacity.bid(market, "between", 1, "0.1500")
+    capacity.declare(market, 4)
+    capacity.period(market)
+    async with console_of(servers, records_of(market.journal)) as web:
+        (run,) = (await web.get("/api/auctions")).json()["items"]
+        (side,) = (await web.get(f"/api/auctions/{run['id']}")).json()["sides"]
+    last_rung = [rung["price"] for rung in side["stack"]["data"]["rungs"] if rung["allocated_kwh"]][-1]
+    assert (side["cut_off"], last_rung < side["cut_off"]) == ("0.1398", True)
+
+
+async def test_a_clocks_page_has_the_surrenders_that_were_accepted(servers):
+    market = PointMarket()
+    market.hold("alder", 100)
+    market.offer("alder", "given up", 30)
+    market.publish()
+    market.round(("birch", 20))
+    async with console_of(servers, records_of(market.journal)) as web:
+        (ending,) = (await web.get("/api/interconnection/results")).json()["items"]
+        shown = text_of(await web.get(f"/interconnection/auctions/{ending['id']}"))
+    assert re.search("birch ip monthly .* 20 kWh/d alder given up ip monthly, surrender .* 20 kWh/d", shown)

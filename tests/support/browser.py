@@ -10,10 +10,12 @@ HOSTILE = "<img src=x onerror=alert(1)>'\"/../?a=b&c#{{7*7}}</svg><script>alert(
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
+def chromium_program():
+    return tool("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+
+
 @contextmanager
 def chromium():
     """For one test at a time, as Playwright keeps an event loop running that other tests would trip over."""
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=tool("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"), args=QUIET
-        )
+        yield playwright.chromium.launch(executable_path=chromium_program(), args=QUIET)

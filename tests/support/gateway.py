@@ -32,6 +32,12 @@ def address(stack, label=services.GATEWAY):
     return f"http://{LOOPBACK}:{stack.ports[label]}"
 
 
+def ask_console(stack, path, host=LOOPBACK, **query):
+    headers = {"Authorization": f"Bearer {stack.settings.console_token.get_secret_value()}"}
+    url = f"http://{host}:{stack.ports[services.CONSOLE]}{path}"
+    return httpx.get(url, params=query or None, headers=headers, timeout=60, trust_env=False, verify=_TLS)
+
+
 class Caller(httpx.Client):
     """A User's program and, once it has signed in, its browser."""
 

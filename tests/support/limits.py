@@ -4,11 +4,10 @@ from linepack.shadowing import inputs
 from linepack_contracts import envelope, interconnection, market, values
 from linepack_files import limits as files
 from linepack_files.edigas import document, nomint
-from linepack_gateway import authentication, rate_limits
-from linepack_gateway.api import parameters
-from linepack_gateway.portal import upload
+from linepack_gateway import desk, limits
 from linepack_runtime import http_server
 from linepack_runtime.settings import Settings
+from linepack_web import access, parameters, sender, table_process
 
 REFUSED = "`message.refused`, or 400"
 BAD_FILE = "Exit 2"
@@ -52,13 +51,22 @@ def of_files():
 
 def of_requests():
     yield "A request's line and headers", size(http_server.MAX_HEAD_BYTES), "400"
-    yield "A message or form over HTTP", size(authentication.MAX_BYTES), "413"
-    yield "A batch, upload or NOMINT over HTTP", size(authentication.MAX_DOCUMENT_BYTES), "413"
-    yield "A batch", f"{authentication.MAX_BATCH:,} events", "413"
-    yield "An upload", f"{authentication.MAX_BATCH:,} rows, and {size(upload.LIMITS.unpacked_bytes)} unpacked", "400"
+    upload = table_process.LIMITS
+    yield "A message or form over HTTP", f"{size(access.MAX_BYTES)}, and {access.MAX_FIELDS:,} fields", "413, or 400"
+    yield "A batch, upload or NOMINT over HTTP", size(access.MAX_DOCUMENT_BYTES), "413"
+    yield "A batch", f"{sender.MAX_BATCH:,} events", "413"
+    yield (
+        "An upload",
+        f"{table_process.MAX_ROWS:,} rows, {upload.cells:,} cells, {size(upload.unpacked_bytes)} unpacked, "
+        f"and {table_process.MAX_SECONDS} seconds to read",
+        "400",
+    )
+    yield "A plan over HTTP", f"{desk.MAX_PLAN_STEPS} steps", "400"
     yield "A page of results", f"{parameters.MAX_ITEMS} items", "400"
     yield "A User's sending, and its reading", setting("gateway_rate"), "429"
-    yield "A User's streams", f"{rate_limits.MAX_STREAMS} at once", "429"
+    yield "A User's MB of messages in a day", setting("gateway_daily_mb"), "429"
+    yield "A User's share of the gateway's time", f"{limits.TIME_SHARE:.0%} to send, and as much to read", "It waits"
+    yield "A User's streams", f"{limits.MAX_STREAMS} at once", "429"
 
 
 def rows():

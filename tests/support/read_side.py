@@ -3,35 +3,40 @@
 import secrets
 from contextlib import asynccontextmanager
 from datetime import timedelta
-from unittest.mock import patch
+from functools import partial
+from types import SimpleNamespace
 from uuid import uuid4
 
 import httpx
 from prometheus_client import CollectorRegistry
 
-from linepack import memory
+from linepack import memory, services
 from linepack_cli.admin.migrations import migrations_of
-from linepack_gateway.api import openapi
-from linepack_gateway.api.openapi import complete
-from linepack_gateway.authentication import COOKIE, Authenticator
-from linepack_gateway.credentials import Caller, Credentials
-from linepack_gateway.mailbox import Mailbox
+from linepack_console import server as console
+from linepack_console.timetable import Planner
+from linepack_gateway.desk import UsersDesk
+from linepack_gateway.limits import Limiter
+from linepack_gateway.mailbox import Mailbox, journalled
 from linepack_gateway.metrics import Metrics
 from linepack_gateway.screening import ScreeningStore
-from linepack_gateway.sending import Sender
-from linepack_gateway.server import build_app
+from linepack_gateway.server import SITE, build_app
 from linepack_runtime import journal
 from linepack_runtime.layout import JOURNAL
 from linepack_runtime.ports import Cursor
 from linepack_runtime.schema import migrate
 from linepack_runtime.settings import Settings
+from linepack_sequencer.tables import TABLES
+from linepack_sequencer.timetable import Timetable
 from linepack_views.market_state import MarketState
-from linepack_views.store import Move
-from linepack_views.web import pool_for_pages
+from linepack_views.store import Move, Store
+from linepack_web.access import Authenticator
+from linepack_web.application import pool_for_pages
+from linepack_web.credentials import Caller, Credentials
+from linepack_web.sender import Sender
 
 # For records that did not come from Kafka.
 NO_MOVE = [Move(0, Cursor(JOURNAL, 0))]
-_DOCUMENT = {}
+TOKEN = "a-token-that-is-long-enough"
 
 
 def records_of(entries, market=None):
@@ -63,14 +68,6 @@ def same_tokens(monkeypatch):
     return drawn
 
 
-def _complete_once(app):
-    """Every gateway has the same OpenAPI document, and to make it is most of the cost of making one."""
-    if not _DOCUMENT:
-        complete(app)
-        _DOCUMENT.update(app.openapi())
-    app.openapi = lambda: _DOCUMENT
-
-
 class StoppedClock(MarketState):
     now = None
 
@@ -81,18 +78,16 @@ class StoppedClock(MarketState):
 class Gateway:
     """The real application, with no Kafka: it is given records to store, and what it sends is never answered."""
 
-    def __init__(self, pool, read_pool=None):
-        self.pool, self.mailbox = pool, Mailbox(read_pool or pool)
-        self.market = StoppedClock(read_pool or pool, replays=False)
-        self.registry = CollectorRegistry()
-        metrics = Metrics(self.registry)
-        sender = Sender(read_pool or pool, self._drop, metrics, answer_seconds=0.001)
-        settings = Settings.model_construct(gateway_rate="1000000/second")
-        authenticator = Authenticator(Credentials(pool), None)
-        with patch.object(openapi, "complete", _complete_once):
-            self.app = build_app(
-                settings, metrics, authenticator, sender, self.mailbox, self.market, lambda: self.market.now
-            )
+    def __init__(self, pool, read_pool=None, rate="1000000/second", daily_mb=50):
+        read_pool = read_pool or pool
+        self.pool, self.mailbox = pool, Mailbox(read_pool)
+        self.market = StoppedClock(read_pool, replays=False)
+        self.registry, self.credentials = CollectorRegistry(), Credentials(pool)
+        self.credentials.knows_revoked.set()
+        sender = Sender(partial(journalled, read_pool), self._drop, answer_seconds=0.001)
+        desk = UsersDesk(sender, Limiter(rate, daily_mb), Metrics(self.registry), read_pool)
+        parts = Authenticator(self.credentials), desk, self.mailbox, self.market
+        self.app = build_app(Settings.model_construct(), *parts, lambda: self.market.now)
 
     async def _drop(self, records):
         pass
@@ -108,5 +103,28 @@ class Gateway:
             transport=httpx.ASGITransport(self.app),
             base_url="http://gateway.test",
             headers={"Authorization": f"Bearer {key}"},
-            cookies={COOKIE: await credentials.open_session(Caller(user), lifetime)},
+            cookies={SITE.cookie: await credentials.open_session(Caller(user), lifetime)},
         )
+
+
+def console_app(pool, token=TOKEN):
+    """The real application, with no Kafka. Its `state.projector` says how far behind each service is."""
+    market = MarketState(pool, replays=True)
+    planner = Planner(market, partial(Timetable, jobs=services.JOBS), TABLES)
+    projector = SimpleNamespace(as_of=None, lags={"console": 0}, read_up_to={})
+    return console.build_app(Credentials(pool, token), market, planner, projector, services.OPTIONAL)
+
+
+def client_of(app, credential=TOKEN, address="http://127.0.0.1"):
+    headers = {"Authorization": f"Bearer {credential}"} if credential else {}
+    return httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url=address, headers=headers)
+
+
+@asynccontextmanager
+async def console_of(servers, records):
+    """Gives a client of a console that has stored these."""
+    async with new_schema(servers, "console") as pool:
+        await Store(pool, "").save(records, NO_MOVE)
+        web = client_of(app := console_app(pool))
+        web.app = app
+        yield web

@@ -5,7 +5,6 @@ import json
 from hashlib import sha256
 from pathlib import Path
 from typing import get_args, get_type_hints
-from unittest.mock import Mock
 
 import typer
 
@@ -13,17 +12,17 @@ import linepack
 from linepack import memory, services
 from linepack_cli.admin.migrations import migrations_of
 from linepack_cli.main import app
-from linepack_console.routes import routes
 from linepack_contracts import RELEASE
 from linepack_contracts.asyncapi import schemas
 from linepack_contracts.catalogue import INBOUND, OUTBOUND
 from linepack_files.layout import Layout
 from linepack_files.messages import read_messages
-from linepack_gateway.server import build_app
 from linepack_runtime import journal
 from linepack_runtime.schema import migrations
 from linepack_runtime.settings import Settings
+from tests.support.crawler import operations
 from tests.support.documents import metric_families
+from tests.support.read_side import Gateway, console_app
 from tests.support.scenarios import FOLDER
 
 RECORD = Path(__file__).parents[1] / "project" / "released"
@@ -87,7 +86,7 @@ def python_names(name, value):
 def names():
     """Everything that a program or a stored schema can depend on by name, one to a line."""
     commands = dict(_commands(typer.main.get_command(app)))
-    gateway = build_app(Settings(), Mock(), Mock(), Mock(), Mock(), Mock(), Mock())
+    gateway = Gateway(None).app
     files = migrations("linepack_runtime")
     for service in services.BUILT_IN:
         files |= migrations_of(service)
@@ -105,7 +104,7 @@ def names():
                 for one in family.samples
                 if one.name.startswith("linepack")
             ),
-            *(f"route {route.path}" for route in routes(None, dict, None, None).routes),
+            *(f"route {route.path}" for route in operations(console_app(None), "get")),
             *(f"gateway {method} {path}" for path, methods in gateway.openapi()["paths"].items() for method in methods),
             *(line for name in linepack.__all__ for line in python_names(f"linepack.{name}", getattr(linepack, name))),
             *(f"layout {name}" for name in Layout.model_fields),

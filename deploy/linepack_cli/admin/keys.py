@@ -9,8 +9,8 @@ import asyncpg
 from linepack import services
 from linepack.errors import Problem
 from linepack_cli.running.database import POSTGRES_ERRORS, postgres_url, with_connection
-from linepack_gateway.credentials import Credentials
 from linepack_runtime.settings import Settings
+from linepack_web.credentials import Credentials
 
 _Returned = TypeVar("_Returned")
 

@@ -24,8 +24,8 @@ from linepack_cli.embedded.servers import embedded_servers
 from linepack_cli.embedded.stack import Stack
 from linepack_cli.running.client import Client
 from linepack_domain.calendar import DAY, date_of, month_of
-from linepack_gateway.batching import SPACING_SECONDS
 from linepack_runtime.settings import Settings
+from linepack_web.batching import SPACING_SECONDS
 
 ROUNDS = 3
 DESKS_AT_ONCE = 8

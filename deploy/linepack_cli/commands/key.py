@@ -1,6 +1,7 @@
 """Keys for the gateway, where there is no identity provider."""
 
-from datetime import UTC, datetime, timedelta
+import asyncio
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -13,10 +14,12 @@ from linepack_cli.terminal.options import DATA, Data
 from linepack_cli.terminal.output import plain, print_table, stderr, stdout
 from linepack_contracts.values import MAX_NAME_LENGTH
 from linepack_domain.basis import show_gbp
-from linepack_gateway.credentials import KEY_PREFIX, Credentials, Key, is_user_name, read_gbp
 from linepack_runtime.settings import Settings
 from linepack_views.market_state import MarketState
 from linepack_views.units import uk_time
+from linepack_web.credentials import KEY_PREFIX, Credentials, Key, is_user_name, read_gbp
+
+COPY_SECONDS = 10
 
 command = Typer(help="Issue, list and revoke Users' keys for the gateway.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -59,14 +62,13 @@ def issue(
 
 
 def _row(key: Key) -> tuple[str, ...]:
-    state = "expired" if key.expires_at <= datetime.now(UTC) else "in force"
     return (
         key.id,
         key.user,
         "read" if key.read_only else "send and read",
         uk_time(key.issued_at),
         uk_time(key.expires_at),
-        f"revoked {uk_time(key.revoked_at)}" if key.revoked_at else state,
+        f"revoked {uk_time(key.revoked_at)}" if key.revoked_at else key.state,
         key.label or "",
         "" if key.max_cost_gbp is None else show_gbp(key.max_cost_gbp),
     )
@@ -89,8 +91,20 @@ def revoke(
     if (key is None) == (user is None):
         raise BadInput("Give either a key's id or --user.")
     key_id = key and key.strip().removeprefix(KEY_PREFIX).partition("_")[0]
-    keys, sessions = with_credentials(_settings(data), lambda stored: stored.revoke(key_id, user))
+
+    async def revoked(stored: Credentials) -> tuple[int, int, bool]:
+        """Also says whether a gateway has copied the revocation to Kafka."""
+        keys, sessions = await stored.revoke(key_id, user)
+        for _ in range(10 * COPY_SECONDS):
+            if not await stored.database.fetchval("SELECT EXISTS (SELECT FROM revocations)"):
+                return keys, sessions, True
+            await asyncio.sleep(0.1)
+        return keys, sessions, False
+
+    keys, sessions, is_copied = with_credentials(_settings(data), revoked)
     if not keys + sessions:
         whose = f"for the User {plain(user)}" if user else "with that id"
         raise Problem(f"There is no key {whose}. `linepack key list` shows them all.")
     stdout.print(f"Revoked {keys} key(s), and signed out {sessions} browser(s).")
+    if not is_copied:
+        stderr.print("No gateway has copied this to Kafka yet. Until one runs, a restore of Postgres would undo it.")

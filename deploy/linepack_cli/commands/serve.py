@@ -16,8 +16,8 @@ from linepack_runtime.monitor import Monitor
 from linepack_runtime.node import Node, Ports
 from linepack_runtime.service_node import ServiceNode
 from linepack_runtime.settings import Settings
-from linepack_sequencer.editions import TABLES
 from linepack_sequencer.node import FileSequencer, LiveSequencer
+from linepack_sequencer.tables import TABLES
 from linepack_sequencer.timetable import Timetable
 
 
@@ -51,12 +51,12 @@ def command(service: Annotated[str, Argument(help=", ".join(services.ALL))]) -> 
         settings.metrics_port = 0  # on the Users' port, they would let one count and time a rival's sealed bids
     logs.configure(service, settings.log_level)
     if service == services.CONSOLE:
-        from linepack_console.server import run
+        from linepack_console.server import serve
 
-        run(settings, services.ENGINE, partial(Timetable, jobs=services.JOBS), TABLES)
+        host.run(serve(settings, services.ENGINE, services.OPTIONAL, partial(Timetable, jobs=services.JOBS), TABLES))
     elif service == services.GATEWAY:
         from linepack_gateway import server
 
-        server.run(settings)
+        host.run(server.serve(settings))
     else:
         host.run(_serve_node(service, settings))

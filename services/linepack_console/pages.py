@@ -1,0 +1,125 @@
+"""The console's own pages. Each is also JSON, under /api."""
+
+from datetime import date
+from typing import Any
+
+from pydantic import BaseModel
+
+from linepack_console.timetable import Plan, Planner
+from linepack_contracts.parameters import Parameters
+from linepack_views.market_state import DatedChange, RegisteredAsep, RegisteredUser
+from linepack_views.views import Auction, Day, Page, Trade, Users
+from linepack_web import common_pages
+from linepack_web.pages import Pages
+from linepack_web.parameters import Id, PageNumber, Text
+from linepack_web.site import Visit
+
+_REJECTIONS = """results WHERE type = 'instruction.rejected' AND ($1::text IS NULL OR "user" = $1)
+    AND ($2::text IS NULL OR reference = $2) AND ($3::date IS NULL OR gas_day = $3)
+    AND ($4::text IS NULL OR data::json ->> 'reason' = replace($4, ' ', '_'))"""
+
+pages = Pages(common_pages.pages)
+
+
+@pages("/", "day")
+@pages("/day", "day")
+async def read_day(visit: Visit, gas_day: date | None = None) -> Day:
+    """Capability, holdings, Shortfall, overruns and neutrality, for a Day or else the one measured last."""
+    return await visit.views.day(gas_day)
+
+
+@pages("/auctions/{result_id}", "auction")
+async def read_auction(visit: Visit, result_id: Id, page: PageNumber = 1) -> Auction:
+    """One run: its stacks, and what each bid was told, best price first."""
+    return await visit.views.auction(result_id, page)
+
+
+@pages("/trades", "trades")
+async def read_trades(visit: Visit, page: PageNumber = 1) -> Page:
+    """The rounds of trade between ASEPs, the latest first."""
+    return await visit.views.latest("trade.cleared", page)
+
+
+@pages("/trades/{result_id}", "trade")
+async def read_trade(visit: Visit, result_id: Id) -> Trade:
+    """One round: its flows between ASEPs, and each ASEP's statistics."""
+    return await visit.views.trade(result_id)
+
+
+@pages("/users", "users")
+async def read_users(visit: Visit, page: PageNumber = 1) -> Users:
+    """The Users that have results, with the months that those are for."""
+    return await visit.views.users(page)
+
+
+class Register(BaseModel):
+    users: list[RegisteredUser]
+    aseps: list[RegisteredAsep]
+
+
+@pages("/register", "register")
+async def read_register(visit: Visit) -> Register:
+    """The registered Users, with any sanction or termination, and the ASEPs with their reserve prices."""
+    return Register(users=await visit.market.users(), aseps=await visit.market.aseps())
+
+
+class Parameter(BaseModel):
+    name: str
+    value: Any
+    default: Any
+    meaning: str | None
+
+    @property
+    def is_default(self) -> bool:
+        return bool(self.value == self.default)
+
+
+class InForce(BaseModel):
+    edition: int
+    parameters: list[Parameter]
+    dated: list[DatedChange]
+
+
+@pages("/parameters", "parameters")
+async def read_parameters(visit: Visit) -> InForce:
+    """The edition of the rules and every parameter, as they are in force, and the changes that have a date."""
+    values = (await visit.market.terms()).parameters.model_dump(mode="json")
+    defaults = Parameters().model_dump(mode="json")
+    listed = [
+        Parameter(name=name, value=values[name], default=defaults[name], meaning=field.description)
+        for name, field in Parameters.model_fields.items()
+    ]
+    return InForce(edition=values["edition"], parameters=listed, dated=await visit.market.dated_changes())
+
+
+@pages("/timetable", "timetable")
+async def read_timetable(visit: Visit, page: PageNumber = 1) -> Plan:
+    """The commands to come, the earliest first, each with what it still lacks; and those rejected for lack of it."""
+    planner: Planner = visit.request.app.state.planner
+    return await planner.plan(page)
+
+
+class Operations(BaseModel):
+    """`lag` is the records that each service has still to read. It is empty while Kafka cannot be reached."""
+
+    lag: dict[str, int]
+    rejections: Page
+    dead_letters: Page
+
+
+@pages("/operations", "operations")
+async def read_operations(
+    visit: Visit,
+    user: Text | None = None,
+    reference: Text | None = None,
+    gas_day: date | None = None,
+    reason: Text | None = None,
+    rejections: PageNumber = 1,
+    dead_letters: PageNumber = 1,
+) -> Operations:
+    """Each service's lag, the rejections that match the filters, and the dead letters, the latest first."""
+    return Operations(
+        lag=visit.request.app.state.projector.lags,
+        rejections=await visit.views.paged(_REJECTIONS, "sequence DESC", rejections, user, reference, gas_day, reason),
+        dead_letters=await visit.views.latest("message.refused", dead_letters),
+    )

@@ -1,0 +1,196 @@
+"""What a User may send and in whose name, by the API or the portal, and what the portal's forms offer it."""
+
+import asyncio
+import secrets
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import asyncpg
+from starlette.exceptions import HTTPException
+
+from linepack_contracts.base import Inbound
+from linepack_contracts.catalogue import INBOUND
+from linepack_contracts.envelope import Event
+from linepack_contracts.instructions import BidSubmitted, LimitsSet
+from linepack_contracts.interconnection import DAY_AHEAD, AtPoint, ForAuction, IpPlanSubmitted, IpSurrenderOffered
+from linepack_contracts.products import PRODUCTS
+from linepack_domain.auction_calendar import last_day_of
+from linepack_domain.calendar import DAY
+from linepack_gateway.costs import Auctions, auctions_by_key, cost_of, over_limit
+from linepack_gateway.limits import Limiter
+from linepack_gateway.metrics import Metrics
+from linepack_gateway.openings import openings
+from linepack_gateway.review import CHANGES, WITHDRAWALS, Review, live_by_subject
+from linepack_gateway.senders import SENDER_FIELDS, source_of
+from linepack_views import units
+from linepack_views.ip_calendar import taking_offers
+from linepack_views.ip_points import why_unanswered
+from linepack_views.market_state import MarketState, Terms
+from linepack_views.projections import ip_auction_key
+from linepack_views.views import Views
+from linepack_web.book import subject_of
+from linepack_web.credentials import DATABASE_FAULTS, QUERY_SECONDS
+from linepack_web.desk import Desk, Line
+from linepack_web.forms import Form
+from linepack_web.sender import UNANSWERED, Outcome, Sender
+from linepack_web.site import Visit
+
+MAX_PLAN_STEPS = 100
+
+
+async def _choices(market: MarketState, terms: Terms, form: Form) -> dict[str, dict[str, str]]:
+    product = PRODUCTS.get(form.values.get("product", ""))
+    choices: dict[str, dict[str, str]] = {"asep": {}}
+    for one in await market.aseps():
+        reserve = one.reserve_for(product, within_day=False) if product else None
+        choices["asep"][one.asep] = one.asep if reserve is None else f"{one.asep} (reserve price {reserve})"
+    if product and form.type == BidSubmitted.type:
+        choices[product.period] = {
+            one.period: f"{units.period(one.period)}, until {units.uk_time(one.closes)}"
+            for one in await openings(market, terms)
+            if one.product == product.name and one.opens <= terms.now
+        }
+    if form.settled and form.type == IpSurrenderOffered.type:
+        choices["first_day"] = {
+            str(day): f"{units.period(day)} to {units.period(last_day_of(one.product, day))}"
+            f" (offer by {units.uk_time(one.offers_close)})"
+            for one in taking_offers(terms)
+            for day in one.first_days
+            if one.product == form.values["product"]
+        }
+    return choices
+
+
+@dataclass
+class UsersDesk(Desk):
+    """`pool` has connections of its own, so that no slow page can hold up a bid."""
+
+    sender: Sender
+    limiter: Limiter
+    metrics: Metrics
+    pool: asyncpg.Pool
+
+    def refusal(self, visit: Visit, message_type: str) -> str | None:
+        if visit.caller.read_only:
+            return "This key is read-only."
+        if message_type not in SENDER_FIELDS:
+            return f"A User cannot send {message_type}."
+        if message_type == LimitsSet.type and visit.caller.max_cost_gbp is not None:
+            return "A key or account that has a limit on cost cannot change the User's limits."
+        return None
+
+    def own_fields(self, visit: Visit, message_type: str) -> dict[str, str]:
+        return {SENDER_FIELDS[message_type]: visit.caller.user}
+
+    def _forbidden(self, visit: Visit, message: Inbound) -> Outcome | None:
+        if refusal := self.refusal(visit, message.type):
+            return Outcome(403, refusal)
+        if getattr(message, SENDER_FIELDS[message.type]) != visit.caller.user:
+            return Outcome(403, f"The {SENDER_FIELDS[message.type]} of this message must be {visit.caller.user}.")
+        if isinstance(message, IpPlanSubmitted) and len(message.steps) > MAX_PLAN_STEPS:
+            return Outcome(400, f"A plan may have at most {MAX_PLAN_STEPS} steps.", "too_large")
+        return None
+
+    async def prepare(self, visit: Visit, form: Form, *, is_new: bool) -> dict[str, Any]:
+        terms = await visit.market.terms()
+        for name, choices in (await _choices(visit.market, terms, form)).items():
+            if name in form.fields:
+                form.fields[name].choices = choices
+        if form.values.get("product") != DAY_AHEAD and form.settled:
+            form.fields.pop("carry_forward", None)
+        if is_new:
+            await self._start(visit, terms, form)
+        if not (form.settled and issubclass(INBOUND[form.type], ForAuction)):
+            return {}
+        key = ip_auction_key(*(form.values[name] for name in ("point", "product", "first_day", "bundled_with")))
+        return {"auction": (await auctions_by_key(visit.views, terms)).get(key), "now": terms.now}
+
+    async def _start(self, visit: Visit, terms: Terms, form: Form) -> None:
+        """A form that changes something starts from that as it stands now, whatever its link says."""
+        if form.type == LimitsSet.type:
+            form.load(await visit.market.limits(visit.caller.user))
+        elif form.type in CHANGES:
+            live = await live_by_subject(visit, {form.values.get("product") or None})
+            if found := live.get(subject_of(form.type, form.values)):
+                form.load(found.data)
+        for field in (one for one in form.asked if not form.values[one.name]):
+            if field.name.endswith("_id") and form.type not in CHANGES:
+                form.values[field.name] = f"{field.name.removesuffix('_id')}-{secrets.token_hex(3)}"
+            elif field.kind == "date" and (field.choices is None or str(terms.today + DAY) in field.choices):
+                form.values[field.name] = str(terms.today + DAY)
+
+    async def review(self, visit: Visit, lines: list[Line]) -> dict[str, Any]:
+        for line in lines:
+            if line.message and (refusal := self._forbidden(visit, line.message)):
+                line.fault = refusal.detail
+        sound = [line for line in lines if not line.fault]
+        review = await Review.of(visit, [line.message for line in sound if line.message])
+        await asyncio.to_thread(lambda: [*map(review.annotate, sound)])
+        return {}
+
+    async def send(self, visit: Visit, events: Sequence[Event | Outcome]) -> list[Outcome]:
+        """An outcome among the `events` is one that could not be read. Kafka, and not the sender, gives the time."""
+        state = visit.request.state
+        if len(events) > self.limiter.rate.amount:
+            raise HTTPException(413, f"At most {self.limiter.rate.amount:,} messages can be sent together")
+        await self.limiter.spend(visit.caller.user, "send", len(events) - state.spent)
+        source = source_of(visit.caller.user)
+        checked = [
+            one if isinstance(one, Outcome) else self._forbidden(visit, one.data) or Event(source, one.id, one.data)
+            for one in events
+        ]
+        allowed = [one for one in checked if isinstance(one, Event)]
+        await state.turn.aclose()
+        with self.metrics.answer_seconds.time():
+            outcomes = await self.sender.send(visit.caller, allowed, partial(self._vet, visit))
+        sent = iter(await self._explained(allowed, outcomes))
+        outcomes = [one if isinstance(one, Outcome) else next(sent) for one in checked]
+        state.statuses = [one.status for one in outcomes]
+        return outcomes
+
+    async def _explained(self, events: list[Event], outcomes: list[Outcome]) -> list[Outcome]:
+        """With the likely cause, for each message at an interconnection point that has no answer."""
+        waits = [
+            one is UNANSWERED and isinstance(event.data, AtPoint) for event, one in zip(events, outcomes, strict=True)
+        ]
+        cause = ""
+        with suppress(*DATABASE_FAULTS):
+            cause = await asyncio.wait_for(why_unanswered(Views(self.pool)), QUERY_SECONDS) if any(waits) else ""
+        explained = Outcome(202, f"{UNANSWERED.detail} {cause}".strip())
+        return [explained if is_waiting else one for is_waiting, one in zip(waits, outcomes, strict=True)]
+
+    async def _vet(self, visit: Visit, new: list[Event]) -> list[Outcome | None]:
+        refusals: list[Outcome | None] = [None] * len(new)
+        if visit.caller.max_cost_gbp is not None:
+            auctions: Auctions = {}
+            if any(isinstance(one.data, ForAuction) for one in new):
+                async with asyncio.timeout(QUERY_SECONDS):
+                    auctions = await auctions_by_key(Views(self.pool, visit.caller.user), await visit.market.terms())
+            causes = (over_limit(visit.caller, cost_of(one.data, auctions)) for one in new)
+            refusals = [Outcome(403, cause) if cause else None for cause in causes]
+        fitting = await self.limiter.allow(visit.caller.user, [len(one.encode()) for one in new])
+        if beyond := [one.data for one in new[fitting:]]:
+            refusals[fitting:] = await self._beyond_allowance(visit, beyond)
+        return refusals
+
+    async def _beyond_allowance(self, visit: Visit, messages: list[Inbound]) -> list[Outcome | None]:
+        """Only a withdrawal of something that is live is taken."""
+        user = visit.caller.user
+        live = {}
+        if products := {vars(one).get("product") for one in messages if one.type in WITHDRAWALS}:
+            async with self.limiter.turn(user, "send"):
+                live = await live_by_subject(visit, products)
+        visit.request.state.retry_after = seconds = await self.limiter.allowance_seconds(user)
+        detail = f"This User has sent its {self.limiter.daily_mb} MB for the day. Until that is renewed, in "
+        refusal = Outcome(429, f"{detail}{seconds // 60 + 1:,} min, it can only withdraw what is live.")
+        refusals: list[Outcome | None] = []
+        for message in messages:
+            found = live.get(subject := subject_of(message.type, vars(message)))
+            is_taken = (
+                found and found.withdrawal(user) == message and await self.limiter.allow_withdrawal(subject, user)
+            )
+            refusals.append(None if is_taken else refusal)
+        return refusals

@@ -1,1 +1,0 @@
-"""The pages for a User's people: plain forms, with no script."""

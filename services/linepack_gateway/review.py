@@ -1,0 +1,180 @@
+"""What a review tells a User: each message's cost, a likely slip, or that it is sure to be rejected.
+
+It goes by the User's own messages and the public results. The rules alone decide what is taken.
+"""
+
+import json
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Self
+
+from linepack_contracts.base import Inbound
+from linepack_contracts.interconnection import ForAuction, IpBidSubmitted, IpPlanSubmitted
+from linepack_contracts.products import DAILY_CAPACITY, INTERRUPTIBLE_CAPACITY, PRODUCTS, is_offer
+from linepack_domain.basis import show_kwh, show_price
+from linepack_domain.narration import MONEY, plain_number
+from linepack_gateway.costs import Auctions, Priced, asked_for, auctions_by_key, cost_of, key_of, over_limit
+from linepack_gateway.openings import openings
+from linepack_views import transfers, units
+from linepack_views.market_state import RegisteredAsep, Terms
+from linepack_views.projections import ACCEPTED
+from linepack_web.book import Live, subject_of, whole_book
+from linepack_web.credentials import Caller
+from linepack_web.desk import Line
+from linepack_web.site import Visit
+from linepack_web.wording import MESSAGES
+
+# Pounds typed for pence, or a lost decimal point, are out by 100 times or 10.
+FAR = 10
+WITHDRAWALS = {wording.withdrawn_by for wording in MESSAGES.values()} - {""}
+CHANGES = WITHDRAWALS | {wording.amended_by for wording in MESSAGES.values()} - {""}
+
+_NAMES = ("bid_id", "offer_id", "transfer_id")
+_LATEST_RUNS = """id = ANY (ARRAY(SELECT (SELECT id FROM runs WHERE bidders > 0 AND product = name
+    ORDER BY sequence DESC LIMIT 1) FROM unnest($1::text[]) name))"""
+_USED = f"""SELECT type, data FROM entries e WHERE "user" = $1 AND type = ANY ($2) AND reference = ANY ($3)
+    AND (last_day >= $4 OR last_day IS NULL) AND {ACCEPTED}"""
+
+
+async def live_by_subject(visit: Visit, products: set[str | None]) -> dict[str, Live]:
+    """What the caller can still change or withdraw, if it is in one of these products. None stands for any."""
+    user = visit.caller.user
+    live = (await whole_book(visit.views, visit.market, user, products.pop() if len(products) == 1 else None)).rows
+    for one in await transfers.unconfirmed(visit.views, await visit.market.terms(), user):
+        live.append(Live.of("capacity_transfer.notified" if one.asep else "transfer.notified", one))
+    return {one.subject: one for one in live}
+
+
+def _far_above(price: Decimal, usual: Decimal | None, what: str, money: str = "pence") -> str | None:
+    if not usual or price < FAR * usual:
+        return None
+    return f"The price is {price // usual:,} times {what} of {plain_number(usual)}. Prices are in {money}."
+
+
+@dataclass
+class Review:
+    """`open_now` has each product and period that takes bids, and `used` the subjects whose names are taken."""
+
+    caller: Caller
+    terms: Terms
+    aseps: dict[str, RegisteredAsep]
+    open_now: set[tuple[str | None, str]]
+    last_prices: dict[str, Decimal]
+    limits: dict[str, Decimal]
+    auctions: Auctions
+    live: dict[str, Live]
+    used: set[str]
+
+    @classmethod
+    async def of(cls, visit: Visit, messages: list[Inbound]) -> Self:
+        user = visit.caller.user
+        terms = await visit.market.terms()
+        runs = await visit.views.select(_LATEST_RUNS, list(PRODUCTS))
+        changed = {vars(one).get("product") for one in messages if one.type in CHANGES}
+        names = [vars(one)[name] for one in messages for name in _NAMES if name in vars(one)]
+        used = await visit.market.pool.fetch(_USED, user, {one.type for one in messages} - CHANGES, names, terms.today)
+        return cls(
+            visit.caller,
+            terms,
+            {one.asep: one for one in await visit.market.aseps()},
+            {(one.product, one.period) for one in await openings(visit.market, terms) if one.opens <= terms.now},
+            {run.data["product"]: Decimal(run.data.get("average_price") or 0) for run in runs},
+            {name: Decimal(most) for name, most in (await visit.market.limits(user)).items() if name != "user"},
+            await auctions_by_key(visit.views, terms),
+            await live_by_subject(visit, changed) if changed else {},
+            {subject_of(message_type, json.loads(data)) for message_type, data in used},
+        )
+
+    def annotate(self, line: Line) -> None:
+        """A row of a table that is sure to be rejected is not sent. A single form is only warned."""
+        message = line.message
+        assert message
+        subject = subject_of(message.type, line.data)
+        line.about = self.live.get(subject) if message.type in CHANGES else None
+        cost = cost_of(message, self.auctions)
+        if rejection := self._rejection(line, message, subject):
+            line.warning = f"{rejection}, so it would be rejected."
+        else:
+            line.warning = self._slip(line, message)
+        line.fault = over_limit(self.caller, cost) or (line.warning if rejection and line.row else None)
+        if cost and cost.working and not line.fault:
+            line.amount_gbp = -cost.amount_gbp if is_offer(line.data.get("product")) else cost.amount_gbp
+            line.note = cost.working
+        if not line.fault:
+            self.used.add(subject)
+
+    def _rejection(self, line: Line, message: Inbound, subject: str) -> str | None:
+        is_named = MESSAGES[message.type].withdrawn_by and message.type not in CHANGES
+        if is_named and subject in self.used:
+            return "Its name has already been used"
+        if message.type in CHANGES and not line.about and any(name in line.data for name in _NAMES):
+            return "Nothing of yours with that name is live"
+        if isinstance(message, Priced):
+            return self._of_bid(message, self._asep(line, message))
+        return self._at_point(message) if isinstance(message, ForAuction) else None
+
+    @staticmethod
+    def _asep(line: Line, bid: Priced) -> str | None:
+        """An amendment does not name its own."""
+        return line.about.data.get("asep") if line.about else vars(bid).get("asep")
+
+    def _reserve(self, bid: Priced, asep: str | None) -> Decimal | None:
+        within_day = bid.first_day <= self.terms.today
+        return self.aseps[asep].reserve_for(PRODUCTS[bid.product], within_day=within_day) if asep else None
+
+    def _of_bid(self, bid: Priced, asep: str | None) -> str | None:
+        product = PRODUCTS[bid.product]
+        period = str(bid.gas_day or bid.month)
+        least_kwh = self.terms.parameters.minimum_eligible_kwh
+        lot_kwh = self.terms.parameters.tolerance_lot_kwh
+        minimum_kwh = least_kwh if bid.minimum_kwh is None else bid.minimum_kwh
+        if (bid.product, period) not in self.open_now:
+            return f"This product is not taking bids for {units.period(period)} now"
+        if asep and asep not in self.aseps:
+            return f"No entry point {asep} is registered"
+        if (reserve := self._reserve(bid, asep)) and bid.price < reserve:
+            return f"The price is below the reserve price of {show_price(reserve)}"
+        if "minimum_kwh" in product.options and not least_kwh <= minimum_kwh <= bid.quantity_kwh:
+            return f"The quantity must be at least the minimum, and that at least {show_kwh(least_kwh)}"
+        if product.place == "direction" and (not bid.quantity_kwh or bid.quantity_kwh % lot_kwh):
+            return f"The quantity is not a whole number of lots of {show_kwh(lot_kwh)}"
+        is_limited = product in (DAILY_CAPACITY, INTERRUPTIBLE_CAPACITY)
+        return self._over_own_limit(bid.quantity_kwh, bid.price) if is_limited else None
+
+    def _over_own_limit(self, quantity_kwh: int, price: Decimal) -> str | None:
+        if price > self.limits.get("max_price", price):
+            return f"The price is over your own limit of {show_price(self.limits['max_price'])}"
+        if quantity_kwh > self.limits.get("max_quantity_kwh", quantity_kwh):
+            return f"The quantity is over your own limit of {show_kwh(str(self.limits['max_quantity_kwh']))}"
+        return None
+
+    def _at_point(self, message: ForAuction) -> str | None:
+        auction = self.auctions.get(key_of(message))
+        if not auction or (auction.state != "open" and not isinstance(message, IpPlanSubmitted)):
+            return "Its auction is not open"
+        if message.unit != auction.unit:
+            return f"Its auction is in {auction.unit}, and not {message.unit}"
+        if isinstance(message, IpBidSubmitted) and not (message.minimum or 0) <= message.quantity <= auction.quantity:
+            return f"The quantity must be from its minimum to the {auction.quantity:,} {auction.unit} on offer"
+        for quantity, premium in asked_for(message, auction):
+            if premium is None:
+                return "That round is not open"
+            price = auction.nts_reserve_price + premium * (auction.gbp_per_eur or 1)
+            if over := self._over_own_limit(quantity * (24 if auction.unit == "kWh/h" else 1), price):
+                return over
+        return None
+
+    def _slip(self, line: Line, message: Inbound) -> str | None:
+        """Where a product has no reserve price, the measure is the ASEP's own, or else the last run's price."""
+        if isinstance(message, ForAuction):
+            auction = self.auctions[key_of(message)]
+            premium = max((premium or 0 for _, premium in asked_for(message, auction)), default=0)
+            usual = auction.starting_price
+            return _far_above(usual + premium, usual, "the Starting Price", MONEY[auction.currency])
+        if not isinstance(message, Priced):
+            return None
+        if reserve := self._reserve(message, asep := self._asep(line, message)):
+            return _far_above(message.price, reserve, "the reserve price")
+        if asep and self.aseps[asep].reserve_price:
+            return _far_above(message.price, self.aseps[asep].reserve_price, "the entry point's firm reserve price")
+        return _far_above(message.price, self.last_prices.get(message.product), "the last auction's average price")

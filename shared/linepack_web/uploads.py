@@ -1,0 +1,83 @@
+"""Uploading a table of any type of message. It is read as `linepack convert` reads it, in a process of its own."""
+
+import asyncio
+import pickle
+import sys
+from subprocess import DEVNULL, PIPE, Popen
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from linepack_contracts.instructions import BidSubmitted
+from linepack_files.csv_out import csv_bytes
+from linepack_web.access import posted
+from linepack_web.desk import Line, desk_for, review_page
+from linepack_web.forms import Form
+from linepack_web.site import Visit, download
+from linepack_web.wording import MESSAGES
+
+TABLES_AT_ONCE = 3
+
+router = APIRouter(include_in_schema=False)
+
+
+class TableReader:
+    """The application's `state.tables`. It keeps the next process ready, since to start one takes most of a second."""
+
+    def __init__(self) -> None:
+        self._ready: Popen[bytes] | None = None
+        self._places = asyncio.Semaphore(TABLES_AT_ONCE)
+
+    def prepare(self) -> Popen[bytes]:
+        if self._ready is None or self._ready.poll() is not None:
+            command = [sys.executable, "-P", "-m", "linepack_web.table_process"]
+            self._ready = Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
+        return self._ready
+
+    async def read(self, *asked: object) -> dict[str, Any]:
+        async with self._places:
+            process, self._ready = self.prepare(), None
+            read, _ = await asyncio.to_thread(process.communicate, pickle.dumps(asked))
+        if process.returncode:
+            return {"problem": "That file could not be read within the limits on time and memory. Split it."}
+        return dict(pickle.loads(read))
+
+
+def _choices(visit: Visit, message_type: str, layout: str = "") -> dict[str, Any]:
+    """What the upload's form needs. A page that has the form is likely to be followed by a file."""
+    desk = desk_for(visit, message_type)
+    visit.request.app.state.tables.prepare()
+    types = {name: wording.title for name, wording in MESSAGES.items() if not desk.refusal(visit, name)}
+    return {"upload": {"types": types, "type": message_type, "layout": layout}}
+
+
+@router.get("/upload")
+async def upload_page(request: Request, of: str = BidSubmitted.type) -> Response:
+    visit = Visit(request)
+    return visit.render("upload", **_choices(visit, of))
+
+
+@router.get("/upload/template.csv")
+async def template(request: Request, of: str = BidSubmitted.type) -> Response:
+    """It has no example row, which could be sent by mistake."""
+    visit = Visit(request)
+    fields = Form(of, desk_for(visit, of).own_fields(visit, of)).fields.values()
+    headings = [one.name for field in fields for one in (field.parts[0].parts if field.kind == "rows" else [field])]
+    return download(f"{of}.csv", csv_bytes(headings, (), bom=True))
+
+
+@router.post("/upload")
+async def upload(request: Request) -> Response:
+    fields, file = await posted(visit := Visit(request))
+    message_type, layout = fields.get("type", BidSubmitted.type), fields.get("layout", "")
+    own = desk_for(visit, message_type).own_fields(visit, message_type)
+    table = (
+        await request.app.state.tables.read(file, message_type, layout, own) if file else {"problem": "Choose a file."}
+    )
+    choices = _choices(visit, message_type, table.get("draft") or layout)
+    if not file or "problem" in table:
+        return visit.render("upload", 400, problem=table["problem"], **choices)
+    lines = [Line(*row) for row in table["rows"]]
+    return await review_page(
+        visit, f"{MESSAGES[message_type].title}: {file.name}", lines, receipt=table["receipt"], **choices
+    )
