@@ -138,7 +138,10 @@ def test_up_runs_the_manuals_first_market_on_loopback_leaves_nothing_behind_and_
     shutil.rmtree(tmp_path / ".linepack")
     (tmp_path / "backup").rename(tmp_path / ".linepack")
     with up(tmp_path, ports, LINEPACK_CONSOLE_TOKEN="a token of my own & more") as (process, children, told):
-        assert "/sign-in?token=a+token+of+my+own+%26+more" in told
+        link = re.search(r"http\S+/sign-in\?token=a\+token\+of\+my\+own\+%26\+more", told)[0]
+        with httpx.Client(follow_redirects=True) as browser:
+            page = browser.get(link)
+        assert (page.status_code, page.url.path) == (200, "/")
         # The login outlasts a restart. With it in the environment, a command still finds Postgres in the folder.
         assert linepack("publish", "-", "--dry-run", stdin=SECOND, cwd=tmp_path, **login).returncode == 0
         linepack("publish", "-", stdin=SECOND, cwd=tmp_path)

@@ -54,6 +54,8 @@ def of_requests():
     upload = table_process.LIMITS
     yield "A message or form over HTTP", f"{size(access.MAX_BYTES)}, and {access.MAX_FIELDS:,} fields", "413, or 400"
     yield "A batch, upload or NOMINT over HTTP", size(access.MAX_DOCUMENT_BYTES), "413"
+    yield "The form that sends a review", size(access.MAX_REVIEWED_BYTES), "413"
+    yield "A body's time to arrive", f"{access.BODY_SECONDS:g} seconds", "408"
     yield "A batch", f"{sender.MAX_BATCH:,} events", "413"
     yield (
         "An upload",
@@ -66,6 +68,7 @@ def of_requests():
     yield "A User's sending, and its reading", setting("gateway_rate"), "429"
     yield "A User's MB of messages in a day", setting("gateway_daily_mb"), "429"
     yield "A User's share of the gateway's time", f"{limits.TIME_SHARE:.0%} to send, and as much to read", "It waits"
+    yield "A User's requests to send", f"{1 / limits.PACE_SECONDS:g} a second, after {limits.BURST}", "It waits"
     yield "A User's streams", f"{limits.MAX_STREAMS} at once", "429"
 
 
