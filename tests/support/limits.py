@@ -64,7 +64,7 @@ def of_requests():
         "400",
     )
     yield "A plan over HTTP", f"{desk.MAX_PLAN_STEPS} steps", "400"
-    yield "A page of results", f"{parameters.MAX_ITEMS} items", "400"
+    yield "A page of results", f"{parameters.MAX_ITEMS} items", "422"
     yield "A User's sending, and its reading", setting("gateway_rate"), "429"
     yield "A User's MB of messages in a day", setting("gateway_daily_mb"), "429"
     yield "A User's share of the gateway's time", f"{limits.TIME_SHARE:.0%} to send, and as much to read", "It waits"
