@@ -102,21 +102,18 @@ class LimitedAccess(Access):
         if len(self._last_holders) >= MAX_REMEMBERED:
             self._last_holders.clear()
         self._last_holders[credential] = caller.user
-        await self._spend(visit, kind)
+        request.state.spent = 1 if visit.is_api or kind == "send" else PAGE_COST
+        await self.limiter.spend(caller.user, kind, request.state.spent)
+        body = await body_of(request) if request.method == "POST" else b""
         if kind == "send":
             await self.limiter.pace(caller.user, kind)
         elif wants_stream(request):
             request.state.held.enter_context(self.limiter.streaming(caller.user))
         await request.state.turn.enter_async_context(self.limiter.turn(caller.user, kind))
-
-    async def _spend(self, visit: Visit, kind: str) -> None:
-        request = visit.request
+        # Only in its turn, or several large requests at once would leave room for none of them.
         most = self.limiter.rate.amount
-        least = 1 if visit.is_api or kind == "send" else PAGE_COST
-        await self.limiter.spend(visit.caller.user, kind, least)
-        request.state.spent = least
-        if request.method == "POST":
-            for_table = most // UPLOADS_IN_THE_RATE if request.scope["path"] == "/upload" else 0
-            request.state.spent = min(most, least + for_table + len(await body_of(request)) // REQUEST_BYTES)
-            if not await self.limiter.count(visit.caller.user, kind, request.state.spent - least):
-                await self.limiter.require_left(visit.caller.user, kind)
+        for_table = most // UPLOADS_IN_THE_RATE if body and request.scope["path"] == "/upload" else 0
+        if more := min(most - request.state.spent, for_table + len(body) // REQUEST_BYTES):
+            request.state.spent += more
+            if not await self.limiter.count(caller.user, kind, more):
+                await self.limiter.require_left(caller.user, kind)

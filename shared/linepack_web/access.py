@@ -166,5 +166,5 @@ class Access:
         elif visit.site.for_users:
             raise HTTPException(303, "Sign in first", {"Location": SIGN_IN})
         else:
-            detail = "Sign in first"
+            detail = "Open the link that `linepack up` printed, or give the console's token"
         raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})

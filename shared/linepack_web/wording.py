@@ -171,7 +171,7 @@ def shown(name: str, value: Any, unit: str = "") -> str:
     """A field's value in words, from its JSON. `unit` is that of its message's quantities."""
     match value:
         case list():
-            return "; ".join(shown(name, item, unit) for item in value) or "none"
+            return ";\n".join(shown(name, item, unit) for item in value) or "none"
         case dict():
             return in_a_line({inner: shown(inner, value[inner], unit) for inner in value})
         case bool():
@@ -206,8 +206,11 @@ def in_a_line(texts: Mapping[str, str]) -> str:
 
 
 def columns(message_type: str, data: Data) -> Iterator[tuple[str, str]]:
-    """A message as the headings and cells of a row. One that has no product is named by its type."""
-    rest = {"product": words(message_type.partition(".")[0]).capitalize()} | facts(data) if data else {}
+    """A message as the headings and cells of a row. It is named by its product and, unless it is a bid, its type."""
+    rest = facts(data)
+    kind = words(message_type.partition(".")[0].removeprefix("ip_")) if data else ""
+    if kind != "bid":
+        rest["product"] = f"{rest['product']}, {kind}" if "product" in rest else kind.capitalize()
     for heading, names in COLUMNS.items():
         yield heading, next((rest.pop(name) for name in names if name in rest), "")
     yield "Also", in_a_line(rest)

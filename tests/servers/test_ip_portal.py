@@ -43,7 +43,7 @@ async def test_a_user_surrenders_plans_and_demands_and_sees_the_clock_drawn(serv
         }.items():
             assert problem in text_of(await portal.fill(form, **steps(*rows)))
         review = await portal.fill(form, **steps(("0.01", "70,000,000"), ("", ""), ("0.05", "45000000")), user="birch")
-        assert "you pay £2,156,000.00: 70,000,000 kWh/d x (0.1 + 0.01)" in text_of(review)
+        assert "you pay at most £2,156,000.00: 70,000,000 kWh/d x (0.1 + 0.01)" in text_of(review)
         await portal.confirm(review)
         assert 'value="45,000,000"' in (await portal.follow("Plan", POINTS)).text
         market.plan("birch", {"0.01": 50 * GWH})
@@ -121,7 +121,7 @@ async def test_an_upload_names_each_rows_auction_and_catches_a_wrong_unit_and_a_
             "product,bid_id,quantity,unit,premium,point,first_day", *rows, type="ip_bid.submitted"
         )
     assert (auction["premium"], auction["starting_price"]) == ("0.00000000", "0.10000000")
-    for words in ("is in kWh/d, and not kWh/h", "51 times the Starting Price", "you pay £5.20", "a Day-ahead "):
+    for words in ("is in kWh/d, and not kWh/h", "51 times the Starting Price", "you pay at most £5.20", "a Day-ahead "):
         assert words in text_of(review)
 
 
