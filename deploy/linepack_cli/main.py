@@ -5,6 +5,7 @@ import gc
 import signal
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 from pkgutil import iter_modules
 from typing import Annotated, Any
 
@@ -16,8 +17,7 @@ from typer.core import TyperGroup
 from linepack.errors import BadInput, Problem
 from linepack_cli import commands
 from linepack_contracts import RELEASE
-from linepack_files.faults import BadFile
-from linepack_files.progress import SHOW_PROGRESS
+from linepack_files.faults import BadFile, printable
 from linepack_machine.failures import Halted, Unavailable
 
 COMMANDS = [module.name for module in iter_modules(commands.__path__)]
@@ -72,7 +72,8 @@ def _refuse(error: BadInput) -> None:
     prefix = "--" if error.about in (None, "flows") else f"--{error.about}-"
     advice = f"# A draft layout. Save it as layout.toml, edit it, and add {prefix}layout layout.toml"
     draft = f"\n\n{advice}\n{error.draft.rstrip()}" if error.draft else ""
-    _fail(str(error).replace("--sheet", f"{prefix}sheet"), error.exit_code, then=draft)
+    first, *others = str(error).split("\n")
+    _fail(first, error.exit_code, then="".join(f"\nlinepack: {printable(line)}" for line in others) + draft)
 
 
 def main() -> None:
@@ -84,7 +85,9 @@ def main() -> None:
         # `nohup` works by having SIGHUP ignored.
         if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _interrupt)
-    SHOW_PROGRESS.set(True)
+    # Users' names and £ must be printed whatever the locale.
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app()
     except BadInput as error:

@@ -32,13 +32,15 @@ def _described(event: Event) -> str:
 
 
 class Messages(Displayed, Sequence[Event]):
-    """Each has a `source`, an `id`, its `data` and perhaps a `time`. `notes` are warnings about the input."""
+    """Each has a `source`, an `id`, its `data` and perhaps a `time`. `receipt` says what was read from a table."""
 
     notes: list[str]
+    receipt: list[str]
 
-    def __init__(self, events: Iterable[Event], notes: Iterable[str] = ()) -> None:
+    def __init__(self, events: Iterable[Event], notes: Iterable[str] = (), receipt: Iterable[str] = ()) -> None:
         self._events = list(events)
         self.notes = list(notes)
+        self.receipt = list(receipt)
 
     def __len__(self) -> int:
         return len(self._events)
@@ -56,14 +58,14 @@ class Messages(Displayed, Sequence[Event]):
 
     def _view(self) -> View:
         lines = [Line(_described(event)) for event in self._events[:SHOWN]]
-        return View(counted(len(self), "message"), self.notes, lines, len(self))
+        return View(counted(len(self), "message"), [*self.receipt, *self.notes], lines, len(self))
 
 
 def convert(message_type: str, table: Table, *, layout: Layout | None = None) -> Messages:
-    """A table's rows as messages of one type, such as "flows.reported". Read its `notes` before you rely on it."""
+    """A table's rows as messages of one type, such as "flows.reported". A table that is in any doubt is refused."""
     with public_call():
-        messages = read_table(as_source(table, "table"), message_type, as_layout(layout))
-        return Messages(messages, messages.notes)
+        messages = read_table(as_source(table, "table"), str(message_type), as_layout(layout))
+        return Messages(messages, receipt=messages.receipt)
 
 
 def _envelope(message: object) -> dict[str, Any]:
@@ -94,8 +96,8 @@ def as_messages(given: Journal, *, timed: bool, encoding: str | None = None) -> 
     """Messages in memory are read as the lines of a file, so that they meet the same checks and get the same ids."""
     notes = list(given.notes) if isinstance(given, Messages) else []
     if isinstance(given, str | PathLike):
-        return Messages(read_messages(Path(given), timed=timed, encoding=encoding, warn=notes.append), notes)
+        return Messages(read_messages(Path(given), timed=timed, encoding=encoding), notes)
     if isinstance(given, Mapping | Event | bytes) or not isinstance(given, Iterable):
         raise BadInput(f"{_NAME}: must be a path, a list or a DataFrame, not {type(given).__name__}", _NAME)
     text = "\n".join(_lines(records_of(given) if is_frame(given) else given))
-    return Messages(parse_messages(_NAME, text, timed=timed, warn=notes.append, unit="item"), notes)
+    return Messages(parse_messages(_NAME, text, timed=timed, unit="item"), notes)

@@ -73,7 +73,7 @@ def shadow(
         inputs = Inputs(
             files.flows(as_sources(flows, "flows"), as_layouts(flows_layout, "flows_layout")),
             files.prices(as_sources(prices, "prices"), as_layouts(prices_layout, "prices_layout")),
-            notes=files.notes,
+            receipt=files.receipt,
         )
         if billed is not None:
             layouts = as_layouts(billed_layout, "billed_layout")

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from linepack.api.values import as_json, columns_of, is_frame
+from linepack.api.values import as_json, columns_of, is_frame, texts_of
 from linepack.errors import BadInput
 from linepack_files import layout
-from linepack_files.sources import Rows, Source
+from linepack_files.sources import Frame, Source
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -20,14 +20,12 @@ Layouts: TypeAlias = Layout | Sequence[Layout]
 
 
 def as_source(table: object, argument: str, name: str | None = None) -> Source:
-    """`name` is what faults and warnings call a frame."""
+    """`name` is what faults and the receipt call a frame."""
     if isinstance(table, str | PathLike):
         return table
     if not is_frame(table):
         raise BadInput(f"{argument}: must be a path or a pandas DataFrame, not {type(table).__name__}", argument)
-    columns = columns_of(table)
-    rows = zip(*(cells for _, cells in columns), strict=True)
-    return Rows(name or argument, [heading for heading, _ in columns], rows)
+    return Frame(name or argument, [[heading.strip(), *texts_of(column)] for heading, column in columns_of(table)])
 
 
 def as_sources(tables: object, argument: str) -> list[Source]:

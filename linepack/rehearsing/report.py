@@ -13,33 +13,44 @@ from linepack.rehearsing.market import OneAuction
 from linepack.results import Published
 from linepack_contracts.base import Inbound, Step
 from linepack_contracts.envelope import ContractError, read_data
-from linepack_contracts.interconnection import DAY_AHEAD, MONTHLY, IpBidSubmitted, PlanStep, PositiveKwh, Unit
+from linepack_contracts.interconnection import (
+    DAY_AHEAD,
+    MONTHLY,
+    IpBidSubmitted,
+    IpPlanSubmitted,
+    PlanStep,
+    PositiveKwh,
+    Unit,
+)
 from linepack_contracts.interconnection_results import EightPlaces
 from linepack_contracts.values import FinePrice, Name
 from linepack_domain.narration import plain_number
-from linepack_files.faults import BadFile, NoTable
+from linepack_files.faults import BadFile
 from linepack_files.layout import Layout
 from linepack_files.sources import Source
-from linepack_files.tables.plans import plans_in
+from linepack_files.tables import Row, TableRows
 from linepack_files.tables.reading import Reading
 from linepack_files.tables.wanted import Wanted
 
 _ARGUMENTS = {"technical": "quantity"}
 
 
-class BidRow(Inbound):
+class Bid(Inbound):
     type = "a bid"
 
     user: Name
     quantity: PositiveKwh
+    unit: Unit
     premium: FinePrice
     minimum: PositiveKwh | None = None
 
 
-class PlanRow(PlanStep, Inbound):
-    type = "a step of a plan"
+class Plan(Inbound):
+    type = "a plan"
 
     user: Name
+    unit: Unit
+    steps: list[PlanStep]
 
 
 class Allocation(BaseModel):
@@ -85,35 +96,46 @@ class Rehearsal(BaseModel):
     lines: list[Line]
     basis: list[Step]
     notes: list[str]
+    receipt: list[str]
 
 
-def _reading(table: Source, layout: Layout, *, is_clock: bool) -> Reading[Any]:
+def _read(table: Source, layout: Layout, unit: str, *, is_clock: bool) -> TableRows:
     """A table of the other kind is named as such, since a layout that made it fit would give a wrong answer."""
-    wanted, other = (PlanRow, BidRow) if is_clock else (BidRow, PlanRow)
-    reading: Reading[Any] = Reading(Wanted(wanted), [(table, layout)])
+    bids, plans = Wanted(Bid, {"unit": unit}, all_count=True), Wanted(Plan, {"unit": unit})
     try:
-        _ = reading.tables
-    except NoTable:
+        reading = Reading(plans if is_clock else bids, [(table, layout)])
+        return TableRows([Row(one.sheet.place(at), at, data) for one, at, data, _ in reading], reading.receipt())
+    except BadFile as fault:
         with suppress(BadFile):
-            if Reading[Any](Wanted(other), [(table, layout)]).tables:
+            other = Reading(bids if is_clock else plans, [(table, layout)])
+            if fault.field in ("premium", "up_to_premium") and list(other):
                 cause = "is for plans, and this is a table of bids" if is_clock else "is needed for a table of plans"
                 raise BadInput(f"large_step: {cause}", "large_step") from None
         raise
-    return reading
 
 
-def _bids(auction: OneAuction, reading: Reading[Any]) -> Iterator[tuple[Inbound, Line]]:
-    for number, row in enumerate(list(reading)):
-        if not isinstance(row.data, BidRow):
-            raise reading.refusal(row)
-        fields = row.data.model_dump() | auction.naming | {"bid_id": str(number)}
-        line = Line(user=row.data.user, row=row.number, quantity=row.data.quantity, premium=row.data.premium)
-        yield read_data(IpBidSubmitted, fields), line
+def _converted(fields: dict[str, Any], row: Row, unit: str) -> dict[str, Any]:
+    """A bid or a step in the auction's unit. EID B1.3.3: 1 kWh/h is 24 kWh/Day."""
+    for name in (name for name in ("quantity", "minimum") if fields.get(name) and row.data.unit != unit):
+        fields[name], rest = divmod(fields[name], 24) if unit == "kWh/h" else (fields[name] * 24, 0)
+        if rest:
+            raise BadFile.at(row.place, f"its {name} is not a whole number of {unit}.", field=name)
+    return fields
 
 
-def _plans(auction: OneAuction, reading: Reading[Any]) -> Iterator[tuple[Inbound, Line]]:
-    for plan, *_ in plans_in(reading, **auction.naming):
-        yield plan, Line(user=vars(plan)["user"])
+def _messages(auction: OneAuction, rows: list[Row], unit: str) -> Iterator[tuple[Inbound, Line]]:
+    for number, row in enumerate(rows):
+        fields: dict[str, Any] = _converted(row.data.model_dump(), row, unit) | auction.naming
+        try:
+            if isinstance(row.data, Bid):
+                line = Line(user=row.data.user, row=row.number, quantity=fields["quantity"], premium=row.data.premium)
+                yield read_data(IpBidSubmitted, fields | {"bid_id": str(number)}), line
+            else:
+                steps = [_converted(step, row, unit) for step in fields["steps"]]
+                yield read_data(IpPlanSubmitted, fields | {"steps": steps}), Line(user=row.data.user)
+        except ContractError as error:
+            where = "" if isinstance(row.data, Bid) else "in this User's plan, from its lowest premium up, "
+            raise BadFile.at(row.place, f"{where}{str(error).removeprefix('data: ')}.") from None
 
 
 def _submit(auction: OneAuction, sent: Iterator[tuple[Inbound, Line]]) -> dict[tuple[str, str | None], Line]:
@@ -165,8 +187,8 @@ def rehearse(
     """
     auction = _open(quantity, reserve_price, large_step, small_steps, unit)
     is_clock = large_step is not None
-    reading = _reading(table, layout or Layout(), is_clock=is_clock)
-    lines = _submit(auction, (_plans if is_clock else _bids)(auction, reading))
+    rows, receipt = _read(table, layout or Layout(), unit, is_clock=is_clock)
+    lines = _submit(auction, _messages(auction, rows, unit))
     results = auction.run()
     totals = Counter[str]()
     for data in _of(results, "ip_bid.allocated", "ip_bid.unsuccessful"):
@@ -177,7 +199,7 @@ def rehearse(
         totals[line.user] += line.allocated
     (end,) = _of(results, "ip_auction.closed", "ip_auction.discontinued")
     rounds = [Round(**data, why=data["basis"][-1]["text"]) for data in _of(results, "ip_round.closed")]
-    notes = list(reading.notes)
+    notes = []
     if rejected := sum(line.rejected for line in lines.values()):
         notes.append(f"{rejected:,} of the {len(lines):,} bids would be rejected, and took no part.")
     if "premium" not in end:
@@ -196,6 +218,7 @@ def rehearse(
         lines=list(lines.values()),
         basis=end["basis"] if "premium" in end else [],
         notes=notes,
+        receipt=receipt,
     )
 
 

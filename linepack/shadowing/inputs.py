@@ -1,7 +1,7 @@
 """A shipper's files: its flows, the prices, what it was billed and its security."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -22,12 +22,11 @@ from linepack_domain.calendar import DAY
 from linepack_domain.money import NO_GBP
 from linepack_files.faults import BadFile
 from linepack_files.layout import Layout
-from linepack_files.numbers import DecimalMark, read_number
-from linepack_files.replacements import disorder
+from linepack_files.numbers import WIDE, DecimalMark, read_number
 from linepack_files.sources import Source, name_of
 from linepack_files.tables.reading import Reading
 from linepack_files.tables.wanted import Wanted
-from linepack_files.units import scaled
+from linepack_files.units import Unit
 
 UNNAMED = "shipper"
 MAX_YEARS = 40
@@ -63,11 +62,11 @@ class Billed(Inbound):
     amount_gbp: SignedGbp
 
 
-WANTED: dict[str, Wanted[Any]] = {
-    "flows": Wanted(OwnFlows, harmless=("ndm_deviation_kwh",), one_each=True),
-    "prices": Wanted(AnyPrices, one_of=("sap", "smp_buy", "smp_sell"), one_each=True),
-    "billed": Wanted(Billed),
-    "security": Wanted(SecurityLodged, one_each=True),
+WANTED: dict[str, Callable[[], Wanted]] = {
+    "flows": lambda: Wanted(OwnFlows, {}),
+    "prices": lambda: Wanted(AnyPrices, {}, one_of=("sap", "smp_buy", "smp_sell")),
+    "billed": lambda: Wanted(Billed, {}, all_count=True),
+    "security": lambda: Wanted(SecurityLodged, {}),
 }
 
 
@@ -78,8 +77,8 @@ class Inputs:
     prices: dict[date, dict[str, Decimal]]
     billed_rows: dict[Key, list[Decimal]] | None = None
     security: dict[str, Decimal] = field(default_factory=dict)
-    # The warnings about the files.
-    notes: list[str] = field(default_factory=list)
+    # What was read from the files.
+    receipt: list[str] = field(default_factory=list)
 
     @property
     def users(self) -> list[str]:
@@ -120,7 +119,9 @@ def _pounds(given: str) -> Decimal | None:
             raise BadInput(f"security: {cause}", "security")
         return None
     try:
-        amount = scaled(number.value, number.unit.scale("gbp").power if number.unit else 0)
+        if not (scale := (number.unit or Unit()).scale("gbp")):
+            raise ValueError(f"{given!r} is not in pounds")
+        amount = number.value.scaleb(scale.power, WIDE)
         read_data(SecurityLodged, {"user": UNNAMED, "secured_limit_gbp": amount})
     except ValueError as error:
         cause = error.problem if isinstance(error, ContractError) else str(error)
@@ -129,20 +130,24 @@ def _pounds(given: str) -> Decimal | None:
 
 
 class Files:
-    """Reads each input, and gathers the warnings in `notes`."""
+    """Reads each input, and gathers their receipts."""
 
     def __init__(self) -> None:
-        self.notes: list[str] = []
+        self.receipt: list[str] = []
 
     def _read(self, about: str, files: list[tuple[Source, Layout]]) -> list[Any]:
         _require_distinct(about, files)
+        if about != "billed" and any(layout.repeats == "keep" for _, layout in files):
+            raise BadInput(
+                f'{about}: only one row can be used for each Day or User, so repeats cannot be "keep".', about
+            )
         try:
-            reading = Reading(WANTED[about], files)
-            rows = reading.data()
+            reading = Reading(WANTED[about](), files)
+            rows = [data for _, _, data, _ in reading]
         except BadFile as fault:
             fault.about = about
             raise
-        self.notes += reading.notes
+        self.receipt += reading.receipt()
         return rows
 
     def flows(self, sources: Sources, layouts: Layouts) -> dict[Key, FlowsReported]:
@@ -153,25 +158,16 @@ class Files:
             most = f"{MAX_YEARS} years, between {FIRST_YEAR + 1} and {LAST_YEAR - 1}"
             raise BadInput(f"{names}: its Days run from {first} to {last}, and the most is {most}. Is a year mistyped?")
         if len({"user" in row.model_fields_set for row in rows}) > 1:
-            raise BadFile(f"{names}: some rows name their User, and some do not", 'constants.user = "?"')
+            raise BadFile.at(names, "some rows name their User, and some do not.", 'constants.user = "?"')
         return {(row.user, row.gas_day): row for row in rows}
 
     def prices(self, sources: Sources, layouts: Layouts) -> dict[date, dict[str, Decimal]]:
-        """Where two files give the same price for a Day, the later file's stands."""
-        prices: dict[date, dict[str, Decimal]] = defaultdict(dict)
-        for source, layout in _paired("prices", sources, layouts):
-            own: dict[date, dict[str, Decimal]] = defaultdict(dict)
-            for row in self._read("prices", [(source, layout)]):
-                own[row.gas_day] |= row.model_dump(exclude={"gas_day"}, exclude_none=True)
-            if not any(own.values()):
-                advice = "Give the portal's export, or sap, smp_buy and smp_sell."
-                raise BadInput(f"{name_of(source)}: it has no prices. {advice}")
-            if changed := sorted(day for day, given in own.items() if prices[day] | given != given | prices[day]):
-                self.notes.append(f"{name_of(source)}: its prices replace an earlier file's for {spans(changed)}.")
-            for day, given in own.items():
-                prices[day] |= given
-        self.notes += filter(None, [disorder(sorted(prices.items()))])
-        return dict(prices)
+        rows: list[AnyPrices] = self._read("prices", _paired("prices", sources, layouts))
+        prices = {row.gas_day: row.model_dump(exclude={"gas_day"}, exclude_none=True) for row in rows}
+        if not any(prices.values()):
+            advice = "Give the portal's export, or sap, smp_buy and smp_sell."
+            raise BadInput(f"{', '.join(map(name_of, sources))}: it has no prices. {advice}")
+        return prices
 
     def billed(self, sources: Sources, layouts: Layouts, users: list[str]) -> dict[Key, list[Decimal]]:
         rows: list[Billed] = self._read("billed", files := _paired("billed", sources, layouts))

@@ -15,7 +15,6 @@ from linepack_contracts.market import AssessmentRequested
 from linepack_contracts.payments import InvoiceIssued
 from linepack_contracts.results import CashCallIssued, CreditAssessed, ImbalanceSettled, InstructionRejected
 from linepack_domain.calendar import DAY, last_of, months
-from linepack_files.progress import progress
 from linepack_machine.records import Entry
 from linepack_runtime.memory import MemoryMarket
 
@@ -65,7 +64,7 @@ def play(inputs: Inputs, paid_after_days: int) -> dict[str, list[Published]]:
     settled_gbp: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
     wanted = (
         _as_paid(entry, settled_gbp)
-        for entry in progress(entries, "Settling", len(events))
+        for entry in entries
         if not isinstance(entry.data, AssessmentRequested) or entry.data.gas_day >= first
     )
     market = MemoryMarket(needed)

@@ -87,6 +87,7 @@ class Report(BaseModel):
     total_gbp: Decimal | None
     credit: list[Credit]
     notes: list[str]
+    receipt: list[str]
     compared: bool = Field(exclude=True)
 
     @property
@@ -184,8 +185,7 @@ def _credit(user: str, inputs: Inputs, results: dict[str, list[Published]]) -> C
 
 
 def _notes(inputs: Inputs, lines: list[DayLine], left_out: list[LeftOut], credit: list[Credit]) -> Iterator[str]:
-    """The warnings about the files, and all that keeps the report from being complete."""
-    yield from inputs.notes
+    """All that keeps the report from being complete."""
     for user in sorted({*inputs.users, *(line.user for line in left_out)}):
         missed: dict[str, list[date]] = defaultdict(list)
         for line in left_out:
@@ -228,5 +228,6 @@ def report(inputs: Inputs, paid_after_days: int) -> Report:
         total_gbp=_total([line.amount_gbp for line in lines]),
         credit=credit,
         notes=list(_notes(inputs, lines, left_out, credit)),
+        receipt=inputs.receipt,
         compared=inputs.billed_rows is not None,
     )

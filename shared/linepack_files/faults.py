@@ -1,18 +1,36 @@
-"""What a reader says about a file: a fault, which stops it, or a warning, which does not."""
+"""Why a file is refused."""
 
-import sys
-from collections import Counter
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable
+from itertools import groupby
+from typing import NamedTuple, Self
 
-from linepack_files.limits import Limits
+_NAMED = 15
 
-Warn = Callable[[str], None]
-_SHOWN_OF_A_KIND = 5
+
+def printable(text: str) -> str:
+    """With its control characters shown, so that a terminal does not obey them."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def listed(names: Iterable[str], between: str = ", ") -> str:
+    first, rest = (names := list(names))[:_NAMED], names[_NAMED:]
+    return between.join(name[:200] for name in first) + f" and {len(rest):,} more" * bool(rest)
+
+
+def runs(numbers: Iterable[int]) -> str:
+    """Rows by their numbers, such as "rows 4, 7 to 9"."""
+    ordered = sorted(set(numbers))
+    groups = ([number for _, number in run] for _, run in groupby(enumerate(ordered), lambda at: at[1] - at[0]))
+    named = listed(f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in groups)
+    return f"rows {named}" if len(ordered) > 1 else f"row {named}"
 
 
 class Doubt(NamedTuple):
-    """One reason to refuse a table. Each of its `choices` is a line of a layout that would settle it."""
+    """One reason to refuse a table.
+
+    Each of its `choices` is a line or two of a layout that would settle it. With none, the file must be mended. If it
+    is `suggested`, the file itself points to the first choice, and a draft layout takes that one.
+    """
 
     place: str
     cause: str
@@ -21,70 +39,37 @@ class Doubt(NamedTuple):
     field: str | None = None
 
     def __str__(self) -> str:
-        advice = f" A layout can settle it: {', or '.join(self.choices)}" if self.choices else ""
-        return f"{self.place}: {self.cause}{advice}"
+        choices = ", or ".join(choice.replace("\n", " and ") for choice in self.choices)
+        advice = f" A layout can settle it: {choices}" if choices else ""
+        return printable(f"{self.place}: {self.cause}{advice}" if self.place else self.cause)
 
 
 class BadFile(Exception):
-    """A file cannot be read as it is. The text is one line that names the place and the cause.
+    """A file cannot be read as it is. Its text has a line for each of its `doubts`, with the place and the cause.
 
-    `settings` are lines of a layout, any one of which would settle the doubt. `draft` is a whole layout to edit.
-    `about` says which input the file is, where a caller reads several sorts. `field` is the one at fault, if any is.
+    `draft` is a layout with every doubt's choices. `about` says which input the file is, where a caller reads several
+    sorts. `field` is the first that is at fault, if any is.
     """
 
-    def __init__(self, cause: str, *settings: str, field: str | None = None) -> None:
-        super().__init__(
-            f"{cause.rstrip('.')}. A layout can settle it: {', or '.join(settings)}" if settings else cause
-        )
-        self.settings = settings
-        self.field = field
-        place, _, why = cause.partition(": ")
-        self.doubts = (Doubt(place, why, settings, field=field),)
-        self.draft: str | None = None
+    def __init__(self, *doubts: Doubt | str, draft: str | None = None) -> None:
+        super().__init__(*doubts)
+        self.doubts = [doubt if isinstance(doubt, Doubt) else Doubt("", doubt) for doubt in doubts]
+        self.draft = draft
+        self.field = self.doubts[0].field
         self.about: str | None = None
 
+    @classmethod
+    def at(cls, place: object, cause: str, *choices: str, field: str | None = None) -> Self:
+        return cls(Doubt(str(place), cause, choices, field=field))
 
-class NoTable(BadFile):
-    """No header in the file has the columns that are needed."""
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.doubts))
 
 
 class Unsure(ValueError):
-    """A cell could mean more than one thing. Whoever knows its place turns this into a BadFile."""
+    """A cell could mean more than one thing. Whoever knows its place turns this into a Doubt."""
 
-    def __init__(self, cause: str, *settings: str) -> None:
+    def __init__(self, cause: str, *choices: str, suggested: bool = False) -> None:
         super().__init__(cause)
-        self.settings = settings
-
-
-def too_large(name: str, limits: Limits) -> BadFile:
-    most = f"{limits.rows:,} rows or {limits.cells:,} cells"
-    return BadFile(f"{name}: it has more than {most}, which is the limit. Split it.")
-
-
-def printable(text: str) -> str:
-    """With its control characters shown, so that a terminal does not obey them."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def warn(text: str) -> None:
-    print(printable(text), file=sys.stderr)
-
-
-class Warnings:
-    """The first few of each kind, and a count of the rest."""
-
-    def __init__(self) -> None:
-        self._texts: dict[str, list[str]] = {}
-        self._counts: Counter[str] = Counter()
-
-    def add(self, kind: str, text: str, *, once: bool = False) -> None:
-        self._counts[kind] += 1
-        if self._counts[kind] <= (1 if once else _SHOWN_OF_A_KIND):
-            self._texts.setdefault(kind, []).append(printable(text))
-
-    def __iter__(self) -> Iterator[str]:
-        for kind, texts in self._texts.items():
-            more = self._counts[kind] - len(texts)
-            yield from texts[:-1]
-            places = "places" if more > 1 else "place"
-            yield f"{texts[-1]} The like holds in {more:,} more {places}." if more else texts[-1]
+        self.choices = choices
+        self.suggested = suggested

@@ -5,11 +5,18 @@ from typing import NamedTuple
 MB = 10**6
 MAX_FILE_BYTES = 1000 * MB
 MAX_LAYOUT_BYTES = 50_000
+# Of a dotted key in a layout, such as columns.input_kwh.where.Leg.
+MAX_KEY_PARTS = 16
 # Of the sheets, columns or values that one setting of a layout lists.
-MAX_LISTED = 200
+MAX_LISTED = 1000
 # A real workbook unpacks to some 10 or 20 times its size, and one that is padded to about 1,000 times.
 MAX_PACKING_RATIO = 200
-HEADER_ROWS = 1000
+MAX_SHEETS = 1000
+# A sheet may be as wide as Excel's, since its Days may run across the top. The table that is read has fewer columns.
+MAX_SHEET_COLUMNS = 16_384
+MAX_TABLE_COLUMNS = 1000
+# The rows among which a header is looked for, unless a layout gives its row.
+HEADER_ROWS = 100
 
 
 class Limits(NamedTuple):

@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from linepack_contracts.base import Inbound
-from linepack_contracts.envelope import MAX_BYTES, ContractError, Event, read_data, read_event, read_json
-from linepack_files.faults import BadFile, Warn, warn
-from linepack_files.forms import other_text
-from linepack_files.replacements import erased_smps, erasure
+from linepack_contracts.envelope import MAX_BYTES, ContractError, Event, encode_data, read_data, read_event, read_json
+from linepack_files.faults import BadFile
 from linepack_files.text import XLS, XLSX, decode, read_bytes
 from linepack_machine.records import CALENDAR, MAX_ENTRY_BYTES
 
@@ -20,8 +18,7 @@ _ORDINAL = re.compile("[1-9][0-9]{0,9}")
 _NAMED = re.compile(r"data: (\w+) is |(specversion|source|id|type|time|data): ")
 _HASHED_AT_ONCE = 1000
 _UNNAMED = "unnamed"
-_CONVERT = "`linepack convert TYPE FILE` turns a table into messages."
-_NOT_LINES = f". Each line must be one whole message. {_CONVERT}"
+_NOT_LINES = ". Each line must be one whole message. `linepack convert TYPE FILE` turns a table into messages."
 
 
 def _source_of(messages: Iterable[bytes]) -> str:
@@ -34,19 +31,15 @@ def _source_of(messages: Iterable[bytes]) -> str:
 
 
 class TableMessages(Sequence[Event]):
-    """A table's messages, kept encoded, in a tenth of the memory. Their ids are their ordinals.
+    """A table's messages, kept encoded, in a tenth of the memory. Their ids are their ordinals."""
 
-    `notes` are the warnings about the table.
-    """
-
-    def __init__(self, rows: Iterable[tuple[Inbound, bytes, datetime | None]]) -> None:
-        self.notes: list[str] = []
+    def __init__(self, rows: Iterable[tuple[Inbound, datetime | None]]) -> None:
+        self.receipt: list[str] = []
         self._data: list[bytes] = []
         self._times: list[datetime | None] = []
-        for data, encoded, time in rows:
-            self._data.append(encoded)
+        for self.sample, time in rows:
+            self._data.append(encode_data(self.sample))
             self._times.append(time)
-            self.sample = data
         self.source = ""  # it is part of each message, so is empty while they are hashed
         self.source = _source_of(self.encoded())
 
@@ -80,22 +73,19 @@ def field_of(error: ContractError) -> str | None:
     return error.field or (found[1] or found[2] if (found := _NAMED.match(str(error))) else None)
 
 
-def read_text(path: Path, encoding: str | None = None, warn: Warn = warn) -> str:
+def read_text(path: Path, encoding: str | None = None) -> str:
     raw = read_bytes(path)
     if raw.startswith((XLS, XLSX)):
-        raise BadFile(f"{path}: this is a workbook, not JSON Lines. {_CONVERT}")
-    if form := other_text(text := decode(path, raw, encoding, warn)):
-        raise BadFile(f"{path}: this is {form}")
-    return text
+        raise BadFile.at(path, f"this is a workbook{_NOT_LINES}")
+    return decode(path, raw, encoding).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_messages(path: Path, *, timed: bool, encoding: str | None = None, warn: Warn = warn) -> list[Event]:
-    """`warn` is given each warning. By default they go to standard error."""
-    return parse_messages(path, read_text(path, encoding, warn), timed=timed, warn=warn)
+def read_messages(path: Path, *, timed: bool, encoding: str | None = None) -> list[Event]:
+    return parse_messages(path, read_text(path, encoding), timed=timed)
 
 
-def parse_messages(path: Path | str, text: str, *, timed: bool, warn: Warn = warn, unit: str = "line") -> list[Event]:
-    """Reads the whole file, or stops at its first fault. `timed` messages need times that never run backwards.
+def parse_messages(path: Path | str, text: str, *, timed: bool, unit: str = "line") -> list[Event]:
+    """Reads every line, or stops at the first fault. `timed` messages need times that never run backwards.
 
     `unit` is what a fault calls a line.
     """
@@ -117,24 +107,21 @@ def parse_messages(path: Path | str, text: str, *, timed: bool, warn: Warn = war
                 _require_in_order(event, events[-1] if events else None)
         except ContractError as error:
             hint = "" if events or (line[0] == "{" and line[-1] == "}") else _NOT_LINES
-            raise BadFile(f"{path}, {unit} {number}: {error}{hint}", field=field_of(error)) from None
+            raise BadFile.at(f"{path}, {unit} {number}", f"{error}{hint}", field=field_of(error)) from None
         events.append(event)
         lines.append(number)
     source = _source_of(event.encode() for event in events) if unsourced else ""
     for index in unsourced:
         events[index] = events[index]._replace(source=source)
     _require_distinct_ids(f"{path}, {unit}", events, lines)
-    if days := erased_smps(events):
-        warn(f"{path}: {erasure(days)}")
     return events
 
 
 def _require_in_order(event: Event, previous: Event | None) -> None:
     if event.time is None:
         raise ContractError("bad_envelope", "time: is required, as the time of receipt")
-    if previous and previous.time and event.time < previous.time:
-        before = previous.time.isoformat()
-        raise ContractError("bad_envelope", f"time: runs backwards, from {before} to {event.time.isoformat()}")
+    if previous and (before := previous.time) and (now := event.time) < before:
+        raise ContractError("bad_envelope", f"time: runs backwards, from {before.isoformat()} to {now.isoformat()}")
 
 
 def _require_distinct_ids(place: str, events: list[Event], lines: list[int]) -> None:
@@ -143,4 +130,4 @@ def _require_distinct_ids(place: str, events: list[Event], lines: list[int]) -> 
         earlier = first.setdefault((event.data.topic, event.source, event.id), event)
         if earlier is not event and earlier._replace(time=None).encode() != event._replace(time=None).encode():
             cause = f"id: {event.id!r} has already been used for a different message"
-            raise BadFile(f"{place} {number}: {cause}", field="id")
+            raise BadFile.at(f"{place} {number}", cause, field="id")

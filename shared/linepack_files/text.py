@@ -1,103 +1,52 @@
-"""The one place where a file's bytes become text."""
+"""The one place where a file is read, and where its bytes become text."""
 
 import codecs
-import re
 import sys
 import unicodedata
-from contextlib import nullcontext, suppress
-from io import BufferedReader
+from contextlib import nullcontext
+from itertools import islice
 from pathlib import Path
 
-from linepack_files.faults import BadFile, Warn
-from linepack_files.forms import is_web_page
-from linepack_files.limits import MAX_FILE_BYTES
+from charset_normalizer import from_bytes
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_UNMARKED = "cp1252"
-_LINE_END = re.compile(r"\r{1,3}\n|\r")
+from linepack_files.faults import BadFile
+from linepack_files.limits import MAX_FILE_BYTES, MB
 
+# How each form of workbook starts.
 XLSX = b"PK\3\4"
 XLS = b"\xd0\xcf\x11\xe0"
-_NOT_TEXT = {
-    b"%PDF-": "a PDF",
-    b"\x1f\x8b": "packed with gzip",
-    b"\x89PNG": "a picture",
-    b"\xff\xd8\xff": "a picture",
-}
-_CHUNK = 2**20
+# Unicode, and the code page of Windows in the UK. In a table of figures, a few letters cannot tell others apart.
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252"]
+# These are for host names, and take a time that grows as the square of the text.
+_NOT_FOR_FILES = ("idna", "punycode")
+
+
+def require_within(name: object, size: int, limit: int) -> None:
+    if size > limit:
+        raise BadFile.at(name, f"it has more than {limit:,} bytes, which is the limit.")
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
-    chunks: list[bytes] = []
+    """`-` is standard input. A pipe has no size until it has been read."""
     try:
+        require_within(path, 0 if str(path) == "-" else path.stat().st_size, limit)
         with nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as file:
-            # A pipe has no size until it has been read.
-            size = 0 if str(path) == "-" else path.stat().st_size
-            while size <= limit and (chunk := file.read(_CHUNK)):
-                chunks.append(chunk)
-                size = max(size, (len(chunks) - 1) * _CHUNK + len(chunk))
-    except OSError as error:
-        raise BadFile(f"{path}: cannot be read: {error.strerror}") from None
-    require_within(str(path), size, limit)
-    return b"".join(chunks)
+            raw = b"".join(islice(iter(lambda: file.read(MB), b""), limit // MB + 1))
+    except (OSError, ValueError) as error:
+        raise BadFile.at(path, f"cannot be read: {getattr(error, 'strerror', error)}") from None
+    require_within(path, len(raw), limit)
+    return raw
 
 
-def require_within(name: str, size: int, limit: int) -> None:
-    if size > limit:
-        raise BadFile(f"{name}: it has more than {limit:,} bytes, which is the limit. Split it.")
-
-
-def is_xml(path: Path) -> bool:
-    """Told from its start, in UTF-8 or UTF-16, without using up a pipe. A web page does not count."""
-    start = b""
-    with suppress(OSError):
-        if str(path) == "-" and isinstance(sys.stdin.buffer, BufferedReader):
-            start = sys.stdin.buffer.peek()
-        elif path.is_file():
-            with path.open("rb") as file:
-                start = file.read(400)
-    text = start.removeprefix(codecs.BOM_UTF8).translate(None, b"\xff\xfe\0").decode("latin-1")
-    return bool(re.match(r"\s*<[?!A-Za-z]", text)) and not is_web_page(text)
-
-
-def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    head = raw[:400]
-    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[start::2].count(0) > len(head) // 4:
-            return encoding
-    return None
-
-
-def decode(path: Path | str, raw: bytes, encoding: str | None, warn: Warn) -> str:
-    """A file that is neither marked nor UTF-8 is taken as Windows-1252, the code page of UK Windows, and says so."""
-    for mark, form in _NOT_TEXT.items():
-        if raw.startswith(mark):
-            raise BadFile(f"{path}: this is {form}, not text.")
-    chosen = _marked_encoding(raw) or encoding
+def decode(name: object, raw: bytes, encoding: str | None = None) -> str:
+    """With accents in their composed form."""
     try:
-        try:
-            text = raw.decode(chosen or "utf-8")
-        except UnicodeDecodeError:
-            # A file with real UTF-8 in it as well is damaged, not in another encoding.
-            if chosen or not raw.decode(errors="ignore").isascii():
-                raise
-            text = raw.decode(_UNMARKED)
-            warn(f"{path}: not UTF-8, so read as Windows-1252. Use --encoding if that is wrong.")
-    except LookupError:
-        raise BadFile(f"--encoding: there is no text encoding called {encoding!r}") from None
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        tried = chosen or "utf-8"
-        raise BadFile(f"{path}, line {line}: not valid {tried}. Name its encoding with --encoding.") from None
-    except UnicodeError as error:
-        raise BadFile(f"{path}: cannot be read as {chosen}: {error}") from None
-    return _LINE_END.sub("\n", unicodedata.normalize("NFC", text)).lstrip("\ufeff").rstrip("\x1a\0")
+        if encoding and codecs.lookup(encoding).name in _NOT_FOR_FILES:
+            raise LookupError
+        # Every encoding that fits is wanted, however odd a table's text looks as prose, and the first of them stands.
+        fitting = () if encoding else from_bytes(raw, threshold=99, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
+        text = raw.decode(encoding or min((one.encoding for one in fitting), key=_ENCODINGS.index))
+    except (LookupError, ValueError):
+        tried = f"the encoding {encoding[:40]!r}" if encoding else "Unicode or Windows-1252. Name its encoding"
+        raise BadFile.at(name, f"it cannot be read as text in {tried}.") from None
+    return unicodedata.normalize("NFC", text).lstrip("\ufeff")

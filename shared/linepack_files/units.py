@@ -7,8 +7,8 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-OWN_UNITS = {"kwh": "kWh", "gbp": "pounds", "price": "pence per kWh", "percent": "per cent", "capacity": "kWh"}
-# Of the figures that can be added up. Capacity is in the unit that its message names: kWh/h or kWh/d.
+# Each measure's own unit. Capacity is for each hour or for each Day, as its message says.
+OWN_UNITS = {"kwh": "kWh", "gbp": "£", "price": "p/kWh", "percent": "%", "capacity": "kWh"}
 ADDITIVE = ("kwh", "gbp", "capacity")
 KWH_PER_THERM = Decimal("29.3071")
 _MEASURES = {
@@ -16,18 +16,26 @@ _MEASURES = {
     **dict.fromkeys(("quantity", "minimum", "technical", "sold"), "capacity"),
 }
 
-# Each word's power of ten, or None if it has no exact equivalent.
-_SCALES = {"k|thousands?|x?1?000s?": 3, "m|mn|mm|millions?": 6, "bn|billions?": 9}
-_MONEY = {
-    "£|gbp|pounds?(?:sterling)?|sterling": 0,
-    "p|pence|gbx": -2,
-    r"(?:us)?\$|€|¥|eur|euros?|usd|nok|chf|dollars?|cents?|ct": None,
+# How each unit may be written, its usual name, and its power of ten, which is None if it has no exact equivalent.
+_Words = dict[str, tuple[str, int | None]]
+_SCALES: _Words = {"k|thousands?|x?1?000s?": ("k", 3), "m|mn|mm|millions?": ("m", 6), "bn|billions?": ("bn", 9)}
+_MONEY: _Words = {
+    "£|gbp|pounds?(?:sterling)?|sterling": ("£", 0),
+    "p|pence|gbx": ("p", -2),
+    r"(?:us)?\$|€|¥|eur|euros?|usd|nok|chf|dollars?|cents?|ct": ("another currency", None),
 }
-_THERM = "therms?|thm?s?"
-_ENERGY = {"kwhs?": 0, "mwhs?": 3, "gwhs?": 6, "twh": 9, _THERM: 0, "m?m?scm|mcm|m3|mmbtu|[gmt]j|[kmg]w": None}
+_ENERGY: _Words = {
+    "kwhs?": ("kWh", 0),
+    "mwhs?": ("MWh", 3),
+    "gwhs?": ("GWh", 6),
+    "twh": ("TWh", 9),
+    "therms?|thm?s?": ("therm", 0),
+    "m?m?scm|mcm|m3|mmbtu|[gmt]j|[kmg]w": ("another measure", None),
+}
+_POWERS = dict(pair for words in (_SCALES, _MONEY, _ENERGY) for pair in words.values())
 _UNIT = re.compile(
     "(?:in)?(?:(?P<percent>%|percent|pct)(?:pa)?|(?P<first>{0})??(?:of)?(?P<money>{1})?(?P<second>{0})??"
-    "(?:(?:/|per|p)?(?P<energy>{2}))?(?P<third>{0})?(?:(?:/|per|p)?(?:(?P<daily>day|d)|(?P<hourly>hour|hr|h)))?)".format(
+    "(?:(?:/|per|p)?(?P<energy>{2}))?(?P<third>{0})?(?:(?:/|per|p)?(?P<rate>day|d|hour|hr|h))?)".format(
         *("|".join(words) for words in (_SCALES, _MONEY, _ENERGY))
     )
 )
@@ -41,19 +49,21 @@ class Scale(NamedTuple):
 
 
 class Unit(NamedTuple):
-    """`text` is as it was written. The rest are the words that it is made of."""
+    """The usual names of its parts. `rate` is "h" for each hour, or "d" for each Day."""
 
-    text: str
-    scales: tuple[str, ...]
-    money: str | None
-    energy: str | None
-    percent: bool
-    hourly: bool
-    daily: bool
+    scales: tuple[str, ...] = ()
+    money: str = ""
+    energy: str = ""
+    rate: str = ""
+    percent: bool = False
+
+    def __str__(self) -> str:
+        first = self.money + "".join(self.scales) if self.money else " ".join((*self.scales, self.energy)).strip()
+        return "%" if self.percent else "/".join(filter(None, (first, self.money and self.energy, self.rate)))
 
     @property
     def is_stated(self) -> bool:
-        return bool(self.scales or self.money or self.energy or self.percent or self.hourly)
+        return bool(self.scales or self.money or self.energy or self.percent or self.rate == "h")
 
     def is_of(self, measure: str) -> bool:
         """Whether it is the right sort of unit, be it one that can be converted or not."""
@@ -62,57 +72,48 @@ class Unit(NamedTuple):
         if measure == "gbp":
             return not (self.energy or self.percent)
         if measure == "price":
-            return not (self.percent or self.scales) and bool(self.money or self.energy in (None, "kwh"))
+            return not (self.percent or self.scales) and bool(self.money or self.energy)
         return self.percent or not self.is_stated
 
-    def scale(self, measure: str) -> Scale:
-        scales = [_power(_SCALES, word) for word in self.scales]
-        unstated = -2 if measure == "price" else 0  # a price is in pence, and a sum in pounds
-        money = _power(_MONEY, self.money) if self.money else unstated
-        energy = _power(_ENERGY, self.energy) if self.energy else 0
-        needs_hours = self.hourly and measure != "capacity"
-        if not self.is_of(measure) or money is None or energy is None or needs_hours or len(scales) > 1:
-            wanted = OWN_UNITS.get(measure, "a plain number")
-            raise ValueError(
-                f"{self.text[:80]!r} is a unit that cannot be turned exactly into {wanted}. Convert it first."
-            )
-        if measure == "price":
-            return Scale(money + 2 - energy, self.is_therms)
-        hundredths = -2 if self.percent and measure != "percent" else 0
-        return Scale(money + energy + sum(filter(None, scales)) + hundredths, self.is_therms)
-
-    def scale_or_none(self, measure: str) -> Scale | None:
-        try:
-            return self.scale(measure)
-        except ValueError:
+    def scale(self, measure: str) -> Scale | None:
+        """None if it cannot be turned exactly into the measure's own unit, which gives any part that it lacks."""
+        money = _POWERS[self.money or ("p" if measure == "price" else "£")]
+        energy = _POWERS[self.energy or "kWh"]
+        needs_hours = self.rate == "h" and measure != "capacity"
+        if not self.is_of(measure) or money is None or energy is None or needs_hours or len(self.scales) > 1:
             return None
-
-    @property
-    def is_therms(self) -> bool:
-        return bool(re.fullmatch(_THERM, self.energy or ""))
-
-
-def _power(words: dict[str, int] | dict[str, int | None], word: str) -> int | None:
-    return next(power for pattern, power in words.items() if re.fullmatch(pattern, word))
+        if measure == "price":
+            return Scale(money + 2 - energy, self.energy == "therm")
+        hundredths = -2 if self.percent and measure != "percent" else 0
+        scales = sum(_POWERS[one] or 0 for one in self.scales)
+        return Scale(money + energy + scales + hundredths, self.energy == "therm")
 
 
 def measure_of(field: str) -> str:
-    return _MEASURES.get(field) or field.rpartition("_")[2]
+    """One of OWN_UNITS, or "" for a plain number."""
+    measure = _MEASURES.get(field) or field.rpartition("_")[2]
+    return measure if measure in OWN_UNITS else ""
 
 
+@lru_cache(maxsize=4096)
 def squashed(text: str) -> str:
     """Without case, spaces or any punctuation that is no part of a unit. On an exchange, GBp is pence."""
-    text = unicodedata.normalize("NFKC", text[:500]).replace("GBp", "pence").casefold()
+    text = unicodedata.normalize("NFKC", text[:200]).replace("GBp", "pence").casefold()
     return "".join(c for c in text if c.isalnum() or c in "%/" or unicodedata.category(c) == "Sc")
+
+
+def _usual(words: _Words, word: str | None) -> str:
+    return next(name for pattern, (name, _) in words.items() if re.fullmatch(pattern, word)) if word else ""
 
 
 @lru_cache(maxsize=1024)
 def read_unit(text: str) -> Unit | None:
-    if not (found := _UNIT.fullmatch(re.sub("^ppt$", "p/therm", squashed(text)))):
+    text = squashed(text).replace("gbp£", "£").replace("£gbp", "£")
+    if not (found := _UNIT.fullmatch("p/therm" if text == "ppt" else text)):
         return None
-    scales = tuple(filter(None, found.group("first", "second", "third")))
-    flags = map(bool, found.group("percent", "hourly", "daily"))
-    return Unit(text.strip(), scales, found["money"], found["energy"], *flags)
+    scales = tuple(_usual(_SCALES, word) for word in found.group("first", "second", "third") if word)
+    money, energy = _usual(_MONEY, found["money"]), _usual(_ENERGY, found["energy"])
+    return Unit(scales, money, energy, (found["rate"] or "")[:1], bool(found["percent"]))
 
 
 def _named(texts: Iterable[str]) -> list[Unit]:
@@ -122,21 +123,17 @@ def _named(texts: Iterable[str]) -> list[Unit]:
 def units_in(title: str) -> list[Unit]:
     """Those named in a sentence such as "All figures in £k" or "Prices per therm"."""
     text = re.sub(r"\b([kmg])(?:ilo|ega|iga)watt[- ]hours?", r"\1Wh", title[:500], flags=re.IGNORECASE)
-    words = (word.strip("().,:;[]") for word in re.sub(r"\s*(/|\bper\b)\s*", "/", text).replace("_", " ").split())
+    text = re.sub(r"\b(thousand|million)s? (?:of )?(?=therm|pound|[kmg]wh)", r"\1", text, flags=re.IGNORECASE)
+    words = (word.strip("().,:;[]") for word in re.sub(r" ?(/|\bper\b) ?", "/", text).replace("_", " ").split())
     parts = (word if read_unit(word) else word.partition("/")[2] for word in words)
-    return _named(part for part in parts if not re.fullmatch(r"[a-zA-Z]{1,2}|[0-9,]+", part))
+    return _named(part for part in parts if not re.fullmatch(r"[a-zA-Z]{1,2}|[0-9,./]+", part))
 
 
 def unit_in_heading(title: str) -> Unit | None:
     """In a heading of any wording: in brackets, as its last words, or anywhere: `Vol (th)`, `rate_gbp_mwh`, `£ due`."""
-    words = re.split(r"[\s_]+", re.sub(r"(?<=[a-z])(?=[kKMGT]W[hH]|Therm|GBP)", " ", title[:200]))
+    words = re.split(r"[\s_]+", re.sub(r"(?<=[a-z])(?=[kKMGT]W[hH]|Therm|GBP)", " ", title[:200]))[-6:]
     endings = (" ".join(words[at:]) for at in range(len(words)))
-    # A letter or two at the end is as likely to be a name, such as Site M.
+    # A letter or a number at the end is as likely to be a name, such as Site M.
     worded = (ending for ending in endings if not re.fullmatch("[a-zA-Z]|[0-9]+", ending))
     found = _named(re.findall(r"[(\[]([^)\]]*)", title[:200])) or _named(worded) or units_in(title)
-    return found[0]._replace(text=title) if found else None
-
-
-def scaled(number: Decimal, power: int) -> Decimal:
-    sign, digits, exponent = number.as_tuple()
-    return Decimal((sign, digits, int(exponent) + power))
+    return found[0] if found else None

@@ -171,8 +171,8 @@ def test_a_time_with_no_offset_is_uk_time(given_time, utc):
         ("2001-10-28 01:30", "came twice"),
         (pd.Timestamp("2002-03-31 01:30"), "not at all"),
         ("2001-07-14 08:59", "runs backwards"),
-        (pd.NaT, "is not a time"),
-        (995101200, "is not a time"),
+        (pd.NaT, "is not a date"),
+        (995101200, "is not a date"),
         ("2201-01-01 09:00", "in the years"),
     ],
 )
@@ -184,7 +184,7 @@ def test_a_doubtful_time_leaves_the_clock_alone(market, given_time, cause):
 
 
 def test_a_table_is_published_whole_or_not_at_all_and_each_time_afresh(market):
-    table = pd.DataFrame({"user": "alder", "amount_gbp": [1.5, 2], "Memo": "x"})
+    table = pd.DataFrame({"user": "alder", "amount_gbp": [1.5, 2]})
     late = table.assign(time=pd.to_datetime(["2001-07-14 10:00", "2001-07-14 08:00"]))
     with pytest.raises(linepack.BadInput, match="runs backwards"):
         market.publish(linepack.convert("payment.received", late))

@@ -170,13 +170,12 @@ def test_bad_input_is_one_exception_that_names_the_field(messages, options, fiel
     assert refusal.value.field == field
 
 
-async def test_it_runs_inside_an_event_loop_and_keeps_its_warnings_for_notes(tmp_path, capfd):
+async def test_it_runs_inside_an_event_loop_and_prints_no_note(tmp_path, capfd):
     path = tmp_path / "latin.jsonl"
     path.write_bytes(AUCTION.read_text().replace("alder", "aldér").encode("cp1252"))
     results = linepack.replay(path, timetable=True, until="2000-01-01")
     assert asyncio.get_running_loop().is_running() and results.filter(user="aldér")
-    assert ["Windows-1252" in results.notes[0], "until is before" in results.notes[1]] == [True, True]
-    assert "Windows-1252" in repr(results)
+    assert "until is before" in results.notes[0] and results.notes[0] in repr(results)
     assert capfd.readouterr() == ("", "")
 
 

@@ -41,21 +41,21 @@ def test_a_report_shows_the_days_that_differ_and_each_of_its_lists_is_a_frame():
 
 
 def test_a_layout_is_a_dict_or_toml_or_its_path_and_a_refusal_has_a_draft(tmp_path):
-    flows = FLOWS.rename(columns={"input_kwh": "Entry"})
-    with pytest.raises(linepack.BadInput, match=r"Its headings are .*'Entry'") as refusal:
+    flows = FLOWS.rename(columns={"input_kwh": "Entry (kWh)"})
+    with pytest.raises(linepack.BadInput, match=r"Its headings are .*'Entry") as refusal:
         linepack.shadow(flows, PRICES)
     draft, path = refusal.value.draft, tmp_path / "layout.toml"
     path.write_text(draft)
     assert draft in refusal.value.__notes__[0]
-    for layout in (draft, path, str(path), {"columns": {"input_kwh": "Entry"}}):
+    for layout in (draft, path, str(path), {"columns": {"input_kwh": "Entry (kWh)"}}):
         assert linepack.shadow(flows, PRICES, flows_layout=layout).total_gbp == 2500
 
 
-def test_convert_gives_what_the_command_prints_and_its_warnings(run):
-    file = KINDS / "13a-total-in-details.csv"
+def test_convert_gives_what_the_command_prints_and_its_receipt(run):
+    file = CASES / "totals-row.xlsx"
     messages, done = linepack.convert("payment.received", file), run("convert", "payment.received", file)
-    assert (messages.to_jsonl().decode(), messages.notes) == (done.out, done.err.splitlines())
-    assert messages.notes[-1] in repr(messages)
+    assert (messages.to_jsonl().decode(), messages.receipt) == (done.out, done.err.splitlines())
+    assert messages.receipt[-1] in repr(messages)
 
 
 def test_a_frames_cells_keep_their_own_types():
@@ -80,7 +80,7 @@ def test_a_frames_cells_keep_their_own_types():
         ({"flows": FLOWS.assign(input_kwh=True)}, "input_kwh", "'True' is not a number"),
         ({"flows": FLOWS.assign(input_kwh=np.float32(123_456_789))}, "input_kwh", "more figures than a float32"),
         ({"flows": FLOWS.assign(gas_day=[DAYS[0], pd.NaT])}, "gas_day", "row 2, column gas_day: is required"),
-        ({"flows": pd.concat([FLOWS, FLOWS.input_kwh], axis=1)}, None, "two columns are both input_kwh"),
+        ({"flows": pd.concat([FLOWS, FLOWS.input_kwh], axis=1)}, None, "a second column of input_kwh"),
         ({"flows": FLOWS[:0]}, None, "no row of flows.reported"),
         ({"flows": pd.DataFrame()}, None, "empty"),
         ({"flows": FLOWS.input_kwh}, "flows", "not Series"),
@@ -89,7 +89,7 @@ def test_a_frames_cells_keep_their_own_types():
         ({"security": np.nan}, "security", "is nan"),
         ({"security": True}, "security", "neither an amount"),
         ({"paid_after_days": 30.5}, "paid_after_days", "must be from"),
-        ({"flows_layout": {"unit": "therms"}}, None, "Did you mean units"),
+        ({"flows_layout": {"unit": "therms"}}, None, "did you mean units"),
         ({"flows_layout": 7}, "flows_layout", "not int"),
     ],
 )
@@ -104,7 +104,8 @@ def test_an_auction_takes_a_frame_and_a_notebooks_numbers_and_gives_what_the_com
     report = linepack.auction(pd.read_csv(plans), np.int64(10**8), 0.1, np.float64(0.01), small_steps=4.0)
     assert capsysbinary.readouterr() == (b"", b"")
     terms = ("--quantity", 10**8, "--reserve-price", "0.1", "--large-step", "0.01", "--small-steps", 4)
-    assert json.loads(report.model_dump_json()) == json.loads(run("auction", plans, *terms, "--format", "json").out)
+    printed = json.loads(run("auction", plans, *terms, "--format", "json").out)
+    assert json.loads(report.model_dump_json()) | {"receipt": []} == printed | {"receipt": []}
     assert report.to_frame().to_dict("list") == {"user": ["alder", "birch"], "quantity": [45_000_000, 30_000_000]}
     assert list(report.to_frame("rounds").premium) == [Decimal(one) for one in ("0", "0.01", "0.02", "0.0125", "0.015")]
     assert list(report.to_frame("lines").why.fillna("")) == ["", "", "no_demand"]

@@ -5,7 +5,7 @@ import pytest
 
 from linepack.errors import BadInput
 from linepack.rehearsing.report import rehearse
-from linepack_files.sources import Rows
+from linepack_files.sources import Frame
 from tests.support.documents import ROOT
 
 PLANS = ROOT / "examples" / "clock-plans.csv"
@@ -31,7 +31,8 @@ def test_bids_clear_by_the_real_rules_and_one_that_they_reject_takes_no_part(run
     assert (done.code, Decimal(found["premium"]), Decimal(found["price"])) == (0, Decimal("0.1"), Decimal("0.2"))
     assert found["allocations"] == [{"user": "alder", "quantity": 80}, {"user": "cedar", "quantity": 20}]
     assert [line["why"] for line in found["lines"]] == [None, "below_minimum", None, "exceeds_available", None]
-    assert done.err == "1 of the 5 bids would be rejected, and took no part.\n"
+    assert found["notes"] == ["1 of the 5 bids would be rejected, and took no part."]
+    assert done.err.splitlines() == found["receipt"] + found["notes"]
     assert "below its minimum of 41" in " ".join(run("auction", table(BIDS), *UNIFORM).out.split())
 
 
@@ -56,14 +57,14 @@ def test_a_page_has_its_chart_and_keeps_a_users_name_as_text(run, table):
 
 
 def test_a_layout_says_what_a_table_means(run, table):
-    words = ("--set", "columns.premium=Top-up", "--set", "constants.user=alder", "--format", "json")
-    found = json.loads(run("auction", table("Quantity;Top-up\n70;0,5\n"), *UNIFORM, *words).out)
+    words = ("--set", "columns.premium=Top-up (p/kWh)", "--set", "constants.user=alder", "--format", "json")
+    found = json.loads(run("auction", table("Quantity;Top-up (p/kWh)\n70;0,5\n"), *UNIFORM, *words).out)
     assert found["allocations"] == [{"user": "alder", "quantity": 70}]
 
 
 def test_the_function_takes_rows_in_any_order_and_goes_on_for_more_rounds_than_a_calendar_has(capsys):
-    rows = [("alder", "9", 50), ("birch", "0.3", 60), ("alder", "0.1", 90)]
-    found = rehearse(Rows("plans", ("user", "up_to_premium", "quantity"), rows), 100, "0.12345", "0.001")
+    rows = [("user", "up_to_premium", "quantity"), ("alder", "9", "50"), ("birch", "0.3", "60"), ("alder", "0.1", "90")]
+    found = rehearse(Frame("plans", list(zip(*rows, strict=True))), 100, "0.12345", "0.001")
     assert (len(found.rounds), found.premium, found.allocated) == (303, Decimal("0.3002"), 50)
     assert "taken as 0.1235" in found.notes[-1]
     with pytest.raises(BadInput) as refusal:

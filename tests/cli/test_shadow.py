@@ -131,22 +131,22 @@ def test_names_stay_text_and_the_page_needs_nothing_else(shadow):
     assert not re.search(r"<b>|<script|href=|src=|url\(", page)
 
 
-def test_each_file_may_have_its_own_layout_and_every_warning_is_in_the_notes_and_on_the_page(shadow, tmp_path):
+def test_each_file_may_have_its_own_layout_and_the_receipt_is_in_the_report_and_on_the_page(shadow, tmp_path):
     for name, text in {
         "more": "Tag;Ein;Aus;<i>\n02.01.2030;0;1,5;x\n",
         "one.toml": 'constants.user = "rowan"',
         "two.toml": 'constants.user = "rowan"\nunits = "MWh"\n'
-        'columns = {gas_day="Tag", input_kwh="$B", output_kwh="$C"}',
-        "bill": "gas_day,amount\n2030-01-02,52.50\n",
+        'columns = {gas_day="Tag", input_kwh="$B", output_kwh="$C"}\nignore = "<i>"',
+        "bill": "gas_day,amount (£)\n2030-01-02,52.50\n",
     }.items():
         (tmp_path / name).write_text(text)
     options = ("--flows", tmp_path / "more", "--billed", tmp_path / "bill")
     options += ("--layout", tmp_path / "one.toml", "--layout", tmp_path / "two.toml")
     files = {"flows": "gas_day,input_kwh,output_kwh\n2030-01-01,1000,0\n", "billed": f"{BILLED}rowan,2030-01-01,-15\n"}
     done = shadow(*options, **files)
-    assert (done.code, done.report["total_gbp"], done.report["notes"]) == (0, "37.50", done.err.splitlines())
+    assert (done.code, done.report["total_gbp"], done.report["receipt"]) == (0, "37.50", done.err.splitlines())
     page = shadow(*options, "--format", "html", **files).out
-    for words in ("multiplied by 1,000", "gives no unit", "ignoring the column"):
+    for words in ("is in kWh and MWh, and comes to 1,500 kWh", "Left out: column"):
         assert words in done.err and words in page
     assert "<i>" not in page
 
@@ -154,11 +154,11 @@ def test_each_file_may_have_its_own_layout_and_every_warning_is_in_the_notes_and
 @pytest.mark.parametrize(
     ("name", "second", "code", "said"),
     [
-        ("flows", FLOWS + "rowan,01/01/2030,1000,0,\n", 0, "has the same user rowan and gas_day 2030-01-01 as"),
+        ("flows", FLOWS + "rowan,01/01/2030,1000,0,\n", 2, "has the same user rowan and gas_day 2030-01-01 as"),
         ("flows", FLOWS + "rowan,01/01/2030,7,0,\n", 2, 'repeats = "add", or repeats = "latest"'),
         ("flows", "gas_day,input_kwh,output_kwh\n09/01/2030,7,0\n", 2, "some rows name their User"),
-        ("prices", "gas_day,smp_buy\n2030-01-01,2.6\n", 0, "replace an earlier file's for 2030-01-01"),
-        ("billed", f"{BILLED}rowan,2030-01-01,-15\n", 2, "the two may overlap"),
+        ("prices", "gas_day,smp_buy\n2030-01-01,2.6\n", 2, 'repeats = "latest"'),
+        ("billed", f"{BILLED}rowan,2030-01-01,-15\n", 2, "so may be a copy"),
     ],
     ids=range(5),
 )
@@ -181,7 +181,7 @@ def test_a_bill_with_the_other_sign_or_no_day_in_common_does_not_pass(shadow):
     [
         ((), {"prices": THREE_DAYS}, "column sap: the header has no such column"),
         ((), {"prices": "gas_day,sap\n01/01/2030,N/A\n"}, "it has no prices"),
-        ((), {"flows": PRICES}, "column input_kwh, output_kwh: the header has no such column"),
+        ((), {"flows": PRICES}, "column input_kwh: the header has no such column"),
         (("--security", "1", "--security", "2"), {}, "give one amount"),
         (("--security", "lots"), {}, "neither an amount in pounds"),
         (("--security", "-5"), {}, "security: must be from 0"),

@@ -17,8 +17,8 @@ from linepack_files.layout import Layout
 from linepack_files.messages import read_messages
 from linepack_files.sources import Upload
 from linepack_files.tables import read_table
-from tests.files.any_layout import Written
 from tests.files.books import CASES, counterparty, nomint, period
+from tests.files.messy import Messy
 
 PIECES = [
     *(bytes([byte]) for byte in b'\0\xff\r\n\t ,;|"<>&(){}[]-.%019'),
@@ -92,7 +92,7 @@ def test_a_damaged_table_or_file_of_messages(case, tmp_path, rounds=40):
         try:
             events = read_messages(file, timed=True) if case.suffix == ".jsonl" else read_table(file, message_type)
         except BadFile as fault:
-            assert str(fault).startswith(str(file)) and len(str(fault)) < 1000
+            assert str(fault).startswith(str(file)) and max(map(len, str(fault).split("\n"))) < 4000
         else:
             assert all(event.encode().startswith(b'{"specversion"') for event in events)
 
@@ -100,18 +100,58 @@ def test_a_damaged_table_or_file_of_messages(case, tmp_path, rounds=40):
 def test_a_damaged_table_or_layout(seed, rounds=25):
     chance = random.Random(seed)
     for _ in range(rounds):
-        written = Written(chance)
-        content, layout = written.content, "\n".join(Layout(**written.layout).lines())
+        messy = Messy(chance)
+        content, layout = messy.content, "\n".join(chance.sample(sorted(messy.truths), 5))
         if chance.random() < 0.3:
-            layout = damaged(layout.encode(), chance).decode(errors="replace")
+            layout = damaged(layout.encode(), chance).decode(errors="surrogateescape")
         else:
-            content = (damaged_inside if written.is_book else damaged)(content, chance)
-        for text in (layout, ""):
-            try:
-                read_table(Upload("table", content), written.type, Layout.parse(text))
-            except BadFile as fault:
-                assert str(fault).startswith(("table", "layout", "--encoding")) and len(str(fault)) < 1500
-                Layout.parse(fault.draft or "")
+            content = (damaged_inside if messy.is_book else damaged)(content, chance)
+        try:
+            read_table(Upload("table", content), messy.type, Layout.parse(layout))
+        except BadFile as fault:
+            assert all(line.startswith(("table", "layout")) and len(line) < 4000 for line in str(fault).split("\n"))
+            Layout.parse(fault.draft or "")
+
+
+@pytest.mark.parametrize(
+    ("layout", "said"),
+    [
+        ("a" + ".a" * 24_000 + " = 1", "more than 16 parts"),
+        ("[a" + ' . "b"' * 8000 + "]", "more than 16 parts"),
+        ("columns = { a" + ".'b'" * 9000 + " = 1 }", "more than 16 parts"),
+        ("sheets = " + "[" * 20_000, "not valid TOML"),
+        ("sheets = " + "{a=" * 15_000, "not valid TOML"),
+        ("#" * 50_001, "more than 50,000 bytes"),
+        (f"ignore = {list(range(1001))}", "at most 1000 items"),
+        ("header_row = " + "9" * 9000, "not valid TOML"),
+        ("kwh_per_therm = 1e999999999999999999999", "not valid TOML"),
+        ('encoding = "a\\u0000"', "cannot be read as text"),
+        ('encoding = "punycode"', "cannot be read as text"),
+        ('encoding = "base64"', "cannot be read as text"),
+        ('constants.user = "\ud800"', "constants.user: must be a valid string"),
+        ('"\ud800" = 1', "layout: "),
+    ],
+    ids=lambda text: ascii(text[:20]),
+)
+def test_a_layout_past_a_limit_or_with_odd_characters_is_refused(layout, said):
+    with pytest.raises(BadFile, match=said):
+        read_table(Upload("table", b"user,amount_gbp\na,1\n"), "payment.received", Layout.parse(layout))
+
+
+@pytest.mark.parametrize(
+    ("source", "said"),
+    [
+        (Upload("table", b"a," * 40_000), "more than 16,384 columns"),
+        (Upload("table", b"user,amount_gbp" + b",a" * 1000), "more than 1,000 columns"),
+        (Upload("table", b"\n" * 2_000_001), "more than 2,000,000 rows"),
+        ("no\0such.csv", "cannot be read"),
+        ("\ud800.csv", "cannot be read"),
+    ],
+    ids=range(5),
+)
+def test_so_is_a_table_past_a_limit_or_a_path_that_cannot_be_one(source, said):
+    with pytest.raises(BadFile, match=said):
+        read_table(source, "payment.received")
 
 
 def test_a_damaged_nomint_is_always_answered(rounds=1500):

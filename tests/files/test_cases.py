@@ -16,51 +16,46 @@ ROWAN = {"user": "rowan", "amount_gbp": "100.00"}
 
 
 def check(done, field, values, said):
-    """No values means that the file is refused, and nothing said that there is no warning."""
+    """No values means that the file is refused."""
     assert (done.code, [one.get(field) for one in done.data]) == (0 if values else 2, values), done.err
-    assert said in done.err if said else not done.err
+    assert said in done.err
 
 
 @pytest.mark.parametrize(
     ("name", "message_type", "field", "values", "said"),
     [
         ("formula-never-calculated.xlsx", FLOW, "", [], "column input_kwh: holds a formula whose result was not saved"),
-        ("price-in-pounds.csv", "bid.submitted", "price", ["0.0500"], "multiplied by 100"),
-        ("hidden-sheet-read.xlsx", PAY, "amount_gbp", ["100.00"], "not 'Template' (hidden)"),
-        ("filtered-rows.xlsx", PAY, "amount_gbp", ["100.00", "200.00"], "row 3: is hidden"),
+        ("price-in-pounds.csv", "bid.submitted", "price", [], 'units.price = "£/MWh"'),
+        ("hidden-sheet-read.xlsx", PAY, "amount_gbp", [], 'sheets = ["Payments"]'),
+        ("filtered-rows.xlsx", PAY, "amount_gbp", [], 'hidden = "read"'),
         ("merged-invoice.xlsx", PAY, "invoice_id", ["INV-1", "INV-1"], ""),
-        ("portal-one-digit-hour.csv", PRICE, "sap", ["1.2000"], "erases any SMP"),
-        ("one-comma-slip.csv", PAY, "", [], "--decimal"),
-        ("rounded-by-excel.csv", FLOW, "input_kwh", [123_000_000], "may have rounded it"),
-        ("totals-row.xlsx", PAY, "user", ["rowan", "hazel"], "row 4: is a total"),
+        ("portal-one-digit-hour.csv", PRICE, "sap", ["1.2000"], ""),
+        ("one-comma-slip.csv", PAY, "", [], 'decimal = "comma"'),
+        ("rounded-by-excel.csv", FLOW, "input_kwh", [], 'rounding = "nearest"'),
+        ("totals-row.xlsx", PAY, "user", ["rowan", "hazel"], ""),
         (
             "two-rows-one-day.csv",
             FLOW,
             "input_kwh",
-            [1_000_000, 500_000],
-            "row 3: has the same user rowan and gas_day 2001-01-15 as row 2",
+            [],
+            'repeats = "add"',
         ),
-        ("month-typed-Jan-01.xlsx", INVOICE, "", [], "does not show a month and a year"),
+        ("month-typed-Jan-01.xlsx", INVOICE, "", [], "'2026-01-01' does not show its year, so may n"),
         ("ons-current-layout.xlsx", PRICE, "sap", ["1.1000", "1.2000"], "from 2001-01-15 to 2001-01-16"),
         ("bank-database.csv", RATE, "from_day", ["2001-01-15", "2001-01-17"], ""),
-        ("bank-workbook.xls", RATE, "percent", ["7.1", "6.85"], "not 'Old' (hidden)"),
-        ("bank-workbook.xls", PAY, "invoice_id", ["007", "007"], "row 3: is hidden"),
+        ("bank-workbook.xls", RATE, "percent", [], 'sheets = ["Data"]'),
+        ("bank-workbook.xls", PAY, "invoice_id", [], 'sheets = ["Payments"]'),
         ("subtraction-noise.xlsx", PAY, "amount_gbp", ["34.56"], ""),
         ("amount-in-pounds.csv", PAY, "amount_gbp", ["100.00"], ""),
         ("accounting-zero.csv", FLOW, "output_kwh", [0], ""),
-        ("api-rows.csv", PRICE, "sap", ["1.1000"], "2001-01-15 has SAP without"),
-        ("api.json", PRICE, "sap", ["1.1000"], "2001-01-15 has SAP without"),
-        ("portal-other-items.csv", PRICE, "", [], 'no "SAP, Actual Day" item'),
+        ("api-rows.csv", PRICE, "sap", ["1.1000"], ""),
+        ("api.json", PRICE, "sap", ["1.1000"], ""),
+        ("portal-other-items.csv", PRICE, "", [], "there is a header, but no row of prices.publi"),
         ("name-case.jsonl", PAY, "", [], "this is JSON"),
     ],
 )
 def test_each_case_is_read_rightly_or_says_why_not(convert, name, message_type, field, values, said):
     check(convert(CASES / name, message_type), field, values, said)
-
-
-def test_a_file_of_messages_that_erases_its_own_smps_says_so(run):
-    assert "2001-01-15 has SAP without both SMPs" in run("replay", CASES / "sap-only-erases-smp.jsonl").err
-    assert not run("replay", CASES / "statement-before-settlement.jsonl").err
 
 
 def one_cell(heading, cell):
@@ -79,53 +74,53 @@ def one_cell(heading, cell):
 @pytest.mark.parametrize(
     ("heading", "cell", "value", "said"),
     [
-        ("Price (£/MWh)", "25", "2.5000", "multiplied by 0.1"),
-        ("Price, GBP per kWh per day", "0.0005", "0.0500", "multiplied by 100"),
+        ("Price (£/MWh)", "25", "2.5000", ""),
+        ("Price, GBP per kWh per day", "0.0005", "0.0500", ""),
         ("Price (p/kWh/day)", "0.05", "0.0500", ""),
         ("Price GBp/kWh", "0.05", "0.0500", ""),
-        ("price", "£0.0005", "0.0500", "multiplied by 100"),
-        ("price", (0.0005, "[$£-809]0.0000"), "0.0500", "multiplied by 100"),
+        ("price", "£0.0005", None, 'units.price = "£/MWh"'),
+        ("price", (0.0005, "[$£-809]0.0000"), None, 'units.price = "£/MWh"'),
         ("price", (0.05, '0.00"p"'), "0.0500", ""),
         ("Price (p/kWh)", (0.05, "£0.00"), None, "is shown both as"),
-        ("Price (p/therm)", "75", None, "cannot be turned exactly into pence per kWh"),
-        ("price", "75 p/th", None, "cannot be turned exactly"),
+        ("Price (p/therm)", "75", None, "kwh_per_therm = 29.3071"),
+        ("price", "75 p/th", None, "kwh_per_therm = 29.3071"),
         ("Price (€/MWh)", "25", None, "cannot be turned exactly"),
         ("price", (0.05, "0%"), None, "cannot be turned exactly"),
         ("price", "-", None, "is not a number"),
-        ("Amount (£k)", "1.5", "1500.00", "multiplied by 1,000"),
-        ("Amount £'000", "2", "2000.00", "multiplied by 1,000"),
-        ("Amount (£m)", "0.25", "250000.00", "multiplied by 1,000,000"),
-        ("Amount (pence)", "150", "1.50", "multiplied by 0.01"),
+        ("Amount (£k)", "1.5", "1500.00", ""),
+        ("Amount £'000", "2", "2000.00", ""),
+        ("Amount (£m)", "0.25", "250000.00", ""),
+        ("Amount (pence)", "150", "1.50", ""),
         ("£ Amount", "7", "7.00", ""),
-        ("Amount", "7", "7.00", "gives no unit"),
+        ("Amount", "7", None, 'units = "£"'),
         ("Amount", (7, '_-"£"* #,##0.00_-;\\-"£"* #,##0.00_-;_-"£"* "-"??_-;_-@_-'), "7.00", ""),
-        ("amount_gbp", "£1.2k", "1200.00", "multiplied"),
-        ("amount_gbp", "$100", None, "cannot be turned exactly into pounds"),
-        ("amount_gbp", (100, "[$€-2] #,##0.00"), None, "cannot be turned exactly into pounds"),
-        ("amount_gbp", (1_250_000, '£#,##0,"k"'), "1250000.00", "multiplied"),
-        ("amount_gbp", (1_250_000, "#,##0,"), None, "holds 1250000 but shows 1250"),
-        ("amount_gbp", (34.5678, "0.00"), "34.57", "is read as it is shown"),
-        ("amount_gbp", (34.56, "0"), "34.56", "is read as it is held"),
-        ("amount_gbp", 34.5678, None, "at most 2 decimal places"),
+        ("amount_gbp", "£1.2k", "1200.00", ""),
+        ("amount_gbp", "$100", None, "is in another currency, which cannot be turne"),
+        ("amount_gbp", (100, "[$€-2] #,##0.00"), None, "is in another currency, which cannot be turne"),
+        ("amount_gbp", (1_250_000, '£#,##0,"k"'), None, "holds 1250000, which its format hides, scales"),
+        ("amount_gbp", (1_250_000, "#,##0,"), None, "holds 1250000, which its format hides, scales"),
+        ("amount_gbp", (34.5678, "0.00"), "34.57", ""),
+        ("amount_gbp", (34.56, "0"), "34.56", ""),
+        ("amount_gbp", 34.5678, None, 'rounding = "nearest"'),
         ("amount_gbp", 1234567890.12 - 1234567800, "90.12", ""),
         ("amount_gbp", "34.559999999999945", "34.56", ""),
-        ("amount_gbp", (5, ";;;"), "5.00", "does not show"),
+        ("amount_gbp", (5, ";;;"), None, "holds 5, which its format hides, scales or ne"),
         *(
             ("amount_gbp", text, "-100.00", "")
             for text in ("100-", "(£100)", "£(100.00)", "£ -100", "\u2212100", "- 100")
         ),
-        ("amount_gbp", "100.00 CR", "-100.00", "CR is negative"),
+        ("amount_gbp", "100.00 CR", "-100.00", ""),
         ("amount_gbp", "100.00 Dr", "100.00", ""),
         ("amount_gbp", " £-   ", "0.00", ""),
         ("amount_gbp", "-(100)", None, "is not a number"),
         ("amount_gbp", "100 or 200", None, "is not a number"),
-        ("Forecast (MWh)", "1.250", 1250, "multiplied by 1,000"),
-        ("Forecast (GWh/d)", "2.5", 2_500_000, "multiplied"),
+        ("Forecast (MWh)", "1.250", 1250, ""),
+        ("Forecast (GWh/d)", "2.5", 2_500_000, ""),
         ("Forecast (kWh per day)", "25", 25, ""),
-        ("forecast_kwh", "5 MWh", 5000, "multiplied"),
-        ("forecast_kwh", (5, '0" MWh"'), 5000, "multiplied"),
-        ("Forecast (MWh)", "0.0005", None, "not a whole number of kWh"),
-        *((f"Forecast ({unit})", "5", None, "exactly into kWh") for unit in ("therms", "mcm", "kWh/h", "MW", "£")),
+        ("forecast_kwh", "5 MWh", 5000, ""),
+        ("forecast_kwh", (5, '0" MWh"'), 5000, ""),
+        ("Forecast (MWh)", "0.0005", None, 'rounding = "nearest"'),
+        *((f"Forecast ({unit})", "5", None, "cannot be turned exactly") for unit in ("mcm", "kWh/h", "MW", "£")),
     ],
 )
 def test_a_unit_or_a_sign_counts_wherever_it_is_shown(convert, heading, cell, value, said):
@@ -136,32 +131,32 @@ def test_a_unit_or_a_sign_counts_wherever_it_is_shown(convert, heading, cell, va
 @pytest.mark.parametrize(
     ("content", "values", "said"),
     [
-        ("user,amount\n,£k\nrowan,2\n", ["2000.00"], "multiplied"),
-        ("All figures in £k\nuser,amount\nrowan,2\n", [], "the title in row 1 speaks of '£k'"),
-        ("All figures in £k\nuser,amount_gbp\nrowan,2\n", ["2.00"], "the heading's unit is the one used"),
+        ("user,amount\n,£k\nrowan,2\n", ["2000.00"], ""),
+        ("All figures in £k\nuser,amount\nrowan,2\n", [], 'units = "£k"'),
+        ("All figures in £k\nuser,amount_gbp\nrowan,2\n", [], 'units.amount_gbp = "£k"'),
         ("Payments in pounds, 2000\nuser,amount_gbp\nrowan,2\n", ["2.00"], ""),
-        ("user,amount,currency\nrowan,2,GBP\nhazel,2,EUR\n", [], "row 3, column amount: 'EUR' is a unit"),
-        ("user,amount,unit\nrowan,2,GBP\nhazel,2,£k\n", ["2.00", "2000.00"], "multiplied"),
-        ("user,Amount (€),Amount (£)\nrowan,3,2\n", ["2.00"], "ignoring the column 'Amount (€)'"),
+        ("user,amount,currency\nrowan,2,GBP\nhazel,2,EUR\n", [], "is in another currency, which cannot be turne"),
+        ("user,amount,unit\nrowan,2,GBP\nhazel,2,£k\n", ["2.00", "2000.00"], ""),
+        ("user,Amount (€),Amount (£)\nrowan,3,2\n", [], 'ignore = ["Amount (£)"]'),
         (
             "user,amount_gbp\nrowan,1\nrowan,2\nrowan Total,3\nhazel,5\nhazel Total,5\nGrand Total,8\n",
             ["1.00", "2.00", "5.00"],
-            "row 7: is a total",
+            "",
         ),
-        ("user,amount_gbp\nrowan,1\nhazel,2\n,3\n", ["1.00", "2.00"], "row 4: is a total"),
-        ("user,invoice_id,amount_gbp\nrowan,A,1\nhazel,B,2\nTOTAL:,,4\n", ["1.00", "2.00"], "row 4: is a total"),
+        ("user,amount_gbp\nrowan,1\nhazel,2\n,3\n", ["1.00", "2.00"], ""),
+        ("user,invoice_id,amount_gbp\nrowan,A,1\nhazel,B,2\nTOTAL:,,4\n", [], 'drop.user = ["TOTAL:"]'),
         ("user,amount_gbp\nrowan,1\nTotal Invented Gas,2\n", ["1.00", "2.00"], ""),
-        ("user,amount_gbp\nrowan,1\nTotal,2\n", ["1.00", "2.00"], "'Total' is read as a name"),
-        ("user,amount_gbp\nrowan,1\nrowan,1\n", ["1.00", "1.00"], "row 3: is the same as row 2"),
+        ("user,amount_gbp\nrowan,1\nTotal,2\n", [], 'drop.user = ["Total"]'),
+        ("user,amount_gbp\nrowan,1\nrowan,1\n", [], 'repeats = "keep"'),
         ("user,amount_gbp,invoice_id\nrowan,1,250\nhazel,70\n", [], "1,250 may be one number"),
         ("user,amount_gbp,invoice_id\nrowan,12,50\nhazel,70\n", [], "12,50 may be one number"),
-        ("user,amount_gbp,note\nrowan,1,250.00\n", ["1.00"], "1,250.00 may be one number"),
-        ("user,amount_gbp\nrowan,1.250\nhazel,12.50\n", [], "--decimal"),
+        ("user,amount_gbp,note\nrowan,1,250.00\n", [], 'separator = ","'),
+        ("user,amount_gbp\nrowan,1.250\nhazel,12.50\n", [], 'decimal = "point"'),
         ('user,amount_gbp\nrowan,"1,250"\nhazel,12.50\n', ["1250.00", "12.50"], ""),
-        ('user,amount_gbp\nrowan,1\n"""",2\n', [], "ditto"),
-        ("user,,amount_gbp\nrowan,INV-1,1\n", ["1.00"], "has values but no heading"),
+        ('user,amount_gbp\nrowan,1\n"""",2\n', [], 'names."\\"" = "\\""'),
+        ("user,,amount_gbp\nrowan,INV-1,1\n", [], 'ignore = ["$B"]'),
         ("<html><table></table></html>", [], "a web page"),
-        (b"%PDF-1.4", [], "a PDF"),
+        (b"%PDF-1.4", [], 'constants.user = "?"'),
     ],
     ids=lambda value: None if isinstance(value, list) else repr(value)[-30:],
 )
@@ -181,16 +176,16 @@ def test_a_quantity_split_by_its_comma_does_not_fill_the_next_column(convert):
         ("invoice_id", (7, "0000"), "0007", ""),
         ("invoice_id", (7, '"INV-"000'), "INV-007", ""),
         ("invoice_id", (1.1, "0.00"), "1.10", ""),
-        ("invoice_id", (1234, "00-00"), "1234", "its format shows otherwise"),
-        ("invoice_id", 12345678901234567, None, "longer than a spreadsheet keeps"),
+        ("invoice_id", (1234, "00-00"), None, "holds 1234, which its format hides, scales or"),
+        ("invoice_id", 12345678901234567, None, "holds a number that is too long to be kept ex"),
         ("invoice_id", (DAY, "d-mmm"), None, "may not be what was typed"),
-        ("invoice_id", "1.23457E+11", "1.23457E+11", "cut short"),
+        ("invoice_id", "1.23457E+11", None, 'names."1.23457E+11" = "1.23457E+11"'),
         ("month", (DAY, "mmm-yy"), "2001-01", ""),
         ("month", (DAY, "dd/mm/yyyy"), None, "is not a month"),
         ("month", 2001.1, None, "is not a month"),
-        ("gas_day", (DAY, "mmm-yy"), None, "does not show a day"),
-        ("gas_day", (DAY, "d-mmm"), "2001-01-15", "shows no year"),
-        ("gas_day", (datetime.fromisoformat("2001-01-15T06:00"), "dd/mm/yyyy"), "2001-01-15", "shows only the date"),
+        ("gas_day", (DAY, "mmm-yy"), None, "'2001-01' is not a date that is day first, no"),
+        ("gas_day", (DAY, "d-mmm"), "2001-01-15", ""),
+        ("gas_day", (datetime.fromisoformat("2001-01-15T06:00"), "dd/mm/yyyy"), "2001-01-15", ""),
     ],
 )
 def test_what_a_cell_shows_outranks_what_it_stores(convert, field, cell, value, said):
@@ -207,7 +202,7 @@ def test_a_time_with_no_offset_is_uk_time_unless_the_clocks_changed_in_that_hour
 
     assert convert(CASES / "time-cell.xlsx", PAY).events[0]["time"] == "2001-01-14T12:30:00Z"
     assert (
-        time_of(datetime.fromisoformat("2001-07-01T12:30")) == time_of("01/07/2001 12:30 PM") == "2001-07-01T11:30:00Z"
+        time_of(datetime.fromisoformat("2001-07-01T12:30")) == time_of("1 July 2001 12:30 PM") == "2001-07-01T11:30:00Z"
     )
     assert time_of("2001-10-28T01:30+01:00") == "2001-10-28T00:30:00Z"
     assert "when the clocks changed" in time_of(datetime.fromisoformat("2001-10-28T01:30"))
@@ -222,13 +217,12 @@ def test_what_cannot_be_seen_is_named(convert):
     book["Sheet"].column_dimensions["C"].hidden = True
     book["Sheet"].row_dimensions[3].hidden = True
     book["Sheet"]["A4"].font = Font(strike=True)
-    done = convert(book, PAY)
-    assert [one["invoice_id"] for one in done.data] == ["A", "B", "C"]
-    for words in ("column invoice_id: is hidden", "row 3: is hidden", "row 4: is struck out", "'Secret' (hidden)"):
-        assert words in done.err
-    check(convert(book, PAY, "--sheet", "Secret"), "user", ["d"], "")
-    book["Sheet"]["B1"] = "Paid"
-    check(convert(book, PAY), "", [], "To read 'Secret' (hidden), name it with --sheet")
+    said = convert(book, PAY).err
+    for words in ("'Secret' (hidden)", "invoice_id: is hidden", "hidden may not be meant: row 3", "meant: row 4"):
+        assert words in said
+    settings = ("--sheet", "Sheet", "--set", "columns.invoice_id=invoice_id", "--set", "hidden=read")
+    check(convert(book, PAY, *settings, "--set", "struck=skip"), "invoice_id", ["A", "B"], "row 4 (struck out)")
+    check(convert(book, PAY, "--sheet", "Secret"), "user", ["d"], "Left out: sheet 'Sheet'")
 
 
 def test_an_amount_that_is_merged_over_two_rows_is_not_counted_twice(convert):
@@ -253,7 +247,7 @@ def test_a_formula_may_come_to_0_in_a_workbook_that_has_been_calculated(convert,
 
 def test_a_row_that_sums_its_column_is_a_total_whatever_it_is_called(convert, tmp_path):
     file = rewritten("totals-row.xlsx", tmp_path / "a", lambda xml: xml.replace(b"Total", b"January"))
-    check(convert(file, PAY), "user", ["rowan", "hazel"], "row 4: is a total")
+    check(convert(file, PAY), "user", ["rowan", "hazel"], "row 4 (a total)")
 
 
 def test_a_figure_that_sums_another_column_is_no_total(convert, tmp_path):
@@ -262,9 +256,9 @@ def test_a_figure_that_sums_another_column_is_no_total(convert, tmp_path):
 
 
 def test_a_gap_in_the_ons_prices_is_left_out_and_another_unit_refused(convert):
-    rows = [["Date", "SAP actual day"], [DAY, "[x]"], [date(2001, 1, 16), 1.2]]
-    check(convert(workbook(Daily=[["In pence per kilowatt hour"], *rows]), PRICE), "sap", ["1.2000"], "has '[x]'")
-    check(convert(workbook(Daily=[["In pence per therm"], *rows]), PRICE), "", [], "speaks of 'pence/therm'")
+    rows = [["Date", "SAP actual day", "SAP rolling average"], [DAY, "[x]", 1], [date(2001, 1, 16), 1.2, 1]]
+    check(convert(workbook(Daily=[["In pence per kilowatt hour"], *rows]), PRICE), "sap", ["1.2000"], "row 3 (")
+    check(convert(workbook(Daily=[["In pence per therm"], *rows]), PRICE), "", [], "speaks of p/therm")
 
 
 def test_a_file_beyond_a_limit_is_refused_before_it_is_read(convert, tmp_path):

@@ -5,7 +5,7 @@
 
 import io
 import json
-from datetime import UTC, date, datetime
+from datetime import date
 from decimal import Decimal
 from functools import partial
 from typing import Annotated, Literal
@@ -17,8 +17,8 @@ from linepack_contracts.base import Inbound
 from linepack_files.faults import BadFile
 from linepack_files.layout import Layout
 from linepack_files.limits import Limits
-from linepack_files.sources import Rows, Upload
-from linepack_files.tables import open_table, read_table
+from linepack_files.sources import Frame, Upload
+from linepack_files.tables import read_rows, read_table
 from linepack_files.tables.reading import Reading
 from linepack_files.tables.wanted import Wanted
 from tests.files.books import workbook
@@ -42,7 +42,7 @@ def outcome(content, message_type, layout=""):
     except BadFile as fault:
         return None, str(fault)
     return [" ".join(map(str, json.loads(one)["data"].values())) for one in messages.encoded()], " ".join(
-        messages.notes
+        messages.receipt
     )
 
 
@@ -53,97 +53,95 @@ def costs(*rows):
 @pytest.mark.parametrize(
     ("content", "message_type", "layout", "rows", "said"),
     [
-        ("a;1,5\nb;2,5\n", PAY, 'header_row = 0\ncolumns = {user="$A", amount_gbp="$B"}', ["a 1.50", "b 2.50"], "no unit"),
-        ("a,1\n", PAY, 'columns = {user="$A", amount_gbp="$B"}', None, "needs header_row"),
-        ("user,x\na,1\n", PAY, 'columns.amount_gbp = "$F"', None, "does not reach so far"),
+        ("a;1,5\nb;2,5\n", PAY, 'header_row = 0\ncolumns = {user="$A", amount_gbp="$B"}', None, 'units = "£"'),
+        ("a,1\n", PAY, 'columns = {user="$A", amount_gbp="$B"}', None, 'header_row = 0'),
+        ("user,x\na,1\n", PAY, 'columns.amount_gbp = "$F"', None, "has no '$F', which the layout names"),
         ("user,£,£\na,1,2\n", PAY, 'columns.amount_gbp = "£"', None, "both $B and $C"),
-        ("user,Net\na,1\n", PAY, 'columns.amount_gbp = "Nett"', None, "the layout names it. Its headings are 'user'"),
+        ("user,Net\na,1\n", PAY, 'columns.amount_gbp = "Nett"', None, "has no 'Nett', which the layout names"),
         ("user,Net\na,1\n", PAY, 'columns.amount_gbp = ["Net", "$B"]', None, "would count twice"),
-        ("user,paid_gbp_k\na,1\n", PAY, 'columns.amount_gbp = "paid_gbp_k"', ["a 1000.00"], "multiplied"),
+        ("user,paid_gbp_k\na,1\n", PAY, 'columns.amount_gbp = "paid_gbp_k"', ["a 1000.00"], ""),
         ("user,Paid (EUR)\na,1\n", PAY, 'columns.amount_gbp = "Paid (EUR)"', None, "cannot be turned exactly"),
         ("user,amount_gbp\na,1\nSigned,me\n", PAY, "last_row = 2", ["a 1.00"], ""),
         ("user,amount_gbp,invoice_id\na,1,NULL\n", PAY, 'blanks = "null"', ["a 1.00"], ""),
-        ("user,amount_gbp,invoice_id\na,1,NULL\nb,1,-\n", PAY, "", ["a 1.00 NULL", "b 1.00 -"], 'blanks = "-"'),
-        ("user,Amount (£)\na,1\n", PAY, 'units = "£k"', None, "is shown both as"),
-        ("user,Amount (£)\na,1\n", PAY, 'units.amount_gbp = "£k"', ["a 1000.00"], "not as its heading does"),
-        ("user,amount\na,1\n", PAY, 'units = "MWh"', None, "suits none of its figures"),
-        ("user,amount_gbp\na,0.125\n", PAY, 'rounding = "half-even"', ["a 0.12"], "is rounded"),
-        ("user,amount_gbp\na,-0.129\n", PAY, 'rounding = "down"', ["a -0.12"], "is rounded"),
-        ("user,amount_gbp,Status\na,1,Void\n", PAY, "", None, 'drop.Status = "Void"'),
+        ("user,amount_gbp,invoice_id\na,1,NULL\nb,1,-\n", PAY, "", None, 'blanks = ["NULL"]'),
+        ("user,Amount (£)\na,1\n", PAY, 'units = "£k"', None, 'units.amount_gbp = "£"'),
+        ("user,Amount (£)\na,1\n", PAY, 'units.amount_gbp = "£k"', ["a 1000.00"], ""),
+        ("user,amount\na,1\n", PAY, 'units = "MWh"', None, 'units = "£"'),
+        ("user,amount_gbp\na,0.125\n", PAY, 'rounding = "half-even"', ["a 0.12"], ""),
+        ("user,amount_gbp\na,-0.129\n", PAY, 'rounding = "down"', ["a -0.12"], ""),
+        ("user,amount_gbp,Status\na,1,Void\n", PAY, "", None, 'ignore = ["Status"]'),
         ("user,amount_gbp,Status\na,1,Void\n", PAY, 'drop.Status = "vo*"', None, "Each is left out"),
-        ("user,amount_gbp,Type\na,1,Invoice\nb,2,Credit Note\n", PAY, "", None, "may mean that this row's amount_gbp"),
-        ("user,amount_gbp,Direction\na,1,In\nb,2,Out\n", PAY, "", None, 'negative = "Out", positive = "In"'),
-        (f"{FLOWS},Time\na,2031-01-01,1,0,05:00\n", FLOW, "", None, 'ignore = "Time"'),
+        ("user,amount_gbp,Type\na,1,Invoice\nb,2,Credit Note\n", PAY, "", None, 'ignore = ["Type"]'),
+        ("user,amount_gbp,Direction\na,1,In\nb,2,Out\n", PAY, "", None, 'ignore = ["Direction"]'),
+        (f"{FLOWS},Time\na,2031-01-01,1,0,05:00\n", FLOW, "", None, 'ignore = ["Time"]'),
         ("product,user,bid_id,gas_day,Quantity (MWh),Price (£)\ndaily_tolerance,a,b,2031-01-01,1,2\n", "bid.amended", "", None, 'units.price = "£/MWh", or units.price = "£/kWh"'),
-        ("user\nRowan; Hazel\n", "user.registered", "", ["Rowan; Hazel"], ""),
-        ("user,amount_gbp,D/C\na,1,D\nb,-2,C\n", PAY, "", ["a 1.00", "b -2.00"], "ignoring"),
+        ("user\nRowan; Hazel\n", "user.registered", "", None, 'has more values than the header has columns'),
+        ("user,amount_gbp,D/C\na,1,D\nb,-2,C\n", PAY, "", None, 'ignore = ["D/C"]'),
         ("user,amount_gbp,S\na,1,?\n", PAY, 'signs.amount_gbp = {column="S", negative="C", positive="D"}', None, "'?'"),
         ("user,amount_gbp,S\na,-1,C\n", PAY, 'signs.amount_gbp = {column="S", negative="C", positive="D"}', None, "two"),
-        ("user,Note,amount_gbp\na,x,1\na,y,2\na,Total for May,3\n", PAY, "", ["a 1.00", "a 2.00"], "is a total"),
-        ("user,Note,amount_gbp\na,x,1\nb,Total Gas Ltd,1\n", PAY, "", ["a 1.00", "b 1.00"], "is read as a name"),
-        ("user | amount_gbp\n-----+-----\na | 1\n(1 row)\n", PAY, "", ["a 1.00"], "a count of rows"),
+        ("user,Ref,amount_gbp\na,x,1\na,y,2\na,Total for May,3\n", PAY, 'ignore = "Ref"', ["a 1.00", "a 2.00"], ""),
+        ("user,Note,amount_gbp\na,x,1\nb,Total Gas Ltd,1\n", PAY, "", None, 'drop.Note = ["Total Gas Ltd"]'),
+        ("user | amount_gbp\n-----+-----\na | 1\n(1 row)\n", PAY, "", None, 'drop.user = ["(1 row)"]'),
         (workbook(a=[["amount_gbp"], [1]], b=[["amount_gbp"], [2]]), PAY, 'sheets = "*"\ncolumns.user = "$sheet"', ["a 1.00", "b 2.00"], ""),
         (workbook(a=[["user", "amount_gbp"], ["a", 1]], b=[["user"]]), PAY, 'sheets = ["a", "b"]', None, "sheet b, row 1"),
         (workbook(a=[["user", "amount_gbp"], ["a", 1]]), PAY, 'sheets = ["a", "c"]', None, "no sheet 'c'"),
-        (workbook(a=[["user", "amount"], ["a", 1, None, "all in £k"]]), PAY, "", None, "the note in row 2 speaks"),
-        (costs([DAY, (5, '0.00" CR";0.00" DR"')]), COST, "", None, "the other sign"),
-        (costs([DAY, (-5, "0.00;0.00")]), COST, "", None, "the other sign"),
-        (costs([DAY, (-5, "0.00;[Red]0.00")], [None, None, "Checked"]), COST, "", ["2031-01-01 -5.00"], "row 3: has nothing"),
-        (costs(*([date(2031, month, 3), 1] for month in (5, 6))), COST, "", ["2031-05-03 1.00", "2031-06-03 1.00"], "swapped"),
-        ("gas_day,cost_gbp\n2031-07-01T06:00:00+02:00,1\n2031-07-02 04:00,1\n", COST, "", ["2031-07-01 1.00", "2031-07-02 1.00"], ""),
+        (workbook(a=[["user", "amount"], ["a", 1, None, "all in £k"]]), PAY, "", None, 'ignore = ["$D"]'),
+        (costs([DAY, (5, '0.00" CR";0.00" DR"')]), COST, "", None, 'holds 5, which its format hides, scales or ne'),
+        (costs([DAY, (-5, "0.00;0.00")]), COST, "", None, 'holds -5, which its format hides, scales or n'),
+        (costs([DAY, (-5, "0.00;[Red]0.00")], [None, None, "Checked"]), COST, "", None, 'ignore = ["$C"]'),
+        (costs(*([date(2031, month, 3), 1] for month in (5, 6))), COST, "", None, 'swapped_dates = true'),
+        ("gas_day,cost_gbp\n2031-07-01T06:00:00+02:00,1\n2031-07-02 04:00,1\n", COST, "", None, 'time_zone = "UTC"'),
         ("gas_day,cost_gbp\n2031-01-02 04:00,1\n", COST, "", None, 'day_start = "05:00"'),
         ("gas_day,cost_gbp\n2031-01-01 23:00,1\n2031-01-02 00:00,2\n", COST, 'day_start = "05:00"\nrepeats = "add"', ["2031-01-01 3.00"], ""),
-        ("Invoice Date,Date,cost_gbp\n2031-02-01,2031-01-01,1\n", COST, "", None, "no such column"),
-        ("gas_day,Net\n2031-01-01,-5\n", FLOW, 'constants.user = "a"\ncolumns = {input_kwh="Net", output_kwh="Net"}\nsigns = {input_kwh="if-positive", output_kwh="if-negative"}', ["a 2031-01-01 0 5"], "no unit"),
+        ("Invoice Date,Date,cost_gbp\n2031-02-01,2031-01-01,1\n", COST, "", None, 'ignore = ["Invoice Date"]'),
+        ("gas_day,Net\n2031-01-01,-5\n", FLOW, 'constants.user = "a"\ncolumns = {input_kwh="Net", output_kwh="Net"}\nsigns = {input_kwh="if-positive", output_kwh="if-negative"}', None, 'units = "kWh"'),
         (f"{FLOWS}\na,2031-01-01,,5\n", FLOW, "", None, "constants.input_kwh = 0"),
-        (f"{FLOWS}\na,2031-01-01,,5\n", FLOW, "constants.input_kwh = 0", ["a 2031-01-01 0 5"], "only where its column is empty"),
+        (f"{FLOWS}\na,2031-01-01,,5\n", FLOW, "constants.input_kwh = 0", ["a 2031-01-01 0 5"], ""),
         (f"{FLOWS}\na,2031-01-01,1,-5\n", FLOW, "", None, 'signs.output_kwh = "reversed"'),
         (f"{FLOWS},OCM purchases\na,2031-01-01,1,5,4\n", FLOW, "", None, "looks like bought_kwh"),
-        (f"{FLOWS},Sales (£)\na,2031-01-01,1,5,4\n", FLOW, "", ["a 2031-01-01 1 5"], "ignoring"),
-        ("user,gas_day,Input,Output,Measure\na,2031-01-01,1,5,MWh\n", FLOW, "", ["a 2031-01-01 1000 5000"], "multiplied"),
-        ("user;gas_day;Input;Output;Unit\na;2031-01-01;1.250;5;GWh\n", FLOW, "", None, "could be 1250 or 1.250"),
-        ("user\tgas_day\tInput (GWh)\tOutput\na\t2031-01-01\t1,250\t5\n", FLOW, "", None, "could be 1250 or 1.250"),
+        (f"{FLOWS},Sales (£)\na,2031-01-01,1,5,4\n", FLOW, "", None, 'ignore = ["Sales (£)"]'),
+        ("user,gas_day,Input,Output,Measure\na,2031-01-01,1,5,MWh\n", FLOW, "", None, 'ignore = ["Measure"]'),
+        ("user;gas_day;Input;Output;Unit\na;2031-01-01;1.250;5;GWh\n", FLOW, "", None, 'decimal = "point"'),
+        ("user\tgas_day\tInput (GWh)\tOutput\na\t2031-01-01\t1,250\t5\n", FLOW, "", None, 'units.output_kwh = "kWh"'),
         # 0.01 therms are 0.29 kWh, so two such rows would give nothing if each were rounded.
-        ("user,gas_day,Input,Output\n" + "a,2031-01-01,0.01,0\n" * 2, FLOW, 'units = "therms"\nrepeats = "add"', ["a 2031-01-01 1 0"], "rounded"),
-        ("user,gas_day,Input,Output\na,2031-01-01,1000,0\n", FLOW, 'units = "th"\nkwh_per_therm = 29.3', ["a 2031-01-01 29300 0"], "by 29.3 "),
-        (f"{FLOWS},time\na,2031-01-01,1,0,03/01/2031 09:00\na,2031-01-01,2,0,04/01/2031 09:00\n", FLOW, "", ["a 2031-01-01 1 0", "a 2031-01-01 2 0"], "will replace it"),
-        (f"{FLOWS},Run\na,2031-01-01,1,0,1\na,2031-01-01,2,0,1\n", FLOW, 'repeats = "latest"\nlatest_by = "Run"', None, "neither is the later"),
-        (f"{FLOWS},Meter\na,2031-01-01,1,0,A\na,2031-01-01,2,0,B\n", FLOW, 'repeats = "latest"', None, 'latest_for = "Meter"'),
+        ("user,gas_day,Input,Output\n" + "a,2031-01-01,0.01,0\n" * 2, FLOW, 'units = "therms"\nrepeats = "add"', ["a 2031-01-01 1 0"], "before rounding"),
+        ("user,gas_day,Input,Output\na,2031-01-01,1000,0\n", FLOW, 'units = "th"\nkwh_per_therm = 29.3', ["a 2031-01-01 29300 0"], ""),
+        (f"{FLOWS},time\na,2031-01-01,1,0,03/01/2031 09:00\na,2031-01-01,2,0,04/01/2031 09:00\n", FLOW, "", None, 'repeats = "add"'),
+        (f"{FLOWS},Run\na,2031-01-01,1,0,1\na,2031-01-01,2,0,1\n", FLOW, 'repeats = "latest"\nlatest_by = "Run"', None, 'differs from row 2, and it is not known which'),
+        (f"{FLOWS},Meter\na,2031-01-01,1,0,A\na,2031-01-01,2,0,B\n", FLOW, 'repeats = "latest"', None, 'ignore = ["Meter"]'),
         (f"{FLOWS},Meter\na,2031-01-01,1,0,A\na,2031-01-01,2,0,B\na,2031-01-01,4,0,A\n", FLOW, 'repeats = "latest"\nlatest_for = "Meter"', ["a 2031-01-01 6 0"], "revised"),
-        ("gas_day,Item,Value\n2031-01-01,Mean,2\n2031-01-01,Odd,3\n", PRICE, 'columns.sap = {column="Value", where.Item="Mean"}', None, "'Odd' is in no field's where"),
-        ("gas_day,sap\n2031-01-01,2\n2031-01-01,3\n", PRICE, 'repeats = "add"', None, "gives sap again"),
-        ("Prices per therm\ngas_day,sap\n2031-01-01,50\n", PRICE, "", None, "speaks of 'therm'"),
-        ("gas_day,sap,Price Unit\n2031-01-01,20,£/MWh\n", PRICE, "", ["2031-01-01 2.0000"], "multiplied by 0.1"),
-        ("gas_day,sap,Currency,Unit\n2031-01-01,20,GBP,MWh\n", PRICE, "", ["2031-01-01 2.0000"], "multiplied by 0.1"),
-        ("gas_day,sap,Unit\n2031-01-01,20,MWh\n", PRICE, "", None, "or for each MWh"),
-        ("gas_day,sap\n2031-01-01,58\n", PRICE, "", ["2031-01-01 58.0000"], "higher than gas has been"),
+        ("gas_day,Item,Value\n2031-01-01,Mean,2\n2031-01-01,Odd,3\n", PRICE, 'columns.sap = {column="Value", where.Item="Mean"}', None, 'units = "p/kWh"'),
+        ("gas_day,sap\n2031-01-01,2\n2031-01-01,3\n", PRICE, 'repeats = "add"', None, 'has another sap than row 2, which it goes wit'),
+        ("Prices per therm\ngas_day,sap\n2031-01-01,50\n", PRICE, "", None, 'units = "therm"'),
+        ("gas_day,sap,Price Unit\n2031-01-01,20,£/MWh\n", PRICE, "", ["2031-01-01 2.0000"], ""),
+        ("gas_day,sap,Currency,Unit\n2031-01-01,20,GBP,MWh\n", PRICE, "", ["2031-01-01 2.0000"], ""),
+        ("gas_day,sap,Unit\n2031-01-01,20,MWh\n", PRICE, "", None, 'units.sap = "p/kWh"'),
+        ("gas_day,sap\n2031-01-01,58\n", PRICE, "", None, 'units.sap = "p/therm"'),
     ],
     ids=lambda value: value[-30:] if isinstance(value, str) else "",
 )  # fmt: skip
 def test_a_file_is_read_as_its_layout_says_and_a_doubt_names_its_setting(content, message_type, layout, rows, said):
     found, text = outcome(content, message_type, layout)
     assert found == rows, text
-    assert said in text if said else not text
+    assert said in text
 
 
 @pytest.mark.parametrize(
     ("layout", "said"),
     [
-        ("colums.user = 'a'", "no setting 'colums'. Did you mean columns?"),
-        ("columns.user = Name", "not valid TOML"),
-        ("header_row = -1", "header_row must be a row's number"),
-        ("units = 'furlongs'", "units must be a unit such as"),
-        ("day_start = '05:00+01:00'", "day_start must be"),
-        ("kwh_per_therm = 293.071", "kwh_per_therm must be"),
-        ("columns.amount = 'Net'", "columns.amount does not fit payment.received, which has amount_gbp"),
-        ("columns.user = ['a', 'b']", "only quantities and money add up"),
-        ("signs.amount_gbp = 'minus'", "signs.amount_gbp must be"),
+        ("colums.user = 'a'", "no setting 'colums' (did you mean columns?)"),
+        ("columns.user = Name", "'columns.user = Name' is not valid TOML"),
+        ("header_row = -1", "header_row: must be greater"),
+        ("units = 'furlongs'", "units: must be a unit such as"),
+        ("day_start = '05:00+01:00'", "day_start: must be a clock time"),
+        ("kwh_per_therm = 293.071", "kwh_per_therm: must be less"),
+        ("columns.amount = 'Net'", "columns.amount does not fit payment.received (did you mean amount_gbp?)"),
+        ("columns.user = ['user', 'amount_gbp']\ncolumns.amount_gbp = '$B'", "only quantities and money add up"),
+        ("signs.amount_gbp = 'minus'", "signs.amount_gbp: must be 'as-is'"),
         ("constants.amount_gbp = 'lots'", "is not a plain number"),
         ("latest_by = 'user'", 'need repeats = "latest"'),
         ("header_row = 9", "row 9, the layout's header_row, is empty"),
-        pytest.param(f"ignore = {list(range(201))}", "lists more than 200", id="long list"),
-        pytest.param("#" * 50_001, "more than 50,000 bytes", id="long text"),
-        pytest.param("sheets = " + "[" * 20_000, "not valid TOML", id="deep"),
+        ("repeats = 'add'\nrepeats = 'latest'", "repeats is given twice"),
     ],
 )
 def test_a_wrong_layout_is_refused_by_name(layout, said):
@@ -158,7 +156,7 @@ def test_a_layout_is_the_same_from_a_file_from_text_from_keywords_and_from_optio
     assert Layout.read(tmp_path / "layout.toml") == Layout.parse(text) == Layout().with_lines(lines) == keywords
 
 
-@pytest.mark.parametrize("lines", [["keep.Type=A", "keep.Type=B"], ["units=therms", "units.sap=p/kWh"], ["units"]])
+@pytest.mark.parametrize("lines", [["keep.Type=A", "keep.Type=B"], ["units=therms", "units=MWh"], ["units"]])
 def test_one_option_never_undoes_another_in_silence(lines):
     with pytest.raises(BadFile):
         Layout().with_lines(lines)
@@ -174,49 +172,48 @@ SHEETS = workbook(**{name: [["user", "amount_gbp"], [name, 1]] for name in "abc"
         (upload(WIDE), Layout(transposed=True), Limits(file_bytes=10), "more than 10 bytes"),
         (upload(WIDE), Layout(transposed=True), Limits(rows=3), "more than 3 rows"),
         (upload(WIDE), Layout(transposed=True), Limits(cells=7), "or 7 cells"),
-        (upload("user,amount_gbp\na,1\nb,2\n"), Layout(last_row=2), Limits(rows=2), "more than 2 rows"),
-        (upload("user,a,b,c\nx,1\ny,1\n"), Layout(columns={"amount_gbp": list("abc")}), Limits(cells=9), "or 9 cells"),
+        (upload("user,amount_gbp\na,1\nb,2\n"), Layout(), Limits(rows=2), "more than 2 rows"),
+        (
+            upload("user,a,b,c\nx,1\ny,1\n"),
+            Layout(columns={"amount_gbp": {"column": "a", "where": dict.fromkeys(("user", *"abc"), "*")}}),
+            Limits(cells=12),
+            "reads more than 12 cells",
+        ),
         (upload(SHEETS), Layout(sheets="*"), Limits(rows=5), "more than 5 rows"),
         (upload(SHEETS), Layout(sheets="*"), Limits(cells=10), "or 10 cells"),
         (upload(SHEETS), Layout(sheets="*"), Limits(unpacked_bytes=999), "it unpacks to"),
-        (Rows("table", ["user", "amount_gbp"], [("a", 1)] * 3), Layout(), Limits(rows=2), "more than 2 rows"),
+        (Frame("table", [["user", *"abc"], ["amount_gbp", *"111"]]), Layout(), Limits(rows=2), "more than 2 rows"),
     ],
     ids=range(9),
 )
 def test_the_limits_hold_with_any_layout_and_a_caller_can_tighten_them(source, layout, limits, said):
+    layout = layout.settled(units={"amount_gbp": "£"})
     assert read_table(source, PAY, layout)
     with pytest.raises(BadFile, match=said):
-        read_table(source, PAY, layout, limits)
+        read_rows(source, PAY, layout, limits, {})
 
 
-def test_every_rows_message_or_fault_can_be_had(capsys):
-    content = "user,amount_gbp\né,1\nb,lots\n,4\nd,1,2\ne,5\n".encode("cp1252")
-    reading = open_table(Upload("bids.csv", content), PAY)
-    assert [(row.number, row.data and row.data.user, row.fault and str(row.fault)[:40]) for row in reading] == [
-        (2, "é", None),
+def test_every_rows_message_or_fault_can_be_had_with_the_fields_that_the_caller_gives(capsys):
+    content = "invoice_id,amount_gbp\né,1\nb,lots\nc,\nd,1,2\ne,5\n".encode("cp1252")
+    rows, receipt = read_rows(Upload("bids.csv", content), PAY, Layout(), Limits(), {"user": "rowan"})
+    assert [
+        (row.number, row.data and (row.data.user, row.data.invoice_id), row.fault and str(row.fault)[:40])
+        for row in rows
+    ] == [
+        (2, ("rowan", "é"), None),
         (3, None, "bids.csv, row 3, column amount_gbp: 'lot"),
-        (4, None, "bids.csv, row 4, column user: is require"),
-        (5, None, "bids.csv, row 5, column 3: has more valu"),
-        (6, "e", None),
+        (4, None, "bids.csv, row 4, column amount_gbp: is e"),
+        (5, None, "bids.csv, row 5: has more values than th"),
+        (6, ("rowan", "e"), None),
     ]
-    assert ("Windows-1252" in reading.notes[0], capsys.readouterr()) == (True, ("", ""))
+    assert (receipt[1], capsys.readouterr()) == ("amount_gbp is in £, and comes to £6.00.", ("", ""))
 
 
 def test_no_sum_is_given_if_a_row_that_may_belong_to_it_has_a_fault():
-    reading = open_table(upload("gas_day,cost_gbp\n2031-01-01,1\n2031-01-01,lots\n"), COST, Layout(repeats="add"))
-    assert [(row.number, row.data) for row in reading] == [(3, None)]
-
-
-def test_rows_in_memory_may_hold_what_a_frame_does():
-    rows = [
-        (7.0, 0.1 + 0.2, float("nan"), datetime(2031, 1, 1, 9, tzinfo=UTC)),
-        ("b", Decimal("2.5"), 12, None),
-    ]
-    events = read_table(Rows("frame", ["user", "amount_gbp", "invoice_id", "time"], iter(rows)), PAY)
-    assert [(*event.data.model_dump(exclude={"reference"}).values(), event.time) for event in events] == [
-        ("7", Decimal("0.30"), None, rows[0][3]),
-        ("b", Decimal("2.50"), "12", None),
-    ]
+    with pytest.raises(BadFile, match="row 3, column cost_gbp: 'lots' is not a number"):
+        read_rows(
+            upload("gas_day,cost_gbp\n2031-01-01,1\n2031-01-01,lots\n"), COST, Layout(repeats="add"), Limits(), {}
+        )
 
 
 class Capacity(Inbound):
@@ -229,13 +226,13 @@ class Capacity(Inbound):
 
 def test_a_unit_may_be_a_messages_own_field_and_a_price_may_have_more_places():
     def read(text, **settings):
-        reading = Reading(Wanted(Capacity), [(upload(text), Layout(**settings))])
-        return [tuple(map(str, one.model_dump().values())) for one in reading.data()]
+        reading = Reading(Wanted(Capacity, {}), [(upload(text), Layout(**settings))])
+        return [tuple(map(str, one.model_dump().values())) for _, _, one, _ in reading]
 
     assert read("Quantity,Unit,Premium\n5,KWH/D,0.12345678\n") == [("5", "kWh/d", "0.12345678")]
     hourly = partial(read, constants={"unit": "kWh/h"})
     assert hourly("Quantity (MWh/h),Premium (£/kWh)\n5,0.01\n") == [("5000", "kWh/h", "1.00000000")]
-    with pytest.raises(BadFile, match="is in kWh/d, and the heading 'Quantity kWh/h' says kWh/h"):
+    with pytest.raises(BadFile, match="both in kWh/d and in kWh/h"):
         read("Quantity kWh/h,Unit,Premium\n5,kWh/d,0\n")
 
 

@@ -1,11 +1,13 @@
 """All the figures here are invented. The publishers' layouts are look-alikes."""
 
+import csv
+import io
 import json
 from datetime import datetime
 
 import pytest
 
-from linepack_contracts.catalogue import INBOUND
+from linepack_files.tables.wanted import messages_of
 from tests.files.books import workbook
 from tests.support.generated import generated_market
 from tests.support.generated_auctions import auction_market
@@ -21,7 +23,6 @@ SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 FORMS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
-    "UTF-16 with no mark": CLEAN.encode("utf-16-le"),
     "Windows code page": CLEAN.encode("cp1252"),
     "Excel's Unicode text": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "old Mac line ends": CLEAN.replace("\n", "\r"),
@@ -47,7 +48,7 @@ FORMS = {
             ["Bids"],
             HEADER.split(","),
             ["daily_capacity", "Côte", "007", "St Fergus", datetime.fromisoformat("2001-02-03"), 4e6, 0.15 - 0.1],
-            ["daily_surrender", "b", "x", "Bacton", "15/01/2001", "600,000", 1.125, 200000],
+            ["daily_surrender", "b", "x", "Bacton", "15 Jan 2001", "600,000", 1.125, 200000],
         ],
     ),
 }
@@ -66,29 +67,29 @@ def test_a_file_as_people_save_it_gives_the_same_messages_as_a_clean_one(convert
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (CLEAN.replace("2001-01-15", "01/15/2001"), "row 3, column gas_day: '01/15/2001' is not a date"),
+        (CLEAN.replace("2001-01-15", "01/15/2001"), "column gas_day: '01/15/2001' is a date only if month first"),
         (CLEAN.replace("2001-01-15", "36906"), "serial number"),
         (CLEAN.replace("1.125", "n/a"), "row 3, column price: 'n/a' is not a number"),
-        (CLEAN.replace("1.125", "1.12345"), "row 3, column price: must have at most 4 decimal places"),
+        (CLEAN.replace("1.125", "1.12345"), "row 3, column price: '1.12345' has more than 4 decimal places"),
         (CLEAN.replace("1.125", ""), "row 3, column price: is required"),
         (CLEAN.replace("600000", "600000.5"), "row 3, column quantity_kwh: '600000.5' is not a whole number"),
         (CLEAN.replace("600000", "1.23457E+11"), "rounded by a spreadsheet"),
-        (CLEAN.replace("4000000", "4,000"), "row 2, column 9: has more values than the header"),
-        (CLEAN.replace("1.125", '"1,12"'), "row 3, column price: '1,12' has another decimal mark than '0.05' in row 2"),
+        (CLEAN.replace("4000000", "4,000"), "row 2, column quantity_kwh: 4,000 may be one number"),
+        (CLEAN.replace("1.125", '"1,12"'), "'0.05' and '1,12' have different decimal marks"),
         (CLEAN.replace("0.05", "1").replace("600000", "600.000"), "'600.000' could be 600.000 or 600000"),
-        (CLEAN.replace("0.05", "1").replace(",", ";"), "row 3, column price: '1.125' could be 1125 or 1.125"),
-        (CLEAN.replace("minimum_kwh", "minimun_kwh"), "row 1, column minimun_kwh: is not a field"),
+        (CLEAN.replace("0.05", "1").replace(",", ";"), "row 3, column price: '1.125' could be 1.125 or 1125"),
+        (CLEAN.replace("minimum_kwh", "minimun_kwh"), "It looks like minimum_kwh"),
         (CLEAN.replace("minimum_kwh", "min"), "looks like minimum_kwh"),
-        (CLEAN.replace("minimum_kwh", "Price"), "two columns are both price"),
+        (CLEAN.replace("minimum_kwh", "Price"), "is a second column of price"),
         (CLEAN.replace("quantity_kwh", "volume"), "row 1, column quantity_kwh: the header has no such column"),
         (CLEAN.replace("Bacton", ""), "row 3: asep is required for daily_surrender"),
-        (CLEAN.replace("Bacton", '"Bacton'), "row 3: its quotation marks do not pair up"),
+        (CLEAN.replace("Bacton", '"Bacton'), "row 3: its quotation marks do not pair"),
         (CLEAN + "Checked,,,,,4600000,,\n", "row 4, column product"),
-        (CLEAN.encode().replace(b"Bacton", b"Bact\xf4n"), "line 3: not valid utf-8"),
+        (CLEAN.encode().replace(b"Bacton", b"Bact\x81n"), "cannot be read as text"),
         (HEADER, "no row of bid.submitted"),
         ("", "the file is empty"),
-        (b"PK\3\4 and then rubbish", "not an xlsx workbook"),
-        (workbook(A=[HEADER.split(",")], B=[HEADER.split(",")]), "Choose one with --sheet"),
+        (b"PK\3\4 and then rubbish", "not an xlsx or xls workbook"),
+        (workbook(A=[HEADER.split(",")], B=[HEADER.split(",")]), "not known which to read of 'A', 'B'"),
         (
             workbook(A=[HEADER.split(","), [*CLEAN.split("\n")[1].split(",")[:-1], "=F2/2"]]),
             "formula whose result was not saved",
@@ -108,20 +109,56 @@ def test_options_settle_what_a_file_leaves_in_doubt(convert):
     assert (done.data[0]["user"], done.data[1]["price"]) == ("Газ", "1.1250")
 
 
+def as_rows(data):
+    """A row for each item of its lists of records, a list of plain values in one cell, and a mapping as columns."""
+    outer, rows = {}, []
+    for name, value in data.items():
+        if isinstance(value, dict):
+            outer |= {f"{name}.{key}": one for key, one in value.items()}
+        elif isinstance(value, list) and all(isinstance(one, dict) for one in value):
+            rows += [as_rows(item)[0] for item in value]
+        else:
+            outer[name] = "; ".join(value) if isinstance(value, list) else value
+    return [outer | row for row in rows or [{}]]
+
+
 @pytest.mark.first_seeds
-def test_every_flat_type_of_message_can_come_from_a_table(convert):
+def test_every_type_of_message_can_come_from_a_table(convert):
     events = [event for seed in range(6) for event in generated_market(seed)] + auction_market(0) + auction_market(4)
     samples = {event.data.type: json.loads(event.encode())["data"] for event in reversed(events)}
-    samples["allocation.requested"] = {"product": "capacity_trade", "month": "2007-11"}
-    assert samples.keys() == INBOUND.keys()
-    del samples["ip.ticked"], samples["ip_plan.submitted"]  # one has no field, and the other a row for each step
-    samples["ip.tariff_published"].pop("multipliers", None)
+    del samples["ip.ticked"]  # it has no field
+    assert {"constraint.declared", "capability.declared", "trade.announced", "ip_plan.submitted"} <= samples.keys()
     for message_type, data in samples.items():
-        done = convert(f"{','.join(data)}\n{','.join(map(str, data.values()))}\n", message_type)
-        if any(isinstance(value, list) for value in data.values()):
-            assert "does not fit a table" in done.err
-        else:
-            assert done.data == [data]
+        writer = csv.DictWriter(text := io.StringIO(), list(messages_of(message_type).fields))
+        writer.writeheader()
+        writer.writerows(as_rows(data))
+        done = convert(text.getvalue(), message_type, "--set", "repeats=keep")
+        assert done.data == [data], done.err
+
+
+def test_a_constraint_has_a_row_for_each_user(convert):
+    table = "Gas Day,ASEP,User,Quantity (MWh)\n" + "".join(
+        f"15/01/2031,{row}\n" for row in ("North,rowan,2", "South,rowan,1", "North,hazel,0.5")
+    )
+    assert [(one["asep"], one["users"]) for one in convert(table, "constraint.declared").data] == [
+        ("North", [{"user": "rowan", "quantity_kwh": 2000}, {"user": "hazel", "quantity_kwh": 500}]),
+        ("South", [{"user": "rowan", "quantity_kwh": 1000}]),
+    ]
+    assert "row 5: has the same" in convert(table + "15/01/2031,North,rowan,3\n", "constraint.declared").err
+    assert "row 5, column Quantity (MWh): must" in convert(table + "15/01/2031,North,a,-3\n", "constraint.declared").err
+
+
+def test_a_capability_has_a_row_for_each_asep_and_only_a_pool_is_shared(convert):
+    rows = ("North,,9", "South,,9", "East,P,5", "West,P,", "Mere; Fen,,7")
+    table = "gas_day,asep,pool,capability_kwh\n" + "".join(f"15/01/2031,{row}\n" for row in rows)
+    assert [(one["aseps"], one["capability_kwh"]) for one in convert(table, "capability.declared").data] == [
+        (["North"], 9),
+        (["South"], 9),
+        (["East", "West"], 5),
+        (["Mere", "Fen"], 7),
+    ]
+    assert "'Fen' for the same Day as row 6" in convert(table + "15/01/2031,Fen,,1\n", "capability.declared").err
+    assert "another capability_kwh than row 4" in convert(table + "15/01/2031,Up,P,6\n", "capability.declared").err
 
 
 def test_money_and_percentages_are_read_as_they_are_shown(convert):

@@ -44,7 +44,12 @@ def of_files():
         "A workbook, unpacked",
         f"{size(table.unpacked_bytes)}, with {size(table.padded_bytes)} packed over {files.MAX_PACKING_RATIO} to 1",
     )
-    yield "A layout", f"{size(files.MAX_LAYOUT_BYTES)}, and {files.MAX_LISTED:,} items in a list"
+    yield "Its sheets", f"{files.MAX_SHEETS:,}, each with {files.MAX_SHEET_COLUMNS:,} columns"
+    yield "A sheet that is read", f"{files.MAX_TABLE_COLUMNS:,} columns, and {files.HEADER_ROWS} rows to its header"
+    yield (
+        "A layout",
+        f"{size(files.MAX_LAYOUT_BYTES)}, lists of {files.MAX_LISTED:,}, keys of {files.MAX_KEY_PARTS} parts",
+    )
     yield "A NOMINT", f"{size(document.MAX_BYTES)}, and {nomint.MAX_DAYS} Days"
     yield "The Days of `shadow`", f"{inputs.MAX_YEARS} years"
 

@@ -1,12 +1,30 @@
 """Large tables, and a shipper's own check, each as the whole command that a person would run."""
 
+import csv
 import random
 from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from linepack_cli.bench.figures import Cost, Figure, expect, run_command, timed, under
+import linepack
+from linepack.api.tables import Table
+from linepack_cli.bench.figures import (
+    Cost,
+    Figure,
+    expect,
+    in_turns,
+    median_ratio,
+    ratio,
+    rounds_at,
+    run_command,
+    seconds,
+    timed,
+    under,
+)
 from linepack_cli.embedded.stack import throwaway_stack
 from linepack_domain.calendar import DAY
 
@@ -14,6 +32,7 @@ FIRST_DAY = date(2015, 1, 1)
 USERS = 200
 TEN_YEARS = 3650
 FIVE_YEARS = 1826
+ONE_YEAR = 365
 
 
 def _table(file: Path, header: str, rows: Iterable[str]) -> Path:
@@ -46,6 +65,33 @@ def _large_table(folder: Path, days: int) -> Iterator[Figure]:
     yield from _limits("Publish it, until Kafka has it all", published)
 
 
+def _convert_in_python(table: Table) -> float:
+    return seconds(lambda: linepack.convert("flows.reported", table))
+
+
+def _other_forms(folder: Path, days: int, rounds: int) -> Iterator[Figure]:
+    """The same rows as a workbook and as a frame, each with real dates."""
+    from openpyxl import Workbook  # slow to load
+
+    table = _flows(folder / "year.csv", USERS, days)
+    header, *rows = csv.reader(table.read_text().splitlines())
+    sheet = (book := Workbook(write_only=True)).create_sheet()
+    sheet.append(header)
+    for user, day, *figures in rows:
+        sheet.append([user, date(*map(int, reversed(day.split("/")))), *map(int, figures)])
+    book.save(workbook := folder / "year.xlsx")
+    runs = in_turns(
+        {file: partial(run_command, "convert", "flows.reported", file) for file in (workbook, table)}, rounds
+    )
+    expect("messages", runs[workbook][0].lines, len(rows))
+    taken = ([run.seconds for run in runs[file]] for file in (workbook, table))
+    yield ratio(f"Convert a workbook of {len(rows):,} flows, against the CSV", median_ratio(*taken), 3)
+    if find_spec("pandas"):
+        frame = import_module("pandas").read_csv(table, parse_dates=["gas_day"], dayfirst=True)
+        times = in_turns({at: partial(_convert_in_python, one) for at, one in enumerate((frame, table))}, rounds)
+        yield ratio("  a pandas frame in Python, against the CSV there", median_ratio(*times.values()), 1.5)
+
+
 def _shadow(folder: Path, days: int) -> Iterator[Figure]:
     chance = random.Random(0)
     saps = ((FIRST_DAY + number * DAY, chance.randrange(10_000, 90_000) / 10_000) for number in range(-31, days))
@@ -61,4 +107,5 @@ def _shadow(folder: Path, days: int) -> Iterator[Figure]:
 def measure(scale: float) -> Iterator[Figure]:
     with TemporaryDirectory(prefix="linepack-") as folder:
         yield from _large_table(Path(folder), round(TEN_YEARS * scale))
+        yield from _other_forms(Path(folder), max(1, round(ONE_YEAR * scale)), rounds_at(scale, 3))
         yield from _shadow(Path(folder), round(FIVE_YEARS * scale))

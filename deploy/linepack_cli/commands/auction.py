@@ -11,10 +11,9 @@ from linepack.errors import BadInput
 from linepack.rehearsing.report import Rehearsal, account, verdict
 from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, only
 from linepack_cli.terminal.options import Encoding
-from linepack_cli.terminal.output import plain, print_lines, print_table
+from linepack_cli.terminal.output import plain, print_lines, print_table, warn
 from linepack_contracts.interconnection import Unit
 from linepack_domain.narration import plain_number
-from linepack_files.faults import warn
 
 
 class Output(StrEnum):
@@ -72,5 +71,5 @@ def command(
         print_lines([found.model_dump_json(indent=2).encode()])
     else:
         _print_tables(found)
-    for note in found.notes:
+    for note in (*found.receipt, *found.notes):
         warn(note)

@@ -13,11 +13,11 @@ from linepack.results import Published, explanation, month_of_result, once_each
 from linepack_cli.sources.choice import open_source
 from linepack_cli.sources.source import PATIENCE_SECONDS, SHORTEST_ID, ResultFilter, Source
 from linepack_cli.terminal.options import DATA, Data, Encoding, FromFile, Timeout, Timetable, Until
+from linepack_cli.terminal.output import warn
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.topics import RESULTS
 from linepack_domain.narration import day_of
 from linepack_files.dates import read_date, read_month
-from linepack_files.faults import warn
 
 _TYPES = [name for name, model in OUTBOUND.items() if model.topic in RESULTS]
 _AWAITING_A_RUN = ("bid.submitted", "bid.amended", "ip_bid.submitted", "ip_surrender.offered")

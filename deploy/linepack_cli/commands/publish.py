@@ -18,14 +18,13 @@ from linepack_cli.running.sending import Outcomes, Status, await_answers, distin
 from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, messages_in
 from linepack_cli.terminal.nominations import DAY_START, Acknow, DayStart, EdigasTable, nomint_in, reply
 from linepack_cli.terminal.options import DATA, Data, Encoding, Timeout
-from linepack_cli.terminal.output import plain
+from linepack_cli.terminal.output import plain, warn
+from linepack_cli.terminal.progress import waiting
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_domain.basis import show_time
 from linepack_files.edigas.acknow import Answers
-from linepack_files.faults import warn
 from linepack_files.messages import read_messages
-from linepack_files.progress import waiting
 
 _VERDICTS: dict[int, str] = {
     Status.accepted: "accepted",

@@ -13,11 +13,10 @@ from linepack import changes, memory, what_if
 from linepack.errors import BadInput
 from linepack.results import in_order
 from linepack_cli.terminal.options import Bom, Encoding, Format, Timetable, Until, Via, read_until
-from linepack_cli.terminal.output import print_csv, print_lines, print_table
+from linepack_cli.terminal.output import print_csv, print_lines, print_table, warn
 from linepack_contracts.envelope import Event
 from linepack_domain.basis import show_gbp
 from linepack_domain.money import NO_GBP
-from linepack_files.faults import warn
 from linepack_files.messages import read_messages
 
 

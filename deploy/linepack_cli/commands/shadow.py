@@ -10,11 +10,11 @@ from linepack import shadow
 from linepack.errors import Problem
 from linepack.shadowing import text
 from linepack.shadowing.inputs import LATEST_PAID, PAID_AFTER_DAYS, SOONEST_PAID
-from linepack_cli.terminal.layouts import SETTING, Mark, settings_from
+from linepack_cli.terminal.layouts import SETTING, Mark, layouts_from
 from linepack_cli.terminal.options import Bom, Encoding
-from linepack_cli.terminal.output import print_lines
+from linepack_cli.terminal.output import print_lines, warn
+from linepack_cli.terminal.progress import waiting
 from linepack_cli.terminal.shadow import as_csv, as_json, as_tables
-from linepack_files.faults import warn
 
 OtherSheets = Annotated[list[str] | None, Option(metavar="NAME", help="The same for this input.")]
 OtherLayouts = Annotated[list[Path] | None, Option(metavar="FILE", help="The same for this input.")]
@@ -68,17 +68,18 @@ def command(
 
     Each option that gives a file, a sheet or a setting may be repeated.
     """
-    found = shadow(
-        flows,
-        prices,
-        billed or None,
-        security or None,
-        flows_layout=settings_from(layout, settings, sheet, encoding, decimal),
-        prices_layout=settings_from(prices_layout, prices_set, prices_sheet, encoding, decimal),
-        billed_layout=settings_from(billed_layout, billed_set, billed_sheet, encoding, decimal),
-        security_layout=settings_from(security_layout, security_set, security_sheet, encoding, decimal),
-        paid_after_days=paid_after,
-    )
+    with waiting("Settling"):
+        found = shadow(
+            flows,
+            prices,
+            billed or None,
+            security or None,
+            flows_layout=layouts_from(layout, settings, sheet, encoding, decimal),
+            prices_layout=layouts_from(prices_layout, prices_set, prices_sheet, encoding, decimal),
+            billed_layout=layouts_from(billed_layout, billed_set, billed_sheet, encoding, decimal),
+            security_layout=layouts_from(security_layout, security_set, security_sheet, encoding, decimal),
+            paid_after_days=paid_after,
+        )
     if output is Output.html:
         from linepack.shadowing.page import as_page  # slow to load
 
@@ -89,7 +90,7 @@ def command(
         as_json(found)
     else:
         as_tables(found)
-    for note in found.notes:
+    for note in (*found.receipt, *found.notes):
         warn(note)
     if not found.passes:
         raise Problem(text.verdict(found))

@@ -10,11 +10,11 @@ from linepack import services
 from linepack.results import Published, Strays
 from linepack_cli.running.client import FIRST_WORD_SECONDS, Client, Offsets
 from linepack_cli.running.repeats import samples
+from linepack_cli.terminal.progress import progress
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_contracts.results import InstructionAccepted
 from linepack_files.messages import TableMessages
-from linepack_files.progress import progress
 from linepack_machine.records import Record
 
 PUBLISH_RECORDS = 50_000

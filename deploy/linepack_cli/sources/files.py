@@ -57,6 +57,6 @@ class _Replayed(Source):
 
 def from_file(path: Path, encoding: str | None, *, timetable: bool, until: datetime | None) -> Source:
     text = read_text(path, encoding)
-    if '"causationsource"' in text.lstrip().partition("\n")[0]:
+    if read_published(text.lstrip().partition("\n")[0].encode()):
         return _SavedResults(path, text)
     return _Replayed(parse_messages(path, text, timed=True), timetable=timetable, until=until)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from linepack.errors import BadInput
-from linepack_files.faults import warn
+from linepack_cli.terminal.output import warn
+from linepack_cli.terminal.progress import waiting
 from linepack_files.layout import Layout
 from linepack_files.messages import TableMessages
 from linepack_files.numbers import DecimalMark
@@ -38,16 +39,11 @@ def layouts_from(
 ) -> list[Layout]:
     """One for each file, or one in all. An encoding or a mark holds only where a layout gives none of its own."""
     return [
-        layout.changed(
-            sheets=sheets or None, encoding=layout.encoding or encoding, decimal=layout.decimal or mark
+        layout.settled(
+            sheets=tuple(sheets or ()), encoding=layout.encoding or encoding, decimal=layout.decimal or mark
         ).with_lines(settings or ())
         for layout in [*map(Layout.read, files or ())] or [Layout()]
     ]
-
-
-def settings_from(*options: Any) -> list[dict[str, Any]]:
-    """The same layouts, as the Python API takes them."""
-    return [layout.model_dump(exclude_defaults=True) for layout in layouts_from(*options)]
 
 
 def only(layouts: list[Layout]) -> Layout:
@@ -57,8 +53,9 @@ def only(layouts: list[Layout]) -> Layout:
 
 
 def messages_in(file: Path, message_type: str, layouts: list[Layout]) -> TableMessages:
-    """With its warnings on standard error."""
-    messages = read_table(file, message_type, only(layouts))
-    for note in messages.notes:
-        warn(note)
+    """With its receipt on standard error."""
+    with waiting(f"Reading {file}"):
+        messages = read_table(file, message_type, only(layouts))
+    for line in messages.receipt:
+        warn(line)
     return messages

@@ -1,13 +1,17 @@
 """An Edig@s NOMINT as `convert` and `publish` take it."""
 
 import re
+import sys
+from contextlib import suppress
 from datetime import UTC, datetime
+from io import BufferedReader
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from linepack.errors import BadInput
+from linepack_cli.terminal.output import warn
 from linepack_contracts.envelope import ContractError, read_data
 from linepack_contracts.parameters import Parameters, ParametersSet
 from linepack_contracts.quantities import NominationSubmitted
@@ -15,8 +19,7 @@ from linepack_files.edigas.acknow import Answers, acknow
 from linepack_files.edigas.directory import read_directory
 from linepack_files.edigas.document import MAX_BYTES
 from linepack_files.edigas.nomint import Nomint, read_nomint
-from linepack_files.faults import warn
-from linepack_files.text import is_xml, read_bytes
+from linepack_files.text import read_bytes
 
 DAY_START = f"{Parameters.model_fields['day_start'].default:%H:%M}"
 EdigasTable = Annotated[
@@ -31,16 +34,28 @@ def reply(nomint: Nomint | None, file: Path | None, answers: Answers | None = No
         file.write_bytes(acknow(nomint, datetime.now(UTC), answers))
 
 
+def _is_xml(file: Path) -> bool:
+    """Told from its start, in UTF-8 or UTF-16, without using up a pipe."""
+    start = b""
+    with suppress(OSError, ValueError):
+        if str(file) == "-" and isinstance(sys.stdin.buffer, BufferedReader):
+            start = sys.stdin.buffer.peek()
+        elif file.is_file():
+            with file.open("rb") as opened:
+                start = opened.read(400)
+    return start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+
+
 def nomint_in(
     file: Path, message_type: str | None, table: Path | None, day_start: str, reply_to: Path | None
 ) -> Nomint | None:
     """None if the file is something else. One that is turned down is answered here."""
-    if message_type not in (None, NominationSubmitted.type) or not is_xml(file):
+    if message_type not in (None, NominationSubmitted.type) or not _is_xml(file):
         if reply_to:
             raise BadInput(f"--acknow answers a NOMINT, and {file} is not being read as one.")
         return None
     if table is None:
-        raise BadInput(f"{file}: this is XML. For an Edig@s NOMINT, give --edigas-table (kind, code, name).")
+        raise BadInput(f"{file}: this is XML or a web page. For an Edig@s NOMINT, give --edigas-table.")
     try:
         parameters = read_data(ParametersSet, {"day_start": day_start})
     except ContractError as error:

@@ -24,6 +24,10 @@ def plain(value: object) -> str:
     return printable("" if value is None else str(value))
 
 
+def warn(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
 def print_lines(lines: Iterable[bytes]) -> None:
     lines = iter(lines)
     while batch := list(islice(lines, _LINES_AT_ONCE)):

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from linepack_contracts.base import Inbound
 from linepack_contracts.values import Name
 from linepack_files.edigas.document import MAX_PARTY_LENGTH
-from linepack_files.faults import BadFile, warn
+from linepack_files.faults import BadFile
 from linepack_files.layout import Layout
 from linepack_files.tables.reading import Reading
 from linepack_files.tables.wanted import Wanted
@@ -30,13 +30,10 @@ class Directory(NamedTuple):
 
 def read_directory(path: Path) -> Directory:
     listed: dict[str, dict[str, str]] = {"account": {}, "point": {}, "operator": {}}
-    reading = Reading(Wanted(Listing), [(path, Layout())])
-    for row in reading.data():
-        names = listed[row.kind]
-        if names.setdefault(row.code, row.name) != row.name:
-            raise BadFile(f"{path}: the {row.kind} {row.code!r} is both {names[row.code]!r} and {row.name!r}.")
-        if row.kind == "operator" and len(row.code) > MAX_PARTY_LENGTH:
-            raise BadFile(f"{path}: the operator's code {row.code!r} has more than {MAX_PARTY_LENGTH} characters.")
-    for note in reading.notes:
-        warn(note)
+    for table, number, row, _ in list(Reading(Wanted(Listing, {}), [(path, Layout(repeats="keep"))])):
+        place, kind, code, name = table.sheet.place(number), row.kind, row.code, row.name
+        if kind == "operator" and len(code) > MAX_PARTY_LENGTH:
+            raise BadFile.at(place, f"the operator's code {code!r} has more than {MAX_PARTY_LENGTH} characters.")
+        if listed[kind].setdefault(code, name) != name:
+            raise BadFile.at(place, f"the {kind} {code!r} is both {listed[kind][code]!r} and {name!r}.")
     return Directory(listed["account"], listed["point"], tuple(listed["operator"]))

@@ -16,16 +16,7 @@ from linepack_contracts.quantities import NominationSubmitted
 from linepack_domain.calendar import DAY, HOUR, MINUTE, UK, Calendar, Window, days
 from linepack_files.edigas import document
 from linepack_files.edigas.directory import Directory
-from linepack_files.edigas.document import (
-    MAX_CODE_LENGTH,
-    Code,
-    Reason,
-    Unusable,
-    children,
-    only,
-    text_of,
-    write_interval,
-)
+from linepack_files.edigas.document import Code, Reason, Unusable, children, only, text_of, write_interval
 
 MAX_DAYS = 366
 MAX_CODES_NAMED = 3
@@ -35,7 +26,7 @@ _ENTRY = "Z02"
 _EXIT = "Z03"
 _HOURLY = "KW1"
 _DAILY = "KW2"
-_AMOUNT = re.compile(r"\+?([0-9]+\.?[0-9]*|\.[0-9]+)")
+_AMOUNT = re.compile(r"\+?([0-9]+(\.[0-9]*)?|\.[0-9]+)")
 # What may stand where quantities do. Anything else might be a quantity under a misspelt name.
 _PARTS = {
     "ConnectionPoint": ("identification", "measureUnit.unitOfMeasureCode"),
@@ -114,7 +105,7 @@ def _by_party(point: Element, notes: list[Reason]) -> list[list[Period]]:
     for party, periods in _series(point):
         series[party] += periods
     accounts = Counter(party.account for party, periods in series.items() if party.account and periods)
-    if twice := [account[:MAX_CODE_LENGTH] for account, count in accounts.items() if count > 1]:
+    if twice := [account[: document.MAX_CODE_LENGTH] for account, count in accounts.items() if count > 1]:
         text = f"The counterparty {twice[0]!r} is under more than one nominationCode or operator, and all are added up."
         notes.append(Reason(Code.information, text))
     return [sorted(periods) for periods in series.values()]
@@ -246,7 +237,7 @@ def read_nomint(raw: bytes, directory: Directory, day_start: time, only_for: str
         recipient = root.findtext("{*}recipient_MarketParticipant.identification", "").strip()
         if directory.operators and recipient not in directory.operators:
             nomint.operator = directory.operators[0]
-            text = f"The document is addressed to {recipient[:MAX_CODE_LENGTH]!r}, and this operator is"
+            text = f"The document is addressed to {recipient[: document.MAX_CODE_LENGTH]!r}, and this operator is"
             raise Unusable(Code.unknown_party, f"{text} {nomint.operator!r}.")
         account = text_of(only(root, "Internal_Account"), "internalAccount")
         if not (user := directory.users.get(account)) or only_for not in (None, user):

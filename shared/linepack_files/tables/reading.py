@@ -1,170 +1,142 @@
-"""Reading files as rows of one model: each row's data or fault, the warnings, and a draft layout on refusal."""
+"""Reading files as messages of one model, in stages: sheets and columns, rows, cells, repeats, and the contract.
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+A stage that has doubts ends the attempt. The reader then takes a choice for each and tries again, so that one refusal
+can name the doubts of the later stages too.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
-from itertools import chain
-from typing import Any, Generic, NamedTuple
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
 
-from linepack_contracts.base import Inbound
-from linepack_contracts.envelope import ContractError, encode_data, read_data
-from linepack_files.containers import read_grids
-from linepack_files.faults import BadFile, NoTable, printable
-from linepack_files.grids import Grid, Line
+from linepack_contracts.envelope import ContractError, read_data
+from linepack_files.faults import BadFile, Doubt
 from linepack_files.layout import Layout, setting
 from linepack_files.limits import LIMITS, Limits
-from linepack_files.sources import Source, name_of
-from linepack_files.tables.arithmetic import Fields
-from linepack_files.tables.drafts import draft
-from linepack_files.tables.records import Records
-from linepack_files.tables.repeats import Record, Repeats, combined
-from linepack_files.tables.sheets import find_tables, require_fit, require_sheets
-from linepack_files.tables.wanted import TIME, Model, Wanted
+from linepack_files.numbers import rounded
+from linepack_files.sheets.opening import open_sheets
+from linepack_files.sources import Source
+from linepack_files.tables.finding import Finder
+from linepack_files.tables.lists import gathered
+from linepack_files.tables.prices import vet_prices
+from linepack_files.tables.publishers import as_published
+from linepack_files.tables.repeats import records_of
+from linepack_files.tables.reports import condensed, draft, receipt_for
+from linepack_files.tables.rows import account_for_rows
+from linepack_files.tables.table import Record, Table
+from linepack_files.tables.values import read_values
+from linepack_files.tables.wanted import POOL, TIME, Wanted
+
+# A message: its table, the number of its first row, its data and any time of receipt.
+Read = tuple[Table, int, Any, datetime | None]
+_MOST_ATTEMPTS = 10
+_MOST_DOUBTS = 60
 
 
-class Row(NamedTuple):
-    """What a row gives: `data`, or else a `fault`. For rows that were added up, `number` is the first one's."""
-
-    grid: Grid
-    number: int
-    fault: BadFile | None
-    data: Inbound | None = None
-    encoded: bytes = b""
-    time: datetime | None = None
-
-    @property
-    def place(self) -> str:
-        return self.grid.place(self.number)
+def _refuse_field(record: Record, error: ContractError) -> None:
+    """Refuses a row that breaks the contract, with the setting that commonly mends it."""
+    table, name = record.table, error.field or ""
+    value = record.fields.get(name) if name in table.wanted.additive else 0
+    choices = [setting("constants", name, value=0)] if value is None else []
+    choices += [setting("signs", name, value="reversed")] if value and value < 0 else []
+    title = next((table.title(column.at) for column in table.columns if column.field == name), name)
+    place, cause = table.sheet.place(record.number, title), error.problem.removeprefix("data: ")
+    table.faults[record.number].append(Doubt(place, f"{cause}.", tuple(choices), field=name or None))
 
 
-class _File(NamedTuple):
-    name: str
-    grids: list[Grid]
-    layout: Layout
+class Reading:
+    """Files, each with its layout, as one table. Iterate it once, and act on no message until the last has come.
 
-
-class Reading(Generic[Model]):
-    """One or more files, each with its layout, read as one table.
-
-    Iterate it once, for every row's data or fault. A fault of a whole file is raised, at the start or at the end, so
-    act on no row until the last has come. `notes` are then complete.
+    It ends by raising BadFile if there is any doubt or fault. If `rows_may_fail`, the faults of rows that stand alone
+    are left in `tables` instead.
     """
 
-    def __init__(self, wanted: Wanted[Model], files: Sequence[tuple[Source, Layout]], limits: Limits = LIMITS) -> None:
-        self.wanted = wanted
-        self._limits = limits
-        self._notes: list[str] = []
-        self._files = []
-        for source, layout in files:
-            require_fit(layout, wanted)
-            grids = read_grids(source, layout.encoding, limits, lambda text: self._notes.append(printable(text)))
-            self._files.append(_File(name_of(source), grids, layout))
-        require_sheets([(file.grids, file.layout) for file in self._files])
-        if len({file.layout.repeats for file in self._files}) > 1:
+    rows_may_fail = False
+
+    def __init__(self, wanted: Wanted, files: Sequence[tuple[Source, Layout]], limits: Limits = LIMITS) -> None:
+        if len({layout.repeats for _, layout in files} - {None}) > 1:
             raise BadFile("layout: files that are read together must all have the same `repeats`.")
-        self._file_of: dict[Records, _File] = {}
+        self._wanted = wanted
+        self._limits = limits
+        self._groups = [
+            (layout, [open_sheets(source, layout, limits) for source, _ in group])
+            for layout, group in groupby(files, itemgetter(1))
+        ]
 
-    @contextmanager
-    def _drafting(self, file: _File) -> Iterator[None]:
-        try:
-            yield
-        except BadFile as fault:
-            self._offer_draft(fault, file)
-            raise
-
-    def _offer_draft(self, fault: BadFile, file: _File) -> None:
-        if fault.draft is None and (fault.settings or isinstance(fault, NoTable)):
-            fault.draft = draft(file.grids, self.wanted, file.layout, self._limits, fault.settings)
-
-    def draft(self) -> str:
-        """A layout for the first file, with whatever would settle the first doubt about it."""
-        try:
-            self.data()
-        except BadFile as fault:
-            if fault.draft:
-                return fault.draft
-        return draft(self._files[0].grids, self.wanted, self._files[0].layout, self._limits)
-
-    @property
-    def tables(self) -> list[Records]:
-        """Each sheet that is read, with its columns."""
-        if not self._file_of:
-            for file in self._files:
-                with self._drafting(file):
-                    found = find_tables(file.name, file.grids, self.wanted, file.layout, self._limits)
-                    self._file_of |= {Records(table): file for table in found}
-        return list(self._file_of)
-
-    @property
-    def notes(self) -> list[str]:
-        return [*self._notes, *chain.from_iterable(records.table.grid.warnings for records in self._file_of)]
-
-    def _records(self) -> Iterator[Record]:
-        filled = set()
-        for records in self.tables:
-            with self._drafting(file := self._file_of[records]):
-                for first in (rows := iter(records)):
-                    filled.add(file.name)
-                    yield first
-                    yield from rows
-        for file in self._files:
-            if file.name not in filled:
-                left_out = {why for one in self.tables if self._file_of[one] is file for why in one.table.left_out}
-                why = f" Each is left out: {'; '.join(sorted(left_out))[:300]}." if left_out else ""
-                raise BadFile(f"{file.name}: there is a header, but no row of {self.wanted.model.type} under it.{why}")
-
-    def _broken(self, records: Records, line: Line, fields: Fields, error: ContractError) -> BadFile:
-        """A row that breaks the contract, with the setting that commonly mends it."""
-        field = error.field or ""
-        value = fields.get(field)
-        ways_out = []
-        if isinstance(value, int | Decimal) and value < 0:
-            ways_out = [setting("signs", field, value="reversed")]
-        elif value is None and field in self.wanted.additive:
-            ways_out = [setting("constants", field, value=0)]
-        return records.fault(line, field, error.problem.removeprefix("data: "), *ways_out)
-
-    def __iter__(self) -> Iterator[Row]:
-        tables = [one.table for one in self.tables]
-        model = self.wanted.model
-        repeats = self._files[0].layout.repeats
-        rows = self._records()
-        check = Repeats(self.wanted, tables).check
-        if repeats or any(table.picks for table in tables):
-            rows = combined(rows, self.wanted, repeats)
-        if any(table.parts_at for table in tables):
-            rows = combined(rows, self.wanted, "add")
-        for records, line, fields in rows:
-            table = records.table
-            if isinstance(fields, BadFile):
-                yield Row(table.grid, line.number, fields)
+    def _completed(self, records: Iterable[Record]) -> Iterator[Record]:
+        """With the figures that only constants give, and any rounding. Both come after rows have been added up."""
+        wanted = self._wanted
+        for table, group in groupby(records, itemgetter(0)):
+            # A quantity that only some rows give is 0 where none does.
+            picked = {one.field: 0 for one in table.columns if one.where and one.field in wanted.additive}
+            constants = {name: picked[name] for name in wanted.required if name in picked} | table.constants
+            rounding, has_prices = table.layout.final_rounding, "sap" in wanted.fields
+            if not (constants or rounding or has_prices):
+                yield from group
                 continue
-            if records.arithmetic.completes:
-                fields = records.arithmetic.completed(fields, line.number)
-            time = fields.pop(TIME, None)
-            try:
-                data = read_data(model, fields)
-                check(table, line, data, encoded := encode_data(data), time)
-            except ContractError as error:
-                yield Row(table.grid, line.number, self._broken(records, line, fields, error))
-            except BadFile as fault:
-                yield Row(table.grid, line.number, fault)
-            else:
-                yield tuple.__new__(Row, (table.grid, line.number, None, data, encoded, time))  # quicker than Row()
+            for record in group:
+                fields = record.fields
+                fields |= constants | fields
+                for name in fields.keys() & wanted.figures if rounding else ():
+                    fields[name] = rounded(Decimal(fields[name]), wanted.fields[name].places, str(rounding))
+                if has_prices:
+                    vet_prices(record)
+                yield record
 
-    def refusal(self, row: Row) -> BadFile:
-        """A row's fault as the whole file's, with a draft layout if one could settle it."""
-        assert row.fault
-        self._offer_draft(row.fault, next(file for one, file in self._file_of.items() if one.table.grid is row.grid))
-        return row.fault
+    def _attempt(self) -> Iterator[Read]:
+        self._finders = [Finder(self._wanted, layout, sheets, self._limits) for layout, sheets in self._groups]
+        self._repeats = next(filter(None, (layout.repeats for layout, _ in self._groups)), None)
+        self.tables = [table for finder in self._finders for table in finder.tables]
+        for stage in (account_for_rows, read_values):
+            if not any(finder.doubts for finder in self._finders):
+                stage(self.tables)
+        if any(finder.doubts for finder in self._finders):
+            return
+        records = records_of(self.tables, self._repeats)
+        records = as_published(records, self._wanted) if all(table.published for table in self.tables) else records
+        model = self._wanted.model
+        for record in gathered(self._completed(records), self._wanted):
+            table, number, fields = record
+            if number not in table.faults:
+                time = fields.pop(TIME, None)
+                try:
+                    yield table, number, read_data(model, fields), time
+                except ContractError as error:
+                    _refuse_field(record, error)
 
-    def sound(self) -> Iterator[tuple[Any, bytes, datetime | None]]:
-        """Each row's data, that encoded, and its time. It stops at the first fault."""
-        for row in self:
-            if row.fault:
-                raise self.refusal(row)
-            yield row[-3:]
+    def _doubts(self, at: int) -> list[Doubt]:
+        finder = self._finders[at]
+        faults = (fault for table in finder.tables for number in sorted(table.faults) for fault in table.faults[number])
+        return condensed([*finder.doubts, *faults])
 
-    def data(self) -> list[Model]:
-        return [data for data, _, _ in self.sound()]
+    def _refusal(self) -> BadFile:
+        """It is about the first layout that has doubts, since its draft can be of only one."""
+        at, found = next((at, found) for at in range(len(self._groups)) if (found := self._doubts(at)))
+        layout, sheets = self._groups[at]
+        settled: dict[tuple[str, ...], Doubt] = {}
+        for _ in range(_MOST_ATTEMPTS):
+            fresh = {doubt.choices: doubt for doubt in found if doubt.choices and doubt.choices not in settled}
+            settled |= fresh
+            if not fresh or len(settled) > _MOST_DOUBTS:
+                break
+            # A choice that is tried may not fit the rest of the layout.
+            with suppress(BadFile):
+                self._groups[at] = layout.settled(choices[0] for choices in settled), sheets
+                deque(self._attempt(), 0)
+                found = self._doubts(at)
+        doubts = [*(doubt for doubt in found if not doubt.choices), *settled.values()][:_MOST_DOUBTS]
+        return BadFile(*doubts, draft=draft(layout, doubts) if settled else None)
+
+    def __iter__(self) -> Iterator[Read]:
+        yield from self._attempt()
+        has_parts = self._wanted.items or any(table.is_partial or POOL in table.values for table in self.tables)
+        stand_alone = self.rows_may_fail and not (has_parts or self._repeats in ("add", "latest"))
+        if any(one.doubts for one in self._finders) or (not stand_alone and any(one.faults for one in self.tables)):
+            raise self._refusal()
+
+    def receipt(self) -> list[str]:
+        return receipt_for(self.tables, [sheet for one in self._finders for sheet in one.unread_sheets])
