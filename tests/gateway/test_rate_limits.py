@@ -38,3 +38,13 @@ async def test_a_burst_of_refusals_is_given_at_once_and_a_flood_of_them_waits_bu
             await limits.spend("alder", "send", 1)
     assert (len(waits), waits[:3]) == (flood - BURST, [1, 2, 3])
     assert max(waits) * PACE_SECONDS <= LONGEST_WAIT_SECONDS
+
+
+async def test_after_a_burst_of_work_a_user_waits_for_its_share_of_the_time_and_nobody_else_does(waits):
+    limits = Limiter("1000/10 seconds", 1)
+    async with limits.turn("alder", "read"):
+        rate_limits.time.monotonic = lambda: rate_limits.BURST_SECONDS + 0.5
+    for user, kind in (("birch", "read"), ("alder", "send"), ("alder", "read")):
+        async with limits.turn(user, kind):
+            pass
+    assert waits == [round(0.5 / rate_limits.TIME_SHARE / PACE_SECONDS)]

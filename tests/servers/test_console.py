@@ -147,6 +147,7 @@ def test_operations_shows_lag_rejections_and_dead_letters(page):
     assert all(
         words in shown for words in ("sequencer", "gateway", "below the reserve price", "<img src=x onerror=alert(1)>")
     )
+    assert page.locator("[data-label=Source], [data-label=Id]").all_inner_texts() == ["s", "1"]
 
 
 @pytest.mark.parametrize(

@@ -128,3 +128,10 @@ async def test_when_postgres_is_silent_nobody_waits_longer_than_the_limit_and_th
     silent = False
     await asyncio.sleep(0.2)
     assert await batcher("c") == ["c"]
+
+
+async def test_of_several_large_batches_at_once_the_first_is_sent(servers):
+    async with portal_of(servers, Market(), rate="100/hour") as portal:
+        await portal.catch_up()
+        batches = [portal.web.post("/v1/batch", json=[*map(notice, range(n, n + 60))]) for n in (0, 60, 120, 180)]
+        assert sorted(reply.status_code for reply in await asyncio.gather(*batches)) == [200, 429, 429, 429]

@@ -7,6 +7,7 @@ from unittest.mock import AsyncMock
 
 import pytest
 
+from linepack_files.edigas.document import NOMINT
 from linepack_gateway.server import SITE
 from linepack_machine.failures import Unavailable
 from linepack_web.sender import MAX_BATCH
@@ -165,3 +166,11 @@ async def test_a_cookie_is_secure_unless_the_browser_has_come_straight_to_loopba
     headers = headers | {"Cookie": f"{SITE.cookie}={page.cookies[SITE.cookie]}"}
     signed_in = await browser.post("/sign-in", data=hidden(page) | {"key": key}, headers=headers)
     assert (signed_in.status_code, "; Secure" in signed_in.headers["set-cookie"]) == (303, is_secure)
+
+
+async def test_with_no_table_of_accounts_an_acknow_says_so(servers):
+    account = "<Internal_Account><internalAccount>ALDER-1</internalAccount></Internal_Account>"
+    async with portal_of(servers, Market()) as portal:
+        await portal.catch_up()
+        document = f'<Nomination_Document xmlns="{NOMINT}">{account}</Nomination_Document>'
+        assert "has not set up its table" in (await portal.web.post("/v1/edigas", content=document)).text
