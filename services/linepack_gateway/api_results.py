@@ -31,7 +31,7 @@ Types = Annotated[
 router = APIRouter()
 
 
-async def _events(visit: Visit, cursor: str, types: Types) -> AsyncIterator[dict[str, str]]:
+async def _events(visit: Visit, cursor: str, types: Types) -> AsyncIterator[bytes]:
     """Ends when the credential does. After a failure, the client comes back with its last id."""
     shared = visit.request.app.state
     mailbox: Mailbox = shared.mailbox
@@ -48,8 +48,12 @@ async def _events(visit: Visit, cursor: str, types: Types) -> AsyncIterator[dict
                 await asyncio.sleep(1)
             async with limiter.turn(user, "read"):
                 items = await mailbox.after(user, cursor, MAX_ITEMS, types)
-            for cursor, event in items:
-                yield {"id": cursor, "data": json.encode(event).decode()}
+                events = [
+                    b"id: %s\r\ndata: %s\r\n\r\n" % (one.cursor.encode(), json.encode(one.event)) for one in items
+                ]
+            if items:
+                cursor = items[-1].cursor
+                yield b"".join(events)
             if len(items) < MAX_ITEMS:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(news.wait(), RECHECK_SECONDS)

@@ -17,13 +17,17 @@ from starlette.exceptions import HTTPException
 from linepack_files.limits import MB
 
 MAX_STREAMS = 10
-# Beyond a burst, one User's messages are let in this far apart, so that the others' do not queue behind them. So are
-# its refusals given out, or a flood that asks again at once would take all of the processor.
-BURST = 50
-PACE_SECONDS = 0.005
-# A User's requests are worked on one at a time. Beyond a burst they get this share of the time, at the usual rate.
-TIME_SHARE = 0.2
+# Messages a second. Under a higher LINEPACK_GATEWAY_RATE, the paces and the share below are eased in proportion.
 USUAL_RATE = 100
+# Beyond a burst, a User's messages are let in at this pace, so that the others' do not queue behind them. They go in
+# groups, which share their round trips and leave the market idle in between.
+BURST = 50
+PACE_SECONDS = 1 / USUAL_RATE
+GROUP_SECONDS = 0.5
+# Its refusals are paced too, or a flood that asks again at once would take all of the processor.
+REFUSAL_SECONDS = 0.05
+# A User's requests are worked on one at a time. Beyond a burst they get this share of the time.
+TIME_SHARE = 0.2
 BURST_SECONDS = 1.0
 LONGEST_WAIT_SECONDS = 5.0
 # How often a day the same withdrawal is taken beyond the allowance. One that is rejected could go on for ever.
@@ -39,7 +43,7 @@ class Limiter:
         self.rate = parse(rate)
         self.daily_mb = daily_mb
         self._allowance = RateLimitItemPerDay(daily_mb * MB)
-        self._time_share = TIME_SHARE * max(1, self.rate.amount / self.rate.get_expiry() / USUAL_RATE)
+        self._ease = max(1, self.rate.amount / self.rate.get_expiry() / USUAL_RATE)
         self._windows = FixedWindowRateLimiter(MemoryStorage())
         self._turns: dict[tuple[str, str], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._busy_until: dict[tuple[str, ...], float] = {}
@@ -62,7 +66,7 @@ class Limiter:
         if self._logged.get((user, kind)) != ends:
             self._logged[user, kind] = ends
             log.warning("over its rate", user=user, kind=kind)
-        await self.pace(user, "refused")
+        await self.pace(user, "over", REFUSAL_SECONDS)
         seconds = max(1, ceil(ends - time.time()))
         detail = f"This User is over its limit of {self.rate} to {kind}. Try again in {seconds} s"
         raise HTTPException(429, detail, {"Retry-After": str(seconds)})
@@ -70,13 +74,14 @@ class Limiter:
     def _wait_after(self, seconds: float, burst: float, *account: str) -> float:
         """Adds to what an account has used, and gives how long it must wait to be within its burst again."""
         now = time.monotonic()
-        busy_for = min(max(0.0, self._busy_until.get(account, now) - now) + seconds, burst + LONGEST_WAIT_SECONDS)
+        owed = max(0.0, self._busy_until.get(account, now) - now)
+        busy_for = min(owed + seconds / self._ease, burst + LONGEST_WAIT_SECONDS)
         self._busy_until[account] = now + busy_for
-        return max(0.0, busy_for - burst)
+        return max(0.0, round(busy_for - burst, 6))
 
-    async def pace(self, user: str, kind: str) -> None:
-        if wait := self._wait_after(PACE_SECONDS, BURST * PACE_SECONDS, user, kind):
-            await asyncio.sleep(wait)
+    async def pace(self, user: str, kind: str, seconds: float = PACE_SECONDS) -> None:
+        if wait := self._wait_after(seconds, BURST * seconds, user, kind):
+            await asyncio.sleep(wait + -(time.monotonic() + wait) % GROUP_SECONDS)
 
     @asynccontextmanager
     async def turn(self, user: str, kind: str) -> AsyncIterator[None]:
@@ -88,7 +93,7 @@ class Limiter:
             try:
                 yield
             finally:
-                self._wait_after((time.monotonic() - started) / self._time_share, *account)
+                self._wait_after((time.monotonic() - started) / TIME_SHARE, *account)
 
     @contextmanager
     def streaming(self, user: str) -> Iterator[None]:

@@ -1,6 +1,5 @@
 """A process that reads one uploaded table and ends. It runs behind every other, under caps on time and memory."""
 
-import os
 import pickle
 import resource
 import sys
@@ -35,7 +34,6 @@ def _read(file: Upload, message_type: str, layout: str, own: dict[str, str]) -> 
 
 
 if __name__ == "__main__":
-    os.nice(10)
     resource.setrlimit(resource.RLIMIT_CPU, (MAX_SECONDS, MAX_SECONDS))
     if sys.platform == "linux":  # macOS has no such cap
         resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))

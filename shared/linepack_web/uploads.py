@@ -1,6 +1,7 @@
 """Uploading a table of any type of message. It is read as `linepack convert` reads it, in a process of its own."""
 
 import asyncio
+import os
 import pickle
 import sys
 from subprocess import DEVNULL, PIPE, Popen
@@ -32,6 +33,7 @@ class TableReader:
         if self._ready is None or self._ready.poll() is not None:
             command = [sys.executable, "-P", "-m", "linepack_web.table_process"]
             self._ready = Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
+            os.setpriority(os.PRIO_PROCESS, self._ready.pid, 10)
         return self._ready
 
     async def read(self, *asked: object) -> dict[str, Any]:

@@ -6,28 +6,28 @@ import pytest
 from starlette.exceptions import HTTPException
 
 from linepack_gateway import limits as rate_limits
-from linepack_gateway.limits import BURST, LONGEST_WAIT_SECONDS, PACE_SECONDS, Limiter
+from linepack_gateway.limits import BURST, GROUP_SECONDS, LONGEST_WAIT_SECONDS, Limiter
 
 
 @pytest.fixture
 def waits(monkeypatch):
-    """Each wait that is asked for, in paces, while the clock stands still."""
+    """Each wait that is asked for, in seconds, while the clock stands still."""
     noted = []
 
     async def note(seconds):
-        if paces := round(seconds / PACE_SECONDS):
-            noted.append(paces)
+        if seconds := round(seconds, 6):
+            noted.append(seconds)
 
     monkeypatch.setattr(rate_limits, "time", SimpleNamespace(monotonic=lambda: 0.0, time=lambda: 0.0))
     monkeypatch.setattr(rate_limits, "asyncio", SimpleNamespace(sleep=note, Lock=asyncio.Lock))
     return noted
 
 
-async def test_beyond_a_burst_a_users_messages_are_spaced_out_and_another_users_are_not(waits):
-    limits = Limiter("1000/second", 1)
-    for user in [*["alder"] * (BURST + 3), "birch"]:
+async def test_beyond_a_burst_a_users_messages_go_in_groups_and_another_users_are_not(waits):
+    limits = Limiter("1000/10 seconds", 1)
+    for user in [*["alder"] * (BURST + 60), "birch"]:
         await limits.pace(user, "send")
-    assert waits == [1, 2, 3]
+    assert waits == [0.5] * 50 + [1.0] * 10
 
 
 async def test_a_burst_of_refusals_is_given_at_once_and_a_flood_of_them_waits_but_only_so_long(waits):
@@ -36,8 +36,7 @@ async def test_a_burst_of_refusals_is_given_at_once_and_a_flood_of_them_waits_bu
     for _ in range(flood):
         with suppress(HTTPException):
             await limits.spend("alder", "send", 1)
-    assert (len(waits), waits[:3]) == (flood - BURST, [1, 2, 3])
-    assert max(waits) * PACE_SECONDS <= LONGEST_WAIT_SECONDS
+    assert (len(waits), waits[0], max(waits)) == (flood - BURST, GROUP_SECONDS, LONGEST_WAIT_SECONDS)
 
 
 async def test_after_a_burst_of_work_a_user_waits_for_its_share_of_the_time_and_nobody_else_does(waits):
@@ -47,4 +46,4 @@ async def test_after_a_burst_of_work_a_user_waits_for_its_share_of_the_time_and_
     for user, kind in (("birch", "read"), ("alder", "send"), ("alder", "read")):
         async with limits.turn(user, kind):
             pass
-    assert waits == [round(0.5 / rate_limits.TIME_SHARE / PACE_SECONDS)]
+    assert waits == [0.5 / rate_limits.TIME_SHARE]
