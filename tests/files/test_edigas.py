@@ -42,11 +42,21 @@ def codes(reply):
             {"2001-01-15": 2, "2001-01-16": 3},
             ["21G"],
         ),
+        (
+            nomint(
+                counterparty(period(1, "2001-01-16T04:00Z/2001-01-16T09:00Z")),
+                counterparty(period(10, "2001-01-16T05:00Z/2001-01-16T07:00Z"), account="B"),
+                counterparty(period(100, "2001-01-16T12:00Z/2001-01-16T13:00Z"), account="C"),
+                validity=TWO_DAYS,
+            ),
+            {"2001-01-15": 12, "2001-01-16": 113},
+            ["21G"],
+        ),
         (nomint(period("10.5"), unit="KW2"), {"2001-01-15": 11}, ["21G"]),
         (nomint(period(7, direction="Z03"), version=2), {"2001-01-15": 0}, ["68G"]),
         (nomint(period(1)).decode().replace("UTF-8", "UTF-16").encode("utf-16"), {"2001-01-15": 24}, []),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_entry_quantities_become_one_nomination_for_each_day(raw, quantities, remarks):
     found = read(raw)

@@ -4,10 +4,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date, time
+from datetime import date, datetime, time
 from fractions import Fraction
 from hashlib import blake2b
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -166,17 +166,21 @@ def _first_gap(periods: list[Period], validity: Window) -> Window | None:
 
 
 def _quantities(point: Element, validity: Window, calendar: Calendar, notes: list[Reason]) -> dict[date, Fraction]:
-    """The entry quantities of the Days that have any."""
     code = text_of(point, "identification")
     unit = text_of(point, "measureUnit.unitOfMeasureCode")
     if unit not in (_HOURLY, _DAILY):
         raise Unusable(Code.unit, f"The unit {unit!r} is neither {_HOURLY} (kWh/h) nor {_DAILY} (kWh/d).")
     series = _by_party(point, notes)
+    changes: dict[datetime, Fraction] = defaultdict(Fraction)
+    for period in (one for periods in series for one in _entries(periods, validity)):
+        next(_by_day(period, unit, calendar))  # only to check it, as to go through each party's Days would be slow
+        changes[period.interval.opens] += period.amount
+        changes[period.interval.closes] -= period.amount
     totals: dict[date, Fraction] = defaultdict(Fraction)
-    for periods in series:
-        for period in _entries(periods, validity):
-            for day, quantity in _by_day(period, unit, calendar):
-                totals[day] += quantity
+    instants = sorted(changes)
+    for span, rate in zip(pairwise(instants), accumulate(changes[one] for one in instants), strict=False):
+        for day, quantity in _by_day(Period(Window(*span), _ENTRY, rate), unit, calendar):
+            totals[day] += quantity
     every = sorted(period for periods in series for period in periods)
     if exits := [period for period in every if period.direction == _EXIT]:
         which = f"{len(exits)} at {code}, the first for {write_interval(exits[0].interval)}"
