@@ -165,7 +165,7 @@ def test_publishing_a_table_twice_has_one_effect_and_explain_and_statement_read_
         f"daily_capacity;alder;{name};Bacton;{day:%d/%m/%Y};1.000.000;{price}"
         for name, price in (("good", "0,05"), ("low", "0"))
     ]
-    table.write_text("\n".join(["Product;User;Bid Id;ASEP;Gas Day;Quantity kWh;Price", *rows]))
+    table.write_text("\n".join(["Product;User;Bid Id;ASEP;Gas Day;Quantity kWh;Price p/kWh", *rows]))
     first, second = (linepack("publish", table, "--type", "bid.submitted", settings=stack.settings) for _ in range(2))
     first = first.stdout
     assert "2 (bid.submitted) rejected, below_reserve [B2.5.14(a)]" in first
