@@ -23,6 +23,7 @@ _CLOCK = re.compile(r"(.+?),?[t ](\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(
 _FORMS = ("%Y %m %d", "%Y %b %d", "%d %b %Y", "%d %b %y", "%b %d %Y")
 _ORDERS = {"day-first": ("%d %m %Y", "%d %m %y"), "month-first": ("%m %d %Y", "%m %d %y"), "year-first": ("%y %m %d",)}
 _MONTH_FORMS = ("%Y %m", "%m %Y", "%b %Y", "%b %y")
+_TWO_NUMBERS = re.compile(r"\d\D+\d|\d{8}")
 # In UK time: today's, and the one before October 2015.
 _DAY_STARTS = (time(5), time(6))
 
@@ -46,7 +47,8 @@ def _match(forms: Iterable[str], text: str) -> date | None:
     """Whatever stands between its words and numbers. A two-digit year is from 1969 to 2068."""
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     words = " ".join(re.findall(r"\d+|[a-z]+|[^-/.,() ]", re.sub(r"sept\b", "sep", text)))
-    fitting = [form for form in forms if form.count(" ") == words.count(" ")]
+    shape = re.sub(r"\b\d{1,4}\b", "9", re.sub("[a-z]{3,9}", "%b", words))
+    fitting = [form for form in forms if re.sub("%[^b]", "9", form) == shape] if len(shape) < 8 else []
     for form in (*fitting, *(form.replace("%b", "%B") for form in fitting if "%b" in form)):
         with suppress(ValueError):
             return datetime.strptime(words, form).replace(tzinfo=UTC).date()
@@ -95,8 +97,8 @@ def moment_or_none(cell: str, style: DateStyle = USUAL) -> date | None:
 
 
 def is_date(cell: str) -> bool:
-    """In any order."""
-    return any(moment_or_none(cell, DateStyle(order)) for order in _ORDERS)
+    """In any order. Most other text is known at a glance by not having two numbers."""
+    return bool(_TWO_NUMBERS.search(cell[:100])) and any(moment_or_none(cell, DateStyle(one)) for one in _ORDERS)
 
 
 def in_uk_time(moment: date, style: DateStyle = USUAL) -> datetime:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from hashlib import blake2b
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from linepack_machine.records import CALENDAR, MAX_ENTRY_BYTES
 
 _ORDINAL = re.compile("[1-9][0-9]{0,9}")
 _NAMED = re.compile(r"data: (\w+) is |(specversion|source|id|type|time|data): ")
-_HASHED_AT_ONCE = 1000
 _UNNAMED = "unnamed"
 _NOT_LINES = ". Each line must be one whole message. `linepack convert TYPE FILE` turns a table into messages."
 
@@ -24,9 +22,8 @@ _NOT_LINES = ". Each line must be one whole message. `linepack convert TYPE FILE
 def _source_of(messages: Iterable[bytes]) -> str:
     """A hash of the messages and not of the bytes, so that a file has the same source however it was saved."""
     digest = blake2b(digest_size=12)
-    messages = iter(messages)
-    while batch := b"".join(islice(messages, _HASHED_AT_ONCE)):
-        digest.update(batch)
+    for message in messages:
+        digest.update(message)
     return f"file:{digest.hexdigest()}"
 
 

@@ -79,7 +79,7 @@ CASES_AND_CHOICES = [
     ("P 10a-pence-per-therm.csv", ['units = "p/therm"'], "2499.00"),
     (
         "P 10b-smps-swapped.csv",
-        ['columns.smp_sell = "smp_buy"', 'columns.sap = "sap"', 'columns.smp_buy = "smp_sell"'],
+        ['columns.smp_sell = "smp_buy"', 'columns.smp_buy = "smp_sell"'],
         "2500.00",
     ),
     ("P 10d-corrected-export.csv --prices 10d-first-export.csv", [], "-17000.00"),
@@ -167,6 +167,9 @@ DAY = "user,gas_day,input_kwh,output_kwh\nrowan,01/01/2031,1000,0\n"
         (DAY.replace("01/01/2031", "2031-01-1²"), "is not a date"),
         (DAY.replace("01/01/2031", "Tue 01/01/2031"), "has the wrong weekday, as 1 January 2031 is a Wednesday"),
         (DAY.replace("01/01/2031", "2031-06-30 23:00"), 'time_zone = "UTC"'),
+        (DAY.replace("01/01/2031", "2031-06-30T22:00Z"), 'time_zone = "CET"'),
+        (DAY.replace("1000", "1.000E+03"), None),
+        (DAY + "rowan.,02/01/2031,7,0\n", "are all but the same name"),
         (DAY.replace("01/01/2031", "01/02/2031"), None),
         ("Printed 2/28/2031\n" + DAY.replace("01/01/2031", "01/02/2031"), "may be month first"),
         (f"Cumulative flows\n{DAY}", "may not be each Day's own"),
@@ -178,7 +181,7 @@ DAY = "user,gas_day,input_kwh,output_kwh\nrowan,01/01/2031,1000,0\n"
         (DAY.replace("rowan", "ro\x1b[0mwan"), "may not be the name that is meant"),
         (DAY.replace("\n", ",Notes\n", 1).replace(",0\n", ",0,re-read\n"), None),
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_others_of_their_kinds(text, said):
     if said is None:
@@ -200,3 +203,10 @@ def test_one_refusal_names_the_doubts_of_every_stage(convert):
     said = convert(table, "flows.reported").err.partition("\n\n")[0]
     for words in ("columns.user", "columns.gas_day", '"In"', '"Out"', "Site", "units", US, "'lots'", ADD):
         assert words in said
+
+
+def test_a_row_that_equals_all_the_others_is_not_added_to_its_day(convert):
+    table = "gas_day,cost_gbp,Site\n2031-01-14,5,A\n2031-01-15,6,A\n2031-01-15,11,Month\n"
+    done = convert(table, "balancing.reported", "--set", "repeats=add", "--set", "ignore=Site")
+    assert "row 4: equals the sum of 2 other rows, so may be their total" in done.err
+    assert 'drop.Site = ["Month"]' in done.err

@@ -37,7 +37,7 @@ SHADOW = [
     ("F 05b-flow-revisions-newest-first.csv --set repeats=latest", 0, "-1500.00", ""),
     ("F 06a-semicolon-gwh.csv", 2, None, 'decimal = "point"'),
     ("F 06a-semicolon-gwh.csv --decimal point", 0, "7625.00", ""),
-    ("P 10a-smps-swapped.csv", 2, None, 'columns.smp_sell = "smp_buy" and columns.sap = "sap" and col'),
+    ("P 10a-smps-swapped.csv", 2, None, 'columns.smp_sell = "smp_buy" and columns.smp_buy = "smp_sell"'),
     ("F 14a-row-per-point.csv", 2, None, 'ignore = ["Point"]'),
     ("F 14a-row-per-point.csv --set repeats=add", 2, None, 'ignore = ["Point"]'),
     ("F 14c-buys-and-sales.csv", 2, None, 'columns.bought_kwh = "NBP Buys (kWh)"'),

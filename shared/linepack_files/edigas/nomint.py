@@ -34,6 +34,8 @@ _PARTS = {
     "External_Account": ("externalAccount", "externalAccountTso"),
 }
 _PARTY = (*_PARTS["NominationType"], *_PARTS["External_Account"])
+# Whose periods they are: a nomination code, an account and its operator. All are empty for a point's own.
+Party = tuple[str, ...]
 
 
 @dataclass
@@ -58,14 +60,6 @@ class Nomint:
         self.reasons = [cause, *(note for note in self.reasons if note.code != Code.information)]
 
 
-class Party(NamedTuple):
-    """Whose periods they are. All is empty for a point's own."""
-
-    nomination_code: str = ""
-    account: str = ""
-    operator: str = ""
-
-
 class Period(NamedTuple):
     interval: Window
     direction: str
@@ -84,12 +78,10 @@ def _period(element: Element) -> Period:
 
 
 def _series(
-    holder: Element,
-    kinds: tuple[str, ...] = ("NominationType", "External_Account"),
-    whose: Party = Party(),  # noqa: B008
+    holder: Element, kinds: tuple[str, ...] = ("NominationType", "External_Account"), whose: Party = ("", "", "")
 ) -> Iterator[tuple[Party, list[Period]]]:
     """The periods of a point itself, and those of each of its counterparties."""
-    whose = Party(*(holder.findtext(f"{{*}}{tag}", known).strip() for tag, known in zip(_PARTY, whose, strict=True)))
+    whose = tuple(holder.findtext(f"{{*}}{tag}", known).strip() for tag, known in zip(_PARTY, whose, strict=True))
     for child in holder:
         name = document.name_of(child)
         if name in kinds:
@@ -104,7 +96,7 @@ def _by_party(point: Element, notes: list[Reason]) -> list[list[Period]]:
     series: dict[Party, list[Period]] = defaultdict(list)
     for party, periods in _series(point):
         series[party] += periods
-    accounts = Counter(party.account for party, periods in series.items() if party.account and periods)
+    accounts = Counter(account for (_, account, _), periods in series.items() if account and periods)
     if twice := [account[: document.MAX_CODE_LENGTH] for account, count in accounts.items() if count > 1]:
         text = f"The counterparty {twice[0]!r} is under more than one nominationCode or operator, and all are added up."
         notes.append(Reason(Code.information, text))

@@ -11,9 +11,6 @@ from itertools import compress
 from linepack_files.faults import BadFile
 from linepack_files.limits import MAX_SHEET_COLUMNS, MAX_SHEETS, Limits
 
-# A row's number, and a column's index from 0.
-Spot = tuple[int, int]
-
 
 def letters(at: int) -> str:
     """A column as a spreadsheet names it: A is 0."""
@@ -42,11 +39,12 @@ class Sheet:
     lengths: MutableSequence[int] = field(default_factory=lambda: array("i", [0]))
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
-    struck: set[Spot] = field(default_factory=set)
+    # Each cell is its row's number, and its column's index from 0.
+    struck: set[tuple[int, int]] = field(default_factory=set)
     # Cells that are covered by one above them, and have been given its value.
-    merged: set[Spot] = field(default_factory=set)
+    merged: set[tuple[int, int]] = field(default_factory=set)
     # Formulas that add up their own column.
-    sums: set[Spot] = field(default_factory=set)
+    sums: set[tuple[int, int]] = field(default_factory=set)
 
     def row(self, index: int) -> list[str]:
         return [column[index] for column in self.columns]

@@ -15,7 +15,7 @@ from defusedxml import ElementTree as DefusedTree
 from xlrd.formatting import std_format_strings
 
 from linepack_files.faults import BadFile
-from linepack_files.limits import MAX_PACKING_RATIO, MAX_SHEET_COLUMNS
+from linepack_files.limits import MAX_PACKING_RATIO
 from linepack_files.sheets.cells import StoredDate, Unreadable, shown, unreadable, visible
 from linepack_files.sheets.sheet import Book, Sheet, column_of, letters
 
@@ -143,9 +143,10 @@ class _Package:
                 book.require_room(len(rows), len(cells))
                 if _is_hidden(element, "ht"):
                     sheet.hidden_rows.add(number)
-        for columns in (one for one in element.findall("{*}cols/*")[:MAX_SHEET_COLUMNS] if _is_hidden(one, "width")):
-            first, last = int(columns.attrib["min"]), int(columns.attrib["max"])
-            sheet.hidden_columns.update(range(len(sheet.columns))[first - 1 : last])
+        last = 0
+        for columns in (one for one in element.iterfind("{*}cols/*") if _is_hidden(one, "width")):
+            first, last = max(last, int(columns.attrib["min"]) - 1), max(last, int(columns.attrib["max"]))
+            sheet.hidden_columns.update(range(len(sheet.columns))[first:last])
         for merged in element.iterfind("{*}mergeCells/*"):
             (column, top), *_, (_, bottom) = re.findall("([A-Z]+)([0-9]+)", merged.attrib["ref"]) * 2
             sheet.merge(int(top), int(bottom), column_of(column))

@@ -54,14 +54,13 @@ def _vet_order(table: Table, at: int, cells: Collection[str]) -> None:
 
 
 def _doubts_zone(table: Table, at: int, moments: Collection[date | None]) -> bool:
-    """Of times with no offset: if the file names a zone, or if in another they would each start a Day or a date."""
-    if table.layout.time_zone or not any(isinstance(one, datetime) and not one.tzinfo for one in moments):
-        return False
+    """If the file names a zone for times with no offset, or if in another zone each would start a Day or a date."""
+    lacks_offset = any(isinstance(one, datetime) and not one.tzinfo for one in moments)
     fits = [name for name, zone in ZONES.items() if all(m and day_named_by(m, DateStyle(zone=zone)) for m in moments)]
-    for zone, words in _ZONE_NAMES.items():
-        said = table.said(re.compile(rf"(?<![a-z])({words})(?![a-z])", re.IGNORECASE), at)
+    for zone, words in _ZONE_NAMES.items() if not table.layout.time_zone else ():
+        said = lacks_offset and table.said(re.compile(rf"(?<![a-z])({words})(?![a-z])", re.IGNORECASE), at)
         if said or (zone in fits and "UK" not in fits):
-            cause = f"has times with no offset, and {said or f'each would start a Day or a date in {zone}'}."
+            cause = f"may not be in UK time, as {said or f'each of its times would start a Day or a date in {zone}'}."
             table.doubt(None, at, cause, *(setting("time_zone", value=name) for name in (zone, "UK")))
             return True
     return False

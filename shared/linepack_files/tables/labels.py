@@ -52,7 +52,7 @@ def require_one_spelling(tables: Sequence[Table]) -> None:
     spellings: dict[tuple[str, str], str] = {}
     for table, (at, field, *_) in ((one, column) for one in tables for column in one.columns):
         for name in (name for name in dict.fromkeys(table.values.get(field, ())) if type(name) is str):
-            first = spellings.setdefault((field, plain(name).replace(" ", "")), name)
+            first = spellings.setdefault((field, plain(name).replace(" ", "").rstrip(".")), name)
             if first != name and table.layout.names.keys().isdisjoint((first, name)):
                 choices = (setting("names", one, value=to) for one, to in ((name, first), (first, name), (name, name)))
-                table.doubt(None, at, f"{quoted(name)} and {quoted(first)} differ only in case or spacing.", *choices)
+                table.doubt(None, at, f"{quoted(name)} and {quoted(first)} are all but the same name.", *choices)

@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from fnmatch import translate
 from itertools import compress, islice
 from typing import Any, NamedTuple
@@ -85,7 +85,7 @@ class Table:
         # The rows still in play: their numbers, their cells by column and, once those are read, each field's values.
         self.numbers = sheet.numbers[header.index + 1 :]
         self.cells = [cells[header.index + 1 :] for cells in sheet.columns]
-        self.values: dict[str, list[Any]] = {}
+        self.values: dict[str, Sequence[Any]] = {}
         # In a text file, what lies past the header is no column, but a fault of its row.
         self.width = min(sheet.lengths[header.number] if sheet.separator and header.number else 10**9, len(self.cells))
         self.columns: list[Column] = []
