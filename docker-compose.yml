@@ -89,6 +89,7 @@ services:
       LINEPACK_PASSWORD_CREDIT: ${LINEPACK_PASSWORD_CREDIT:?run make .env}
       LINEPACK_PASSWORD_GATEWAY: ${LINEPACK_PASSWORD_GATEWAY:?run make .env}
       LINEPACK_PASSWORD_INTERCONNECTION: ${LINEPACK_PASSWORD_INTERCONNECTION:?run make .env}
+      LINEPACK_PASSWORD_BILLING: ${LINEPACK_PASSWORD_BILLING:?run make .env}
       # end
 
   # generated: containers
@@ -147,6 +148,13 @@ services:
     environment:
       <<: *settings
       LINEPACK_POSTGRES: postgresql://linepack_interconnection:${LINEPACK_PASSWORD_INTERCONNECTION:?run make .env}@postgres/postgres
+
+  billing:
+    <<: *service
+    command: [serve, billing]
+    environment:
+      <<: *settings
+      LINEPACK_POSTGRES: postgresql://linepack_billing:${LINEPACK_PASSWORD_BILLING:?run make .env}@postgres/postgres
   # end
 
   # To sign in: http://127.0.0.1:9400/sign-in?token=TOKEN, with LINEPACK_CONSOLE_TOKEN from .env

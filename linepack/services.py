@@ -1,11 +1,15 @@
 """The services of a market: Linepack's own, and any that other installed packages add."""
 
 import re
+from dataclasses import replace
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 
 from linepack.errors import Problem
+from linepack_contracts import topics
+from linepack_contracts.market import BillingRequested
 from linepack_contracts.products import PRODUCTS
+from linepack_machine.handlers import reporting
 from linepack_machine.service import Service
 
 # In the order of their ports, from `--http-port`. A released port never moves, so a new service goes last.
@@ -20,15 +24,17 @@ BUILT_IN = (
     "credit",
     "gateway",
     "interconnection",
+    "billing",
 )
 SEQUENCER = "sequencer"
 CONSOLE = "console"
 GATEWAY = "gateway"
+BILLING = "billing"
 # The Kafka logins that are not named after a service. A service of such a name would share the login's rights.
 OTHER_LOGINS = ("admin", "auditor", "gateway_service", "invoicing", "nominations", "transporter")
 GROUP = "linepack.services"
-# A market need not run these. No service waits for them, and they give no result but for messages of their own.
-OPTIONAL = ("interconnection",)
+# A market need not run these. They give no result, and none waits for them, until it has messages for them.
+OPTIONAL = ("interconnection", "billing")
 
 # Each service's package, which has its `migrations` folder.
 PACKAGES = {name: f"linepack_{name}" for name in BUILT_IN}
@@ -81,7 +87,19 @@ def _add_installed() -> None:
         _check_routes(entry)
 
 
+def _report_to_billing() -> None:
+    """Every service that raises charges says at each close that it has published them, if it has no more to say."""
+    senders = tuple(name for name, service in RULE_SERVICES.items() if topics.CHARGES in service.publishes)
+    for name in senders:
+        service = RULE_SERVICES[name]
+        RULE_SERVICES[name] = replace(service, handlers=(reporting(BillingRequested), *service.handlers))
+    billing = RULE_SERVICES[BILLING]
+    assert billing.gathers
+    RULE_SERVICES[BILLING] = replace(billing, gathers=replace(billing.gathers, senders=senders))
+
+
 _add_installed()
+_report_to_billing()
 ALL = tuple(PACKAGES)
 ENGINE = (SEQUENCER, *RULE_SERVICES)
 # Those that others wait for. Each has a topic for its answers.

@@ -19,4 +19,5 @@ scrape_configs:
       - { targets: ["credit:9401"], labels: { service: credit } }
       - { targets: ["gateway:9401"], labels: { service: gateway } }
       - { targets: ["interconnection:9401"], labels: { service: interconnection } }
+      - { targets: ["billing:9401"], labels: { service: billing } }
       # end

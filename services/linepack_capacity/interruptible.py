@@ -137,7 +137,7 @@ def sell(ctx: Context, run: Run, position: Position, everywhere: list[Position],
         if kwh := clearing.got.get(bid.position):
             _hold(ctx, bid, kwh)
     run.complete(position.pool.aseps, [availability], available_kwh=available_kwh)
-    pools.report(ctx, position.pool)
+    ctx.emit(pools.measurement(ctx, position.pool))
 
 
 def run_auction(ctx: Context, request: AllocationRequested) -> None:

@@ -47,7 +47,7 @@ def _day_constrained(
 
 
 def _days_repriced(facts: Facts, message: ParametersSet) -> Iterable[Subject]:
-    if message.from_day and any(name.startswith("overrun_") for name in message.names):
+    if message.from_day and any(name.startswith("overrun_") and "_ip_" not in name for name in message.names):
         return days_run(facts, OVERRUNS.kind, message.from_day)
     return ()
 

@@ -9,12 +9,11 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from linepack_capacity import lots
+from linepack_capacity.entitlement import entitlement
 from linepack_capacity.jobs import OVERRUNS
 from linepack_capacity.tables import (
     DAY_HOURS,
     DELIVERIES,
-    FACTORS,
-    INTERRUPTIBLE,
     STAND_IN_RATES,
     TOP_PRICES,
     DayHours,
@@ -26,11 +25,10 @@ from linepack_contracts.base import Step
 from linepack_contracts.market import OverrunRequested
 from linepack_contracts.quantities import DeliveryReported
 from linepack_domain.basis import MAX_LISTED, own, public, sealed, step
-from linepack_domain.entitlement import entitlement, mean_factor
 from linepack_domain.money import pounds, rounded
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
-from linepack_market import due, holdings
+from linepack_market import due, gaps
 from linepack_market.book import Bid
 from linepack_market.charges import Charges, Owed
 from linepack_market.exchanges import BuyBack, Compensated, MonthlyRate
@@ -62,6 +60,7 @@ def report_delivery(ctx: Context, message: DeliveryReported) -> None:
     user = known_user(ctx, message.user).user
     asep = known_asep(ctx, message.asep).asep
     ctx.put(DELIVERIES, Delivery(message.gas_day, asep, user, message.quantity_kwh))
+    due.note_input(ctx, gaps.INPUTS, message.gas_day)
 
 
 @replaceable
@@ -89,13 +88,7 @@ def note_hours(ctx: Context, day: date) -> None:
 def overrun_quantity(ctx: Context, delivery: Delivery, constrained_kwh: int) -> tuple[int, Step]:
     """What was delivered beyond the unconstrained holding and the interruptible capacity that was not curtailed."""
     day, asep, user, delivered_kwh = delivery
-    firm_kwh = holdings.firm_kwh(ctx, day, asep, user)
-    held = ctx.rows(INTERRUPTIBLE, day).get(asep, user)
-    interruptible_kwh = held.quantity_kwh if held else 0
-    hours = ctx.rows(DAY_HOURS, day).get() or DayHours(day, ctx.calendar.start(day), ctx.calendar.end(day))
-    sent = [(row.effective_from, row.factor) for row in ctx.rows(FACTORS, day).group(asep)]
-    factor = mean_factor(sent, hours.starts_at, hours.ends_at)
-    entitlement_kwh = entitlement(max(0, firm_kwh - constrained_kwh), interruptible_kwh, factor)
+    firm_kwh, interruptible_kwh, factor, entitlement_kwh = entitlement(ctx, day, asep, user, constrained_kwh)
     overrun_kwh = max(0, delivered_kwh - entitlement_kwh)
     return overrun_kwh, step(
         PARAGRAPH,
@@ -216,6 +209,7 @@ def charge_overruns(ctx: Context, request: OverrunRequested) -> None:
     """One charge for each User and ASEP. A later request charges only the differences."""
     day = request.gas_day
     due.start_run(ctx, OVERRUNS, day, if_due=request.if_due)
+    due.take_change(ctx, gaps.INPUTS, day)
     require_chargeable(ctx, day)
     ctx.ask(())
     compensated = {(one.asep, one.user): one for one in ctx.heard(Compensated)}

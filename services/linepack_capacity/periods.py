@@ -191,5 +191,5 @@ def run_period(ctx: Context, request: AllocationRequested) -> None:
         curtailment.curtail(ctx, pool.position, pool.clearing.given_kwh)
         basis = [pool.availability, *matching_basis("B2.5.11", matched_kwh)]
         run.complete(pool.position.pool.aseps, basis, available_kwh=pool.available_kwh)
-        pools.report(ctx, pool.position.pool)
+        ctx.emit(pools.measurement(ctx, pool.position.pool))
     run.pass_over_unpooled(bids_at, lapses=False)

@@ -155,22 +155,20 @@ def aseps_of(positions: list[Position]) -> set[str]:
     return {asep for position in positions for asep in position.pool.aseps}
 
 
-def report(ctx: Context, pool: Pool) -> None:
+def measurement(ctx: Context, pool: Pool) -> PoolMeasured:
     position = measure(ctx, pool)
     available_kwh, availability = available_daily_capacity(position)
     shortfall_kwh, shortfall = firm_capacity_shortfall(position)
-    ctx.emit(
-        PoolMeasured(
-            gas_day=pool.gas_day,
-            aseps=list(pool.aseps),
-            capability_kwh=pool.capability_kwh,
-            firm_kwh=position.firm_kwh,
-            estimate_kwh=position.estimate_kwh,
-            available_kwh=available_kwh,
-            shortfall_kwh=shortfall_kwh,
-            positions=position.aseps,
-            basis=[availability, *position.firm_estimate_basis, shortfall],
-        )
+    return PoolMeasured(
+        gas_day=pool.gas_day,
+        aseps=list(pool.aseps),
+        capability_kwh=pool.capability_kwh,
+        firm_kwh=position.firm_kwh,
+        estimate_kwh=position.estimate_kwh,
+        available_kwh=available_kwh,
+        shortfall_kwh=shortfall_kwh,
+        positions=position.aseps,
+        basis=[availability, *position.firm_estimate_basis, shortfall],
     )
 
 
@@ -208,4 +206,4 @@ def declare(ctx: Context, message: CapabilityDeclared) -> None:
         message.estimated_firm_kwh,
     )
     ctx.put(POOLS, pool)
-    report(ctx, pool)
+    ctx.emit(measurement(ctx, pool))

@@ -1,4 +1,5 @@
 from linepack_capacity import (
+    closing,
     constraints,
     curtailment,
     edition_1,
@@ -10,6 +11,7 @@ from linepack_capacity import (
     nominations,
     overruns,
     periods,
+    shown,
     tables,
     transfers,
 )
@@ -22,6 +24,7 @@ from linepack_contracts.instructions import (
 )
 from linepack_contracts.market import (
     AllocationRequested,
+    BillingRequested,
     CapabilityDeclared,
     CapabilityWithdrawn,
     ConstraintCancelled,
@@ -34,7 +37,7 @@ from linepack_contracts.market import (
 from linepack_contracts.products import DAILY_CAPACITY, INTERRUPTIBLE_CAPACITY
 from linepack_contracts.quantities import DeliveryReported, NominationSubmitted
 from linepack_machine.context import Context
-from linepack_machine.handlers import following, on
+from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
 from linepack_market import due, holdings, last_words, limits, registry
 from linepack_market.book import BIDS, SINGLE_RUNS
@@ -107,8 +110,10 @@ SERVICE = Service(
         on(DayEnded, _end_day),
         on(DeliveryReported, overruns.report_delivery),
         on(OverrunRequested, overruns.charge_overruns, asks="surrender"),
+        reporting(BillingRequested, closing.report),
     ),
     jobs=jobs.JOBS,
+    shows=(*shown.SHOWS, *closing.SHOWS),
     hears=(
         BoughtBack,
         BuyBack,

@@ -2,13 +2,13 @@
 
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import CapacityTransferConfirmed, CapacityTransferNotified
-from linepack_domain.basis import Rejected, own, public
+from linepack_domain.basis import Rejected, own
 from linepack_domain.calendar import days
 from linepack_domain.gates import before_day
 from linepack_machine.context import Context
 from linepack_market import holdings
 from linepack_market.registry import known_asep
-from linepack_market.transfers import Transfers
+from linepack_market.transfers import Transfers, require_length
 from linepack_market.windows import by
 
 PARAGRAPH = "assumed: capacity transfers"
@@ -18,16 +18,7 @@ CAPACITY = Transfers("asep", PARAGRAPH)
 def notify(ctx: Context, message: CapacityTransferNotified) -> Step:
     """Both parties must agree before the first Day starts, so that capacity cannot be compensated in two hands."""
     known_asep(ctx, message.asep)
-    length = (message.last_day - message.first_day).days + 1
-    most = ctx.parameters.capacity_transfer_days
-    if length > most:
-        raise Rejected(
-            "bad_dates",
-            PARAGRAPH,
-            "It is for {days} Days, and the most is {most}.",
-            own(days=length),
-            public(most=most),
-        )
+    require_length(ctx, message, PARAGRAPH)
     deadline = before_day(message.first_day, ctx.calendar)
     return CAPACITY.notify(ctx, message, deadline, deadline)
 
@@ -35,7 +26,7 @@ def notify(ctx: Context, message: CapacityTransferNotified) -> Step:
 def confirm(ctx: Context, message: CapacityTransferConfirmed) -> Step:
     """The transferor must hold the capacity on every Day. The charge for it stays with whoever bought it."""
     known_asep(ctx, message.asep)
-    cited = CAPACITY.confirm(ctx, message, "firm capacity at {place}")
+    cited = CAPACITY.confirm(ctx, message, "{quantity_kwh} of firm capacity at {asep}")
     by(ctx, before_day(message.first_day, ctx.calendar), PARAGRAPH, "This transfer could be confirmed")
     for day in days(message.first_day, message.last_day):
         # The answer goes to the transferee, so it says nothing of what the transferor does hold, or when.

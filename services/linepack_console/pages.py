@@ -5,10 +5,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from linepack_console.day import Day, day
 from linepack_console.timetable import Plan, Planner
 from linepack_contracts.parameters import Parameters
+from linepack_views import credit
 from linepack_views.market_state import DatedChange, RegisteredAsep, RegisteredUser
-from linepack_views.views import Auction, Day, Page, Trade, Users
+from linepack_views.views import PAGE_SIZE, Auction, Page, Trade
 from linepack_web import common_pages
 from linepack_web.pages import Pages
 from linepack_web.parameters import Id, PageNumber, Text
@@ -17,6 +19,7 @@ from linepack_web.site import Visit
 _REJECTIONS = """results WHERE type = 'instruction.rejected' AND ($1::text IS NULL OR "user" = $1)
     AND ($2::text IS NULL OR reference = $2) AND ($3::date IS NULL OR gas_day = $3)
     AND ($4::text IS NULL OR data::json ->> 'reason' = replace($4, ' ', '_'))"""
+_MONTHS = 'SELECT "user", array_agg(month ORDER BY month) FROM user_months WHERE "user" = ANY ($1) GROUP BY 1'
 
 pages = Pages(common_pages.pages)
 
@@ -25,7 +28,7 @@ pages = Pages(common_pages.pages)
 @pages("/day", "day")
 async def read_day(visit: Visit, gas_day: date | None = None) -> Day:
     """Capability, holdings, Shortfall, overruns and neutrality, for a Day or else the one measured last."""
-    return await visit.views.day(gas_day)
+    return await day(visit.views, gas_day)
 
 
 @pages("/auctions/{result_id}", "auction")
@@ -46,10 +49,22 @@ async def read_trade(visit: Visit, result_id: Id) -> Trade:
     return await visit.views.trade(result_id)
 
 
+class Users(BaseModel):
+    """`users` gives the months for which each has results."""
+
+    users: dict[str, list[str]]
+    credit: list[credit.Standing]
+    page: int
+    more: bool
+
+
 @pages("/users", "users")
 async def read_users(visit: Visit, page: PageNumber = 1) -> Users:
-    """The Users that have results, with the months that those are for."""
-    return await visit.views.users(page)
+    """Each registered User against its credit limit."""
+    rest = [one.user for one in await visit.market.users()][(page - 1) * PAGE_SIZE :]
+    names = rest[:PAGE_SIZE]
+    months = {row[0]: row[1] for row in await visit.views.pool.fetch(_MONTHS, names)}
+    return Users(users=months, credit=await credit.standings(visit.views, names), page=page, more=rest != names)
 
 
 class Register(BaseModel):

@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+from linepack_contracts.bills import BILL_ID
+from linepack_contracts.market import BillingRequested
 from linepack_contracts.payments import (
     CashCallApplied,
     InvoiceCancelled,
@@ -13,10 +15,11 @@ from linepack_credit import cash_calls
 from linepack_credit.ledger import account, add
 from linepack_credit.tables import COVERS, INVOICES, ISSUES, USER_DAYS, Cover, Invoice, Issue, UserDay
 from linepack_domain.basis import Rejected, own
-from linepack_domain.calendar import days, first_of, last_of
+from linepack_domain.calendar import days_in, month_of
 from linepack_domain.money import NO_GBP
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
+from linepack_market.exchanges import BilledDay, Invoiced
 from linepack_market.references import take_once
 from linepack_market.registry import known_user
 
@@ -26,6 +29,11 @@ CORRECTIONS = "assumed: corrections"
 def _count_as_invoiced(ctx: Context, row: UserDay, invoiced_gbp: Decimal) -> None:
     ctx.put(USER_DAYS, row._replace(invoiced_gbp=invoiced_gbp))
     add(ctx, row.user, uninvoiced_gbp=row.invoiced_gbp - invoiced_gbp)
+
+
+@replaceable
+def is_bill(ctx: Context, invoice_id: str) -> bool:
+    return BILL_ID.fullmatch(invoice_id) is not None
 
 
 @replaceable
@@ -51,13 +59,36 @@ def issue_invoice(ctx: Context, message: InvoiceIssued) -> None:
     if ctx.rows(INVOICES, user, invoice_id).get():
         text = "{user} already has an invoice {invoice_id}."
         raise Rejected("duplicate_id", "assumed: invoices", text, own(user=user, invoice_id=invoice_id))
+    if is_bill(ctx, invoice_id):
+        text = "{invoice_id} has the form of a bill's number, and those are Linepack's to give."
+        raise Rejected("duplicate_id", "assumed: invoices", text, own(invoice_id=invoice_id))
     ctx.put(INVOICES, Invoice(user, invoice_id, month, message.amount_gbp))
     add(ctx, user, unpaid_invoices_gbp=message.amount_gbp)
-    covered = [row for day in days(first_of(month), last_of(month)) if (row := ctx.rows(USER_DAYS, day).get(user))]
+    covered = [row for day in days_in(month) if (row := ctx.rows(USER_DAYS, day).get(user))]
     require_right_amount(ctx, message, covered)
     for row in covered:
         _count_as_invoiced(ctx, row, row.charged_gbp)
     note_issue(ctx, message, covered)
+    tell_invoiced(ctx, user, month)
+
+
+def tell_invoiced(ctx: Context, user: str, month: str) -> None:
+    """Tells billing, so that no charge is both invoiced and billed."""
+    issues = ctx.rows(ISSUES, user, month).values()
+    standing = [one.position for one in issues if not (one.cancelled or is_bill(ctx, one.invoice_id))]
+    ctx.tell(Invoiced(month, user, max(standing, default=0)))
+
+
+def follow_bills(ctx: Context, request: BillingRequested) -> None:
+    """Assumed: a balancing bill is an invoice for just the charges on it."""
+    for user, bill_id, day, amount_gbp in ctx.heard(BilledDay):
+        bill = ctx.rows(INVOICES, user, bill_id).get() or Invoice(user, bill_id, request.month, NO_GBP)
+        ctx.put(INVOICES, bill._replace(amount_gbp=bill.amount_gbp + amount_gbp))
+        ctx.put(ISSUES, Issue(user, month_of(day), ctx.position, bill_id))
+        add(ctx, user, unpaid_invoices_gbp=amount_gbp)
+        row = ctx.rows(USER_DAYS, day).get(user)
+        assert row, "credit has followed every settlement"
+        _count_as_invoiced(ctx, row, row.invoiced_gbp + amount_gbp)
 
 
 @replaceable
@@ -86,6 +117,9 @@ def issue_of(ctx: Context, invoice: Invoice) -> Issue:
 
 def cancel_invoice(ctx: Context, message: InvoiceCancelled) -> None:
     """Assumed: the latest standing invoice for a month is undone. Payments may still name it."""
+    if is_bill(ctx, message.invoice_id):
+        text = "A bill cannot be cancelled. Correct its inputs, and the difference is on the next."
+        raise Rejected("already_done", CORRECTIONS, text, own())
     invoice = _invoice(ctx, message.user, message.invoice_id)
     user, invoice_id, month, amount_gbp, _ = invoice
     issue = issue_of(ctx, invoice)
@@ -93,7 +127,7 @@ def cancel_invoice(ctx: Context, message: InvoiceCancelled) -> None:
     if issue.cancelled:
         raise Rejected("already_done", CORRECTIONS, "{invoice_id} is already cancelled.", own(invoice_id=invoice_id))
     if later := [one.invoice_id for one in issues if one.position > issue.position and not one.cancelled]:
-        text = "Later invoices for {month} stand, and must be cancelled first, the latest first: {later}."
+        text = "These later invoices or bills for {month} stand: {later}. Only the latest invoice can be cancelled."
         raise Rejected("superseded", CORRECTIONS, text, own(month=month, later=later))
     ctx.put(ISSUES, issue._replace(cancelled=True))
     add(ctx, user, unpaid_invoices_gbp=-amount_gbp)
@@ -101,6 +135,7 @@ def cancel_invoice(ctx: Context, message: InvoiceCancelled) -> None:
         ctx.delete(COVERS, cover)
         if row := ctx.rows(USER_DAYS, cover.gas_day).get(user):
             _count_as_invoiced(ctx, row, cover.before_gbp)
+    tell_invoiced(ctx, user, month)
 
 
 def _pay_invoice(ctx: Context, user: str, invoice_id: str, amount_gbp: Decimal) -> None:

@@ -12,7 +12,7 @@ import asyncpg
 from starlette.exceptions import HTTPException
 
 from linepack_contracts.base import Inbound
-from linepack_contracts.catalogue import INBOUND
+from linepack_contracts.catalogue import INBOUND, SENDER_FIELDS
 from linepack_contracts.envelope import Event
 from linepack_contracts.instructions import BidSubmitted, LimitsSet
 from linepack_contracts.interconnection import DAY_AHEAD, AtPoint, ForAuction, IpPlanSubmitted, IpSurrenderOffered
@@ -24,7 +24,7 @@ from linepack_gateway.limits import Limiter
 from linepack_gateway.metrics import Metrics
 from linepack_gateway.openings import openings
 from linepack_gateway.review import CHANGES, WITHDRAWALS, Review, live_by_subject
-from linepack_gateway.senders import SENDER_FIELDS, source_of
+from linepack_gateway.senders import source_of
 from linepack_views import units
 from linepack_views.ip_calendar import taking_offers
 from linepack_views.ip_points import why_unanswered

@@ -9,10 +9,9 @@ from pydantic import BaseModel, Field, TypeAdapter, create_model
 from typing_extensions import TypeAliasType
 
 from linepack_contracts.base import Inbound, Outbound
-from linepack_contracts.catalogue import INBOUND, OUTBOUND
+from linepack_contracts.catalogue import INBOUND, OUTBOUND, SENDER_FIELDS
 from linepack_contracts.envelope import MAX_ATTRIBUTE_LENGTH
 from linepack_gateway.privacy import FOR_WINNERS, shown_types
-from linepack_gateway.senders import SENDER_FIELDS
 from linepack_views.projections import ANSWERS
 from linepack_web.pages import AS_OF
 from linepack_web.sender import MAX_BATCH

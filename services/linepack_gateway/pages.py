@@ -8,6 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
+from linepack_contracts.catalogue import SENDER_FIELDS
 from linepack_contracts.interconnection import IpProduct
 from linepack_contracts.products import ProductName
 from linepack_contracts.results import ChargeRaised, CreditAssessed
@@ -15,7 +16,6 @@ from linepack_contracts.values import Day, Direction, Month
 from linepack_files.csv_out import csv_bytes
 from linepack_gateway.openings import Opening, openings
 from linepack_gateway.review import live_by_subject
-from linepack_gateway.senders import SENDER_FIELDS
 from linepack_gateway.sent import Sent, Verdict, sent
 from linepack_views import credit, transfers
 from linepack_views.ip_auctions import IpAuction, auctions_under_way
@@ -74,17 +74,18 @@ async def read_now(visit: Visit, name: Text) -> Now:
     """Cash calls, transfers that wait, what is open in every product, the book, credit and the latest results."""
     views, market = visit.views, visit.market
     terms = await market.terms()
+    standing = await credit.standing(views, name)
     return Now(
         now=terms.now,
         replays=market.replays,
         standing=next(iter(await market.users(name)), None),
-        cash_calls=await credit.unpaid_calls(views, name),
-        to_elect=await transfers.to_elect(views, market, name, 1, ON_FRONT_PAGE),
-        to_confirm=await transfers.waiting_by_party(views, terms, name),
+        cash_calls=standing.cash_calls,
+        to_elect=await transfers.transfers(views, terms.now, name, 1, ON_FRONT_PAGE, awaiting="election"),
+        to_confirm=await transfers.waiting_by_party(views, terms.now, name),
         openings=await openings(market, terms),
         auctions=[one for one in await auctions_under_way(views, terms) if one.state == "open"],
         book=await whole_book(views, market, name, size=ON_FRONT_PAGE),
-        assessment=await credit.latest_assessment(views, name),
+        assessment=standing.assessment,
         news=await views.news(name, 1, ON_FRONT_PAGE),
     )
 
@@ -190,7 +191,7 @@ async def read_tolerance(
 ) -> Tolerances:
     """Imbalance tolerance on a Day, by default today, or through a month."""
     first, last = await days_asked_for(visit, gas_day, month)
-    held = [one for one in await tolerance(visit.market, name, first, last) if direction in (None, one.direction)]
+    held = [one for one in await tolerance(visit.views, name, first, last) if direction in (None, one.direction)]
     return Tolerances.of(held, page, limit, first_day=first, last_day=last)
 
 
@@ -237,12 +238,8 @@ class Credit(BaseModel):
 @pages("/credit")
 async def read_credit(visit: Visit, name: Text) -> Credit:
     """The User's security, its latest assessment, and the cash calls that it has yet to pay."""
-    assessed = await credit.latest_assessment(visit.views, name)
-    return Credit(
-        secured_limit_gbp=await credit.secured_limit(visit.views, name),
-        assessment=CreditAssessed(**assessed.data) if assessed else None,
-        cash_calls=await credit.unpaid_calls(visit.views, name),
-    )
+    standing = await credit.standing(visit.views, name)
+    return Credit(**dict(standing, assessment=standing.assessment and standing.assessment.data))
 
 
 class IpOpenings(Paged[IpAuction]):
@@ -268,8 +265,7 @@ async def read_ip_openings(
 @pages("/interconnection/bids")
 async def read_ip_bids(visit: Visit, name: Text, point: Text | None = None) -> IpBook:
     """All the User's live bids, demands, plans and offers to surrender."""
-    book = await ip_book(visit.views, await visit.market.terms(), name)
-    return IpBook(**{kind: [one for one in live if point in (None, one.point)] for kind, live in book})
+    return await ip_book(visit.views, name, point)
 
 
 @pages("/interconnection/holdings")

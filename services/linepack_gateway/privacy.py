@@ -7,8 +7,9 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from linepack_contracts.bills import OfBill
 from linepack_contracts.catalogue import OUTBOUND
-from linepack_contracts.interconnection_results import IpAuctionClosed, OfPeriod
+from linepack_contracts.interconnection_results import IpAuctionClosed, IpNominationConfirmed, OfPeriod
 from linepack_contracts.results import (
     Answer,
     BidUnsuccessful,
@@ -36,7 +37,10 @@ FOR_WINNERS = {IpAuctionClosed.type: "nts_price"}
 # The `sequence` is left out: its gaps would count the other Users' messages and results.
 _ATTRIBUTES = ("specversion", "id", "source", "type", "time", "release", "causationid", "causationsource")
 # Results that the transporter sets off, or else the User itself. The public ones are too.
-_NOT_SET_OFF_BY_RIVALS = (Answer, OfRun, OfPeriod, OfTrader, ImbalanceSettled, ChargeRaised, CreditAssessed, OfCashCall)
+_NOT_SET_OFF_BY_RIVALS = (
+    *(Answer, OfRun, OfPeriod, OfTrader, ImbalanceSettled, ChargeRaised),
+    *(CreditAssessed, OfCashCall, OfBill, IpNominationConfirmed),
+)
 _VERDICTS = {InstructionRejected.type: "reason", BidUnsuccessful.type: "why"}
 _OF_A_BID = ("user", "product", "gas_day", "bid_id", "price", "requested_kwh")
 

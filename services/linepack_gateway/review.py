@@ -40,8 +40,8 @@ async def live_by_subject(visit: Visit, products: set[str | None]) -> dict[str, 
     """What the caller can still change or withdraw, if it is in one of these products. None stands for any."""
     user = visit.caller.user
     live = (await whole_book(visit.views, visit.market, user, products.pop() if len(products) == 1 else None)).rows
-    for one in await transfers.unconfirmed(visit.views, await visit.market.terms(), user):
-        live.append(Live.of("capacity_transfer.notified" if one.asep else "transfer.notified", one))
+    for one in await transfers.unconfirmed(visit.views, (await visit.market.terms()).now, user):
+        live.append(Live.of(f"{one.kind}.notified", one))
     return {one.subject: one for one in live}
 
 

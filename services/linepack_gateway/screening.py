@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import asyncpg
 from msgspec import json
 
+from linepack_contracts.states import Held
 from linepack_gateway.mailbox import Mailbox
 from linepack_gateway.privacy import screen
 from linepack_machine.records import position_in
-from linepack_views.projections import PROJECTIONS, Projection, StoredResult, Verdict, identity
+from linepack_views.projections import PROJECTIONS, Projection, State, StoredResult, Verdict, identity
 from linepack_views.store import Event, Move, Store, project
 
 # Whether an entry stands must be known even where its answer is for no User, as when the transporter sent it.
 _SCREENED = tuple(projection for projection in PROJECTIONS if projection is not Verdict)
+_PUBLIC_STATES = {kind.__name__ for kind in Held.__subclasses__() if kind.public}
 
 
 class Delivery(Projection):
@@ -61,6 +63,10 @@ class ScreeningStore(Store):
             for_look_up = {"sequence": event["sequence"], "user": screened.audience or None}
             rows += project(_SCREENED, screened.event | for_look_up)
         return rows
+
+    def rows_of_state(self, state: State) -> list[Projection]:
+        """What is held is kept if it is a User's or public. That it has gone is kept too, and names nobody."""
+        return [state] if state.user or state.kind in _PUBLIC_STATES or not state.data else []
 
     async def _first_of_each(self, deliveries: list[Delivery]) -> dict[str, str]:
         """The published id of the first result with each `once` key."""

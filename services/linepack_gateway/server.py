@@ -20,7 +20,7 @@ from linepack_gateway.metrics import Metrics
 from linepack_gateway.screening import ScreeningStore
 from linepack_runtime import host
 from linepack_runtime.kafka import KafkaLog
-from linepack_runtime.layout import JOURNAL
+from linepack_runtime.layout import JOURNAL, STATE
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.schema import migrations
 from linepack_runtime.settings import Settings, with_strictness
@@ -117,7 +117,7 @@ async def serve(settings: Settings) -> None:
     monitor = Monitor(time.time)
     mailbox = Mailbox(page_pool)
     screening = ScreeningStore(send_pool, settings.qualified(""), mailbox)
-    projector = Projector(NAME, settings, monitor, MIGRATIONS, screening, topics=(JOURNAL, *topics.RESULTS))
+    projector = Projector(NAME, settings, monitor, MIGRATIONS, screening, topics=(JOURNAL, STATE, *topics.RESULTS))
     credentials = Credentials(send_pool)
     trusted = with_strictness(httpx.create_ssl_context(), strict=settings.strict_certificates)
     async with KafkaLog(settings, NAME) as kafka, httpx.AsyncClient(timeout=TIMEOUT_SECONDS, verify=trusted) as web:

@@ -20,7 +20,7 @@ from linepack_domain.auction_calendar import last_day_of
 from linepack_domain.basis import Rejected, own, public, step
 from linepack_domain.calendar import DAY, date_of
 from linepack_domain.narration import MONEY
-from linepack_interconnection import holdings, prices
+from linepack_interconnection import holdings, overruns, prices
 from linepack_interconnection.points import known_operator
 from linepack_interconnection.prices import to_places
 from linepack_interconnection.tables import AUCTIONS, USED, Auction, Point, Used
@@ -148,6 +148,8 @@ def publish_result(ctx: Context, sale: Sale, allocated: int, deadline: datetime,
     auction = sale.auction
     ctx.delete(AUCTIONS, auction)
     holdings.record_sold(ctx, auction, allocated)
+    if allocated:
+        overruns.note_premium(ctx, auction, sale.premium)
     closed = IpAuctionClosed(
         basis=[*basis, sale.winners_step],
         **naming(auction),

@@ -9,16 +9,18 @@ from operator import attrgetter
 
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import IpChargesRequested
+from linepack_contracts.market import BillingRequested
+from linepack_contracts.states import Gap
 from linepack_domain.auction_calendar import last_day_of
 from linepack_domain.basis import own, public, step
 from linepack_domain.calendar import days, first_of, gas_year_of, last_of
 from linepack_domain.money import pounds
-from linepack_interconnection import jobs
+from linepack_interconnection import jobs, overruns
 from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.prices import TRANSPORTER, daily_runtime, kwh_a_day, tariff_on, to_places
 from linepack_interconnection.tables import DAILY_SALES, POINTS, TERM_SALES, Auction, DailySale, Point, TermSale
 from linepack_machine.context import Context
-from linepack_market import due, windows
+from linepack_market import due, gaps, windows
 from linepack_market.charges import Charges, Owed
 
 CAPACITY = "ip_capacity"
@@ -107,3 +109,16 @@ def request_charges(ctx: Context, request: IpChargesRequested) -> None:
             owed = _monthly_charges(ctx, point, month, of_kind)
             Charges(ctx, kind, point.point, month=month, point=point.point).restate(owed)
         _price_bids_again(ctx, point, month)
+    overruns.charge_month(ctx, month)
+
+
+def gaps_of_month(ctx: Context, month: str) -> list[Gap]:
+    last_day = last_of(month)
+    is_run = due.has_run(ctx, jobs.CHARGES_AGAIN.kind, last_day)
+    is_current = is_run and not ctx.rows(due.CHANGED, jobs.CHARGES_AGAIN.kind, last_day).get()
+    return [] if is_current or not ctx.rows(POINTS) else [Gap(kind="points_not_charged", gas_day=last_day)]
+
+
+def report(ctx: Context, request: BillingRequested) -> None:
+    if request.ledger == "capacity":
+        gaps.tell(ctx, gaps_of_month(ctx, request.month))

@@ -92,6 +92,12 @@ def _go_on(ctx: Context, decision: Decision, found: list[Demand]) -> None:
         ctx.put(AUCTIONS, auction._replace(small_step=auction.small_step + 1))
 
 
+def _each_demand(found: list[Demand]) -> Step:
+    """For the operator alone."""
+    by_user = {one.bidder.user: one.quantity for one in found if one.quantity}
+    return step("EID B4.5.4", "{users} User(s) had a demand.", users=len(by_user), demands=by_user)
+
+
 def close_round(ctx: Context, point: Point, together: list[Auction]) -> None:
     """EID B4.7.2: closes the round of one auction, or of two that are linked, and tells every User what follows."""
     found = [demands.demands_at_close(ctx, auction, prices.round_premium(auction)) for auction in together]
@@ -103,7 +109,7 @@ def close_round(ctx: Context, point: Point, together: list[Auction]) -> None:
         decided = decisions.decide_linked(together, totals, first.shared_quantity)
     for auction, decision, its_demands, total in zip(together, decided, found, totals, strict=True):
         closed = IpRoundClosed(
-            basis=decision.basis,
+            basis=[*decision.basis, _each_demand(its_demands)],
             **auctions.naming(auction),
             round=auction.round,
             demand=total,

@@ -55,14 +55,17 @@ def _clear_scope(ctx: Context, table: Table[Any], *scope: object) -> None:
 def _start_afresh(ctx: Context, point: Point) -> Step:
     """No User has had anything taken here, so there is no bid, offer or sale to undo."""
     if point.in_use:
-        text = "Users have bid or offered at {point}, so only its technical capacity and its shares can be changed."
+        text = "Users rely on {point} as it is, so only its technical capacity and its shares can be changed."
         raise Rejected("details_differ", CORRECTIONS, text, own(point=point.point))
     cited = step(CORRECTIONS, "The point has been registered afresh, so the auction allocates nothing.", public())
     for auction in ctx.rows(AUCTIONS, point.point).all():
         _call_off(ctx, auction, cited)
     for holding in ctx.rows(tables.REGISTERED, point.point).all():
         supply.remove_holding(ctx, holding)
-    for table in (OPERATORS, tables.TARIFFS, USED, tables.CLOCK_PERIODS, CLEARED):
+    for supplied in ctx.rows(tables.SUPPLIED_DAYS, point.point).all():
+        _clear_scope(ctx, tables.FLOWS, *supplied)
+        _clear_scope(ctx, tables.ALLOCATIONS, *supplied)
+    for table in (OPERATORS, tables.TARIFFS, USED, tables.CLOCK_PERIODS, CLEARED, tables.SUPPLIED_DAYS):
         _clear_scope(ctx, table, point.point)
     for gas_year in range(FIRST_YEAR - 1, LAST_YEAR + 1):
         _clear_scope(ctx, tables.ADJACENT_DAYS, point.point, gas_year)

@@ -3,14 +3,16 @@
 from datetime import date
 from functools import lru_cache
 
+from linepack_contracts import interconnection as messages
 from linepack_contracts.instructions import LimitsSet
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
 from linepack_domain.auction_calendar import AuctionCalendar
 from linepack_domain.calendar import DAY
-from linepack_interconnection import bids, calendar, supply
+from linepack_interconnection import bids, calendar, overruns, supply
 from linepack_machine.context import Context
 from linepack_machine.editions import Edition
 from linepack_machine.handlers import following, on
+from linepack_market import due
 from linepack_market.limits import LIMITS, Limits
 
 
@@ -31,6 +33,10 @@ EDITION = Edition(
     3,
     readings=(
         calendar.calendar_of.replaced_by(lambda ctx: CalendarOffHolidays(ctx.parameters)),
+        # Nothing could be nominated or transferred, and no overrun was charged.
+        overruns.charge_month.replaced_by(lambda ctx, month: None),
+        overruns.note_premium.replaced_by(lambda ctx, auction, premium: None),
+        due.note_input.replaced_by(lambda ctx, kind, day: None),
         # Any exchange rate was taken.
         supply.require_likely_rate.replaced_by(lambda ctx, rate: None),
         # A carried bid joined its auction whatever had become of its User, and whatever its size.
@@ -38,6 +44,12 @@ EDITION = Edition(
     ),
     # A User's own limits did not hold here.
     handlers=following(on(LimitsSet, lambda ctx, message: None)),
+    lacks=(
+        messages.IpTransferNotified,
+        messages.IpNominationSubmitted,
+        messages.IpAdjacentNominated,
+        messages.IpAllocationReported,
+    ),
     leaving=on(ParametersSet, take_over_limits, EDITION_VARIANT, after="capacity"),
     hears=(Limits,),
 )

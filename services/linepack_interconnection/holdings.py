@@ -1,11 +1,11 @@
 """Firm capacity: what each User holds, what is Sold in all, and what the adjacent operators have."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from datetime import date
 from decimal import Decimal
-from itertools import accumulate
+from itertools import accumulate, chain
 
-from linepack_contracts.interconnection import INTERRUPTIBLE
+from linepack_contracts.interconnection import DAY_AHEAD, INTERRUPTIBLE, WITHIN_DAY
 from linepack_domain.auction_calendar import last_day_of
 from linepack_domain.calendar import days, gas_year_of, month_of, months
 from linepack_interconnection.prices import minutes_run
@@ -15,6 +15,7 @@ from linepack_interconnection.tables import (
     REGISTERED,
     SOLD_DAYS,
     TERM_SALES,
+    TRANSFERRED,
     AdjacentDay,
     Auction,
     Bid,
@@ -41,20 +42,33 @@ def by_day(spans: Iterable[Span], first_day: date, last_day: date) -> list[int]:
 
 
 def _spans_held(ctx: Context, point: str, user: str, first_day: date, last_day: date) -> Iterator[Span]:
+    """All but what it bought at a uniform price."""
     for holding in ctx.rows(REGISTERED, point).unordered(user):
         yield holding.first_day, holding.last_day, holding.quantity
-    for sale in ctx.rows(TERM_SALES, point, gas_year_of(first_day)).unordered(user):
-        quantity = -sale.quantity if sale.is_surrender else sale.quantity
-        yield sale.first_day, last_day_of(sale.product, sale.first_day), quantity
-    for month in months(first_day, last_day):
-        for daily in ctx.rows(DAILY_SALES, point, month).unordered(user):
-            if daily.product != INTERRUPTIBLE:
-                yield daily.gas_day, daily.gas_day, daily.quantity
+    for year in range(gas_year_of(first_day), gas_year_of(last_day) + 1):
+        for sale in ctx.rows(TERM_SALES, point, year).unordered(user):
+            quantity = -sale.quantity if sale.is_surrender else sale.quantity
+            yield sale.first_day, last_day_of(sale.product, sale.first_day), quantity
+        for moved in ctx.rows(TRANSFERRED, point, year).unordered(user):
+            yield moved.first_day, moved.last_day, moved.quantity
 
 
-def firm_holdings(ctx: Context, point: str, user: str, first_day: date, last_day: date) -> list[int]:
-    """On each Day of a period: a User's registered holdings, plus firm capacity allocated, less surrenders accepted."""
-    return by_day(_spans_held(ctx, point, user, first_day, last_day), first_day, last_day)
+def firm_holdings(
+    ctx: Context,
+    point: str,
+    user: str,
+    first_day: date,
+    last_day: date,
+    bought: Container[str] = (DAY_AHEAD, WITHIN_DAY),
+) -> list[int]:
+    """On each Day of a period: a User's registered holdings, plus firm capacity allocated, less surrenders accepted,
+    plus net transfers. `bought` are the uniform-price products that count.
+    """
+    sales = (
+        sale for month in months(first_day, last_day) for sale in ctx.rows(DAILY_SALES, point, month).unordered(user)
+    )
+    daily = ((sale.gas_day, sale.gas_day, sale.quantity) for sale in sales if sale.product in bought)
+    return by_day(chain(_spans_held(ctx, point, user, first_day, last_day), daily), first_day, last_day)
 
 
 def sold(ctx: Context, point: str, first_day: date, last_day: date) -> list[int]:

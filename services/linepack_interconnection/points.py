@@ -1,10 +1,11 @@
 """The guards on a message that names a point, an operator, a unit or some Days."""
 
+from datetime import date
 from difflib import get_close_matches
 
 from linepack_contracts.interconnection import ForDays
 from linepack_domain.basis import Rejected, own, public
-from linepack_interconnection.tables import OPERATORS, POINTS, Operator, Point
+from linepack_interconnection.tables import OPERATORS, POINTS, SUPPLIED_DAYS, Operator, Point, SuppliedDay
 from linepack_machine.context import Context
 
 SUPPLY = "assumed: interconnection points"
@@ -55,3 +56,8 @@ def note_use(ctx: Context, point: Point) -> None:
     """From now on a User relies on the point's details, so they cannot be changed."""
     if not point.in_use:
         ctx.put(POINTS, point._replace(in_use=True))
+
+
+def note_supplied(ctx: Context, point: Point, day: date) -> None:
+    if not point.in_use:
+        ctx.put(SUPPLIED_DAYS, SuppliedDay(point.point, day))

@@ -9,7 +9,7 @@ from linepack_contracts.base import Step
 from linepack_contracts.interconnection import CLOCK_PRODUCTS
 from linepack_domain.basis import public, step
 from linepack_domain.calendar import MINUTE
-from linepack_domain.money import EXACT, Exact, rounded
+from linepack_domain.money import EXACT, Exact, in_one_currency, rounded
 from linepack_domain.narration import MONEY
 from linepack_interconnection.tables import EXCHANGE_RATE, TARIFFS, Auction, Tariff
 from linepack_machine.context import Context
@@ -39,15 +39,8 @@ def latest_rate(ctx: Context, auction: Auction) -> Decimal | None:
     return rate.gbp_per_eur if rate and auction.currency == "EUR" else None
 
 
-def _converted(auction: Auction, price: Decimal, currency: str | None) -> Decimal:
-    """EID B2.3.2: a price in the auction's currency."""
-    if auction.gbp_per_eur and currency == "GBP":
-        return to_places(Fraction(price) / Fraction(auction.gbp_per_eur))
-    return price
-
-
 def _both_sides(auction: Auction, nts: Decimal, adjacent: Decimal) -> Decimal:
-    return to_places(_converted(auction, nts, "GBP") + _converted(auction, adjacent, auction.adjacent_currency))
+    return in_one_currency([(nts, "GBP"), (adjacent, auction.adjacent_currency)], auction.gbp_per_eur)
 
 
 def starting_price(auction: Auction) -> Decimal:

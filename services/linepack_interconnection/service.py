@@ -1,7 +1,7 @@
 from linepack_contracts import interconnection as messages
 from linepack_contracts import topics
 from linepack_contracts.instructions import LimitsSet
-from linepack_contracts.market import UserReinstated
+from linepack_contracts.market import BillingRequested, DayEnded, UserReinstated
 from linepack_interconnection import (
     bids,
     charges,
@@ -10,20 +10,25 @@ from linepack_interconnection import (
     edition_1,
     edition_3,
     jobs,
+    nominations,
+    overruns,
+    shown,
     supply,
     surrenders,
     tables,
     ticks,
+    transfers,
 )
-from linepack_machine.handlers import following, on
+from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
 from linepack_market import due, limits, registry
 from linepack_market.charges import STANDING_CHARGES
+from linepack_market.transfers import AWAITED, TRANSFERS
 
 SERVICE = Service(
     name="interconnection",
     publishes=(topics.ALLOCATIONS, topics.CHARGES, topics.NOTICES),
-    tables=(*registry.TABLES, *due.TABLES, STANDING_CHARGES, limits.LIMITS, *tables.TABLES),
+    tables=(*registry.TABLES, *due.TABLES, STANDING_CHARGES, limits.LIMITS, TRANSFERS, AWAITED, *tables.TABLES),
     handlers=due.noting_changes(
         jobs.CHARGES_AGAIN,
         # It waits for no peer, so it takes a reinstatement without tolerance's verdict.
@@ -41,9 +46,18 @@ SERVICE = Service(
         on(messages.IpPlanSubmitted, demands.submit_plan),
         on(messages.IpSurrenderOffered, surrenders.offer_surrender),
         on(messages.IpSurrenderWithdrawn, surrenders.withdraw),
+        on(messages.IpTransferNotified, transfers.notify),
+        on(messages.IpTransferConfirmed, transfers.confirm),
+        on(messages.IpTransferCancelled, transfers.AT_POINTS.cancel),
+        *following(on(DayEnded, transfers.end_day)),
+        on(messages.IpNominationSubmitted, nominations.nominate),
+        on(messages.IpAdjacentNominated, nominations.take_adjacent),
+        on(messages.IpAllocationReported, overruns.report_allocation),
         on(messages.IpAuctionCancelled, corrections.cancel),
         on(messages.IpChargesRequested, charges.request_charges),
+        reporting(BillingRequested, charges.report),
     ),
     jobs=jobs.JOBS,
+    shows=shown.SHOWS,
     editions=(edition_1.EDITION, edition_3.EDITION),
 )

@@ -16,7 +16,7 @@ from linepack_contracts.interconnection import (
 )
 from linepack_domain.basis import Rejected, own, public
 from linepack_domain.calendar import date_of, days, gas_year_of
-from linepack_interconnection import holdings
+from linepack_interconnection import holdings, jobs
 from linepack_interconnection.auctions import resting_on_old_figure
 from linepack_interconnection.points import SUPPLY, is_euro_based, known_operator, known_point, point_for_days
 from linepack_interconnection.prices import NTS_RESERVE_PLACES, PLACES, TRANSPORTER, tariff_on, to_places
@@ -35,6 +35,7 @@ from linepack_interconnection.tables import (
 )
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
+from linepack_market import due
 from linepack_market.registry import known_user
 
 
@@ -130,6 +131,9 @@ def register_holding(ctx: Context, message: IpHoldingRegistered) -> Step | None:
         changed.append(old)
     ctx.put(REGISTERED, new)
     holdings.add_to_sold(ctx, point, new.first_day, new.last_day, new.quantity)
+    for one in changed:
+        for month in jobs.months_charged(due.AcceptedFacts(ctx), one.first_day, one.last_day):
+            due.note_input(ctx, jobs.CHARGES_AGAIN.kind, month.day)
 
     def counts_it(auction: Auction) -> bool:
         return _is_firm(auction) and any(_overlaps(auction, one.first_day, one.last_day) for one in changed)

@@ -35,13 +35,22 @@ from linepack_market.registry import active_user
 _NOT_HELD = step("EID B7.3.2", "Its auction was not published in time to be held, so it has lapsed.", own())
 
 
-def _sitting_of(ctx: Context, offer: Offer) -> Sitting:
+def sitting_of(ctx: Context, offer: Offer) -> Sitting:
     return calendar_of(ctx).sitting(offer.product, offer.sitting)
 
 
 def _is_live(ctx: Context, offer: Offer) -> bool:
     """It is in an auction, or there is still time to publish the auction that it is for."""
-    return offer.in_auction or ctx.now < _sitting_of(ctx, offer).first_window.closes
+    return offer.in_auction or ctx.now < sitting_of(ctx, offer).first_window.closes
+
+
+def live_offers(ctx: Context, point: str, user: str) -> list[Offer]:
+    return [one for one in ctx.rows(OFFERS, point).unordered(user) if _is_live(ctx, one)]
+
+
+def offered_by_day(offers: list[Offer], first_day: date, last_day: date) -> list[int]:
+    spans = ((one.first_day, last_day_of(one.product, one.first_day), one.quantity) for one in offers)
+    return holdings.by_day(spans, first_day, last_day)
 
 
 def _next_sitting(ctx: Context, message: IpSurrenderOffered) -> Sitting:
@@ -56,7 +65,7 @@ def _next_sitting(ctx: Context, message: IpSurrenderOffered) -> Sitting:
 
 def _require_room(ctx: Context, offer: Offer, unit: str) -> None:
     """EID B7.1.4, EID B7.2.2: at most 10 offers for an auction. On no Day may a User's offers exceed its holding."""
-    live = [one for one in ctx.rows(OFFERS, offer.point).unordered(offer.user) if _is_live(ctx, one)]
+    live = live_offers(ctx, offer.point, offer.user)
     count = sum(_auction_of(one) == _auction_of(offer) for one in live)
     if count >= ctx.parameters.ip_offer_limit:
         text = "The User has {live} live offers for this auction, and the limit is {limit}."
@@ -64,9 +73,8 @@ def _require_room(ctx: Context, offer: Offer, unit: str) -> None:
             "too_many_bids", "EID B7.1.4", text, own(live=count), public(limit=ctx.parameters.ip_offer_limit)
         )
     period = offer.first_day, last_day_of(offer.product, offer.first_day)
-    spans = ((one.first_day, last_day_of(one.product, one.first_day), one.quantity) for one in (*live, offer))
     firm = holdings.firm_holdings(ctx, offer.point, offer.user, *period)
-    for day, offered, held in zip(days(*period), holdings.by_day(spans, *period), firm, strict=True):
+    for day, offered, held in zip(days(*period), offered_by_day([*live, offer], *period), firm, strict=True):
         if offered > held:
             text = (
                 "With this one the User's live offers come to {offered:,} {unit} on {gas_day}, when it holds {held:,}."
@@ -103,7 +111,7 @@ def withdraw(ctx: Context, message: IpSurrenderWithdrawn) -> Step:
         raise Rejected("unknown_bid", "EID B7.1.5", text, own(offer_id=message.offer_id, point=message.point))
     if offer.in_auction:
         raise Rejected("outside_window", "EID B7.1.5", "Its auction has been published, so it stands.", own())
-    windows.by(ctx, _sitting_of(ctx, offer).offers_close, "EID B7.1.5", "An offer can be withdrawn")
+    windows.by(ctx, sitting_of(ctx, offer).offers_close, "EID B7.1.5", "An offer can be withdrawn")
     ctx.delete(OFFERS, offer)
     return step("EID B7.1.5", "The offer is withdrawn.", own())
 

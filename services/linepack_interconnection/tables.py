@@ -11,7 +11,7 @@ from linepack_machine.state import Table
 
 
 class Point(NamedTuple):
-    """It is `in_use` once a User's bid, demand, plan or offer has been taken there."""
+    """It is `in_use` once a User's bid, demand, plan, offer, transfer or nomination has been taken there."""
 
     point: str
     direction: str
@@ -243,6 +243,82 @@ class TermSale(NamedTuple):
     nts_premium: Decimal
 
 
+class TopPremium(NamedTuple):
+    """The highest public premium, in pence, at which a product has been sold for a period."""
+
+    point: str
+    gas_year: int
+    product: str
+    first_day: date
+    premium: Decimal
+
+
+class Transferred(NamedTuple):
+    """A User's side of a confirmed transfer, once for each Gas Year that it touches. What it gave is negative."""
+
+    point: str
+    gas_year: int
+    user: str
+    transferor: str
+    transfer_id: str
+    first_day: date
+    last_day: date
+    quantity: int
+
+
+class Flow(NamedTuple):
+    """A User's Day with one counterparty.
+
+    `latest_kwh` is its latest nomination, and `nominated_kwh` the latest that a cycle has taken. `flowed` is exactly
+    what will have flowed by `since`, such as `5/3`. The rest of what is confirmed flows evenly from then.
+    """
+
+    point: str
+    gas_day: date
+    user: str
+    counterparty: str
+    latest_kwh: int | None = None
+    nominated_kwh: int | None = None
+    adjacent_kwh: int | None = None
+    confirmed_kwh: int = 0
+    flowed: str = "0"
+    since: datetime | None = None
+
+
+class WaitingNomination(NamedTuple):
+    """The last nomination before a deadline whose cycle has not run."""
+
+    point: str
+    gas_day: date
+    deadline: datetime
+    user: str
+    counterparty: str
+    quantity_kwh: int
+
+
+class OpenDay(NamedTuple):
+    """A Day that has nominations, and the deadline of its next cycle."""
+
+    point: str
+    gas_day: date
+    deadline: datetime
+
+
+class Allocation(NamedTuple):
+    point: str
+    gas_day: date
+    user: str
+    quantity_kwh: int
+
+
+class SuppliedDay(NamedTuple):
+    """A Day that had figures before its point was in use, which are forgotten if the point starts afresh."""
+
+    point: str
+    gas_day: date
+
+
+_DAY = ("point", "gas_day")
 _PERIOD = ("product", "first_day")
 _AUCTION = ("point", *_PERIOD, "bundled_with")
 _YEAR = ("point", "gas_year")
@@ -282,6 +358,13 @@ TERM_SALES = Table(
     key=("user", "position", *_PERIOD, "is_surrender", "reference"),
     group=("user",),
 )
+TOP_PREMIUMS = Table("top_premiums", TopPremium, scope=_YEAR, key=_PERIOD)
+TRANSFERRED = Table("transferred", Transferred, scope=_YEAR, key=("user", "transferor", "transfer_id"), group=("user",))
+FLOWS = Table("flows", Flow, scope=_DAY, key=("user", "counterparty"), group=("user",))
+WAITING = Table("waiting_nominations", WaitingNomination, scope=_DAY, key=("deadline", "user", "counterparty"))
+OPEN_DAYS = Table("open_days", OpenDay, scope=("point",), key=("gas_day",))
+ALLOCATIONS = Table("allocations", Allocation, scope=_DAY, key=("user",))
+SUPPLIED_DAYS = Table("supplied_days", SuppliedDay, scope=("point",), key=("gas_day",))
 
 TABLES = (
     POINTS,
@@ -305,4 +388,11 @@ TABLES = (
     USED_OFFER_IDS,
     DAILY_SALES,
     TERM_SALES,
+    TOP_PREMIUMS,
+    TRANSFERRED,
+    FLOWS,
+    WAITING,
+    OPEN_DAYS,
+    ALLOCATIONS,
+    SUPPLIED_DAYS,
 )

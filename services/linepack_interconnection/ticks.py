@@ -2,7 +2,7 @@
 
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, IpTicked
 from linepack_domain.calendar import date_of
-from linepack_interconnection import bids, clock, publication, surrenders, uniform
+from linepack_interconnection import bids, clock, nominations, publication, surrenders, uniform
 from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.tables import AUCTIONS, CLOCK_PERIODS, POINTS, Auction, Point
 from linepack_machine.context import Context
@@ -35,7 +35,7 @@ def _end_what_is_too_late(ctx: Context, point: Point) -> None:
 
 
 def tick(ctx: Context, message: IpTicked) -> None:
-    """At each point: closes, discontinues, publishes and opens. A window with no tick in it is passed over."""
+    """At each point: closes, discontinues, publishes, opens and matches. A window with no tick is passed over."""
     calendar = calendar_of(ctx)
     sittings = calendar.being_published(ctx.now)
     windows = [one for one in calendar.daily_windows_near(date_of(ctx.now)) if one.opens <= ctx.now < one.closes]
@@ -49,3 +49,4 @@ def tick(ctx: Context, message: IpTicked) -> None:
             clock.open_rounds(ctx, point, period)
         for window in windows:
             uniform.open_window(ctx, point, window)
+        nominations.run_cycles(ctx, point)

@@ -9,6 +9,7 @@ from linepack_contracts.values import DIRECTIONS
 from linepack_domain.basis import own, public, step
 from linepack_domain.money import pounds
 from linepack_machine.context import Context
+from linepack_market import due, gaps
 from linepack_market.flows import Flows, reported_flows
 from linepack_tolerance.prices import DayPrices
 from linepack_tolerance.tables import FLOWS
@@ -17,6 +18,7 @@ from linepack_tolerance.transfers import Holdings
 
 def report_flows(ctx: Context, message: FlowsReported) -> None:
     ctx.put(FLOWS, reported_flows(ctx, message))
+    due.note_input(ctx, gaps.INPUTS, message.gas_day)
 
 
 def daily_imbalance(flows: Flows) -> tuple[int, Step]:

@@ -29,9 +29,9 @@ def announce(ctx: Context, message: ToleranceInvited, total_kwh: Decimal, total:
     """An invitation could come at any time, and the month's whole amount was not announced."""
 
 
-def keeps_registration(ctx: Context, user: User, day: date) -> bool:
+def last_day_kept(ctx: Context, user: User) -> date:
     """A terminated User's tolerance ended on its discontinuance Day."""
-    return not user.discontinued_by(day)
+    return user.discontinuance_day - DAY if user.discontinuance_day else date.max
 
 
 def hand_over_flows(ctx: Context, message: ParametersSet) -> None:
@@ -61,7 +61,7 @@ EDITION = Edition(
     readings=(
         daily.require_in_time.replaced_by(require_in_time),
         monthly.announce.replaced_by(announce),
-        transfers.keeps_registration.replaced_by(keeps_registration),
+        transfers.last_day_kept.replaced_by(last_day_kept),
     ),
     leaving=on(ParametersSet, hand_over_flows, EDITION_VARIANT, tells=True),
     afterwards=(termination.undo_election.replaced_by(undo_election), due.has_run.replaced_by(has_run)),

@@ -10,6 +10,7 @@ from linepack_domain.basis import own, sealed, step
 from linepack_domain.money import NO_GBP, share_by_throughput
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
+from linepack_market import due, gaps
 from linepack_tolerance.cash_out import CashOut
 from linepack_tolerance.tables import BALANCING, Balancing
 
@@ -18,6 +19,7 @@ PARAGRAPH = "assumed: neutrality"
 
 def report_cost(ctx: Context, message: BalancingReported) -> None:
     ctx.put(BALANCING, Balancing(message.gas_day, message.cost_gbp))
+    due.note_input(ctx, gaps.INPUTS, message.gas_day)
 
 
 @replaceable

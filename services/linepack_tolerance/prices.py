@@ -7,7 +7,7 @@ from typing import NamedTuple
 from linepack_contracts.market import PricesPublished
 from linepack_domain.basis import Rejected, public
 from linepack_machine.context import Context
-from linepack_market import due
+from linepack_market import due, gaps
 from linepack_tolerance.jobs import NEW_PRICES
 from linepack_tolerance.tables import PRICES, Prices
 
@@ -53,6 +53,7 @@ def publish(ctx: Context, message: PricesPublished) -> None:
     prices = before._replace(**given)
     _require_in_order(prices)
     ctx.put(PRICES, prices)
+    due.note_input(ctx, gaps.INPUTS, message.gas_day)
     due.note_change(ctx, NEW_PRICES.kind, message.gas_day)
 
 

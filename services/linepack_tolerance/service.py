@@ -4,6 +4,7 @@ from linepack_contracts.market import (
     AllocationRequested,
     AuctionCancelled,
     BalancingReported,
+    BillingRequested,
     DayEnded,
     DemandPublished,
     PricesPublished,
@@ -15,7 +16,7 @@ from linepack_contracts.market import (
 from linepack_contracts.products import DAILY_TOLERANCE, MONTHLY_TOLERANCE
 from linepack_contracts.quantities import FlowsReported
 from linepack_machine.context import Context
-from linepack_machine.handlers import following, on
+from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
 from linepack_market import due, last_words, registry
 from linepack_market.book import BIDS, SINGLE_RUNS
@@ -24,6 +25,7 @@ from linepack_market.editions import SHARED_EDITIONS
 from linepack_market.transfers import AWAITED, TRANSFERS
 from linepack_tolerance import (
     cash_out,
+    closing,
     daily,
     edition_1,
     edition_2,
@@ -33,6 +35,7 @@ from linepack_tolerance import (
     neutrality,
     prices,
     settlement,
+    shown,
     tables,
     termination,
     transfers,
@@ -74,7 +77,9 @@ SERVICE = Service(
         on(PricesPublished, prices.publish, tells=True),
         on(BalancingReported, neutrality.report_cost),
         on(SettlementRequested, settlement.settle, tells=True),
+        reporting(BillingRequested, closing.report),
     ),
     jobs=jobs.JOBS,
+    shows=(*shown.SHOWS, closing.SHOWS),
     editions=(*SHARED_EDITIONS, edition_1.EDITION, edition_2.EDITION, edition_3.EDITION),
 )

@@ -8,7 +8,7 @@ from linepack_contracts.market import SettlementRequested
 from linepack_contracts.results import ImbalanceSettled
 from linepack_domain.money import NO_GBP
 from linepack_machine.context import Context, NothingDue
-from linepack_market import due
+from linepack_market import due, gaps
 from linepack_market.charges import Owed, charge_difference
 from linepack_market.exchanges import SettledDay
 from linepack_market.flows import Flows
@@ -57,6 +57,7 @@ def settle(ctx: Context, request: SettlementRequested) -> None:
     if not due.take_change(ctx, NEW_PRICES.kind, day) and request.if_priced:
         raise NothingDue
     due.start_run(ctx, SETTLEMENT, day, if_due=request.if_due)
+    due.take_change(ctx, gaps.INPUTS, day)
     not_before(ctx, ctx.calendar.end(day), "assumed: cash-out", "This Day can be settled")
     prices = day_prices(ctx, day)
     held = Holdings(ctx, day)

@@ -30,7 +30,7 @@ def election_deadline(ctx: Context, terminated_at: datetime) -> datetime:
     return end_of_date(last_election_date(ctx, terminated_at))
 
 
-def _lapsing(ctx: Context, name: str, from_day: date) -> list[Transfer]:
+def lapsing(ctx: Context, name: str, from_day: date) -> list[Transfer]:
     """The confirmed transfers to or from a User that reach its discontinuance Day."""
     return [
         transfer
@@ -43,7 +43,7 @@ def _lapsing(ctx: Context, name: str, from_day: date) -> list[Transfer]:
 def terminate(ctx: Context, message: UserTerminated) -> None:
     """E10.5.1(a), E10.5.3(a): the other party to each transfer that lapses is told."""
     terminate_user(ctx, message)
-    for transfer in _lapsing(ctx, message.user, message.discontinuance_day):
+    for transfer in lapsing(ctx, message.user, message.discontinuance_day):
         _tell_other_party(ctx, transfer, message)
 
 
@@ -241,7 +241,7 @@ def reinstate(ctx: Context, message: UserReinstated) -> Step:
     note_undone(ctx, UndoneTermination(user.user, gone, user.terminated_at))
     text = "{user} is reinstated, so its transfers stand, and any election on them is undone."
     cited = step("assumed: corrections", text, own(user=message.user))
-    for transfer in _lapsing(ctx, message.user, gone):
+    for transfer in lapsing(ctx, message.user, gone):
         if transfer.elected and transfer.transferor == message.user:
             _undo_elections(ctx, transfer, cited)
         from_day = max(transfer.first_day, gone)

@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from linepack_contracts.base import Step
 from linepack_contracts.instructions import AboutTransfer, TransferConfirmed, TransferNotified
-from linepack_domain.calendar import date_of, month_of, months
+from linepack_domain.calendar import DAY, date_of, month_of, months
 from linepack_domain.gates import tolerance_confirmation_gate
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
@@ -31,7 +31,7 @@ def notify(ctx: Context, message: TransferNotified) -> Step:
 
 
 def confirm(ctx: Context, message: TransferConfirmed) -> Step:
-    cited = TOLERANCE.confirm(ctx, message, "{place} tolerance")
+    cited = TOLERANCE.confirm(ctx, message, "{quantity_kwh} of {direction} tolerance")
     record_movement(ctx, message, message.direction, elected=False)
     note_confirmation(ctx, message)
     return cited
@@ -61,15 +61,16 @@ def last_election_date(ctx: Context, terminated_at: datetime) -> date:
 
 
 @replaceable
-def keeps_registration(ctx: Context, user: User, day: date) -> bool:
-    """E9.1.5(b): a terminated User holds its tolerance until elections close.
+def last_day_kept(ctx: Context, user: User) -> date:
+    """E9.1.5(b): a terminated User holds its tolerance until it is discontinued and elections have closed.
 
     Assumed: to be reinstated and terminated again with the same discontinuance Day gains it no more Days.
     """
-    if not (user.terminated_at and user.discontinued_by(day)):
-        return True
+    if not (user.terminated_at and user.discontinuance_day):
+        return date.max
     earlier = ctx.rows(UNDONE_TERMINATIONS).get(user.user, user.discontinuance_day)
-    return day <= last_election_date(ctx, earlier.terminated_at if earlier else user.terminated_at)
+    elections_close = last_election_date(ctx, earlier.terminated_at if earlier else user.terminated_at)
+    return max(user.discontinuance_day - DAY, elections_close)
 
 
 def registrations(ctx: Context, day: date) -> list[Registration]:
@@ -89,7 +90,7 @@ class Holdings:
 
     def __init__(self, ctx: Context, day: date) -> None:
         gone = {user.user: user for user in ctx.rows(USERS).all() if user.discontinued_by(day)}
-        ended = {name for name, user in gone.items() if not keeps_registration(ctx, user, day)}
+        ended = {name for name, user in gone.items() if day > last_day_kept(ctx, user)}
         self.registered: Counter[tuple[str, str]] = Counter()
         self.transferred: Counter[tuple[str, str]] = Counter()
         for held in registrations(ctx, day):

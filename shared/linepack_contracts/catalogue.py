@@ -4,6 +4,7 @@ from types import ModuleType
 from typing import TypeVar
 
 from linepack_contracts import (
+    bills,
     instructions,
     interconnection,
     interconnection_results,
@@ -14,6 +15,7 @@ from linepack_contracts import (
     quantities,
     receipts,
     results,
+    topics,
 )
 from linepack_contracts.base import Inbound, Outbound
 
@@ -30,4 +32,10 @@ def _typed(base: type[_Message], *modules: ModuleType) -> dict[str, type[_Messag
 
 
 INBOUND = _typed(Inbound, instructions, quantities, parameters, market, payments, interconnection)
-OUTBOUND = _typed(Outbound, results, notices, receipts, interconnection_results)
+OUTBOUND = _typed(Outbound, results, notices, receipts, interconnection_results, bills)
+# For each type that is a User's to send, the field that must name that User.
+SENDER_FIELDS: dict[str, str] = {
+    name: getattr(model, "sender", "user")
+    for name, model in INBOUND.items()
+    if model.topic in topics.INSTRUCTIONS or name.endswith("nomination.submitted")
+}

@@ -10,9 +10,6 @@ from linepack_contracts.base import Inbound
 from linepack_contracts.products import PRODUCTS, ProductName
 from linepack_contracts.values import BidKind, Day, Direction, Kwh, Month, Name, Price
 
-# For each of Linepack's own products: the fields that a bid needs, and those that it may not have.
-BID_FIELDS = {name: product.bid_fields for name, product in PRODUCTS.items()}
-
 
 class ForProduct(Inbound):
     """A message about one product on one Day or in one month."""

@@ -1,12 +1,13 @@
-"""What the transporter and Users send for the auctions at interconnection points."""
+"""What the transporter and Users send for interconnection points."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from linepack_contracts import topics
 from linepack_contracts.base import Inbound, Strict
+from linepack_contracts.instructions import CallingOff
 from linepack_contracts.market import IfDue, Market
 from linepack_contracts.values import Day, FinePrice, Flag, Kwh, Month, Name, Ratio, Version
 
@@ -24,7 +25,7 @@ CLOCK_PRODUCTS: tuple[ClockProduct, ...] = get_args(ClockProduct)
 IP_PRODUCTS: tuple[IpProduct, ...] = get_args(IpProduct)
 YEARLY, QUARTERLY, MONTHLY, DAY_AHEAD, INTERRUPTIBLE, WITHIN_DAY = IP_PRODUCTS
 
-_IDENTIFYING = ("point", "first_day", "bundled_with", "offer_id")
+_IDENTIFYING = ("point", "first_day", "bundled_with", "offer_id", "counterparty")
 
 
 class AtPoint(Inbound):
@@ -133,7 +134,7 @@ class IpTicked(Market):
 
 
 class IpChargesRequested(Market):
-    """Charges a finished month's capacity and pays for its surrenders. Asked again, it charges the differences."""
+    """Charges a finished month's capacity and overruns, and pays for its surrenders. Then only differences."""
 
     type = "ip_charges.requested"
 
@@ -232,3 +233,71 @@ class IpSurrenderWithdrawn(IpInstruction):
     type = "ip_surrender.withdrawn"
 
     offer_id: Name
+
+
+class AboutIpTransfer(AtPoint):
+    topic = topics.TRANSFERS
+    # The field that names the party whose message this is.
+    sender: ClassVar[str] = "transferee"
+
+    transfer_id: Name
+    transferor: Name
+    transferee: Name
+    quantity: Kwh
+    unit: Unit
+    first_day: Day
+    last_day: Day
+
+    def identifying_fields(self) -> dict[str, Any]:
+        return {"user": getattr(self, self.sender), **super().identifying_fields()}
+
+
+class IpTransferNotified(AboutIpTransfer):
+    """The transferor's notice of a transfer of firm capacity at a point, for whole Days."""
+
+    type = "ip_transfer.notified"
+    sender = "transferor"
+
+
+class IpTransferConfirmed(AboutIpTransfer):
+    """The transferee's confirmation, with the same details as the notice. The capacity then moves at once."""
+
+    type = "ip_transfer.confirmed"
+
+
+class IpTransferCancelled(CallingOff):
+    """Either party calls off a transfer at a point that is not yet confirmed. Its id stays used."""
+
+    type = "ip_transfer.cancelled"
+
+
+class IpQuantity(AtPoint):
+    """A User's quantity for a whole Day, in kWh whatever the point's unit. It replaces the one before."""
+
+    topic = topics.QUANTITIES
+
+    user: Name
+    gas_day: Day
+    quantity_kwh: Kwh
+
+
+class IpNominationSubmitted(IpQuantity):
+    """What a User means to flow at a point on a Day with one `counterparty`, its partner on the other side."""
+
+    type = "ip_nomination.submitted"
+
+    counterparty: Name
+
+
+class IpAdjacentNominated(IpQuantity):
+    """The other operator's processed quantity for the same User and counterparty. The lesser of the two is matched."""
+
+    type = "ip_adjacent.nominated"
+
+    counterparty: Name
+
+
+class IpAllocationReported(IpQuantity):
+    """What a User is taken to have flowed at a point on a Day, in place of the sum of its confirmed quantities."""
+
+    type = "ip_allocation.reported"

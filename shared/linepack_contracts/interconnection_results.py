@@ -224,3 +224,47 @@ class IpSurrenderLapsed(OfIpOffer):
     headline = "{user}'s offer {offer_id} ({product} at {place}, {period}) has lapsed: {why}"
 
     why: str
+
+
+class IpTransferUpdated(Result):
+    """Tells `user`, one of its two parties, that a transfer is notified, confirmed, cancelled or expired."""
+
+    type = "ip_transfer.updated"
+    topic = topics.NOTICES
+    identity = ("user", "transferor", "transfer_id")
+    headline = "{transferor}'s transfer {transfer_id} to {transferee} ({quantity:,} {unit}, {place}): {stage}"
+
+    user: str
+    stage: str
+    transfer_id: str
+    transferor: str
+    transferee: str
+    point: str
+    quantity: int
+    unit: str
+    first_day: date
+    last_day: date
+    confirm_by: datetime | None = None
+
+
+class IpNominationConfirmed(Result):
+    """What the cycle with the deadline `cycle` confirmed for a whole Day. Private to its User.
+
+    `adjacent_kwh` is the other operator's figure, if it has given one.
+    """
+
+    type = "ip_nomination.confirmed"
+    topic = topics.ALLOCATIONS
+    identity = ("point", "gas_day", "user", "counterparty", "cycle")
+    headline = "{confirmed_kwh} of {user}'s {nominated_kwh} with {counterparty} is confirmed ({place}, {period})"
+
+    user: str
+    point: str
+    gas_day: date
+    counterparty: str
+    unit: str
+    nominated_kwh: int
+    adjacent_kwh: int | None = None
+    confirmed_kwh: int
+    cycle: datetime
+    effective_from: datetime

@@ -13,6 +13,7 @@ from linepack_contracts.values import (
     Flag,
     GasYear,
     Kwh,
+    Ledger,
     Month,
     Name,
     Price,
@@ -21,6 +22,7 @@ from linepack_contracts.values import (
     SignedGbp,
     SignedPrice,
     SignedRatio,
+    Words,
 )
 
 MAX_ASEPS = 200
@@ -337,3 +339,13 @@ class IncentiveYearClosed(Market):
 
     gas_year: GasYear
     if_due: IfDue = None
+
+
+class BillingRequested(Market):
+    """Closes one ledger for a month, and bills each User. With a `waiver`, in words, it does so despite any gaps."""
+
+    type = "billing.requested"
+
+    ledger: Ledger
+    month: Month
+    waiver: Words | None = None

@@ -22,6 +22,9 @@ DATABLE = frozenset(
         "overrun_least_rate",
         "overrun_buy_back_multiplier",
         "overrun_buy_back_share",
+        "overrun_ip_entry_multiplier",
+        "overrun_ip_exit_multiplier",
+        "overrun_ip_price_limit",
         "incentive_cap_gbp",
     }
 )
@@ -60,7 +63,10 @@ class Parameters(Strict):
     edition: Count = Field(1, description="Linepack: the edition of the rules. A new market sets the newest")
     day_start: Clock = Field(time(6), description="Assumed: when a Day starts; on the hour")
     bank_holidays: tuple[Day, ...] = Field(
-        (), max_length=5000, description="Assumed: weekdays that are no Business Day; set when the journal starts"
+        (),
+        max_length=5000,
+        fail_fast=True,
+        description="Assumed: weekdays that are no Business Day; set when the journal starts",
     )
     minimum_eligible_kwh: Lot = Field(100_000, description="Assumed: the least capacity in a bid or offer")
 
@@ -156,6 +162,8 @@ class Parameters(Strict):
     )
     cash_call_due: Clock = Field(time(15), description="Assumed: when a call is due, on the next Business Day")
 
+    bill_due_days: Days = Field(12, description="Assumed: days from a bill's date until it is due")
+
     ip_day_start: Clock = Field(time(5), description="EID B5.3.1: when a Day starts at an interconnection point")
     ip_years: Annotated[Count, Field(le=30)] = Field(15, description="EID B2.4.1(a): Gas Years in a yearly auction")
     ip_yearly_month: Annotated[Count, Field(le=7)] = Field(7, description="EID B4.4.3: the yearly auctions' month")
@@ -211,6 +219,16 @@ class Parameters(Strict):
     ip_offer_limit: Count = Field(10, description="EID B7.1.4: offers to surrender per User and auction")
     ip_surrender_days: Days = Field(5, description="EID B7.1.2(d): Business Days from the last offer to publication")
     ip_surrender_close: Clock = Field(time(17), description="EID B7.1.2(d): the last offer to surrender")
+    ip_nomination_days: Days = Field(30, description="Assumed: Days before the Day that nominations at a point open")
+    ip_nomination_close: Clock = Field(time(2), description="EID C1.7.5: the last nomination and cycle, on the Day")
+    ip_counterparty_limit: Count = Field(100, description="Assumed: counterparties per User, point and Day")
+    ip_first_cycle: Clock = Field(time(13), description="EID C1.7.1: the first cycle's deadline, on the date before")
+    ip_cycle_minutes: Minutes = Field(60, description="EID C1.7.5: from one cycle's deadline to the next")
+    ip_cycle_run_minutes: Minutes = Field(90, description="Assumed: from a cycle's deadline until it is run")
+    ip_cycle_lead_minutes: Minutes = Field(120, description="EID C2.4.2: from a cycle's deadline to its effect")
+    overrun_ip_entry_multiplier: Ratio = Field(Decimal(3), description="EID B11.3.1: on the highest price, at entry")
+    overrun_ip_exit_multiplier: Ratio = Field(Decimal(6), description="EID B11.3.2: on the highest price, at exit")
+    overrun_ip_price_limit: Price = Field(Decimal("20.0000"), description="Assumed: the most an auction's price counts")
 
     ip_tick_minutes: Minutes = Field(30, description="Timetable: from one tick of the auction calendar to the next")
     period_interval_minutes: Minutes = Field(60, description="Timetable: from one period to the next")

@@ -74,6 +74,7 @@ class Answer(Result):
     first_day: date | None = None
     bundled_with: str | None = None
     offer_id: str | None = None
+    counterparty: str | None = None
 
 
 class InstructionAccepted(Answer):
@@ -312,6 +313,11 @@ class ImbalanceSettled(Result):
     neutrality_gbp: Decimal | None = None
 
 
+def billing_month(gas_day: date | None, month: str | None, gas_year: int | None) -> str:
+    """The month that a charge is for. A Gas Year's charges belong to the September that ends it."""
+    return f"{gas_year + 1}-09" if gas_year else month or str(gas_day)[:7]
+
+
 class ChargeRaised(Result):
     """A sum to bill, or to pay if negative. `reference` is the bid, transfer, ASEP, point, revision or performance."""
 
@@ -333,8 +339,7 @@ class ChargeRaised(Result):
 
     @property
     def billing_month(self) -> str:
-        """The month that the charge is for. A Gas Year's charges belong to the September that ends it."""
-        return f"{self.gas_year + 1}-09" if self.gas_year else self.month or f"{self.gas_day:%Y-%m}"
+        return billing_month(self.gas_day, self.month, self.gas_year)
 
 
 class CreditAssessed(Result):

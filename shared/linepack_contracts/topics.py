@@ -12,11 +12,12 @@ NOTICES = "notice.published"
 IMBALANCES = "imbalance.settled"
 CHARGES = "charge.raised"
 CREDIT = "credit.assessed"
+BILLS = "bill.issued"
 REFUSED = "message.refused"
 REPEATED = "message.repeated"
 
 INBOUND = (MARKET, QUANTITIES, PAYMENTS, TRANSFERS, BIDS)
-RESULTS = (ANSWERS, ALLOCATIONS, NOTICES, IMBALANCES, CHARGES, CREDIT)
+RESULTS = (ANSWERS, ALLOCATIONS, NOTICES, IMBALANCES, CHARGES, CREDIT, BILLS)
 OUTBOUND = (*RESULTS, REFUSED, REPEATED)
 # Where a sender learns what became of a message.
 FEEDBACK = (ANSWERS, REFUSED, REPEATED)

@@ -121,6 +121,7 @@ PLAIN = PlainSerializer(lambda number: format(number, "f"), return_type=str, whe
 Name = Annotated[
     str, StringConstraints(strict=True, min_length=1, max_length=MAX_NAME_LENGTH), BeforeValidator(_no_nul)
 ]
+Words = Annotated[str, StringConstraints(strict=True, max_length=2000, pattern=r"\S"), BeforeValidator(_no_nul)]
 Reference = Annotated[
     Name | None, Field(description="Such as a bank's. A message that repeats one which was taken is rejected")
 ]
@@ -158,12 +159,7 @@ Clock = Annotated[
 ]
 
 Direction = Literal["surplus", "deficit"]
+Ledger = Literal["balancing", "capacity"]
 BidKind = Literal["fixed", "reducing"]
-# The products as the first releases named them, for programs that import these. `products` has them all.
-RunProduct = Literal[
-    "daily_capacity", "interruptible_capacity", "capacity_trade", "monthly_tolerance", "daily_tolerance"
-]
-Product = Literal[RunProduct, "daily_surrender"]
-MONTHLY_PRODUCTS = frozenset({"capacity_trade", "monthly_tolerance"})
 
 DIRECTIONS: tuple[Direction, ...] = ("surplus", "deficit")

@@ -58,6 +58,10 @@ def last_of(month: str) -> date:
     return (first_of(month) + 31 * DAY).replace(day=1) - DAY
 
 
+def days_in(month: str) -> Iterator[date]:
+    return days(first_of(month), last_of(month))
+
+
 def months(first: date, last: date) -> Iterator[str]:
     while first <= last:
         yield month_of(first)

@@ -36,6 +36,13 @@ def pounds(pence: Exact) -> Decimal:
     return EXACT.multiply(_PENNY, _nearest(*pence.as_integer_ratio()))
 
 
+def in_one_currency(prices: Iterable[tuple[Decimal, str | None]], gbp_per_eur: Decimal | None) -> Decimal:
+    """EID B2.3.2: the sum of prices in their currencies. With a rate, pence first become cents, to 8 places."""
+    rate = Fraction(gbp_per_eur or 1)
+    converted = (Fraction(price) / (rate if currency == "GBP" else 1) for price, currency in prices)
+    return sum((rounded(price, 8) for price in converted), Decimal(0)).normalize(EXACT)
+
+
 def average_price(lots: Iterable[tuple[int, Decimal]]) -> Decimal | None:
     """E9.3.13(d), IIC1.1.7(r)(2): the price of (kWh, price) lots weighted by quantity, to 4 places."""
     total_kwh = 0

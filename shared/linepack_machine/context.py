@@ -15,10 +15,21 @@ Part = TypeVar("Part")
 
 
 class PeerAnswer(Struct):
-    """All that one service has to tell others about one entry. Each kind of part is a row type."""
+    """All that one service has to tell others about one entry. Each kind of part is a row type.
+
+    A report is for the service that gathers them.
+    """
 
     rejected: bool = False
     parts: dict[type[Any], list[Any]] = {}
+    is_report: bool = False
+
+    @classmethod
+    def of_all(cls, reports: Iterable["PeerAnswer"]) -> "PeerAnswer":
+        together = cls()
+        for kind, parts in (pair for report in reports for pair in report.parts.items()):
+            together.parts.setdefault(kind, []).extend(parts)
+        return together
 
 
 class ReplyNeeded(Exception):

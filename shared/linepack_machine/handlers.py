@@ -12,7 +12,10 @@ Message = TypeVar("Message", bound=Inbound)
 
 @dataclass(frozen=True)
 class Handler:
-    """`apply` returns the basis of its answer. It must give one if the message is a User's instruction."""
+    """`apply` returns the basis of its answer. It must give one if the message is a User's instruction.
+
+    One that `gathers` waits until every service that sends it results has run a handler that `reports`.
+    """
 
     route: str
     apply: Callable[[Context, Any], Step | None]
@@ -20,6 +23,12 @@ class Handler:
     tells: bool = False
     after: str | None = None
     asks: str | None = None
+    gathers: bool = False
+    reports: bool = False
+
+    @property
+    def waits(self) -> bool:
+        return self.gathers or self.peer is not None
 
     @property
     def peer(self) -> str | None:
@@ -59,3 +68,8 @@ def on(
 def following(*handlers: Handler) -> tuple[Handler, ...]:
     """For messages that another service answers: the same guards apply, but silently."""
     return tuple(replace(handler, answers=False) for handler in handlers)
+
+
+def reporting(model: type[Message], apply: Callable[[Context, Message], None] = lambda ctx, message: None) -> Handler:
+    """Tells the service that gathers on this message that all earlier results are out, with any parts that it adds."""
+    return replace(on(model, apply), answers=False, reports=True)

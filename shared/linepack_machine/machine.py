@@ -1,6 +1,6 @@
 """Runs one journal entry through one service, wholly or not at all."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from datetime import datetime
 from decimal import localcontext
 from traceback import format_exc
@@ -17,8 +17,9 @@ from linepack_machine import answers, editions, terms
 from linepack_machine.context import Context, NothingDue, PeerAnswer, ReplyNeeded
 from linepack_machine.failures import Halted, Unavailable
 from linepack_machine.handlers import Handler
-from linepack_machine.records import SOURCE_PREFIX, Entry, Record, Results
+from linepack_machine.records import SOURCE_PREFIX, Entry, Record, Results, fingerprint, state_record
 from linepack_machine.service import Service
+from linepack_machine.showing import Touched, describe
 from linepack_machine.state import State
 
 
@@ -34,16 +35,27 @@ class Outcome(Struct):
 
 
 class Machine:
-    """`failed` holds the positions that were rejected as `internal_error`. They stay so, even once the bug is fixed."""
+    """`failed` holds the positions that were rejected as `internal_error`. They stay so, even once the bug is fixed.
+
+    One that `is_showing` notes the changes to what its service shows, until `shown` is called.
+    """
 
     def __init__(
-        self, service: Service, state: State, failed: Container[int] = (), watched: Container[type] = ()
+        self,
+        service: Service,
+        state: State,
+        failed: Container[int] = (),
+        watched: Container[type] = (),
+        *,
+        is_showing: bool = False,
     ) -> None:
         self.service = service
         self.state = state
         self._failed = failed
         self._watched = watched
         self._worked: dict[str, Any] = {}
+        self._shown_tables = service.shown_tables if is_showing else ()
+        self._touched: list[Touched] = []
 
     def handler_for(self, entry: Entry) -> Handler:
         """The handler that the entry gets if it is the next, and so the peer that it must wait for."""
@@ -80,17 +92,45 @@ class Machine:
             raise
         except Exception as error:
             self.state.undo()
-            if isinstance(error, Rejected) and heard is None:
+            is_first_to_act = heard is None or handler.gathers
+            if isinstance(error, Rejected) and is_first_to_act:
                 return self._reject(handler, entry, error)
-            if heard is not None or not handler.answers:
+            if not (is_first_to_act and handler.answers):
                 # Another service has already acted on this entry, so it can no longer be rejected.
                 raise Halted(f"{self.service.name} failed on journal entry {entry.position}: {error!r}") from error
             outcome = self._reject(handler, entry, _internal_error())
             outcome.failure = format_exc()
             return outcome
+        if self._shown_tables:
+            self._touched += ((*changed, entry.time) for changed in self.state.changed_rows(self._shown_tables))
         self.state.keep()
-        for_peers = ctx.for_peers if handler.tells and not handler.asks else None
+        ctx.for_peers.is_report = handler.reports
+        for_peers = ctx.for_peers if handler.reports or (handler.tells and not handler.asks) else None
         return Outcome(verdict, for_peers, results.records, results.headlines, results.deadlines)
+
+    def take(self, results: list[bytes]) -> None:
+        """For a service that gathers others' results."""
+        assert self.service.gathers
+        with localcontext(EXACT):
+            self.service.gathers.take(self.state, results)
+        self.state.keep()
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._touched)
+
+    def shown(self, position: int, stored: Iterable[Touched] = ()) -> list[Record]:
+        """What the service holds after an entry, wherever that has changed or these `stored` rows bear on it."""
+        touched, self._touched = [*self._touched, *stored], []
+        if not touched:
+            return []
+        entry = Entry(position, touched[-1][2], "", "", ParametersSet())
+        ctx = Context(self.state, entry, terms.in_force(self.state), {}, None, Results(self.service.name, entry))
+        with localcontext(EXACT):
+            return [
+                state_record(shows.model, fingerprint(*map(str, subject)), position, held)
+                for shows, subject, held in describe(ctx, self.service.shows, touched)
+            ]
 
     def _rulebook(self) -> editions.Rulebook:
         return self.service.rulebooks.under(terms.in_force(self.state).parameters)

@@ -12,6 +12,7 @@ import msgspec
 from linepack_contracts import RELEASE
 from linepack_contracts.base import Inbound, Outbound, Result
 from linepack_contracts.envelope import CONTENT_TYPE
+from linepack_contracts.states import Held
 
 MAX_RESULT_BYTES = 900_000
 _USUAL_BYTES = 1024
@@ -22,6 +23,7 @@ SOURCE_PREFIX = "linepack/"
 CALENDAR = f"{SOURCE_PREFIX}calendar"
 # The source of what a User sends through the gateway is this, and then its name, percent-encoded.
 GATEWAY_PREFIX = "gateway/"
+STATE_TOPIC = "state"
 
 Headers = tuple[tuple[str, bytes], ...]
 _STRUCTURED: Headers = (CONTENT_TYPE,)
@@ -88,6 +90,13 @@ def event_record(message: Outbound, event_id: str, service: str, time: datetime)
     envelope = _Envelope("1.0", event_id, SOURCE_PREFIX + service, message.type, time, release=RELEASE)
     envelope.data = _as_data(message)
     return Record(message.topic, vars(message).get("user"), _ENCODER.encode(envelope))
+
+
+def state_record(kind: type[Held], subject: str, position: int, held: Held | None) -> Record:
+    """What a service held after an entry. With no `subject`, it says that all of this kind has just been told."""
+    data = held and msgspec.Raw(held.model_dump_json(exclude_none=True))
+    told = {"kind": kind.__name__, "subject": subject, "position": position, "data": data}
+    return Record(STATE_TOPIC, None, _ENCODER.encode(told), ())
 
 
 def sequence_start(position: int) -> str:

@@ -1,5 +1,6 @@
 """A service's manifest."""
 
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,26 @@ from linepack_domain.jobs import Job
 from linepack_domain.product_jobs import job_for
 from linepack_machine.editions import Edition, Rulebooks
 from linepack_machine.handlers import Handler
-from linepack_machine.state import Table
+from linepack_machine.showing import Shows
+from linepack_machine.state import State, Table
+
+
+@dataclass(frozen=True)
+class Gathers:
+    """How a service reads the others' results on a topic.
+
+    `take` stores some of them. They may be repeats, or of entries that the service has yet to reach. `senders` are the
+    services that publish there, of which `excused` names any that cannot have done so yet.
+    """
+
+    topic: str
+    take: Callable[[State, list[bytes]], None]
+    excused: Callable[[State], Container[str]]
+    senders: tuple[str, ...] = ()
+
+    def awaited(self, state: State) -> list[str]:
+        excused = self.excused(state)
+        return [name for name in self.senders if name not in excused]
 
 
 @dataclass(frozen=True)
@@ -20,7 +40,7 @@ class Service:
 
     `publishes` are the topics of its results, but for the answers that any service gives. `hears` are the kinds of part
     that it reads in its peers' answers. `jobs` are the commands that the timetable sends it, besides the runs of its
-    `products`.
+    `products`. `shows` is what it says that it holds, for the pages.
     """
 
     name: str
@@ -30,6 +50,8 @@ class Service:
     hears: tuple[type[Any], ...] = ()
     products: tuple[Product, ...] = ()
     jobs: tuple[Job, ...] = ()
+    shows: tuple[Shows, ...] = ()
+    gathers: Gathers | None = None
     editions: tuple[Edition, ...] = ()
 
     def __post_init__(self) -> None:
@@ -45,6 +67,10 @@ class Service:
         return {handler.route: handler for handler in self.handlers}
 
     @cached_property
+    def shown_tables(self) -> frozenset[Table[Any]]:
+        return frozenset(table for one in self.shows for table in one.subjects)
+
+    @cached_property
     def rulebooks(self) -> Rulebooks:
         return Rulebooks(self.handlers, self.editions)
 
@@ -57,7 +83,7 @@ class Service:
     @cached_property
     def waiting_routes(self) -> frozenset[str]:
         """Those on which it waits for a peer, under any edition."""
-        return frozenset(handler.route for handler in self.all_handlers if handler.peer)
+        return frozenset(handler.route for handler in self.all_handlers if handler.waits)
 
     @property
     def all_jobs(self) -> tuple[Job, ...]:

@@ -5,7 +5,7 @@ dropped once idle, so neither memory nor start-up grows with history.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -149,6 +149,12 @@ class State:
         rows = self.rows(table, *row[table.scope_slice])
         key = row[table.key_slice]
         self._undo.append((rows, key, rows._replace(key, None)))
+
+    def changed_rows(self, tables: Container[Table[Any]]) -> Iterator[tuple[Table[Any], Any]]:
+        """The rows of these tables that this entry has changed, both as they were and as they are."""
+        for rows, key, old in self._undo:
+            if rows.table in tables and old != (new := rows.get(*key)):
+                yield from ((rows.table, row) for row in (old, new) if row)
 
     def keep(self) -> None:
         """Ends an entry, keeping its changes."""

@@ -102,8 +102,8 @@ class Charges:
         self.note(owed.user, owed.reference, owed.amount_gbp + self.standing_for(owed.user, owed.reference))
         charge(self._ctx, self._kind, owed, self._period)
 
-    def restate(self, whole: Iterable[Owed], why_none: Step = _NO_LONGER) -> None:
-        """Makes these the figures that stand. Any other is charged back, for the reason given."""
+    def restate(self, whole: Iterable[Owed], why_none: Step = _NO_LONGER, also_by: str = "") -> None:
+        """Makes these the figures that stand. Any other is charged back, with `why_none` and `also_by`."""
         before = self.standing()
         for owed in whole:
             before_gbp = before.pop((owed.user, owed.reference), NO_GBP)
@@ -112,5 +112,5 @@ class Charges:
                 charge_difference(self._ctx, self._kind, owed, before_gbp, self._period)
         for (user, reference), before_gbp in before.items():
             self._ctx.delete(STANDING_CHARGES, StandingCharge(*self._scope, user, reference, before_gbp))
-            nothing = Owed(user, reference, NO_GBP, [why_none])
+            nothing = Owed(user, reference, NO_GBP, [why_none], also_by=also_by)
             charge_difference(self._ctx, self._kind, nothing, before_gbp, self._period)

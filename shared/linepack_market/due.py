@@ -56,6 +56,12 @@ def note_change(ctx: Context, kind: str, day: date) -> None:
         ctx.put(CHANGED, Changed(kind, day))
 
 
+@replaceable
+def note_input(ctx: Context, kind: str, day: date) -> None:
+    """The same, for the changes that a close of the month asks about."""
+    note_change(ctx, kind, day)
+
+
 def take_change(ctx: Context, kind: str, day: date) -> bool:
     """Whether a change had been noted. It is now forgotten."""
     if changed := ctx.rows(CHANGED, kind, day).get():
@@ -89,7 +95,7 @@ def start_run(ctx: Context, job: Job, day: date, *, if_due: bool | None, first_d
 
 
 @dataclass(frozen=True)
-class _AcceptedFacts:
+class AcceptedFacts:
     """What a service knows, for a job's triggers."""
 
     ctx: Context
@@ -110,7 +116,7 @@ class _AcceptedFacts:
 
 def _noting(handler: Handler, job: Job, trigger: Trigger) -> Handler:
     def apply(ctx: Context, message: Inbound) -> Step | None:
-        subjects: list[Subject] = list(trigger.subjects(_AcceptedFacts(ctx), message))
+        subjects: list[Subject] = list(trigger.subjects(AcceptedFacts(ctx), message))
         for subject in subjects:
             note_change(ctx, job.kind, subject.day)
         return handler.apply(ctx, message)

@@ -35,7 +35,7 @@ def void_bid_lapses(ctx: Context, bid: Bid, in_run: Container[str]) -> bool:
     return True
 
 
-def announce(ctx: Context, transfer: transfers.Transfer, place_field: str, stage: str, cited: Step) -> None:
+def announce(ctx: Context, kind: transfers.Transfers, transfer: transfers.Transfer, stage: str, cited: Step) -> None:
     """The parties to a transfer were not told of its steps."""
 
 

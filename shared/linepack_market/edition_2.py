@@ -3,7 +3,6 @@
 from datetime import date
 
 from linepack_contracts import instructions, market
-from linepack_contracts.instructions import AboutTransfer
 from linepack_contracts.parameters import ParametersSet
 from linepack_domain.jobs import Job
 from linepack_machine.context import Context
@@ -30,7 +29,7 @@ def is_due(ctx: Context, job: Job, day: date) -> bool:
     return True
 
 
-def require_room_to_wait(ctx: Context, message: AboutTransfer) -> None:
+def require_room_to_wait(ctx: Context, message: transfers.AnyTransfer) -> None:
     """Any number of transfers could wait to be confirmed."""
 
 

@@ -6,7 +6,7 @@ from datetime import date
 from linepack_domain.money import Exact
 from linepack_machine.context import Context
 from linepack_machine.editions import Edition
-from linepack_market import constraints, lots, references
+from linepack_market import constraints, due, lots, references
 
 
 def always_match(ctx: Context, day: date, aseps: Iterable[str]) -> None:
@@ -25,6 +25,8 @@ EDITION = Edition(
     3,
     readings=(
         constraints.why_no_matching.replaced_by(always_match),
+        # No month could be closed, so less was noted of what had changed.
+        due.note_input.replaced_by(lambda ctx, kind, day: None),
         lots.tell_lot.replaced_by(tell_no_lot),
         references.take_once.replaced_by(take_any),
     ),

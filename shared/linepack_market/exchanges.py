@@ -107,3 +107,36 @@ class FirmEstimate(NamedTuple):
 
     aseps: tuple[str, ...]
     step: Step
+
+
+class Gaps(NamedTuple):
+    """To billing: how many gaps a service has for a close, and the first of them in words."""
+
+    total: int
+    first: tuple[str, ...]
+
+
+class BalancingMonth(NamedTuple):
+    """Tolerance to billing: a month's reported balancing cost, and its charges to date."""
+
+    balancing_cost_gbp: Decimal
+    imbalance_gbp: Decimal
+    tolerance_shortfall_gbp: Decimal
+    balancing_neutrality_gbp: Decimal
+
+
+class Invoiced(NamedTuple):
+    """Credit to billing: a User's balancing charges for a month are on standing invoices up to this position."""
+
+    month: str
+    user: str
+    position: int
+
+
+class BilledDay(NamedTuple):
+    """Billing to credit: what a balancing bill has taken of a User's charges for a Day."""
+
+    user: str
+    bill_id: str
+    gas_day: date
+    amount_gbp: Decimal

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from linepack_contracts.instructions import CapacityTransferConfirmed
 from linepack_contracts.market import HoldingRegistered
 from linepack_domain.calendar import days, first_of, last_of, month_of
-from linepack_domain.entitlement import firm_holding
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_machine.handlers import on
@@ -75,7 +74,7 @@ def firm_kwh(ctx: Context, day: date, asep: str, user: str) -> int:
     """B2.5.12, B2.7.12: monthly capacity, plus daily capacity allocated, less surrendered, plus net transfers."""
     monthly_kwh = monthly(ctx, month_of(day), asep, user).firm_kwh
     daily_kwh = daily(ctx, day, asep, user).firm_kwh
-    return firm_holding(monthly_kwh, daily_kwh, transferred_kwh(ctx, day, asep, user))
+    return max(0, monthly_kwh + daily_kwh + transferred_kwh(ctx, day, asep, user))
 
 
 def surrenderable_kwh(ctx: Context, month: str, asep: str, user: str) -> int:

@@ -7,8 +7,9 @@ from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
-from linepack_contracts.base import Step
+from linepack_contracts.base import Result, Step
 from linepack_contracts.instructions import AboutTransfer, CallingOff
+from linepack_contracts.interconnection import AboutIpTransfer
 from linepack_contracts.notices import TransferUpdated
 from linepack_domain.basis import CONFIDENTIALITY, Rejected, own, public, step
 from linepack_machine.context import Context
@@ -18,9 +19,14 @@ from linepack_market.last_words import CORRECTIONS
 from linepack_market.registry import active_user
 from linepack_market.windows import by
 
+AnyTransfer = AboutTransfer | AboutIpTransfer
+
 
 class Transfer(NamedTuple):
-    """`place` is an ASEP, or a direction of tolerance. Only tolerance can be `elected`."""
+    """`place` is an ASEP, a direction of tolerance, or a point, in whose unit the quantity then is.
+
+    Only tolerance can be `elected`.
+    """
 
     transferor: str
     transfer_id: str
@@ -49,7 +55,20 @@ TRANSFERS = Table(
 AWAITED = Table("awaited_transfers", Awaited, scope=("gas_day",), key=("transferor", "transfer_id"))
 
 
-def unknown_transfer(message: AboutTransfer | CallingOff, paragraph: str, what: str) -> Rejected:
+def require_length(ctx: Context, message: AnyTransfer, paragraph: str) -> None:
+    """Assumed: capacity is transferred for at most a year at a time."""
+    length = (message.last_day - message.first_day).days + 1
+    if length > (most := ctx.parameters.capacity_transfer_days):
+        text = "It is for {days} Days, and the most is {most}."
+        raise Rejected("bad_dates", paragraph, text, own(days=length), public(most=most))
+
+
+def for_each_party(ctx: Context, transfer: Transfer) -> list[tuple[str, str, str]]:
+    """The subjects under which a transfer is shown."""
+    return [(transfer.transferor, transfer.transfer_id, party) for party in (transfer.transferor, transfer.transferee)]
+
+
+def unknown_transfer(message: AnyTransfer | CallingOff, paragraph: str, what: str) -> Rejected:
     text = "{transferor} has no " + what + " {transfer_id}."
     return Rejected(
         "unknown_transfer", paragraph, text, own(transferor=message.transferor, transfer_id=message.transfer_id)
@@ -80,7 +99,7 @@ def showing_own_fault(require_own_part: Callable[[], object]) -> Iterator[None]:
 
 
 @replaceable
-def require_room_to_wait(ctx: Context, message: AboutTransfer) -> None:
+def require_room_to_wait(ctx: Context, message: AnyTransfer) -> None:
     """Assumed: only so many notices can wait for one transferee, so that a rival cannot bury it in them."""
     unconfirmed = ctx.rows(TRANSFERS, message.transferor).unordered(message.transferee, False, False)
     limit = ctx.parameters.waiting_transfer_limit
@@ -93,19 +112,26 @@ def require_room_to_wait(ctx: Context, message: AboutTransfer) -> None:
 
 @dataclass(frozen=True)
 class Transfers:
-    """`place` is the messages' name for a transfer's place. An `assumption` is cited instead of each paragraph."""
+    """`place` and `quantity` are the messages' names for those. An `assumption` is cited instead of each paragraph."""
 
     place: str
     assumption: str | None = None
+    quantity: str = "quantity_kwh"
 
     def _cite(self, paragraph: str) -> str:
         return self.assumption or paragraph
 
-    def _details(self, message: AboutTransfer) -> dict[str, Any]:
-        shared = {name: getattr(message, name) for name in ("transferee", "quantity_kwh", "first_day", "last_day")}
-        return shared | {"place": getattr(message, self.place)}
+    def _details(self, message: AnyTransfer) -> dict[str, Any]:
+        """What a confirmation must repeat."""
+        names = ("transferee", self.quantity, "first_day", "last_day", self.place)
+        return {name: getattr(message, name) for name in names}
 
-    def _require_sound_notice(self, ctx: Context, message: AboutTransfer, closes: datetime) -> None:
+    def fields_of(self, transfer: Transfer) -> dict[str, Any]:
+        """A row's columns, by the messages' names."""
+        renamed = {"place": self.place, "quantity_kwh": self.quantity}
+        return {renamed.get(name, name): value for name, value in transfer._asdict().items()}
+
+    def _require_sound_notice(self, ctx: Context, message: AnyTransfer, closes: datetime) -> None:
         """E10.1.1, E10.1.3, E10.2.1, E10.2.3: to another User, for consecutive Days, and in time."""
         transferor = active_user(ctx, message.transferor).user
         if message.transferee == transferor:
@@ -119,20 +145,21 @@ class Transfers:
             text = "The last Day, {last_day}, is before the first, {first_day}."
             figures = own(first_day=message.first_day, last_day=message.last_day)
             raise Rejected("bad_dates", self._cite("E10.1.3"), text, figures)
-        if not message.quantity_kwh:
+        if not getattr(message, self.quantity):
             text = "A transfer of {quantity_kwh} transfers nothing."
             raise Rejected("below_minimum", self._cite("E10.1.1"), text, own(quantity_kwh=0))
         by(ctx, closes, self._cite("E10.2.3"), "This notice was in time")
         require_room_to_wait(ctx, message)
 
-    def notify(self, ctx: Context, message: AboutTransfer, closes: datetime, confirm_by: datetime) -> Step:
+    def notify(self, ctx: Context, message: AnyTransfer, closes: datetime, confirm_by: datetime) -> Step:
         """E10.2.1, E10.2.2: the notice waits for the transferee to confirm it."""
         require_sound = partial(self._require_sound_notice, ctx, message, closes)
         with showing_own_fault(require_sound):
             active_user(ctx, message.transferor)
             active_user(ctx, message.transferee)
         require_sound()
-        transfer = Transfer(message.transferor, message.transfer_id, confirm_by=confirm_by, **self._details(message))
+        terms = (getattr(message, self.place), getattr(message, self.quantity), message.first_day, message.last_day)
+        transfer = Transfer(message.transferor, message.transfer_id, message.transferee, *terms, confirm_by)
         ctx.put(TRANSFERS, transfer)
         text = "It takes effect if {transferee} confirms it by {confirm_by}."
         cited = step(self._cite("E10.2.2"), text, own(transferee=transfer.transferee, confirm_by=confirm_by))
@@ -148,33 +175,33 @@ class Transfers:
             raise Rejected("unknown_transfer", CORRECTIONS, "{transfer_id} has been called off.", named)
         by(ctx, transfer.confirm_by, paragraph, "This transfer could be confirmed")
 
-    def _confirmable(self, ctx: Context, message: AboutTransfer) -> Transfer:
+    def _confirmable(self, ctx: Context, message: AnyTransfer) -> Transfer:
         """E10.2.2, E10.2.4: a transfer is confirmed once, in time and with the same details."""
         paragraph = self._cite("E10.2.2")
         transfer = ctx.rows(TRANSFERS, message.transferor).get(message.transfer_id)
         if transfer is None:
             raise unknown_transfer(message, paragraph, "notified transfer")
         self._require_waiting(ctx, transfer)
-        if differing := [name for name, value in self._details(message).items() if value != getattr(transfer, name)]:
-            fields = [self.place if name == "place" else name for name in differing]
+        notified = self.fields_of(transfer)
+        if fields := [name for name, value in self._details(message).items() if value != notified[name]]:
             raise Rejected("details_differ", paragraph, "These differ from the notice: {fields}.", own(fields=fields))
         return transfer
 
-    def _require_sound_confirmation(self, ctx: Context, message: AboutTransfer) -> None:
+    def _require_sound_confirmation(self, ctx: Context, message: AnyTransfer) -> None:
         active_user(ctx, message.transferee)
         transfer = ctx.rows(TRANSFERS, message.transferor).get(message.transfer_id)
         if transfer is None or transfer.transferee != message.transferee:
             raise not_notified()
         self._confirmable(ctx, message)
 
-    def confirm(self, ctx: Context, message: AboutTransfer, what: str) -> Step:
+    def confirm(self, ctx: Context, message: AnyTransfer, what: str) -> Step:
         """E10.2.5: once it is confirmed, the transfer is effective."""
         with showing_own_fault(partial(self._require_sound_confirmation, ctx, message)):
             active_user(ctx, message.transferor)
             active_user(ctx, message.transferee)
             transfer = self._confirmable(ctx, message)
         ctx.put(TRANSFERS, transfer._replace(confirmed=True))
-        text = "{quantity_kwh} of " + what + " passes to {transferee} from {first_day} to {last_day}."
+        text = what + " passes to {transferee} from {first_day} to {last_day}."
         cited = step(self._cite("E10.2.5"), text, own(**self._details(message)))
         self.tell(ctx, transfer, "confirmed", cited)
         return cited
@@ -204,8 +231,16 @@ class Transfers:
                 cited = step(self._cite("E10.2.2"), "It was not confirmed in time, so it has no effect.", own())
                 self.tell(ctx, transfer, "expired", cited)
 
+    def as_shown(self, transfer: Transfer, party: str) -> dict[str, Any]:
+        """The fields of a `TransferNow`."""
+        stage = "cancelled" if transfer.cancelled else "confirmed" if transfer.confirmed else "notified"
+        return self.fields_of(transfer) | {"user": party, "stage": stage}
+
     def tell(self, ctx: Context, transfer: Transfer, stage: str, cited: Step) -> None:
-        announce(ctx, transfer, self.place, stage, cited)
+        announce(ctx, self, transfer, stage, cited)
+
+    def notice(self, ctx: Context, **fields: Any) -> Result:
+        return TransferUpdated(**fields)
 
 
 @replaceable
@@ -215,12 +250,12 @@ def kind_in_id(ctx: Context, place_field: str, stage: str) -> str:
 
 
 @replaceable
-def announce(ctx: Context, transfer: Transfer, place_field: str, stage: str, cited: Step) -> None:
+def announce(ctx: Context, kind: Transfers, transfer: Transfer, stage: str, cited: Step) -> None:
     """Tells both parties of a step, and watches a notice until it is confirmed."""
-    fields = transfer._asdict() | {place_field: transfer.place}
+    fields = kind.fields_of(transfer)
     if stage == "notified":
         ctx.put(AWAITED, Awaited(ctx.calendar.day_of(transfer.confirm_by), transfer.transferor, transfer.transfer_id))
     else:
         del fields["confirm_by"]
     for user in (transfer.transferor, transfer.transferee):
-        ctx.emit(TransferUpdated(user=user, stage=stage, basis=[cited], **fields), kind_in_id(ctx, place_field, stage))
+        ctx.emit(kind.notice(ctx, user=user, stage=stage, basis=[cited], **fields), kind_in_id(ctx, kind.place, stage))

@@ -32,13 +32,9 @@ def answer_records(service: str, position: int, answer: PeerAnswer) -> list[Reco
         for body in _bodies(rows[start : start + ROWS_PER_RECORD])
     ]
     bodies.append((REJECTED if answer.rejected else CLOSED, b"[]"))
+    topic, key = (layout.REPORTS, service) if answer.is_report else (layout.answers(service).topic, None)
     return [
-        Record(
-            layout.answers(service).topic,
-            None,
-            body,
-            (("position", b"%d" % position), ("number", b"%d" % number), ("part", part)),
-        )
+        Record(topic, key, body, (("position", b"%d" % position), ("number", b"%d" % number), ("part", part)))
         for number, (part, body) in enumerate(bodies)
     ]
 

@@ -181,6 +181,10 @@ class PostgresStorage:
     async def rows(self, table: Table[Row], scope: Key = ()) -> list[Row]:
         return as_rows(table, await self._fetch(select_scope(table), *scope))
 
+    async def scopes(self, table: Table[Any]) -> list[Key]:
+        query = f"SELECT DISTINCT {', '.join(['true', *map(quoted, table.scope)])} FROM {quoted(table.name)}"
+        return [tuple(row)[1:] for row in await self._fetch(query)]
+
     async def find(self, table: Table[Row], column: str, values: list[Any]) -> list[Row]:
         return as_rows(table, await self._fetch(_select(table, f"{quoted(column)} = ANY ($1)"), values))
 

@@ -65,7 +65,7 @@ class _Topic(NamedTuple):
 
 def topic_names(settings: Settings, awaited: Iterable[str]) -> list[str]:
     """A market's topics, without its prefix. `awaited` are the services that others wait for."""
-    private = [layout.JOURNAL, layout.FAILURES, layout.REVOCATIONS]
+    private = [layout.JOURNAL, layout.FAILURES, layout.STATE, layout.REPORTS, layout.REVOCATIONS]
     private += [layout.answers(service).topic for service in awaited]
     return [*topics.INBOUND, *topics.OUTBOUND, *private, *([layout.REPLAY] if settings.replay else [])]
 

@@ -1,83 +1,60 @@
-"""A User's credit: its latest assessment, its security, and the cash calls that it has yet to pay."""
+"""Where each User's credit stands: its account, its latest assessment, and the cash calls that it has yet to pay."""
 
-import json
-from datetime import date, datetime
 from decimal import Decimal
 
 from pydantic import BaseModel
 
+from linepack_contracts.states import CreditAccount, UnpaidCall
 from linepack_domain.money import NO_GBP
-from linepack_views.projections import NOT_REJECTED
+from linepack_views.states import held
 from linepack_views.views import Result, Views
 
-_ASSESSED = """ "user" = $1 AND type = 'credit.assessed' ORDER BY month DESC, gas_day DESC, sequence DESC LIMIT 1"""
-_SECURITY = f"""
-    SELECT data FROM entries e WHERE "user" = $1 AND type = 'security.lodged' AND {NOT_REJECTED}
-    ORDER BY position DESC LIMIT 1"""
-_CALLS_AND_PAYMENTS = f"""
-    SELECT type, id, data, position FROM results WHERE "user" = $1 AND type = 'cash_call.issued'
-    UNION ALL SELECT type, id, data, position FROM entries e
-    WHERE "user" = $1 AND type IN ('payment.received', 'payment.reversed', 'cash_call.withdrawn') AND {NOT_REJECTED}
-    ORDER BY position"""
+_ASSESSED = """id = ANY (ARRAY(SELECT (SELECT id FROM results WHERE "user" = name AND type = 'credit.assessed'
+    ORDER BY month DESC, gas_day DESC, sequence DESC LIMIT 1) FROM unnest($1::text[]) name))"""
+_ISSUED = """type = 'cash_call.issued' AND "user" = ANY ($1) AND gas_day = ANY ($2)"""
 
 
-class CashCall(BaseModel):
-    """`gas_day` is the Day of issue, and `result_id` the result that explains it."""
+class CashCall(UnpaidCall):
+    """`amount_gbp` is what was called for, and `result_id` the result that explains it."""
 
-    number: int
-    gas_day: date
     amount_gbp: Decimal
-    unpaid_gbp: Decimal
-    due: datetime
     result_id: str
 
 
-class _Account:
-    """Follows payments as the credit service does, as no result says that a call has been paid."""
+class Standing(BaseModel):
+    """`assessment` is the latest. `cash_calls` has the oldest first, which is the order in which payments meet them."""
 
-    def __init__(self) -> None:
-        self.calls: list[CashCall] = []
-        # Each part of a payment, with the call that it met, if any.
-        self._parts: list[tuple[CashCall | None, Decimal]] = []
+    user: str
+    secured_limit_gbp: Decimal = NO_GBP
+    cash_held_gbp: Decimal = NO_GBP
+    assessment: Result | None = None
+    cash_calls: list[CashCall] = []
 
-    def pay(self, amount_gbp: Decimal) -> None:
-        for call in self.calls:
-            if part_gbp := min(amount_gbp, call.unpaid_gbp):
-                call.unpaid_gbp -= part_gbp
-                amount_gbp -= part_gbp
-                self._parts.append((call, part_gbp))
-        self._parts.append((None, amount_gbp))
+    def assessed(self, name: str) -> Decimal:
+        return Decimal(self.assessment.data[f"{name}_gbp"]) if self.assessment else NO_GBP
 
-    def reverse(self, amount_gbp: Decimal) -> None:
-        while amount_gbp and self._parts:
-            call, part_gbp = self._parts.pop()
-            undone_gbp = min(amount_gbp, part_gbp)
-            amount_gbp -= undone_gbp
-            if undone_gbp < part_gbp:
-                self._parts.append((call, part_gbp - undone_gbp))
-            if call:
-                call.unpaid_gbp += undone_gbp
+    @property
+    def headroom_gbp(self) -> Decimal:
+        """At the latest assessment. It is negative for a User that was over its limit."""
+        return self.assessed("cash_call_limit") - self.assessed("indebtedness")
 
 
-async def unpaid_calls(views: Views, user: str) -> list[CashCall]:
-    """The oldest first, which is the order in which payments meet them."""
-    account = _Account()
-    for kind, result_id, text, _ in await views.pool.fetch(_CALLS_AND_PAYMENTS, user):
-        data = json.loads(text)
-        amount_gbp = Decimal(data.get("amount_gbp", 0))
-        if kind == "cash_call.issued":
-            account.calls.append(CashCall(**data, unpaid_gbp=amount_gbp, result_id=result_id))
-        elif kind == "cash_call.withdrawn":
-            account.calls.clear()
-        elif "invoice_id" not in data and amount_gbp > 0:
-            (account.pay if kind == "payment.received" else account.reverse)(amount_gbp)
-    return [call for call in account.calls if call.unpaid_gbp]
+async def standings(views: Views, users: list[str]) -> list[Standing]:
+    found = {user: Standing(user=user) for user in users}
+    only = users[0] if len(users) == 1 else None
+    accounts = [one for one in await held(views, CreditAccount, only) if one.user in found]
+    unpaid = {(account.user, call.number): call for account in accounts for call in account.cash_calls}
+    for account in accounts:
+        found[account.user] = Standing(**vars(account) | {"cash_calls": []})
+    for result in await views.select(_ASSESSED, users):
+        found[result.data["user"]].assessment = result
+    called = [user for user, _ in unpaid], [call.gas_day for call in unpaid.values()]
+    for result in await views.select(f"{_ISSUED} ORDER BY sequence", *called) if unpaid else ():
+        if call := unpaid.get((result.data["user"], result.data["number"])):
+            issued = CashCall(**vars(call), amount_gbp=result.data["amount_gbp"], result_id=result.id)
+            found[result.data["user"]].cash_calls.append(issued)
+    return list(found.values())
 
 
-async def latest_assessment(views: Views, user: str) -> Result | None:
-    return next(iter(await views.select(_ASSESSED, user)), None)
-
-
-async def secured_limit(views: Views, user: str) -> Decimal:
-    lodged = await views.pool.fetchval(_SECURITY, user)
-    return Decimal(json.loads(lodged)["secured_limit_gbp"]) if lodged else NO_GBP
+async def standing(views: Views, user: str) -> Standing:
+    return (await standings(views, [user]))[0]

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from fractions import Fraction
 from itertools import groupby
 from typing import Literal
 
@@ -12,19 +11,17 @@ from pydantic import BaseModel
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, IP_PRODUCTS
 from linepack_contracts.interconnection_results import IpAuctionPublished, IpRoundClosed, IpRoundOpened, PlainDecimal
 from linepack_domain.auction_calendar import auction_calendar
-from linepack_domain.money import rounded
+from linepack_domain.money import in_one_currency
 from linepack_views.ip_calendar import next_round
 from linepack_views.market_state import Terms
 from linepack_views.projections import IP_ENDINGS
 from linepack_views.views import NotFound, Page, Result, Views
 
-PRICE_PLACES = 8
-
 # An auction is under way if nothing has ended it. Its state needs only the latest result of each type.
 _UNDER_WAY = f"""id = ANY (ARRAY(
     SELECT DISTINCT ON (auction, type) id FROM (
         SELECT *, max(sequence) FILTER (WHERE type IN {IP_ENDINGS}) OVER (PARTITION BY auction) ended
-        FROM ip_auction_events WHERE {{}}) e
+        FROM ip_auction_events WHERE first_day >= $1) e
     WHERE sequence > coalesce(ended, '') ORDER BY auction, type, sequence DESC)) ORDER BY sequence"""
 # All the results of the auction that has this one: those between two ends of auctions with its name.
 _SAME_AUCTION = f"""id = ANY (ARRAY(
@@ -93,14 +90,6 @@ class IpAuctionHistory(BaseModel):
     ending: Result | None
 
 
-def _expected_starting_price(published: IpAuctionPublished) -> Decimal:
-    """EID B2.3.2: both reserve prices in the auction's currency, each converted first."""
-    rate = Fraction(published.gbp_per_eur or 1)
-    sides = [(published.nts_reserve_price, "GBP"), (published.adjacent_reserve_price, published.adjacent_currency)]
-    prices = (Fraction(price or 0) / (rate if currency == "GBP" else 1) for price, currency in sides)
-    return sum((rounded(price, PRICE_PLACES) for price in prices), Decimal(0))
-
-
 def _standing(results: Sequence[Result]) -> IpAuction | None:
     """From one auction's results, in order. It takes no account of the time. None if its first is not stored yet."""
     latest = {result.type: result for result in results}
@@ -111,7 +100,9 @@ def _standing(results: Sequence[Result]) -> IpAuction | None:
         fields["state"] = "between_rounds" if closed and closed.data["round"] >= opened.round else "open"
     elif result := latest.get(IpAuctionPublished.type):
         published = IpAuctionPublished.model_validate(result.data)
-        fields = vars(published) | {"starting_price": _expected_starting_price(published), "state": "published"}
+        adjacent = published.adjacent_reserve_price or Decimal(0), published.adjacent_currency
+        price = in_one_currency([(published.nts_reserve_price, "GBP"), adjacent], published.gbp_per_eur)
+        fields = vars(published) | {"starting_price": price, "state": "published"}
         fields |= {"round": 0, "premium": 0, "closes": None}
     else:
         return None
@@ -142,14 +133,8 @@ def _name(result: Result) -> tuple[int, str, str, str]:
 async def auctions_under_way(views: Views, terms: Terms) -> list[IpAuction]:
     """Those that are open or published: the shortest product first, and then by period, point and bundling."""
     today = auction_calendar(terms.parameters).day_of(terms.now)
-    results = sorted(await views.select(_UNDER_WAY.format("first_day >= $1"), today), key=_name)
+    results = sorted(await views.select(_UNDER_WAY, today), key=_name)
     return [auction for _, its in groupby(results, _name) if (auction := _as_of(terms, list(its)))]
-
-
-async def auction_named(views: Views, key: str, terms: Terms | None = None) -> IpAuction | None:
-    """The auction under way with an `ip_auction_key`. With no `terms`, its times are as its last notice left them."""
-    results = await views.select(_UNDER_WAY.format("auction = $1"), key)
-    return _as_of(terms, results) if terms else _standing(results)
 
 
 async def auction_history(views: Views, terms: Terms, result_id: str) -> IpAuctionHistory:

@@ -5,10 +5,11 @@ from datetime import datetime
 from pydantic import BaseModel
 
 from linepack_contracts.interconnection import WITHIN_DAY
+from linepack_contracts.states import IpPoint, LiveIpBid, LiveIpDemand, LiveIpPlan
 from linepack_views.ip_auctions import IpAuction, IpAuctionHistory, auction_history, auctions_under_way
-from linepack_views.ip_book import IpBook, LiveIpBid, LiveIpDemand, LiveIpPlan, ip_book_of_period
+from linepack_views.ip_book import IpBook, ip_book
 from linepack_views.ip_calendar import IpWindow, windows_to_come
-from linepack_views.ip_points import IpPoint, ip_points
+from linepack_views.ip_points import ip_points
 from linepack_views.market_state import Terms
 from linepack_views.views import PAGE_SIZE, Page, Views
 
@@ -47,14 +48,14 @@ async def overview(views: Views, terms: Terms) -> IpOverview:
     return IpOverview(now=terms.now, points=points, under_way=await auctions_under_way(views, terms), to_come=to_come)
 
 
-async def _live_in(views: Views, terms: Terms, auction: IpAuction, user: str | None) -> IpBook:
+async def _live_in(views: Views, auction: IpAuction, user: str | None) -> IpBook:
     """One User's bids, demand and plan in an auction that is under way, or with no `user` everyone's."""
 
     def is_in_it(live: LiveIpBid | LiveIpDemand | LiveIpPlan) -> bool:
         product = WITHIN_DAY if isinstance(live, LiveIpBid) and live.carried else live.product
         return (product, live.bundled_with) == (auction.product, auction.bundled_with)
 
-    book = await ip_book_of_period(views, terms, auction.point, auction.first_day, user)
+    book = await ip_book(views, user, auction.point, auction.first_day)
     return IpBook(
         bids=[one for one in book.bids if is_in_it(one)],
         demands=[one for one in book.demands if is_in_it(one)],
@@ -73,7 +74,7 @@ async def auction_page(views: Views, terms: Terms, result_id: str, user: str | N
         ending = history.ending
         found = await views.select(_OUTCOMES, ending.month, ending.entry, *name, user, (page - 1) * PAGE_SIZE)
     else:
-        live = await _live_in(views, terms, auction, user)
+        live = await _live_in(views, auction, user)
     outcomes = Page(items=found[:PAGE_SIZE], page=page, more=len(found) > PAGE_SIZE)
     closed = await views.select("id = ANY ($1)", [one.result_id for one in history.rounds])
     figures = [(one.data["round"], step["figures"]) for one in closed for step in one.data["basis"]]

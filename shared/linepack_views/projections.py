@@ -1,10 +1,10 @@
 """The tables that pages read. Each is a projection: typed rows made from single journal entries or results.
 
-Rows are only ever added, so events can be stored in any order and more than once. To add a projection, declare it here,
-list it in `PROJECTIONS`, and create its table in a migration. It is then filled from the start of the topics.
+Rows are only ever added, or for `State` replaced by later ones, so events can be stored in any order and more than
+once. To add a projection, declare it here, list it in `PROJECTIONS`, and create its table in a migration. It is then
+filled from the start of the topics.
 """
 
-from collections import Counter
 from collections.abc import Collection
 from datetime import date, datetime
 from decimal import Decimal
@@ -12,8 +12,7 @@ from typing import Any, ClassVar, Self
 
 from msgspec import Struct, convert
 
-from linepack_contracts import topics
-from linepack_contracts.catalogue import INBOUND
+from linepack_contracts.catalogue import INBOUND, SENDER_FIELDS
 from linepack_contracts.interconnection import CLOCK_PRODUCTS
 from linepack_contracts.results import ChargeRaised
 from linepack_domain.narration import day_of
@@ -26,10 +25,9 @@ EVERY_ENTRY = "every entry"
 EVERY_RESULT = "every result"
 ANSWERS = ("instruction.accepted", "instruction.applied", "instruction.rejected")
 IP_ENDINGS = ("ip_auction.closed", "ip_auction.discontinued")
-# SQL conditions on a row `e` that has a journal position. Edition 1 answers the transporter only to reject a message.
+# SQL conditions on a row `e` that has a journal position. The market's own entries are answered only if rejected.
 _VERDICT = "(SELECT verdict FROM answers WHERE position = e.position)"
 ACCEPTED = f"{_VERDICT} = 'accepted'"
-APPLIED = f"{_VERDICT} = 'applied'"
 NOT_REJECTED = f"{_VERDICT} IS DISTINCT FROM 'rejected'"
 
 
@@ -89,9 +87,7 @@ class Entry(Projection):
 
     @classmethod
     def rows(cls, event: Fields) -> list[Self]:
-        model = INBOUND.get(event["type"])
-        from_user = model and (model.topic in topics.INSTRUCTIONS or model.type == "nomination.submitted")
-        sender = event[getattr(model, "sender", "user")] if from_user else None
+        sender = event.get(SENDER_FIELDS.get(event["type"], ""))
         key = identity(event["type"], event["source"], event["id"])
         return [cls.row(event, identity=key, user=event.get("user") or event.get("transferor"), sender=sender)]
 
@@ -141,7 +137,7 @@ class ActiveMonth(Projection):
 
 
 class Verdict(Projection):
-    """The verdict on the entry at `position`. `confirm_by` is the deadline that a notice of a transfer was given."""
+    """The verdict on the entry at `position`."""
 
     table = "answers"
     types = ANSWERS
@@ -149,13 +145,11 @@ class Verdict(Projection):
     position: int
     id: str
     verdict: str
-    confirm_by: datetime | None
     user: str | None = None
 
     @classmethod
     def rows(cls, event: Fields) -> list[Self]:
-        deadline = event["basis"][0]["figures"].get("confirm_by") if "transfer_id" in event else None
-        return [cls.row(event, verdict=event["type"].removeprefix("instruction."), confirm_by=deadline)]
+        return [cls.row(event, verdict=event["type"].removeprefix("instruction."))]
 
 
 class BidEvent(Projection):
@@ -219,70 +213,6 @@ class MonthlyHolding(Projection):
     quantity_kwh: int
 
 
-class Constraint(Projection):
-    """A User's quantity in a declaration of a constraint, accepted or not."""
-
-    table = "constraints"
-    types = ("constraint.declared",)
-
-    gas_day: date
-    user: str
-    asep: str
-    position: int
-    quantity_kwh: int
-
-    @classmethod
-    def rows(cls, event: Fields) -> list[Self]:
-        quantities = Counter[str]()
-        for line in event["users"]:
-            quantities[line["user"]] += line["quantity_kwh"]
-        return [cls.row(event, user=user, quantity_kwh=kwh) for user, kwh in quantities.items()]
-
-
-class TransferMessage(Projection):
-    """A notice, confirmation or election, accepted or not, once for each `party`. Capacity has an `asep`."""
-
-    table = "transfer_messages"
-    types = (
-        *("transfer.notified", "transfer.confirmed", "transfer.elected"),
-        *("capacity_transfer.notified", "capacity_transfer.confirmed"),
-    )
-
-    party: str
-    position: int
-    step: str
-    transferor: str
-    transferee: str
-    transfer_id: str
-    quantity_kwh: int
-    first_day: date
-    last_day: date
-    asep: str | None = None
-    direction: str | None = None
-
-    @classmethod
-    def rows(cls, event: Fields) -> list[Self]:
-        step = event["type"].rpartition(".")[2]
-        return [cls.row(event, party=event[party], step=step) for party in ("transferor", "transferee")]
-
-
-class EndedNotice(Projection):
-    """A party was told that a transfer will never be confirmed."""
-
-    table = "ended_notices"
-    types = ("transfer.updated",)
-
-    user: str
-    transferor: str
-    transfer_id: str
-    of_capacity: bool
-
-    @classmethod
-    def rows(cls, event: Fields) -> list[Self]:
-        has_ended = event["stage"] in ("cancelled", "expired")
-        return [cls.row(event, of_capacity=event.get("asep") is not None)] if has_ended else []
-
-
 def ip_auction_key(point: str, product: str, first_day: date | str, bundled_with: str | None) -> str:
     """An auction's name. Auctions that are held one after another can have the same."""
     return fingerprint("auction", point, product, str(first_day), bundled_with or "")
@@ -317,44 +247,27 @@ class IpAuctionEvent(Projection):
         return [cls.row(event, auction=_ip_auction_of(event), is_eventful=is_eventful)]
 
 
-class IpBidEvent(Projection):
-    """A User's message that was accepted at an interconnection point, by its own `type`, or a result of one.
+class State(Projection):
+    """The latest that a service has said of one subject. It has no `data` if that is no longer held.
 
-    The `subject` is a bid, an offer, or else the clock auction that a demand or plan is for.
+    `open_until` is the last time at which a transfer can be confirmed or elected.
     """
 
-    table = "ip_bid_events"
-    types = (
-        *("instruction.accepted", "ip_bid.allocated", "ip_bid.carried", "ip_bid.unsuccessful"),
-        *("ip_surrender.accepted", "ip_surrender.lapsed"),
-    )
+    table = "states"
+    types = ()
+    on_conflict = """(kind, subject) DO UPDATE SET (position, data, "user", place, first_day, last_day, open_until)
+        = (excluded.position, excluded.data, excluded."user", excluded.place, excluded.first_day, excluded.last_day,
+        excluded.open_until) WHERE states.position <= excluded.position"""
 
-    id: str
-    user: str
+    kind: str
     subject: str
     position: int
-    type: str
-    point: str
-    product: str | None = None
+    data: str | None = None
+    user: str | None = None
+    place: str | None = None
     first_day: date | None = None
     last_day: date | None = None
-    bundled_with: str = ""
-    quantity: int | None = None
-
-    @classmethod
-    def rows(cls, event: Fields) -> list[Self]:
-        if "point" not in event:
-            return []
-        if "offer_id" in event:
-            subject = fingerprint("offer", event["point"], event["offer_id"])
-        elif "bid_id" in event:
-            subject = fingerprint("bid", event["point"], event["first_day"], event["bid_id"])
-        else:
-            subject = _ip_auction_of(event)
-        return [cls.row(event, subject=subject, type=event.get("instruction", event["type"]))]
+    open_until: datetime | None = None
 
 
-PROJECTIONS = (
-    *(Entry, StoredResult, ActiveMonth, Verdict, BidEvent, Run, MonthlyHolding, Constraint, TransferMessage),
-    *(EndedNotice, IpAuctionEvent, IpBidEvent),
-)
+PROJECTIONS = (Entry, StoredResult, ActiveMonth, Verdict, BidEvent, Run, MonthlyHolding, IpAuctionEvent)

@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-from linepack_contracts.topics import REFUSED, RESULTS
+from linepack_contracts.topics import ANSWERS, REFUSED, RESULTS
 from linepack_machine.failures import Unavailable
 from linepack_runtime.kafka import KafkaLog
-from linepack_runtime.layout import JOURNAL
+from linepack_runtime.layout import JOURNAL, STATE, STATE_PARTITION
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.ports import Cursor, Incoming, Lost, Partition
 from linepack_runtime.postgres import CALL_SECONDS, LEASE_CALL_SECONDS, MIGRATION_SECONDS
@@ -21,12 +21,15 @@ from linepack_runtime.tasks import deadline, race
 from linepack_runtime.topics import prepare_topics
 from linepack_views.store import WENT_BACK, Move, Store
 
-TOPICS = (JOURNAL, *RESULTS, REFUSED)
+TOPICS = (JOURNAL, STATE, *RESULTS, REFUSED)
 WATCH_SECONDS = 2.0
 # Storing is done on the event loop, so a batch is small enough for pages to be served between batches.
 BATCH_RECORDS = 1000
 # An entry's answer soon follows it, and one commit can then store both.
 HOLD_ENTRIES_SECONDS = 0.05
+STATE_SECONDS = 0.002
+# The book follows from the answers themselves, so these need not wait for any state.
+_OF_A_BID = b'"instruction":"bid.'
 
 # Some records of one partition, and the cursor after them.
 Batch = tuple[list[Incoming], Cursor]
@@ -63,6 +66,7 @@ class Projector:
     as_of: datetime | None = None
     read_up_to: dict[str, datetime] = field(default_factory=dict)
     _goals: dict[str, Goal] = field(default_factory=dict)
+    _states_reached: int = 0
     _cursors: dict[Partition, Cursor] = field(default_factory=dict)
     _readers: dict[Partition, Reader] = field(default_factory=dict)
 
@@ -77,7 +81,8 @@ class Projector:
         taken: asyncio.Queue[Batch] = asyncio.Queue(maxsize=2)
         try:
             self._readers = {partition: await self._open(log, partition) for partition in partitions}
-            reading = [self._read(reader, taken) for reader in self._readers.values()]
+            self._states_reached = self._readers[STATE_PARTITION].reached
+            reading = [self._read(log, reader, taken) for reader in self._readers.values()]
             await race(*reading, self._store(taken), self._watch(log))
         except Lost as error:
             raise Unavailable(str(error)) from None  # the next session finds it again, and reads from the start
@@ -101,10 +106,20 @@ class Projector:
         self._cursors[partition] = reader.cursor
         return reader
 
-    async def _read(self, reader: Reader, taken: asyncio.Queue[Batch]) -> None:
+    async def _read(self, log: KafkaLog, reader: Reader, taken: asyncio.Queue[Batch]) -> None:
         while True:
             if records := await reader.take(BATCH_RECORDS):
+                if reader.cursor.topic == ANSWERS and not all(_OF_A_BID in (one.value or b"") for one in records):
+                    await self._await_states(log)
                 await taken.put((records, reader.cursor))
+            if reader.cursor.topic == STATE:
+                self._states_reached = reader.reached
+
+    async def _await_states(self, log: KafkaLog) -> None:
+        """An answer is stored after the state that was published before it, so that its sender finds its effect."""
+        end = await log.end(STATE_PARTITION)
+        while self._states_reached < end:
+            await asyncio.sleep(STATE_SECONDS)
 
     async def _store(self, taken: asyncio.Queue[Batch]) -> None:
         while True:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache, lru_cache
-from itertools import count
+from itertools import chain, count
 from types import UnionType
 from typing import Any, NamedTuple
 
@@ -16,11 +16,11 @@ from linepack_domain.calendar import first_of, last_of
 from linepack_machine.failures import Unavailable
 from linepack_machine.records import SOURCE_PREFIX, position_in
 from linepack_runtime import journal
-from linepack_runtime.layout import JOURNAL
+from linepack_runtime.layout import JOURNAL, STATE
 from linepack_runtime.ports import Cursor, Partition
 from linepack_runtime.postgres import SQL_TYPES
 from linepack_runtime.schema import migrations, quoted
-from linepack_views.projections import EVERY_ENTRY, EVERY_RESULT, PROJECTIONS, Projection
+from linepack_views.projections import EVERY_ENTRY, EVERY_RESULT, PROJECTIONS, Projection, State
 
 # Schemas record these under the console's name, as its first release did.
 MIGRATIONS = {name.replace("_views/", "_console/"): sql for name, sql in migrations("linepack_views").items()}
@@ -87,14 +87,25 @@ def project(projections: Projections, event: Event, position: int | None = None)
         "sequence": sequence or event["time"],  # a dead letter has no place in the journal, so its time orders it
         "cause": event.get("causationid", ""),
         "data": msgspec.json.encode(data).decode(),
-        "place": data.get("point") or data.get("asep") or data.get("direction"),
         "reference": data.get("bid_id") or data.get("offer_id") or data.get("reference") or data.get("transfer_id"),
+        **_place_and_days(data),
     }
-    if "month" in data:
-        known |= {"first_day": first_of(data["month"]), "last_day": last_of(data["month"])}
-    elif "gas_day" in data:
-        known |= {"first_day": data["gas_day"], "last_day": data["gas_day"]}
     return [row for one in wanted for row in one.rows(known)]
+
+
+def _place_and_days(data: Event) -> Event:
+    found = {"place": data.get("point") or data.get("asep") or data.get("direction")}
+    if "month" in data:
+        return found | {"first_day": first_of(data["month"]), "last_day": last_of(data["month"])}
+    return found | ({"first_day": data["gas_day"], "last_day": data["gas_day"]} if "gas_day" in data else {})
+
+
+def _state(told: Event) -> State:
+    if not (data := told["data"]):
+        return State.row(told)
+    open_until = data["confirm_by"] if data.get("stage") == "notified" else data.get("elect_until")
+    found = {"last_day": data.get("first_day"), **data, **_place_and_days(data), "open_until": open_until}
+    return State.row(found | told, data=msgspec.json.encode(data).decode())
 
 
 class Store:
@@ -118,10 +129,15 @@ class Store:
     def rows_of_result(self, event: Event) -> list[Projection]:
         return project(self._projections, event)
 
+    def rows_of_state(self, state: State) -> list[Projection]:
+        return [state]
+
     def _rows_of(self, record: ConsumerRecord) -> list[Projection] | None:
         try:
             event = msgspec.json.decode(record.value)
-            if record.topic.removeprefix(self._prefix) != JOURNAL:
+            if (topic := record.topic.removeprefix(self._prefix)) == STATE:
+                return self.rows_of_state(_state(event))
+            if topic != JOURNAL:
                 return self.rows_of_result(event) if event["source"].startswith(SOURCE_PREFIX) else None
             if journal.is_stray(record):
                 return None
@@ -138,9 +154,14 @@ class Store:
     async def insert(self, projected: list[list[Projection]], moves: Sequence[Move]) -> None:
         """`projected` holds the rows of each event."""
         tables: dict[type[Projection], dict[tuple[Any, ...], None]] = defaultdict(dict)
-        for rows in projected:
-            for row in rows:
+        latest: dict[tuple[str, str], State] = {}
+        for row in chain.from_iterable(projected):
+            if not isinstance(row, State):
                 tables[type(row)][astuple(row)] = None
+            elif latest.setdefault((row.kind, row.subject), row).position <= row.position:
+                latest[row.kind, row.subject] = row
+        if latest:
+            tables[State] = dict.fromkeys(map(astuple, latest.values()))
         used = tuple(sorted(tables, key=lambda projection: projection.table))
         cursors = [(start, self._prefix + c.topic, c.partition, c.next_offset, c.mark) for start, c in moves]
         columns = [column for rows in (cursors, *map(tables.__getitem__, used)) for column in zip(*rows, strict=True)]

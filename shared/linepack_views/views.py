@@ -22,6 +22,7 @@ _BIDS = "type IN ('bid.allocated', 'bid.unsuccessful')"
 _CHARGES = "\"user\" = $1 AND month = $2 AND type = 'charge.raised' AND kind = coalesce($3, kind)"
 _RUNS_OF_ENTRY = "type = 'allocation.completed' AND sequence BETWEEN $1 AND $1 || '~'"
 _OUTCOMES = "(type LIKE 'bid.%' OR type LIKE 'ip_bid.%' OR type LIKE 'ip_surrender.%')"
+_NO_NEWS = (*ANSWERS, "transfer.updated", "ip_transfer.updated", "bill.itemised")
 _UNSETTLED = f"""
     SELECT last_day FROM entries e WHERE "user" = $1 AND type = 'flows.reported' AND last_day BETWEEN $3 AND $4
     AND {NOT_REJECTED}
@@ -73,28 +74,6 @@ class Statement(MonthPage):
     unsettled_days: list[date]
 
 
-class Owed(BaseModel):
-    """What a User's charges of one kind for a Day come to. `result_id` is the latest of them."""
-
-    user: str
-    asep: str | None
-    amount_gbp: Decimal
-    result_id: str
-
-
-class Day(BaseModel):
-    """`pools` holds the latest `pool.measured` of each pool that still stands."""
-
-    gas_day: date | None
-    earlier: date | None = None
-    later: date | None = None
-    pools: list[Result] = []
-    events: list[Result] = []
-    auctions: list[Result] = []
-    overruns: list[Owed] = []
-    neutrality: list[Owed] = []
-
-
 class Side(BaseModel):
     """`cut_off` is the last price that was accepted."""
 
@@ -114,12 +93,6 @@ class Auction(BaseModel):
 class Trade(BaseModel):
     result: Result
     aseps: list[Result]
-
-
-class Users(BaseModel):
-    users: dict[str, list[str]]
-    page: int
-    more: bool
 
 
 class UserMonth(BaseModel):
@@ -158,18 +131,18 @@ class Views:
 
     def __init__(self, pool: "asyncpg.Pool | asyncpg.Connection", reader: str | None = None) -> None:
         self.pool = pool
-        self._reader = reader
+        self.reader = reader
 
     async def select(self, where: str, *values: object) -> list[Result]:
-        if self._reader is not None:
-            values = (*values, self._reader)
+        if self.reader is not None:
+            values = (*values, self.reader)
             where = f'("user" IS NULL OR "user" = ${len(values)}) AND {where}'
         rows = await self.pool.fetch(f"SELECT {_COLUMNS} FROM results WHERE {where}", *values)
         return list(map(self._result, rows))
 
     def _result(self, row: asyncpg.Record) -> Result:
         data = json.loads(row["data"])
-        position = row["entry"] if self._reader is None else None
+        position = row["entry"] if self.reader is None else None
         return Result(**dict(row, data=data), position=position, headline=headline(row["type"], data))
 
     async def paged(self, source: str, order: str, page: int, *values: object, size: int = PAGE_SIZE) -> Page:
@@ -184,38 +157,6 @@ class Views:
         if len(found) != 1:
             raise NotFound("Several results' ids start so." if found else f"No {result_type or 'result'} has that id.")
         return found[0]
-
-    async def day(self, gas_day: date | None) -> Day:
-        """By default, the Day that was measured last."""
-        measured = "FROM results WHERE type = 'pool.measured'"
-        gas_day = gas_day or await self.pool.fetchval(f"SELECT gas_day {measured} ORDER BY sequence DESC LIMIT 1")
-        if gas_day is None:
-            return Day(gas_day=None)
-        pools = []
-        taken: set[str] = set()
-        news = "gas_day = $1 AND type IN ('pool.measured', 'pool.withdrawn') ORDER BY sequence DESC"
-        for pool in await self.select(news, gas_day):
-            if pool.type == "pool.measured" and taken.isdisjoint(pool.data["aseps"]):
-                pools.append(pool)
-            taken.update(pool.data["aseps"])
-        events = "gas_day = $1 AND type IN ('capacity.curtailed', 'shortfall.unmet') ORDER BY sequence"
-        runs = await self.select("gas_day = $1 AND type = 'allocation.completed' ORDER BY sequence", gas_day)
-        return Day(
-            gas_day=gas_day,
-            earlier=await self.pool.fetchval(f"SELECT max(gas_day) {measured} AND gas_day < $1", gas_day),
-            later=await self.pool.fetchval(f"SELECT min(gas_day) {measured} AND gas_day > $1", gas_day),
-            pools=sorted(pools, key=lambda pool: pool.data["aseps"]),
-            events=await self.select(events, gas_day),
-            auctions=[run for run in runs if run.data["allocated_kwh"]],
-            overruns=await self._owed(gas_day, "entry_overrun", asep="reference"),
-            neutrality=await self._owed(gas_day, "balancing_neutrality", asep="NULL::text"),
-        )
-
-    async def _owed(self, gas_day: date, kind: str, asep: str) -> list[Owed]:
-        query = f"""
-            SELECT "user", {asep} asep, sum(amount_gbp) amount_gbp, (array_agg(id ORDER BY sequence DESC))[1] result_id
-            FROM results WHERE gas_day = $1 AND type = 'charge.raised' AND kind = $2 GROUP BY 1, 2 ORDER BY 1, 2"""
-        return [Owed(**row) for row in await self.pool.fetch(query, gas_day, kind)]
 
     async def auctions(self, product: str | None, page: int) -> Page:
         """Runs in which anyone took part, latest first."""
@@ -259,20 +200,11 @@ class Views:
         where = f"{_RUNS_OF_ENTRY} ORDER BY sequence"
         return Trade(result=result, aseps=await self.select(where, sequence_start(result.entry)))
 
-    async def users(self, page: int) -> Users:
-        """Each User that has any result, with the months that they are for."""
-        query = (
-            'SELECT "user", array_agg(month ORDER BY month) FROM user_months GROUP BY 1 ORDER BY 1 OFFSET $1 LIMIT $2'
-        )
-        rows = await self.pool.fetch(query, (page - 1) * PAGE_SIZE, PAGE_SIZE + 1)
-        return Users(users={row[0]: row[1] for row in rows[:PAGE_SIZE]}, page=page, more=len(rows) > PAGE_SIZE)
-
     async def user(self, user: str, month: str | None, this_month: str) -> UserMonth:
-        """By default, the latest month in which the User was charged, or else had any result."""
+        """By default, the latest month up to this one in which the User had any result."""
         active = 'SELECT array_agg(month ORDER BY month) FROM user_months WHERE "user" = $1'
         months = await self.pool.fetchval(active, user) or [this_month]
-        charged = "SELECT max(month) FROM results WHERE \"user\" = $1 AND type = 'charge.raised'"
-        month = month or await self.pool.fetchval(charged, user) or months[-1]
+        month = month or max((one for one in months if one <= this_month), default=months[0])
         of_month = '"user" = $1 AND month = $2 AND type = ANY ($3) ORDER BY sequence'
 
         async def newest(result_type: str, field: str) -> list[Result]:
@@ -286,7 +218,7 @@ class Views:
             holdings=await newest("holding.changed", "asep"),
             imbalances=await newest("imbalance.settled", "gas_day"),
             assessments=await newest("credit.assessed", "gas_day"),
-            cash_calls=await self.select(of_month, user, month, ["cash_call.issued", "cash_call.overdue"]),
+            cash_calls=await self.select(of_month, user, month, ["cash_call.issued"]),
             **await self._totals(user, month, None),
         )
 
@@ -308,7 +240,7 @@ class Views:
 
     async def news(self, user: str, page: int, size: int = PAGE_SIZE) -> Page:
         """A User's own results, latest first, less answers and the steps of transfers, which a rival can multiply."""
-        source = f"""results WHERE "user" = $1 AND type NOT IN {(*ANSWERS, "transfer.updated")}"""
+        source = f'results WHERE "user" = $1 AND type NOT IN {_NO_NEWS}'
         return await self.paged(source, "sequence DESC", page, user, size=size)
 
     async def bids(self, user: str, month: str, page: int) -> MonthPage:

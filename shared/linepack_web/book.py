@@ -111,7 +111,7 @@ async def whole_book(
     book = await market.book(user, product, day, page, size, asep)
     others = []
     if not asep and product in (None, *IP_PRODUCTS):
-        live = Live.at_points(await ip_book(views, terms, user))
+        live = Live.at_points(await ip_book(views, user))
         others = [one for one in live if product in (None, one.data["product"])]
         others = [one for one in others if day is None or one.data["first_day"] == str(day)]
         for offer in (one for one in others if "withdraw_by" in one.data):

@@ -1,6 +1,6 @@
 """The pages that both sites have. The portal shows a User its own, and the console shows any User's, or everyone's."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Annotated
 
 from starlette.exceptions import HTTPException
@@ -9,7 +9,7 @@ from linepack_contracts.interconnection import IP_PRODUCTS
 from linepack_contracts.products import PRODUCTS, ProductName
 from linepack_contracts.values import Day, Month
 from linepack_domain.calendar import first_of, last_of, month_of
-from linepack_views import ip_pages, transfers
+from linepack_views import credit, ip_pages, transfers
 from linepack_views.holdings import Holdings, holdings
 from linepack_views.ip_auctions import auctions_ended
 from linepack_views.ip_points import IpHolding, ip_holdings
@@ -74,12 +74,12 @@ async def read_holdings(
 ) -> Position:
     """Capacity and entitlement at ASEPs, capacity at interconnection points, and tolerance, on a Day or in a month."""
     first, last = await days_asked_for(visit, gas_day, month)
-    at_aseps = await holdings(visit.views, visit.market, first, last, name, page, limit, asep)
+    at_aseps = await holdings(visit.views, first, last, name, page, limit, asep)
     is_whole = page == 1 and not asep
     return Position(
         **dict(at_aseps),
         at_points=await ip_holdings(visit.views, name, first, last) if is_whole else [],
-        tolerance=await tolerance(visit.market, name, first, last) if is_whole and name else [],
+        tolerance=await tolerance(visit.views, name, first, last) if is_whole and name else [],
     )
 
 
@@ -93,15 +93,22 @@ async def read_transfers(
     limit: Limit = PAGE_SIZE,
 ) -> transfers.Transfers:
     """Transfers of capacity and of tolerance, the latest first. Those `awaiting` a User come by their deadlines."""
-    if name and awaiting:
-        return await transfers.LISTS[awaiting](visit.views, visit.market, name, page, limit, party)
-    return await transfers.transfers(visit.views, visit.market, name, page, limit, party)
+    return await transfers.transfers(visit.views, (await visit.market.terms()).now, name, page, limit, party, awaiting)
+
+
+class UserPage(UserMonth):
+    """`credit` is as it stands now, whatever the month."""
+
+    now: datetime
+    credit: credit.Standing
 
 
 @pages("/user", "user")
-async def read_user(visit: Visit, name: Text, month: Month | None = None) -> UserMonth:
+async def read_user(visit: Visit, name: Text, month: Month | None = None) -> UserPage:
     """A User's month: holdings, imbalances, assessments, cash calls and totals of charges."""
-    return await visit.views.user(name, month, await or_this_month(visit, None))
+    terms = await visit.market.terms()
+    of_month = await visit.views.user(name, month, month_of(terms.today))
+    return UserPage(**dict(of_month), now=terms.now, credit=await credit.standing(visit.views, name))
 
 
 @pages("/statement", "statement")

@@ -38,7 +38,7 @@ class Wording(NamedTuple):
 _BID = ("product", "bid_id", "gas_day", "month")
 _AUCTION = ("point", "product", "first_day", "bundled_with", "unit")
 _TRANSFER = ("transfer_id", "transferor")
-_DETAILS = (*_TRANSFER, "asep", "direction", "quantity_kwh", "first_day", "last_day")
+_DETAILS = (*_TRANSFER, "asep", "direction", "point", "quantity_kwh", "quantity", "unit", "first_day", "last_day")
 _MOVES = "It moves when the other User confirms it."
 _OFF = "It can then no longer be confirmed."
 
@@ -103,6 +103,15 @@ MESSAGES = {
         amended_by="ip_plan.submitted",
         withdrawn_by="ip_plan.submitted",
         as_nothing={"steps": []},
+    ),
+    "ip_transfer.notified": Wording("Transfer capacity at a point", _MOVES, withdrawn_by="ip_transfer.cancelled"),
+    "ip_transfer.confirmed": Wording("Confirm a transfer at a point", "It becomes yours at once.", _DETAILS),
+    "ip_transfer.cancelled": Wording("Call off a transfer at a point", _OFF, _TRANSFER, button="Call off"),
+    "ip_nomination.submitted": Wording(
+        "Nominate at a point",
+        "Say how much gas you mean to flow with one counterparty, for the whole Day. It replaces your last figure.",
+        amended_by="ip_nomination.submitted",
+        stands_for=("gas_day", "point", "counterparty"),
     ),
     "ip_surrender.offered": Wording(
         "Offer to surrender",

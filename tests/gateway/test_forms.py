@@ -4,9 +4,8 @@ from html.parser import HTMLParser
 
 import pytest
 
-from linepack_contracts.catalogue import INBOUND
+from linepack_contracts.catalogue import INBOUND, SENDER_FIELDS
 from linepack_contracts.envelope import ContractError, read_data
-from linepack_gateway.senders import SENDER_FIELDS
 from linepack_gateway.server import SITE
 from linepack_web import wording
 from linepack_web.desk import Line

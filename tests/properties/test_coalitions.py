@@ -9,9 +9,9 @@ from random import Random
 
 import pytest
 
+from linepack_capacity.entitlement import mean_factor
 from linepack_capacity.tables import FACTORS, INTERRUPTIBLE
 from linepack_domain.calendar import DAY, HOUR, days
-from linepack_domain.entitlement import mean_factor
 from linepack_domain.periods import Period
 from linepack_machine import terms
 from linepack_market import constraints, holdings

@@ -12,6 +12,7 @@ from linepack_market import holdings
 from linepack_market.book import BIDS
 from linepack_tolerance.transfers import Holdings
 from linepack_trade.tables import NODES, NOTICES
+from tests.support.bills import assert_billed_once
 from tests.support.generated import ZONES
 from tests.support.played import DAYS, MONTH, everything, played, runs, tables
 
@@ -218,3 +219,7 @@ def test_a_result_that_is_written_without_its_model_is_just_what_the_model_would
     for result in (result for step in played(seed)[1] for result in step.results):
         written = OUTBOUND[result["type"]].model_validate(result["data"]).model_dump_json(exclude_defaults=True)
         assert list(json.loads(written).items()) == list(result["data"].items())
+
+
+def test_each_charge_is_on_one_bill_and_a_users_bills_add_up_to_its_charges(seed):
+    assert_billed_once([result for step in played(seed)[1] for result in step.results])

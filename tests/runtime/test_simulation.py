@@ -8,6 +8,7 @@ from linepack import memory, services
 from linepack_contracts.catalogue import INBOUND, OUTBOUND
 from linepack_machine import state
 from linepack_runtime import journal
+from tests.support.bills import assert_billed_once
 from tests.support.generated import generated_market
 from tests.support.generated_auctions import auction_market, played_auctions
 from tests.support.interconnection import PointMarket, got
@@ -27,6 +28,7 @@ def test_crashes_repeats_delays_stale_copies_and_restores_change_no_result(seed)
     events, world = generated_market(seed), World(seed, fault_rate=0.04)
     assert world.play(events) == published(seed), f"seed {seed}"
     assert world.faults > 100
+    assert_billed_once(parsed(world.results()))
 
 
 def test_nor_do_they_in_auctions_at_interconnection_points(auction_seed):
@@ -77,5 +79,5 @@ def test_generated_markets_reach_every_type_of_message_and_kind_of_charge():
     results = parsed(value for values in outputs for value in values)
     assert {event.data.type for events in markets for event in events} == INBOUND.keys() - {"allocation.requested"}
     assert {result["type"] for result in results} == OUTBOUND.keys() - {"message.refused", "message.repeated"}
-    assert len({charge["kind"] for charge in results.of("charge.raised")}) == 18
+    assert len({charge["kind"] for charge in results.of("charge.raised")}) == 19
     assert not results.of("instruction.rejected", reason="internal_error")

@@ -170,10 +170,10 @@ def test_stray_records_and_a_transactions_marker_are_stepped_over_and_the_strays
     billed = statement(kafka_only(stack), "2020-01", "--timeout", 60)
     assert (json.loads(billed.out)["total_gbp"], named in billed.err) == ("1000.00", True)
     explained = linepack("explain", "--day", "2020-01-01", settings=stack.settings)
-    assert (explained.code, "stepped over (12)" in explained.err) == (0, True)
+    assert (explained.code, "stepped over (14)" in explained.err) == (0, True)
     assert linepack("publish", "-", "--again", stdin=line, settings=stack.settings).code == 0
     audited = linepack("audit", settings=stack.settings)
-    assert (audited.code, "stepped over (18): journal" in audited.out) == (0, True)
+    assert (audited.code, "stepped over (20): journal" in audited.out) == (0, True)
 
 
 def test_an_audit_names_a_record_that_was_never_journalled_and_then_keeps_the_earlier_export(market, tmp_path):

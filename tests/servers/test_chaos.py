@@ -24,7 +24,7 @@ from tests.support import forking
 from tests.support.faults import FAKETIME, STRAY, Faults
 from tests.support.gateway import Caller
 from tests.support.generated import USERS, generated_market, live_market
-from tests.support.generated_auctions import auction_market
+from tests.support.generated_auctions import auction_market, name_of
 from tests.support.hosts import Network, why_no_namespaces
 from tests.support.market import parsed
 from tests.support.privacy import all_seen_by, is_for
@@ -119,6 +119,10 @@ class Follower(Caller):
         """Both what it has gathered through the faults, and what it would be given from the start."""
         theirs = [result for result in replayed if is_for(result, self.user)]
         wanted = {event["id"]: event for event in all_seen_by(self.user, theirs)}
+        for won in (one for one in theirs if one["type"] == "ip_bid.allocated"):
+            for event in (one for one in wanted.values() if one["type"] == "ip_auction.closed"):
+                if (event["causationid"], name_of(event["data"])) == (won["causationid"], name_of(won["data"])):
+                    event["data"]["nts_price"] = won["data"]["nts_price"]
         assert any(event["data"].get("user") == self.user for event in wanted.values())
         eventually(lambda: self.read_on().keys() >= wanted.keys())
         assert self.read_on() == wanted

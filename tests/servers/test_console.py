@@ -17,7 +17,7 @@ from linepack_files.messages import parse_messages
 from linepack_machine.records import Record
 from linepack_runtime import layout
 from linepack_views import store
-from linepack_views.projections import PROJECTIONS
+from linepack_views.projections import PROJECTIONS, State
 from tests.support.browser import HOSTILE, chromium
 from tests.support.crawler import operations
 from tests.support.gateway import ask_console
@@ -101,6 +101,7 @@ def test_a_trade_shows_its_flows(page):
 def test_a_user_with_a_hostile_name_has_its_pages_and_its_statement_is_paged(page):
     page.goto("/users")
     page.get_by_role("link", name=HOSTILE).click()
+    page.get_by_role("link", name="November 2007").click()
     assert page.locator("h1").inner_text() == f"{HOSTILE}: November 2007"
     lines = sum(int(cell) for cell in page.locator("table").first.locator("td:nth-child(2)").all_inner_texts())
     page.get_by_text("Total:").get_by_role("link").click()
@@ -114,7 +115,7 @@ def test_a_user_with_a_hostile_name_has_its_pages_and_its_statement_is_paged(pag
 
 
 def test_a_bar_of_indebtedness_leads_to_its_assessment(page):
-    page.goto("/user?" + urlencode({"name": MAPLE}))
+    page.goto("/user?" + urlencode({"name": MAPLE, "month": "2007-11"}))
     page.get_by_role("img", name="Indebtedness by Day").locator("rect.over").last.click()
     assert "indebtedness on 2007-11-30" in page.locator("h1").inner_text()
     assert "SAP of 7.4000 p/kWh, kept between" in page.locator(".steps").first.inner_text()
@@ -225,17 +226,17 @@ def test_a_schema_of_the_first_release_opens_and_comes_to_equal_one_filled_from_
         INSERT INTO results SELECT * FROM {schema}_filled.results;
         INSERT INTO user_months SELECT * FROM {schema}_filled.user_months;
         INSERT INTO cursors SELECT topic, partition, next_offset FROM {schema}_filled.cursors
-        WHERE topic !~ 'journal';"""
+        WHERE topic !~ 'journal|state';"""
     sql(settings, f"DO $$ BEGIN {script} END $$")
     child.start()
     stack.wait("console")
 
     def rows(name):
         return [
-            sql(settings, f"SELECT * FROM {name}.{table} t ORDER BY t") for table in (one.table for one in PROJECTIONS)
+            sql(settings, f"SELECT * FROM {name}.{table} t ORDER BY t")
+            for table in (one.table for one in (*PROJECTIONS, State))
         ]
 
     filled = rows(f"{schema}_filled")
-    # In the demo every transfer is confirmed.
-    assert [one.table for one, held in zip(PROJECTIONS, filled, strict=True) if not held] == ["ended_notices"]
+    assert all(filled)
     eventually(lambda: rows(schema) == filled)

@@ -36,11 +36,12 @@ SECRETS = []
 OWN_FIELD = {
     **dict.fromkeys(("bid.submitted", "bid.amended", "bid.withdrawn", "limits.set", "nomination.submitted"), "user"),
     **dict.fromkeys(("trade.interest_notified", "trade.surrender_notified"), "user"),
-    **dict.fromkeys(("transfer.cancelled", "capacity_transfer.cancelled"), "user"),
+    **dict.fromkeys(("transfer.cancelled", "capacity_transfer.cancelled", "ip_transfer.cancelled"), "user"),
     **dict.fromkeys(("ip_bid.submitted", "ip_bid.withdrawn", "ip_demand.submitted", "ip_plan.submitted"), "user"),
-    **dict.fromkeys(("ip_surrender.offered", "ip_surrender.withdrawn"), "user"),
-    **dict.fromkeys(("transfer.notified", "capacity_transfer.notified"), "transferor"),
+    **dict.fromkeys(("ip_surrender.offered", "ip_surrender.withdrawn", "ip_nomination.submitted"), "user"),
+    **dict.fromkeys(("transfer.notified", "capacity_transfer.notified", "ip_transfer.notified"), "transferor"),
     **dict.fromkeys(("transfer.confirmed", "transfer.elected", "capacity_transfer.confirmed"), "transferee"),
+    "ip_transfer.confirmed": "transferee",
 }
 
 

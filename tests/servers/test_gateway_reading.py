@@ -23,7 +23,6 @@ from linepack_gateway.server import SITE
 from linepack_market.book import BIDS, LIVE
 from linepack_runtime.schema import connection_options
 from linepack_views import holdings
-from linepack_views.market_state import MarketState
 from linepack_views.views import Views
 from tests.support.gateway import STREAM, Caller, ask_console
 from tests.support.generated import USERS, generated_market
@@ -258,7 +257,7 @@ def test_holdings_read_in_pages_that_end_before_the_last_asep_are_those_read_who
 
     async def one_by_one():
         connection = await asyncpg.connect(**connection_options(market[0].settings, services.CONSOLE))
-        asked = Views(connection), MarketState(connection, replays=True), day, day, None
+        asked = Views(connection), day, day, None
         pages = [await holdings.holdings(*asked, number + 1, 1) for number in range(len(whole))]
         await connection.close()
         return pages

@@ -5,7 +5,6 @@ from collections import Counter
 from datetime import date
 from decimal import Decimal
 
-from linepack import memory
 from linepack_contracts.interconnection import ForAuction
 from linepack_domain.calendar import date_of
 from linepack_gateway.costs import auctions_by_key, cost_of
@@ -18,7 +17,7 @@ from linepack_views.views import Views
 from tests.support.generated import USERS
 from tests.support.generated_auctions import UNITS, name_of, played_auctions
 from tests.support.played import tables
-from tests.support.read_side import Gateway, new_schema, records_of
+from tests.support.read_side import Gateway, new_schema, records_of, showing_market
 
 EVERY = 23
 
@@ -62,7 +61,7 @@ async def compare(gateway, ctx, seen):
         seen[one.state] += 1
     for user in USERS:
         views = Views(gateway.pool, user)
-        book = shown_in(await ip_book(views, terms, user))
+        book = shown_in(await ip_book(views, user))
         assert book == held_by_service(ctx, user)
         seen.update(name for name, live in book.items() if live)
         for day in (date_of(terms.now), date(2026, 10, 25)):
@@ -74,7 +73,7 @@ async def compare(gateway, ctx, seen):
 
 
 async def test_auctions_books_holdings_and_costs_follow_the_service_through_a_generated_market(servers):
-    market, seen, waiting, most, paid = memory.fresh_market(), Counter(), [], Counter(), []
+    market, seen, waiting, most, paid = showing_market(), Counter(), [], Counter(), []
     async with new_schema(servers, "gateway") as pool:
         gateway, views = Gateway(pool), Views(pool, "")
         for number, (entry, results) in enumerate(played_auctions(0).steps):

@@ -11,6 +11,7 @@ import pytest
 from linepack import memory
 from linepack.script import Script
 from linepack_cli.bench import markets
+from linepack_console.day import day as day_page
 from linepack_domain.calendar import DAY, month_of, on_date
 from linepack_gateway.mailbox import _JOURNALLED, Mailbox
 from linepack_gateway.screening import ScreeningStore
@@ -22,7 +23,7 @@ from linepack_views.store import Store
 from linepack_views.transfers import transfers
 from linepack_views.views import Views
 from tests.support.crawler import operations
-from tests.support.read_side import NO_MOVE, Gateway, new_schema, records_of
+from tests.support.read_side import NO_MOVE, Gateway, new_schema, records_of, showing_market
 
 GAS_DAY, USERS, BIDS_EACH = date(2001, 1, 15), markets.users(0.04), 5
 STAGES = ("nothing", "the first entries", "their answers", "the bids", "the bids' answers", "the request", "the period")
@@ -46,9 +47,10 @@ def stages():
         days = {"first_day": GAS_DAY, "last_day": GAS_DAY, "transferee": USERS[USERS.index(user) - 1]}
         script.send("capacity_transfer.notified", transferor=user, transfer_id=asep, asep=asep, quantity_kwh=1, **days)
     script.at(GAS_DAY - DAY, "13:00").send("allocation.requested", product="daily_capacity", gas_day=GAS_DAY)
-    entries, market, added = list(memory.sequence(script.events())), memory.fresh_market(), [[]]
+    entries, market, added = list(memory.sequence(script.events())), showing_market(), [[]]
     for part in (entries[:bids_start], entries[bids_start:-1], entries[-1:]):
         added += [[journal.entry_record(one) for one in part], [result for one in part for result in market.apply(one)]]
+        added[-1] += [record for machine in market.machines.values() for record in machine.shown(part[-1].position)]
     return added
 
 
@@ -76,7 +78,7 @@ class Counting:
 async def stored(servers, service, analysed_after):
     async with new_schema(servers, service) as pool:
         store = ScreeningStore(pool, "", Mailbox(pool)) if service == "gateway" else Store(pool, "")
-        tables = [one.table for one in PROJECTIONS] + ["deliveries"] * (service == "gateway")
+        tables = [one.table for one in PROJECTIONS] + ["states"] + ["deliveries"] * (service == "gateway")
         for table in tables:
             await pool.execute(f"ALTER TABLE {table} SET (autovacuum_enabled = off)")
         for stage, records in zip(STAGES, stages(), strict=True):
@@ -97,12 +99,12 @@ async def test_no_page_of_the_console_reads_a_table_over_and_over_however_old_th
         views, market = Views(counting), MarketState(counting, replays=True)
         for user in (None, USERS[0]):
             assert (await market.book(user, None, None, 1)).more
-            assert (await holdings(views, market, GAS_DAY, GAS_DAY, user, 1)).items
-            assert (await transfers(views, market, user, 1)).items
+            assert (await holdings(views, GAS_DAY, GAS_DAY, user, 1)).items
+            assert (await transfers(views, (await market.terms()).now, user, 1)).items
         assert len(await market.users()) == len(USERS)
         run = await views.auction((await views.auctions("daily_capacity", 1)).items[0].id, 1)
         assert (await views.explanation(run.bids.items[0].id)).related
-        await views.day(None)
+        await day_page(views, None)
         await views.user(USERS[0], month, month)
         await views.bids(USERS[0], month, 2)
 
@@ -159,7 +161,7 @@ async def test_a_users_pages_read_no_more_rows_at_ten_times_the_history(servers)
         async with new_schema(servers, "gateway", seq_page_cost="0", random_page_cost="0") as pool:
             gateway = Gateway(pool, counting := Counting(pool))
             await gateway.store(history(months))
-            await pool.execute(f"ANALYZE deliveries, {', '.join(one.table for one in PROJECTIONS)}")
+            await pool.execute(f"ANALYZE deliveries, states, {', '.join(one.table for one in PROJECTIONS)}")
             await read_as_a_user(gateway, date(2010, 1, 14))
             read.append(counting.read)
     short, long = read

@@ -11,7 +11,7 @@ from linepack import services
 from linepack.script import Script
 from linepack_cli.admin import provision
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
-from linepack_gateway.senders import SENDER_FIELDS
+from linepack_contracts.catalogue import SENDER_FIELDS
 from linepack_gateway.server import SITE
 from tests.support.browser import HOSTILE, chromium
 from tests.support.clock import TOMORROW
@@ -151,9 +151,13 @@ def test_either_party_calls_a_transfer_off_and_both_see_that_it_is(market, page,
     page.follow("link", "Call off")
     page.follow("button", "Call off")
     assert page.get_by_role("status").inner_text().startswith("Accepted")
+
+    def its_row(caller):
+        return caller.get("/transfers").text.partition(f">{kind} off<")[2].partition("</tr>")[0]
+
     for caller in callers.values():
-        eventually(lambda caller=caller: ">cancelled<" in caller.get("/transfers").text.split("<tr>")[2])
-        assert "button" not in caller.get("/transfers").text.split("<tr>")[2]
+        eventually(lambda caller=caller: ">cancelled<" in its_row(caller))
+        assert "button" not in its_row(caller)
     assert f"{kind} off" not in callers["alder"].get("/").text.partition("Open now")[0]
 
 

@@ -63,7 +63,7 @@ def test_one_side_of_the_exchange_is_down_for_several_periods_and_the_other_is_k
         sent = send(client, 0)
         eventually(lambda: metrics(stack, waiting)["linepack_peer_wait_seconds", down] > 0.5)
         client.await_service("sequencer", sent)
-        client.await_service("credit", client.ends([layout.JOURNAL]))
+        client.await_service("incentive", client.ends([layout.JOURNAL]))
         assert not parsed(client.values()).of("bid.allocated", product="daily_capacity"), "neither side of any match"
         restart(stack, waiting, down)
         client.settle(sent, stack.require_well)

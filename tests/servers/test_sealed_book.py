@@ -11,12 +11,13 @@ from datetime import datetime, timedelta
 import pytest
 
 from linepack import memory
+from linepack_contracts.catalogue import SENDER_FIELDS
 from linepack_contracts.parameters import EDITION
-from linepack_gateway.senders import SENDER_FIELDS, source_of
-from linepack_runtime.layout import JOURNAL
+from linepack_gateway.senders import source_of
+from linepack_runtime.layout import JOURNAL, STATE
 from linepack_web import batching
 from tests.support.crawler import addresses, crawl, operations
-from tests.support.read_side import Gateway, new_schema, records_of, same_tokens
+from tests.support.read_side import Gateway, new_schema, records_of, same_tokens, showing_market
 from tests.support.rivals import ASEPS, DAY, MONTH, RIVALS, USER, pair_of_markets
 
 # Just before a round of trade, just before a period within the Day, and after the Day's end.
@@ -57,7 +58,7 @@ async def ask_everything(gateway, client, events, result_ids):
 
 async def all_that_the_user_gets(servers, monkeypatch, events, result_ids):
     """Each reply, and how many random tokens went into them all."""
-    entries, market, seen = list(memory.sequence(events)), memory.fresh_market(), {}
+    entries, market, seen = list(memory.sequence(events)), showing_market(), {}
     drawn = same_tokens(monkeypatch)
     async with new_schema(servers, "gateway") as pool:
         for (statement,) in await pool.fetch(STOP_CLOCK):
@@ -76,7 +77,9 @@ async def all_that_the_user_gets(servers, monkeypatch, events, result_ids):
 
 
 def ids_in(events):
-    return {json.loads(one.value)["id"] for one in records_of(memory.sequence(events)) if one.topic != JOURNAL}
+    return {
+        json.loads(one.value)["id"] for one in records_of(memory.sequence(events)) if one.topic not in (JOURNAL, STATE)
+    }
 
 
 # In the first, a rival changes how often the rules tell the User that a bid still stands.

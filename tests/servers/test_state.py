@@ -19,7 +19,7 @@ from linepack_gateway import openapi
 from linepack_gateway.senders import source_of
 from linepack_market.registry import USERS as REGISTER
 from linepack_market.transfers import TRANSFERS
-from linepack_runtime.layout import JOURNAL
+from linepack_runtime.layout import JOURNAL, STATE
 from linepack_tolerance.transfers import Holdings
 from linepack_web import batching
 from tests.support.generated import USERS, generated_market
@@ -27,7 +27,7 @@ from tests.support.generated_auctions import played_auctions
 from tests.support.market import parsed
 from tests.support.played import MONTH, tables
 from tests.support.privacy import assert_private, shown_ids
-from tests.support.read_side import Gateway, new_schema, records_of
+from tests.support.read_side import Gateway, new_schema, records_of, showing_market
 
 DAY, GWH = "2001-01-15", 1_000_000
 CHECKED_AFTER = ("user.terminated", "transfer.elected", "user.reinstated", "incentive.year_closed")
@@ -38,7 +38,7 @@ class Following(Gateway):
 
     def __init__(self, pool):
         super().__init__(pool)
-        self.rules, self._unstored, self._clients = memory.fresh_market(), [], {}
+        self.rules, self._unstored, self._clients = showing_market(), [], {}
 
     def apply(self, entries):
         for entry in entries:
@@ -291,7 +291,7 @@ async def test_each_type_of_result_reaches_only_its_user_and_has_the_form_that_t
         for one in map(played_auctions, range(10))
         if at_points <= {result["type"] for step in one.steps for result in step.results}
     )
-    published = parsed(record.value for record in records_of(market.journal) if record.topic != JOURNAL)
+    published = parsed(record.value for record in records_of(market.journal) if record.topic not in (JOURNAL, STATE))
     gateway.apply(market.journal)
     for user in USERS[:2]:
         events = await gateway.results(user)

@@ -1,13 +1,14 @@
 """What the pages make of constraints, withdrawn capability and dated parameters, on real Postgres."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
 from linepack import memory
 from linepack.script import Script
-from tests.support import capacity
+from linepack_domain.calendar import days
+from tests.support import capacity, tolerance
 from tests.support.interconnection import PointMarket
 from tests.support.market import Market
 from tests.support.portal import text_of
@@ -104,11 +105,11 @@ async def test_a_day_whose_settlement_was_rejected_stays_on_the_timetable_until_
     rejected = records_of(market.journal)
     market.send("prices.published", gas_day=DAY, sap="1", smp_buy="1", smp_sell="1")
     market.at("2001-01-30", "23:00").advance()
-    for stored, days in ((rejected, [DAY]), (records_of(market.journal), [])):
+    for stored, wanted in ((rejected, [DAY]), (records_of(market.journal), [])):
         async with console_of(servers, stored) as web:
             listed = [one["data"] for one in (await web.get("/api/timetable")).json()["rejected"]]
-            assert [one["gas_day"] for one in listed if one["instruction"] == "settlement.requested"] == days
-            assert ("settlement.requested Mon 15 Jan 2001" in text_of(await web.get("/timetable"))) == bool(days)
+            assert [one["gas_day"] for one in listed if one["instruction"] == "settlement.requested"] == wanted
+            assert ("settlement.requested Mon 15 Jan 2001" in text_of(await web.get("/timetable"))) == bool(wanted)
 
 
 async def test_a_bad_address_is_explained_in_words_and_a_short_id_is_enough(servers):
@@ -172,3 +173,37 @@ async def test_a_clocks_page_has_the_surrenders_that_were_accepted(servers):
         (ending,) = (await web.get("/api/interconnection/results")).json()["items"]
         shown = text_of(await web.get(f"/interconnection/auctions/{ending['id']}"))
     assert re.search("birch ip monthly .* 20 kWh/d alder given up ip monthly, surrender .* 20 kWh/d", shown)
+
+
+async def test_the_day_shows_each_pool_as_it_stands_with_its_constraints_and_one_unmet_shortfall(servers):
+    market = Market(capacity.EVE, aseps=["Bacton"])
+    capacity.hold(market, "alder", 10)
+    capacity.rate(market, "0.05")
+    capacity.declare(market, 6)
+    market.send("nomination.submitted", user="alder", asep="Bacton", gas_day=DAY, quantity_kwh=10 * GWH)
+    before = records_of(market.journal)
+    for clock in ("13:00", "14:00", "15:00"):
+        capacity.period(market, clock=clock)
+    capacity.constrain(market.at(DAY), alder=1)
+    async with console_of(servers, before) as web:
+        (pool,) = (await web.get("/api/day")).json()["now"]
+        assert (pool["shortfall_kwh"], pool["positions"][0]["nominated_kwh"]) == (4 * GWH, 10 * GWH)
+    async with console_of(servers, records_of(market.journal)) as web:
+        assert [one["type"] for one in (await web.get("/api/day")).json()["events"]].count("shortfall.unmet") == 1
+        assert "Bacton alder, by 1 GWh" in text_of(await web.get("/day"))
+
+
+async def test_a_cash_call_is_shown_as_unpaid_only_until_it_is_paid(servers):
+    market = Market("2002-04-02")
+    for day in days(date(2002, 2, 1), date(2002, 4, 1)):
+        tolerance.prices(market, day, "1", "1", "1")
+    tolerance.flows(market, "alder", 0, 10 * GWH, "2002-02-01")
+    tolerance.settle(market, "2002-02-01")
+    market.send("assessment.requested", gas_day="2002-04-02")
+    market.at("2002-04-05").send("assessment.requested", gas_day="2002-04-05")
+    for paid_gbp, unpaid in ((40_000, "£60,000.00"), (60_000, None)):
+        market.send("payment.received", user="alder", amount_gbp=paid_gbp)
+        async with console_of(servers, records_of(market.journal)) as web:
+            page, listed = text_of(await web.get("/user?name=alder")), text_of(await web.get("/users"))
+        assert re.findall("Cash call: (£[0-9,.]+) was due", page) == ([unpaid] if unpaid else [])
+        assert "overdue" not in page and "alder Fri 5 Apr 2002 £100,000.00 £0.00" in listed

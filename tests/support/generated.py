@@ -5,7 +5,7 @@ from decimal import Decimal
 from random import Random
 
 from linepack.script import Script
-from linepack_domain.calendar import DAY, date_of, days, month_of
+from linepack_domain.calendar import DAY, date_of, days, first_of, month_of, months
 from tests.support import hostile
 from tests.support.clock import ALL_DAY, HOURS, TODAY, TOMORROW
 
@@ -239,6 +239,14 @@ class Generator(Script):
         self.send("allowance.set", user=self.user(), amount_gbp=gbp // 10)
         self.send("cash_call.withdrawn", user=self.user())
 
+    def close_months(self, first, last):
+        """Each is first asked for with no waiver. The one that is closed again may have nothing new."""
+        for month in months(first_of(first), first_of(last)):
+            for ledger in ("balancing", "capacity"):
+                for waiver in ({}, {"waiver": "The gaps are known."})[month != first :]:
+                    self.send("billing.requested", ledger=ledger, month=month, **waiver)
+        self.send("payment.received", user=USERS[0], invoice_id="BAL-000001", amount_gbp=100, reference=last)
+
     def day_ahead_at_a_point(self, number):
         """With `ALL_DAY`, a tick at any hour opens it. It is cancelled, since it would not close until midnight."""
         here = {"point": "Eastwick", "unit": "kWh/d"}
@@ -298,10 +306,14 @@ def generated_market(seed):
         market.at(first + 10 * DAY).send("user.reinstated", user=gone["transferor"])
     # With no Business Day left before the year's end, the timetable asks for no more assessments.
     market.send("parameters.set", bank_holidays=list(days(first + 12 * DAY, date(2008, 10, 1))))
+    market.at("2007-12-05").close_months(month, month)
+    market.flows(first + DAY)
+    market.deliveries(first + DAY, 2)
     market.at("2008-10-01", "08:00").send("incentive.year_closed", gas_year=2007)
     market.incentive(first)
     market.send("day.ended", gas_day=first)
     market.send("incentive.year_closed", gas_year=2007)
+    market.close_months("2007-11", "2008-09")
     events = market.events()
     return [event._replace(time=event.time + timedelta(milliseconds=n)) for n, event in enumerate(events)]
 
@@ -323,4 +335,5 @@ def live_market(seed):
         market.settlement(TODAY - (20 - number) * DAY)
         market.treasury(TODAY - number * DAY)
         market.day_ahead_at_a_point(number)
+        market.close_months(*[month_of(TODAY - 40 * DAY)] * 2)
     return market.events()

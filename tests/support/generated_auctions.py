@@ -252,10 +252,29 @@ class Auctions(Market):
             self.at(eve, "12:00" if point == "Eastwick" else "12:01")
             self.send("ip.interruptible_declared", quantity=self.lots(9), **span, **self.at_point(point))
         self.forgive()
+        self.use(eve + DAY)
         self.session(eve, "15:30", 3, ["ip_day_ahead", "ip_interruptible"])
         self.send("ip.registered", **self.more_capacity())
         self.session(eve, "18:00", 2, ["ip_within_day"])
         self.session(eve + DAY, "01:30", 3, ["ip_within_day"])
+        self.at(eve + DAY, "11:00").use(eve + DAY)
+
+    def use(self, day):
+        """Transfers for the next few Days, and nominations for this one, most of which the other side matches."""
+        for _ in range(6):
+            point, user = self.rng.choice(list(UNITS)), self.user()
+            name = {"transferor": self.rng.choice(USERS[:3]), "transfer_id": self.new_id()}
+            details = {"first_day": day, "last_day": day + 2 * DAY, "quantity": self.lots(3), **self.at_point(point)}
+            if user != name["transferor"]:
+                self.send("ip_transfer.notified", transferee=user, **name, **details)
+                if self.chance(0.3):
+                    self.send("ip_transfer.cancelled", user=user, **name)
+                self.send("ip_transfer.confirmed", transferee=user, **name, **details)
+            here = {"user": user, "point": point, "gas_day": day}
+            for message_type in ("ip_nomination.submitted", "ip_adjacent.nominated")[: 1 + self.chance(0.8)]:
+                self.send(message_type, counterparty=self.rng.choice("PPQ"), quantity_kwh=self.lots(200), **here)
+            if self.chance(0.3):
+                self.send("ip_allocation.reported", quantity_kwh=self.lots(200), **here)
 
     def more_capacity(self):
         last = next(
@@ -298,6 +317,8 @@ def played_auctions(seed, year=2026):
     market.daily_auctions(_last_saturday_of_october(year) - DAY)
     market.at(f"{year}-11-02").tariff(market.rng.choice(list(UNITS)), date(year, 10, 10))
     market.at(f"{year}-11-02", "10:00").send("ip.ticked")
+    for month in range(6, 11):
+        market.send("billing.requested", ledger="capacity", month=f"{year}-{month:02}", waiver="The gaps are known.")
     return market
 
 

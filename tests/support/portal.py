@@ -8,9 +8,8 @@ from contextlib import asynccontextmanager
 
 import uvicorn
 
-from linepack import memory
 from linepack_contracts.envelope import model_for, read_data, read_json
-from tests.support.read_side import Gateway, new_schema, records_of
+from tests.support.read_side import Gateway, new_schema, records_of, showing_market
 
 
 def text_of(reply):
@@ -34,7 +33,7 @@ class Portal(Gateway):
 
     def __init__(self, pool, played, **limits):
         super().__init__(pool, **limits)
-        self.played, self.sent, self._replay, self._stored = played, [], memory.fresh_market(), 0
+        self.played, self.sent, self._replay, self._stored = played, [], showing_market(), 0
 
     async def _drop(self, records):
         for event in (read_json(record.value) for record in records):

@@ -10,7 +10,7 @@ from uuid import uuid4
 import httpx
 from prometheus_client import CollectorRegistry
 
-from linepack import memory, services
+from linepack import services
 from linepack_cli.admin.migrations import migrations_of
 from linepack_console import server as console
 from linepack_console.timetable import Planner
@@ -22,6 +22,7 @@ from linepack_gateway.screening import ScreeningStore
 from linepack_gateway.server import SITE, build_app
 from linepack_runtime import journal
 from linepack_runtime.layout import JOURNAL
+from linepack_runtime.memory import MemoryMarket
 from linepack_runtime.ports import Cursor
 from linepack_runtime.schema import migrate
 from linepack_runtime.settings import Settings
@@ -39,10 +40,16 @@ NO_MOVE = [Move(0, Cursor(JOURNAL, 0))]
 TOKEN = "a-token-that-is-long-enough"
 
 
+def showing_market():
+    return MemoryMarket(services.RULE_SERVICES.values(), is_showing=True)
+
+
 def records_of(entries, market=None):
-    """Each entry's record, followed by those of its results."""
-    market = market or memory.fresh_market()
-    return [record for entry in entries for record in (journal.entry_record(entry), *market.apply(entry))]
+    """Each entry's record, followed by those of its results, and at the end the state that they have changed."""
+    market, entries = market or showing_market(), list(entries)
+    records = [record for entry in entries for record in (journal.entry_record(entry), *market.apply(entry))]
+    machines = market.machines.values() if entries else ()
+    return records + [record for machine in machines for record in machine.shown(entries[-1].position)]
 
 
 @asynccontextmanager

@@ -89,6 +89,10 @@ class SimulatedStorage:
         await self._process.call(0)
         return self.read(table, scope)
 
+    async def scopes(self, table):
+        await self._process.call(0)
+        return list(self._database.tables[table.name])
+
     async def find(self, table, column, values):
         await self._process.call()
         self._require_connection()

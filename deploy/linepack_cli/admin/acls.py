@@ -43,22 +43,26 @@ def accesses() -> dict[str, Access]:
         services.SEQUENCER: Access(
             (*topics.INBOUND, layout.JOURNAL, topics.REFUSED, topics.REPEATED), (*topics.INBOUND, layout.JOURNAL)
         ),
-        services.CONSOLE: Access((revoked,), (*topics.OUTBOUND, layout.JOURNAL, revoked), watcher=True),
+        services.CONSOLE: Access((revoked,), (*topics.OUTBOUND, layout.JOURNAL, layout.STATE, revoked), watcher=True),
         login_of(services.GATEWAY): Access(
-            (*topics.INSTRUCTIONS, topics.QUANTITIES, revoked), (*topics.RESULTS, layout.JOURNAL, revoked)
+            (*topics.INSTRUCTIONS, topics.QUANTITIES, revoked), (*topics.RESULTS, layout.JOURNAL, layout.STATE, revoked)
         ),
         "gateway": Access(topics.INSTRUCTIONS, (*feedback, topics.ALLOCATIONS, topics.NOTICES), watcher=True),
         "nominations": Access((topics.QUANTITIES,), feedback, watcher=True),
         "transporter": Access((topics.MARKET,), topics.OUTBOUND, watcher=True),
         "invoicing": Access(
-            (topics.PAYMENTS,), (*feedback, topics.CHARGES, topics.IMBALANCES, topics.CREDIT), watcher=True
+            (topics.PAYMENTS,),
+            (*feedback, topics.CHARGES, topics.IMBALANCES, topics.CREDIT, topics.BILLS),
+            watcher=True,
         ),
         "auditor": Access((), (*topics.INBOUND, *topics.OUTBOUND, layout.JOURNAL, layout.FAILURES), watcher=True),
     }
     for name, service in services.RULE_SERVICES.items():
         own = [layout.answers(name).topic] if service.tells else []
         peers = [layout.answers(peer).topic for peer in service.peers]
-        writes = (topics.ANSWERS, *service.publishes, layout.FAILURES, *own)
+        own += [layout.REPORTS] if topics.CHARGES in service.publishes else []
+        peers += [layout.REPORTS, service.gathers.topic] if service.gathers else []
+        writes = (topics.ANSWERS, *service.publishes, layout.FAILURES, layout.STATE, *own)
         table[name] = Access(writes, (layout.JOURNAL, layout.FAILURES, *peers))
     return table
 

@@ -136,7 +136,7 @@ class _Restore:
 
     def _refill_results(self, scratch: Scratch) -> dict[int, Cursor]:
         """Replays the journal as a service would read it. Gives the cursor after each entry that a service is at."""
-        old_answers = self._client.ends(layout.answers(name).topic for name in services.AWAITED)
+        old_answers = self._client.ends([layout.REPORTS, *(layout.answers(name).topic for name in services.AWAITED)])
         unlisted = self._unlisted_failures()
         places = {}
         position = 0

@@ -60,7 +60,7 @@ class Snapshot:
         for position, message in rows:
             entry = parse_entry(position, message.encode())
             if entry.data.route in machine.service.routes:
-                if machine.handler_for(entry).peer:
+                if machine.handler_for(entry).waits:
                     return False
                 machine.handle(entry)
         return True

@@ -1,0 +1,57 @@
+"""The gaps that capacity finds when a month is closed. They are assumed."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from linepack_capacity.jobs import OVERRUNS
+from linepack_capacity.tables import DELIVERIES, NOMINATIONS
+from linepack_contracts.market import BillingRequested
+from linepack_contracts.states import Gap, MissingForCapacity
+from linepack_domain.calendar import days_in, month_of
+from linepack_machine import terms
+from linepack_machine.context import Context
+from linepack_machine.showing import Shows, by
+from linepack_market import due, gaps
+
+
+def gaps_of_day(ctx: Context, day: date) -> Iterator[Gap]:
+    if ctx.rows(DELIVERIES, day) and gaps.is_out_of_date(ctx, OVERRUNS.kind, day):
+        yield Gap(kind="overruns_not_run", gas_day=day)
+
+
+def gaps_of_nomination(ctx: Context, day: date, asep: str, user: str) -> Iterator[Gap]:
+    nomination = ctx.rows(NOMINATIONS, day).get(asep, user)
+    if nomination and nomination.quantity_kwh and not ctx.rows(DELIVERIES, day).get(asep, user):
+        yield Gap(kind="no_delivery", gas_day=day, user=user, asep=asep)
+
+
+def report(ctx: Context, request: BillingRequested) -> None:
+    if request.ledger == "capacity":
+        found: list[Gap] = []
+        for day in days_in(request.month):
+            found += gaps_of_day(ctx, day)
+            for _, asep, user, *_ in ctx.rows(NOMINATIONS, day).all():
+                found += gaps_of_nomination(ctx, day, asep, user)
+        gaps.tell(ctx, found)
+
+
+def _missing_for_day(ctx: Context, day: date) -> MissingForCapacity | None:
+    return gaps.missing(MissingForCapacity, "capacity", month_of(day), gaps_of_day(ctx, day))
+
+
+def _missing_for_nomination(ctx: Context, day: date, asep: str, user: str) -> MissingForCapacity | None:
+    return gaps.missing(MissingForCapacity, "capacity", month_of(day), gaps_of_nomination(ctx, day, asep, user), user)
+
+
+SHOWS = (
+    Shows(
+        MissingForCapacity,
+        _missing_for_day,
+        {DELIVERIES: by("gas_day"), due.CHANGED: by("day"), terms.FIRST_TERMS: by("day")},
+    ),
+    Shows(
+        MissingForCapacity,
+        _missing_for_nomination,
+        dict.fromkeys((NOMINATIONS, DELIVERIES), by("gas_day", "asep", "user")),
+    ),
+)
