@@ -128,6 +128,15 @@ groups:
           summary: "Days that should have been settled have not been"
           runbook: docs/runbook.md#linepackunsettleddays
 
+      - alert: LinepackInputsMissing
+        expr: >-
+          max by (kind) (linepack_today_items{kind=~"unconfirmed_proposal|no_prices|unsettled|overruns_not_run|month_blocked"}) > 0
+        for: 12h
+        labels: { severity: ticket }
+        annotations:
+          summary: "The console's Today page has listed {{ $labels.kind }} for 12 hours"
+          runbook: docs/runbook.md#linepackinputsmissing
+
       - alert: LinepackCashCallOverdue
         expr: >-
           sum(increase(linepack_cash_calls_total{event="overdue"}[1h]) > 0

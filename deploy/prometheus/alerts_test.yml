@@ -300,3 +300,18 @@ tests:
             exp_annotations:
               summary: A User is being held to its rate limit
               runbook: docs/runbook.md#linepackgatewaythrottling
+
+  - name: what stays on the Today page
+    interval: 1m
+    input_series:
+      - { series: 'linepack_today_items{kind="no_prices"}', values: 1x800 }
+      - { series: 'linepack_today_items{kind="near_limit"}', values: 1x800 }
+    alert_rule_test:
+      - { eval_time: 11h, alertname: LinepackInputsMissing }
+      - eval_time: 13h
+        alertname: LinepackInputsMissing
+        exp_alerts:
+          - exp_labels: { severity: ticket, kind: no_prices }
+            exp_annotations:
+              summary: "The console's Today page has listed no_prices for 12 hours"
+              runbook: docs/runbook.md#linepackinputsmissing

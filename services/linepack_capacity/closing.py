@@ -7,7 +7,7 @@ from linepack_capacity.jobs import OVERRUNS
 from linepack_capacity.tables import DELIVERIES, NOMINATIONS
 from linepack_contracts.market import BillingRequested
 from linepack_contracts.states import Gap, MissingForCapacity
-from linepack_domain.calendar import days_in, month_of
+from linepack_domain.calendar import days_in
 from linepack_machine import terms
 from linepack_machine.context import Context
 from linepack_machine.showing import Shows, by
@@ -36,11 +36,11 @@ def report(ctx: Context, request: BillingRequested) -> None:
 
 
 def _missing_for_day(ctx: Context, day: date) -> MissingForCapacity | None:
-    return gaps.missing(MissingForCapacity, "capacity", month_of(day), gaps_of_day(ctx, day))
+    return gaps.missing(MissingForCapacity, "capacity", gaps_of_day(ctx, day))
 
 
 def _missing_for_nomination(ctx: Context, day: date, asep: str, user: str) -> MissingForCapacity | None:
-    return gaps.missing(MissingForCapacity, "capacity", month_of(day), gaps_of_nomination(ctx, day, asep, user), user)
+    return gaps.missing(MissingForCapacity, "capacity", gaps_of_nomination(ctx, day, asep, user), user)
 
 
 SHOWS = (

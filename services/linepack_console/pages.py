@@ -1,18 +1,24 @@
 """The console's own pages. Each is also JSON, under /api."""
 
-from datetime import date
-from typing import Any
+from datetime import date, datetime
+from typing import Annotated, Any
+from urllib.parse import quote
 
+from fastapi import Query
 from pydantic import BaseModel
 
+from linepack_console import journal
 from linepack_console.day import Day, day
+from linepack_console.proposals import Listed, Proposal, Proposals, source_of
 from linepack_console.timetable import Plan, Planner
+from linepack_console.today import Item, wanting_attention
 from linepack_contracts.parameters import Parameters
 from linepack_views import credit
 from linepack_views.market_state import DatedChange, RegisteredAsep, RegisteredUser
+from linepack_views.projections import identity
 from linepack_views.views import PAGE_SIZE, Auction, Page, Trade
 from linepack_web import common_pages
-from linepack_web.pages import Pages
+from linepack_web.pages import Paged, Pages
 from linepack_web.parameters import Id, PageNumber, Text
 from linepack_web.site import Visit
 
@@ -24,7 +30,63 @@ _MONTHS = 'SELECT "user", array_agg(month ORDER BY month) FROM user_months WHERE
 pages = Pages(common_pages.pages)
 
 
-@pages("/", "day")
+def _proposals(visit: Visit) -> Proposals:
+    proposals: Proposals = visit.request.app.state.desk.proposals
+    return proposals
+
+
+class Today(BaseModel):
+    now: datetime
+    items: list[Item]
+
+
+@pages("/", "today")
+async def read_today(visit: Visit, kind: Text | None = None) -> Today:
+    """What wants an operator's attention, of one kind or of all, the most urgent first."""
+    items = await wanting_attention(visit.views, visit.market, await _proposals(visit).unfinished())
+    return Today(now=(await visit.market.terms()).now, items=[one for one in items if kind in (None, one.kind)])
+
+
+@pages("/proposals", "proposals")
+async def read_proposals(visit: Visit, page: PageNumber = 1) -> Paged[Listed]:
+    """What staff have proposed, the latest first."""
+    listed = await _proposals(visit).listed((page - 1) * PAGE_SIZE, PAGE_SIZE + 1)
+    return Paged(items=listed[:PAGE_SIZE], page=page, more=len(listed) > PAGE_SIZE)
+
+
+class ProposalPage(Proposal):
+    """`received` has the number of each message that is in the journal, with its answer once it has one."""
+
+    received: dict[int, dict[str, Any] | None]
+
+
+@pages("/proposals/{proposal_id}", "proposal")
+async def read_proposal(visit: Visit, proposal_id: Id) -> ProposalPage:
+    """One proposal, with its effect and what became of each message."""
+    proposal = await _proposals(visit).find(proposal_id)
+    numbered = enumerate(proposal.messages, start=1)
+    numbers = {identity(one.type, source_of(proposal_id), str(number)): number for number, one in numbered}
+    found = await journal.journalled(visit.market.pool, list(numbers))
+    return ProposalPage(**dict(proposal), received={numbers[one.identity]: one.answer for one in found})
+
+
+@pages("/journal", "journal")
+async def read_journal(
+    visit: Visit,
+    person: Text | None = None,
+    type: Text | None = None,
+    name: Text | None = None,
+    gas_day: date | None = None,
+    position: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
+    page: PageNumber = 1,
+) -> Paged[journal.Entry]:
+    """The journal's entries, the latest first, with who sent and who approved each."""
+    found = await journal.search(
+        visit.market.pool, person and quote(person, safe=" @"), type, name, gas_day, position, page=page
+    )
+    return Paged(items=found[:PAGE_SIZE], page=page, more=len(found) > PAGE_SIZE)
+
+
 @pages("/day", "day")
 async def read_day(visit: Visit, gas_day: date | None = None) -> Day:
     """Capability, holdings, Shortfall, overruns and neutrality, for a Day or else the one measured last."""

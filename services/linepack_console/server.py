@@ -1,19 +1,32 @@
 """The console's process: the projector and the web server, on one event loop."""
 
+import asyncio
 import time
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastapi import FastAPI, Request, Response
+from prometheus_client import CollectorRegistry, Gauge
 
+from linepack_console.beside import beside
+from linepack_console.desk import StaffDesk, router
+from linepack_console.effect import Effect
+from linepack_console.journal import journalled
 from linepack_console.pages import pages
+from linepack_console.proposals import Proposals
 from linepack_console.timetable import Planner, Timetable
+from linepack_console.today import KINDS, wanting_attention
 from linepack_contracts import topics
+from linepack_contracts.envelope import Event
+from linepack_machine.records import Record
 from linepack_machine.state import State, Table
 from linepack_runtime import host
-from linepack_runtime.layout import JOURNAL
+from linepack_runtime.kafka import KafkaLog
+from linepack_runtime.layout import JOURNAL, REPLAY
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.schema import migrations
 from linepack_runtime.settings import Settings
@@ -21,15 +34,20 @@ from linepack_runtime.tasks import race
 from linepack_views import store, units
 from linepack_views.market_state import MarketState
 from linepack_views.projector import Projector
-from linepack_web import revocations, sign_in
+from linepack_views.views import Views
+from linepack_web import desk, revocations, sign_in, uploads
 from linepack_web.access import Access, Authenticator
 from linepack_web.application import application, pool_for_pages
-from linepack_web.credentials import Credentials
+from linepack_web.credentials import DATABASE_FAULTS, Credentials
+from linepack_web.provider import StaffProvider, web_client
+from linepack_web.sender import Sender
 from linepack_web.site import Site, Visit
 
 NAME = "console"
 GATEWAY = "gateway"
-MIGRATIONS = store.MIGRATIONS | migrations("linepack_web")
+MIGRATIONS = store.MIGRATIONS | migrations("linepack_console") | migrations("linepack_web")
+ANSWER_SECONDS = 5.0
+COUNT_SECONDS = 15.0
 BEHIND = timedelta(seconds=10)
 
 SITE = Site(
@@ -38,7 +56,14 @@ SITE = Site(
     cookie="linepack_console",
     for_users=False,
     menu={
-        "Run the Day": {"/day": "The Day", "/holdings": "Holdings", "/timetable": "Timetable", "/": ""},
+        "Run the Day": {
+            "/": "Today",
+            "/day": "The Day",
+            "/holdings": "Holdings",
+            "/proposals": "Proposals",
+            "/timetable": "Timetable",
+            "/upload": "Upload",
+        },
         "Follow auctions": {
             "/book": "Book",
             "/auctions": "Auctions",
@@ -47,11 +72,26 @@ SITE = Site(
         },
         "Look up a User": {"/users": "Users", "/transfers": "Transfers", "/user": "", "/statement": "", "/bids": ""},
         "Set up": {"/register": "Register", "/parameters": "Parameters"},
-        "Check the system": {"/operations": "Operations", "/api": "API"},
+        "Check the system": {"/operations": "Operations", "/journal": "Journal", "/api": "API"},
     },
-    json_paths={"/": None},
+    json_paths={"/": "/today"},
+    beside=beside,
 )
+SITE.templates.globals["KINDS"] = KINDS
 _PAGES = pages.routes(SITE)
+
+
+class Engine(NamedTuple):
+    """What the console is given of the other services, since no service imports another.
+
+    `names` has the sequencer's first. `tables` are its `timetable`'s, and `try_out` is a dry run.
+    """
+
+    names: Sequence[str]
+    optional: Collection[str]
+    timetable: Callable[[State], Timetable]
+    tables: Iterable[Table[Any]]
+    try_out: Callable[[Sequence[Event]], Effect]
 
 
 def _delay(projector: Projector, optional: Collection[str]) -> str | None:
@@ -68,46 +108,70 @@ def _delay(projector: Projector, optional: Collection[str]) -> str | None:
 
 
 def build_app(
-    credentials: Credentials,
-    market: MarketState,
-    planner: Planner,
-    projector: Projector,
-    optional: Collection[str] = (),
+    authenticator: Authenticator, proposals: Proposals, projector: Projector, engine: Engine, url: str | None = None
 ) -> FastAPI:
-    delay = partial(_delay, projector, optional)
-    app = application(SITE, market, lambda: projector.as_of, delay, openapi_url="/api/openapi.json")
-    app.state.planner = planner
+    delay = partial(_delay, projector, engine.optional)
+    options: dict[str, Any] = {"on_error": desk.error_with_retry, "openapi_url": "/api/openapi.json"}
+    app = application(SITE, proposals.market, lambda: projector.as_of, delay, **options)
+    app.state.planner = Planner(proposals.market, engine.timetable, engine.tables)
     app.state.projector = projector
-    app.add_middleware(Access, authenticator := Authenticator(credentials))
-    app.include_router(_PAGES)
-    app.include_router(sign_in.routes(authenticator))
+    app.state.desk = StaffDesk(proposals)
+    app.state.tables = uploads.TableReader()
+    app.add_middleware(Access, authenticator)
+    for routes in (_PAGES, router, desk.router, uploads.router, sign_in.routes(authenticator, url)):
+        app.include_router(routes)
 
     @app.get("/api", include_in_schema=False)
     async def api_index(request: Request) -> Response:
-        return Visit(request).render("api", paths=app.openapi()["paths"])
+        paths = app.openapi()["paths"]
+        routes = [{"path": path, "method": method, **route} for path in paths for method, route in paths[path].items()]
+        return Visit(request).render("api", routes=routes)
 
     return app
 
 
-async def serve(
-    settings: Settings,
-    engine: Sequence[str],
-    optional: Collection[str],
-    timetable: Callable[[State], Timetable],
-    tables: Iterable[Table[Any]],
-) -> None:
-    """`engine` names the sequencer, and then the rule services."""
+def today_gauge(registry: CollectorRegistry) -> Gauge:
+    gauge = Gauge("linepack_today_items", "Items on the console's Today page", ["kind"], registry=registry)
+    gauge.labels(next(iter(KINDS)))
+    return gauge
+
+
+async def _count_items(proposals: Proposals, gauge: Gauge) -> None:
+    while True:
+        with suppress(*DATABASE_FAULTS):
+            items = await wanting_attention(Views(proposals.pool), proposals.market, await proposals.unfinished())
+            counts = Counter(item.kind for item in items)
+            for kind in KINDS:
+                gauge.labels(kind).set(counts[kind])
+        await asyncio.sleep(COUNT_SECONDS)
+
+
+async def serve(settings: Settings, engine: Engine) -> None:
     assert settings.console_token, "checked when the command starts"
     monitor = Monitor(time.time)
+    gauge = today_gauge(monitor.registry)
     pool = await pool_for_pages(settings, NAME)
-    watched = dict.fromkeys(engine, (JOURNAL,)) | {engine[0]: topics.INBOUND, GATEWAY: (JOURNAL, *topics.RESULTS)}
+    watched: dict[str, Sequence[str]] = dict.fromkeys(engine.names, (JOURNAL,))
+    watched |= {engine.names[0]: topics.INBOUND, GATEWAY: (JOURNAL, *topics.RESULTS)}
     projector = Projector(
         NAME, settings, monitor, MIGRATIONS, store.Store(pool, settings.qualified("")), watched=watched
     )
-    market = MarketState(pool, replays=settings.replay)
     credentials = Credentials(pool, settings.console_token.get_secret_value())
-    app = build_app(credentials, market, Planner(market, timetable, tables), projector, optional)
-    await host.Host(NAME, settings, monitor).serve(
-        lambda log: race(projector.follow(log), revocations.keep(log, credentials)), app
-    )
+    async with KafkaLog(settings, NAME) as kafka, web_client(settings) as web:
+
+        async def publish(records: list[Record]) -> None:
+            for_replay = [Record(REPLAY, None, one.value) for one in records]
+            await kafka.publish(for_replay if settings.replay else records, seconds=ANSWER_SECONDS)
+
+        sender = Sender(partial(journalled, pool), publish, ANSWER_SECONDS)
+        market = MarketState(pool, replays=settings.replay)
+        proposals = Proposals(pool, market, sender, engine.try_out, settings.approval_gbp)
+        provider = StaffProvider(settings, web, credentials) if settings.oidc_issuer else None
+        app = build_app(Authenticator(credentials, provider), proposals, projector, engine, settings.console_url)
+
+        async def session(log: KafkaLog) -> None:
+            duties = sender.poll(), proposals.keep_sending(), _count_items(proposals, gauge)
+            await race(projector.follow(log), revocations.keep(log, credentials), *duties)
+
+        await host.Host(NAME, settings, monitor).serve(session, app)
     pool.terminate()

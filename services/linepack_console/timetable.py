@@ -60,8 +60,6 @@ class Plan(Paged[Command]):
 
 
 class Planner:
-    """The sequencer's own timetable and its tables are passed in, since no service imports another."""
-
     def __init__(self, market: MarketState, make: Callable[[State], Timetable], tables: Iterable[Table[Any]]) -> None:
         self._market = market
         self._state = State(tables)

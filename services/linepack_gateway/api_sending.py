@@ -83,7 +83,8 @@ async def send_batch(request: Request) -> Response:
 @router.post("/edigas", response_class=Response, **openapi.EDIGAS)
 async def send_nomint(request: Request) -> Response:
     """Takes an Edig@s 6.1 NOMINT, and replies with an ACKNOW that says what became of each nomination."""
-    desk = desk_for(visit := Visit(request), NominationSubmitted.type)
+    desk_for(visit := Visit(request), NominationSubmitted.type)
+    desk: UsersDesk = request.app.state.desk
     user = visit.caller.user
     directory: Directory = request.app.state.directory
     terms = await visit.market.terms()

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from functools import cache, partial
 
-import httpx
 from fastapi import Depends, FastAPI, Response
 from msgspec import json
 
@@ -23,7 +22,7 @@ from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.layout import JOURNAL, STATE
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.schema import migrations
-from linepack_runtime.settings import Settings, with_strictness
+from linepack_runtime.settings import Settings
 from linepack_runtime.tasks import race
 from linepack_views import store, units
 from linepack_views.market_state import MarketState
@@ -33,7 +32,7 @@ from linepack_web.access import Authenticator
 from linepack_web.application import application, open_pool, pool_for_pages
 from linepack_web.credentials import Credentials
 from linepack_web.parameters import require_known_parameters
-from linepack_web.provider import IdentityProvider
+from linepack_web.provider import IdentityProvider, web_client
 from linepack_web.sender import Sender
 from linepack_web.site import Site
 
@@ -119,13 +118,13 @@ async def serve(settings: Settings) -> None:
     screening = ScreeningStore(send_pool, settings.qualified(""), mailbox)
     projector = Projector(NAME, settings, monitor, MIGRATIONS, screening, topics=(JOURNAL, STATE, *topics.RESULTS))
     credentials = Credentials(send_pool)
-    trusted = with_strictness(httpx.create_ssl_context(), strict=settings.strict_certificates)
-    async with KafkaLog(settings, NAME) as kafka, httpx.AsyncClient(timeout=TIMEOUT_SECONDS, verify=trusted) as web:
+    async with KafkaLog(settings, NAME) as kafka, web_client(settings) as web:
         publish = partial(kafka.publish, seconds=TIMEOUT_SECONDS)
         sender = Sender(partial(journalled, send_pool), publish, settings.gateway_answer_seconds)
         limiter = Limiter(settings.gateway_rate, settings.gateway_daily_mb)
         users_desk = UsersDesk(sender, limiter, Metrics(monitor.registry), send_pool)
-        authenticator = Authenticator(credentials, IdentityProvider(settings, web) if settings.oidc_issuer else None)
+        provider = IdentityProvider(settings, web, settings.gateway_url) if settings.oidc_issuer else None
+        authenticator = Authenticator(credentials, provider)
         market = MarketState(page_pool, replays=settings.replay)
         app = build_app(settings, authenticator, users_desk, mailbox, market, lambda: projector.as_of)
         await host.Host(NAME, settings, monitor).serve(

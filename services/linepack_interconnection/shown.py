@@ -86,8 +86,12 @@ def _every_offer(ctx: Context, setting: terms.Setting) -> list[Key]:
     return [offer[:3] for point in ctx.rows(POINTS).all() for offer in ctx.rows(OFFERS, point.point).all()]
 
 
+def _awaiting(ctx: Context, flow: tables.Flow) -> states.AwaitingAdjacent | None:
+    return states.AwaitingAdjacent(**flow._asdict()) if flow.latest_kwh and flow.adjacent_kwh is None else None
+
+
 def _missing(ctx: Context, month: str) -> states.MissingAtPoints | None:
-    return gaps.missing(states.MissingAtPoints, "capacity", month, gaps_of_month(ctx, month))
+    return gaps.missing(states.MissingAtPoints, "capacity", gaps_of_month(ctx, month))
 
 
 def _this_month_and_next(ctx: Context, row: Any) -> list[Key]:
@@ -107,6 +111,7 @@ SHOWS = (
     each_row(IpCapacityPart, _transferred, tables.TRANSFERRED),
     Shows(states.IpTransferNow, _transfer, {TRANSFERS: for_each_party}),
     positions.SHOWS,
+    each_row(states.AwaitingAdjacent, _awaiting, tables.FLOWS),
     Shows(states.LiveIpBid, _bid, dict.fromkeys((BIDS, CARRIED), by("point", "gas_day", "user", "bid_id"))),
     each_row(states.LiveIpDemand, _demand, BIDDERS),
     each_row(states.LiveIpPlan, _plan, PLANS),

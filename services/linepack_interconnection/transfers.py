@@ -1,4 +1,4 @@
-"""Transfers of firm capacity at a point (EID B9). They work as those at an ASEP do."""
+"""Transfers of firm capacity at a point. They work as those at an ASEP do."""
 
 from typing import Any
 
@@ -51,7 +51,7 @@ def _require_free(ctx: Context, message: IpTransferConfirmed) -> None:
 
 
 def confirm(ctx: Context, message: IpTransferConfirmed) -> Step:
-    """The capacity moves at once. The charge for it stays with whoever bought it."""
+    """EID B9.1.1: the capacity moves at once. The charge for it stays with whoever bought it."""
     point = point_in_unit(ctx, message.point, message.unit)
     cited = AT_POINTS.confirm(ctx, message, "{quantity:,} " + point.unit + " of firm capacity at {point}")
     by(ctx, before_day(message.first_day, calendar_of(ctx)), PARAGRAPH, "This transfer could be confirmed")

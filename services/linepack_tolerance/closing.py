@@ -6,7 +6,7 @@ from typing import Any
 
 from linepack_contracts.market import BillingRequested
 from linepack_contracts.states import Gap, MissingForBalancing
-from linepack_domain.calendar import DAY, date_of, days_in, first_of, month_of, months
+from linepack_domain.calendar import DAY, date_of, days, days_in, first_of, last_of, month_of, months
 from linepack_domain.jobs import REVISED_DAYS
 from linepack_domain.money import NO_GBP
 from linepack_machine import terms
@@ -54,17 +54,29 @@ def report(ctx: Context, request: BillingRequested) -> None:
     ctx.tell(BalancingMonth(*(sum(amounts, NO_GBP) for amounts in (costs, *charges))))
 
 
+def _days_unpriced(ctx: Context, month: str) -> Iterator[Gap]:
+    """From the first Day with flows or prices, in the month or on the Day before it."""
+    has_begun = False
+    for day in days(first_of(month) - DAY, last_of(month)):
+        prices = ctx.rows(PRICES, day).get()
+        has_begun = has_begun or bool(prices or ctx.rows(FLOWS, day))
+        if has_begun and month_of(day) == month and (prices is None or None in prices):
+            yield Gap(kind="no_prices", gas_day=day)
+
+
 def _missing(ctx: Context, month: str, user: str | None = None) -> MissingForBalancing | None:
-    found = gaps_of_user(ctx, month, user) if user else gaps_of_days(ctx, month)
-    return gaps.missing(MissingForBalancing, "balancing", month, found, user)
+    found = gaps_of_user(ctx, month, user) if user else [*gaps_of_days(ctx, month), *_days_unpriced(ctx, month)]
+    return gaps.missing(MissingForBalancing, "balancing", found, user)
 
 
 def _its_month(ctx: Context, row: Any) -> list[Key]:
-    return [(month_of(getattr(row, "gas_day", None) or row.day),)]
+    """The last Day of a month bears on the next too."""
+    day = getattr(row, "gas_day", None) or row.day
+    return [(month_of(day),), (month_of(day + DAY),)]
 
 
 def _after_flows(ctx: Context, flows: Flows) -> list[Key]:
-    return [*_its_month(ctx, flows), *((month_of(flows.gas_day + ahead * DAY), flows.user) for ahead in (0, 1))]
+    return [subject for month in _its_month(ctx, flows) for subject in (month, (*month, flows.user))]
 
 
 def _after_termination(ctx: Context, user: User) -> list[Key]:

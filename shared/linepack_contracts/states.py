@@ -157,11 +157,9 @@ class ClosedLedger(Held):
 
 
 class Gap(Open):
-    """Something that a month's charges lack. A close names each."""
+    """Something that a month's charges lack. A close names each, but for prices, without which a Day is unsettled."""
 
-    kind: Literal[
-        "unsettled", "no_flows", "no_balancing_report", "no_delivery", "overruns_not_run", "points_not_charged"
-    ]
+    kind: str
     gas_day: date
     user: str | None = None
     asep: str | None = None
@@ -172,6 +170,7 @@ class Gap(Open):
 
 
 _GAPS = {
+    "no_prices": "{gas_day} does not have all three prices",
     "unsettled": "{gas_day} has not been settled since its flows, prices or balancing report last changed",
     "no_flows": "{user} has no flows for {gas_day}",
     "no_balancing_report": "{gas_day} has no balancing report",
@@ -182,10 +181,11 @@ _GAPS = {
 
 
 class Missing(Held):
-    """Some of what would stop a month's close. Its Days may be yet to come."""
+    """Some of what would stop a month's close. Its Days, from `first_day` to `last_day`, may be yet to come."""
 
     ledger: Ledger
-    month: str
+    first_day: date
+    last_day: date
     user: str | None = None
     gaps: list[Gap]
 
@@ -253,6 +253,15 @@ class IpPosition(Held):
     expected_kwh: int
     overrun_kwh: int
     overrun_gbp: Decimal
+
+
+class AwaitingAdjacent(Held):
+    """A nomination above zero for which the other operator has given no figure."""
+
+    user: str
+    point: str
+    gas_day: date
+    counterparty: str
 
 
 class LiveAtPoint(Held):

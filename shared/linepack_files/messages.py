@@ -55,12 +55,12 @@ class TableMessages(Sequence[Event]):
         ours = (source, message_type) == (self.source, self.sample.type) and _ORDINAL.fullmatch(str(event_id))
         return at if ours and (at := int(str(event_id)) - 1) < len(self) else None
 
-    def encoded(self) -> Iterator[bytes]:
+    def encoded(self, authid: str | None = None) -> Iterator[bytes]:
         """Each as `Event.encode` gives it, without the cost of reading it again."""
         if any(self._times):
             rows = enumerate(zip(self._data, self._times, strict=True), start=1)
-            return (Event(self.source, str(at), self.sample, time).encode(data) for at, (data, time) in rows)
-        head, _, rest = Event(self.source, "#", self.sample).encode(b"#").replace(b"%", b"%%").partition(b"#")
+            return (Event(self.source, str(at), self.sample, time).encode(data, authid) for at, (data, time) in rows)
+        head, _, rest = Event(self.source, "#", self.sample).encode(b"#", authid).replace(b"%", b"%%").partition(b"#")
         template = head + b"%d" + rest.removesuffix(b"#}") + b"%b}"
         return map(template.__mod__, enumerate(self._data, start=1))
 

@@ -26,5 +26,7 @@ def tell(ctx: Context, gaps: Iterable[Gap]) -> None:
     ctx.tell(Gaps(len(found), tuple(gap.detail for gap in found[:MAX_NAMED])))
 
 
-def missing(kind: type[Kind], ledger: Ledger, month: str, gaps: Iterable[Gap], user: str | None = None) -> Kind | None:
-    return kind(ledger=ledger, month=month, user=user, gaps=found) if (found := list(gaps)) else None
+def missing(kind: type[Kind], ledger: Ledger, gaps: Iterable[Gap], user: str | None = None) -> Kind | None:
+    if not (found := sorted(gaps, key=lambda gap: gap.gas_day)):
+        return None
+    return kind(ledger=ledger, first_day=found[0].gas_day, last_day=found[-1].gas_day, user=user, gaps=found)

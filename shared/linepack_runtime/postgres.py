@@ -38,6 +38,8 @@ SQL_TYPES: dict[Any, str] = {
     tuple[Decimal, ...]: "numeric[]",
 }
 
+# The service that may read the others' schemas, to show what a message would do before it is sent.
+READER = "console"
 # The holder of every lease from the start of a restore to its end, even if it is interrupted.
 RESTORING = "restore"
 
@@ -147,7 +149,9 @@ class PostgresStorage:
         """Applies the runtime's migrations, and then the service's own."""
         known = {**migrations("linepack_runtime"), **own_migrations}
         async with deadline("Postgres", MIGRATION_SECONDS):
-            await migrate(self._writer, self._settings.schema_of(self._service), known)
+            await migrate(
+                self._writer, self._settings.schema_of(self._service), known, self._settings.schema_of(READER)
+            )
 
     async def take_lease(self) -> bool:
         async with deadline("Postgres", LEASE_CALL_SECONDS):

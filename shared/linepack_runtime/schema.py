@@ -60,8 +60,9 @@ def migrations(package: str, tables: Iterable[Table[Any]] = ()) -> dict[str, str
 
 
 async def migrate(
-    connection: "asyncpg.Connection | PoolConnectionProxy", schema: str, known: Mapping[str, str]
+    connection: "asyncpg.Connection | PoolConnectionProxy", schema: str, known: Mapping[str, str], reader: str = ""
 ) -> None:
+    """If there is a role called `reader`, it may then read the schema."""
     async with connection.transaction():
         await connection.execute("SELECT pg_advisory_xact_lock(hashtext($1))", schema)
         if not await connection.fetchval("SELECT 1 FROM pg_namespace WHERE nspname = $1", schema):
@@ -74,3 +75,6 @@ async def migrate(
             if name not in applied:
                 await connection.execute(sql, timeout=3600)
                 await connection.execute("INSERT INTO migrations VALUES ($1)", name)
+        if await connection.fetchval("SELECT 1 FROM pg_roles WHERE rolname = $1", reader):
+            await connection.execute(f"GRANT USAGE ON SCHEMA {quoted(schema)} TO {quoted(reader)}")
+            await connection.execute(f"GRANT SELECT ON ALL TABLES IN SCHEMA {quoted(schema)} TO {quoted(reader)}")

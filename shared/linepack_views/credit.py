@@ -6,12 +6,17 @@ from pydantic import BaseModel
 
 from linepack_contracts.states import CreditAccount, UnpaidCall
 from linepack_domain.money import NO_GBP
-from linepack_views.states import held
+from linepack_views.states import PRESENT, held
 from linepack_views.views import Result, Views
 
 _ASSESSED = """id = ANY (ARRAY(SELECT (SELECT id FROM results WHERE "user" = name AND type = 'credit.assessed'
     ORDER BY month DESC, gas_day DESC, sequence DESC LIMIT 1) FROM unnest($1::text[]) name))"""
 _ISSUED = """type = 'cash_call.issued' AND "user" = ANY ($1) AND gas_day = ANY ($2)"""
+_AT_RISK = f"""
+    SELECT "user" FROM states WHERE kind = 'CreditAccount' AND {PRESENT} AND data NOT LIKE '%"cash_calls":[]%'
+    UNION SELECT "user" FROM results, LATERAL (SELECT data::jsonb) assessed (figures) WHERE type = 'credit.assessed'
+    AND gas_day = (SELECT gas_day FROM results WHERE type = 'credit.assessed' ORDER BY sequence DESC LIMIT 1)
+    AND (figures ->> 'indebtedness_gbp')::numeric > $1 * (figures ->> 'cash_call_limit_gbp')::numeric"""
 
 
 class CashCall(UnpaidCall):
@@ -40,7 +45,8 @@ class Standing(BaseModel):
 
 
 async def standings(views: Views, users: list[str]) -> list[Standing]:
-    found = {user: Standing(user=user) for user in users}
+    if not (found := {user: Standing(user=user) for user in users}):
+        return []
     only = users[0] if len(users) == 1 else None
     accounts = [one for one in await held(views, CreditAccount, only) if one.user in found]
     unpaid = {(account.user, call.number): call for account in accounts for call in account.cash_calls}
@@ -58,3 +64,8 @@ async def standings(views: Views, users: list[str]) -> list[Standing]:
 
 async def standing(views: Views, user: str) -> Standing:
     return (await standings(views, [user]))[0]
+
+
+async def at_risk(views: Views, share: Decimal) -> list[Standing]:
+    """The Users that have a cash call to pay, or whose debt was over a share of their limit when last assessed."""
+    return await standings(views, sorted(user for (user,) in await views.pool.fetch(_AT_RISK, share)))

@@ -28,7 +28,7 @@ MAX_REVIEWED_BYTES = 4 * MAX_DOCUMENT_BYTES
 MAX_FIELDS = 5000
 BODY_SECONDS = 30.0
 
-_BODY_LIMITS = dict.fromkeys(("/v1/batch", "/v1/edigas", "/upload"), MAX_DOCUMENT_BYTES)
+_BODY_LIMITS = dict.fromkeys(("/v1/batch", "/v1/edigas", "/upload", "/api/proposals"), MAX_DOCUMENT_BYTES)
 _BODY_LIMITS[SEND_REVIEWED] = MAX_REVIEWED_BYTES
 _HEADERS = {
     b"content-security-policy": b"default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'none'",

@@ -6,10 +6,11 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from hashlib import sha256
 from hmac import compare_digest
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+from urllib.parse import quote
 
 import asyncpg
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter
 
 from linepack_contracts.values import MAX_NAME_LENGTH, Gbp
 from linepack_web.batching import RequestBatcher
@@ -19,11 +20,17 @@ KEY_PREFIX = "lpk_"
 QUERY_SECONDS = 5.0
 DATABASE_FAULTS = (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError)
 _GBP = TypeAdapter[Decimal](Gbp)
+# Each includes those before it.
+Role = Literal["viewer", "operator", "approver"]
 _IN_FORCE = "k.revoked_at IS NULL AND k.expires_at > now()"
 
 
 class Caller(NamedTuple):
-    """It has a key, with its `label`, or a token's `subject`. `max_cost_gbp` is the most that one message may cost."""
+    """It has a key, with its `label`, or a token's `subject`. `max_cost_gbp` is the most that one message may cost.
+
+    In the console, `user` is the name of a member of staff, who has a `role`, and whose messages may be `approved_by`
+    another.
+    """
 
     user: str
     read_only: bool = False
@@ -31,10 +38,14 @@ class Caller(NamedTuple):
     label: str | None = None
     subject: str | None = None
     max_cost_gbp: Decimal | None = None
+    role: Role | None = None
+    approved_by: str | None = None
 
     @property
     def authid(self) -> str:
         """How the journal names it. A key's label goes with its id, since the keys are not in the journal."""
+        if self.role:
+            return "/".join(quote(name, safe=" @") for name in ("staff", self.user, self.approved_by) if name)
         return f"key/{self.key_id}/{self.label or ''}" if self.key_id else f"token/{self.subject or ''}"
 
     @property
@@ -52,6 +63,7 @@ class Key(BaseModel):
     revoked_at: datetime | None
     label: str | None
     max_cost_gbp: Decimal | None
+    role: Role | None = Field(exclude=True)
 
     @property
     def state(self) -> str:
@@ -98,16 +110,18 @@ class Credentials:
         read_only: bool,
         label: str | None = None,
         max_cost_gbp: Decimal | None = None,
+        role: Role | None = None,
     ) -> tuple[str, Key]:
         key_id = secrets.token_hex(6)
         secret = f"{KEY_PREFIX}{key_id}_{new_secret()}"
-        query = """INSERT INTO keys (id, digest, "user", read_only, expires_at, label, max_cost_gbp)
-            VALUES ($1, $2, $3, $4, now() + $5, $6, $7)"""
-        await self.database.execute(query, key_id, digest(secret), user, read_only, lifetime, label, max_cost_gbp)
+        query = """INSERT INTO keys (id, digest, "user", read_only, expires_at, label, max_cost_gbp, role)
+            VALUES ($1, $2, $3, $4, now() + $5, $6, $7, $8)"""
+        terms = read_only or role == "viewer", lifetime, label, max_cost_gbp, role
+        await self.database.execute(query, key_id, digest(secret), user, *terms)
         return secret, next(key for key in await self.keys(user) if key.id == key_id)
 
     async def keys(self, user: str | None) -> list[Key]:
-        query = """SELECT id, "user", read_only, issued_at, expires_at, revoked_at, label, max_cost_gbp FROM keys
+        query = """SELECT id, "user", read_only, issued_at, expires_at, revoked_at, label, max_cost_gbp, role FROM keys
             WHERE "user" = coalesce($1, "user") ORDER BY "user", issued_at"""
         return [Key(**row) for row in await self.database.fetch(query, user)]
 
@@ -122,7 +136,7 @@ class Credentials:
         return keys, sessions
 
     async def _holders_of(self, digests: list[bytes]) -> dict[bytes, Caller]:
-        query = f"""SELECT digest, "user", read_only, id, label, NULL, max_cost_gbp FROM keys k
+        query = f"""SELECT digest, "user", read_only, id, label, NULL, max_cost_gbp, role FROM keys k
             WHERE digest = ANY ($1) AND {_IN_FORCE}"""
         return {found: Caller(*holder) for found, *holder in await self.database.fetch(query, digests)}
 
@@ -145,6 +159,12 @@ class Credentials:
         hashed = digest(secret)
         return await self._unless_revoked((await self._holders([hashed])).get(hashed), hashed)
 
+    async def member_of_staff(self, name: str) -> Caller | None:
+        """Someone whom the provider has named has the role of their latest key, and only while that is in force."""
+        query = f'SELECT digest FROM keys k WHERE "user" = $1 AND {_IN_FORCE} ORDER BY issued_at DESC'
+        hashed = await self.database.fetchval(query, name, timeout=QUERY_SECONDS)
+        return await self._unless_revoked((await self._holders([hashed])).get(hashed), hashed) if hashed else None
+
     async def open_session(self, caller: Caller, lifetime: timedelta) -> str:
         secret = new_secret()
         await self.database.execute("DELETE FROM sessions WHERE expires_at < now()")
@@ -154,7 +174,7 @@ class Credentials:
         return secret
 
     async def holder_of_session(self, secret: str) -> Caller | None:
-        query = f"""SELECT s."user", s.read_only, k.id, k.label, s.subject, s.max_cost_gbp
+        query = f"""SELECT s."user", s.read_only, k.id, k.label, s.subject, s.max_cost_gbp, k.role
             FROM sessions s LEFT JOIN keys k ON k.id = key_id
             WHERE s.digest = $1 AND s.expires_at > now() AND (key_id IS NULL OR {_IN_FORCE})"""
         async with asyncio.timeout(QUERY_SECONDS):

@@ -83,8 +83,8 @@ class Desk(ABC):
         """Notes on each line what it would do. Returns what `effect.html` needs."""
 
     @abstractmethod
-    async def send(self, visit: Visit, events: Sequence[Event]) -> list[Outcome]:
-        """Checks each message afresh, and sends it under the caller's own source."""
+    async def send(self, visit: Visit, events: Sequence[Event]) -> list[Outcome] | Response:
+        """Checks each message afresh, and sends it in the caller's name. It can reply with a page of its own."""
 
 
 def desk_for(visit: Visit, *message_types: str) -> Desk:
@@ -182,7 +182,8 @@ async def send(request: Request) -> Response:
         form.load(lines[0].data)
         if held.pop("step", None) == "change":
             return await _form_page(visit, form)
-    outcomes = await desk_for(visit).send(visit, events)
+    if isinstance(outcomes := await desk_for(visit).send(visit, events), Response):
+        return outcomes
     for line, outcome in zip(lines, outcomes, strict=True):
         line.outcome = outcome
         if outcome.status == 202:

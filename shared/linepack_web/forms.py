@@ -164,5 +164,5 @@ def explained(error: ContractError) -> str:
         cause = error.problem.removeprefix("data: ").replace("_", " ")
         return f"{cause[0].upper()}{cause[1:]}."
     name, *within = error.field.split(".")
-    place = [f"row {int(part) + 1}" if part.isdecimal() else wording.label(part).lower() for part in within]
+    place = [f"row {int(part) + 1}" if part.isdecimal() else wording.in_a_sentence(part) for part in within]
     return f"{', '.join([wording.label(name), *place])}: {error.problem}."

@@ -61,7 +61,8 @@ class _Page(NamedTuple):
         async def page(request: Request, **query: Any) -> Response:
             view = await self.read(visit := Visit(request), query)
             name = visit.caller.user if site.for_users else query.get("name")
-            return visit.render(str(self.template), view=view, query=query, name=name)
+            beside = site.beside and await site.beside(visit, view)
+            return visit.render(str(self.template), view=view, query=query, name=name, beside=beside)
 
         page.__signature__ = self.taking(site, is_json=False)  # type: ignore[attr-defined]
         router.add_api_route(self.path, page, include_in_schema=False)

@@ -17,14 +17,15 @@ from joserfc.jws import JWSRegistry
 from starlette.exceptions import HTTPException
 
 from linepack_files.faults import printable
-from linepack_runtime.settings import Settings
-from linepack_web.credentials import Caller, is_user_name, read_gbp
+from linepack_runtime.settings import Settings, with_strictness
+from linepack_web.credentials import Caller, Credentials, is_user_name, read_gbp
 
 # No shared secrets, or a public key could be passed off as one.
 ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512"]
 KEYS_FRESH_SECONDS = 300.0
 KEYS_USABLE_SECONDS = 3600.0
 REFETCH_SECONDS = 5.0
+TIMEOUT_SECONDS = 5.0
 LEEWAY_SECONDS = 5
 LOG_AGAIN_SECONDS = 10.0
 # Enough for a chain of certificates in `x5c`.
@@ -80,16 +81,14 @@ def _single(claim: Any) -> Any:
 
 
 class IdentityProvider:
-    """Each method raises a 503 if it needs the provider, and the provider is away or answers wrongly.
+    """Each method raises a 503 if it needs the provider, and the provider is away or answers wrongly."""
 
-    A site with other callers than Users gives its own `caller` and `return_address`.
-    """
-
-    def __init__(self, settings: Settings, web: httpx.AsyncClient) -> None:
+    def __init__(self, settings: Settings, web: httpx.AsyncClient, site_url: str | None) -> None:
         assert settings.oidc_issuer
         self._settings = settings
         self._issuer = settings.oidc_issuer
-        self.signs_in = bool(settings.oidc_client_id)
+        self._site_url = site_url
+        self.signs_in = bool(settings.oidc_client_id and site_url)
         self._web = web
         self._registry = _registry()
         self._metadata: dict[str, Any] = {}
@@ -152,12 +151,14 @@ class IdentityProvider:
             raise Refused(f"{error} ({found})") from None
         return claims
 
-    def caller(self, claims: Claims) -> Caller:
+    async def caller(self, claims: Claims) -> Caller:
         """A limit that cannot be read refuses the token, or a slip at the provider would lift it."""
         user_claim = self._settings.oidc_user_claim
         limit_claim = self._settings.oidc_limit_claim
         if not is_user_name(user := _single(claims.get(user_claim))):
             raise Refused(f"its claim {user_claim} does not name one User")
+        if self._settings.oidc_staff_claim in claims:
+            raise Refused("it is for a member of the transporter's staff")
         try:
             max_cost_gbp = read_gbp(_single(claims[limit_claim])) if limit_claim in claims else None
         except ValueError:
@@ -180,14 +181,14 @@ class IdentityProvider:
             claims = await self._claims(token, iss=self._issuer, aud=self._settings.oidc_audience)
             if _is_id_token(claims, self._settings.oidc_client_id):
                 raise Refused("it is an ID token, and not an access token")
-            return self.caller(claims)
+            return await self.caller(claims)
         except Refused as refusal:
             self._log_refusal(refusal)
             return None
 
     @property
     def return_address(self) -> str:
-        return f"{str(self._settings.gateway_url).rstrip('/')}/sign-in/return"
+        return f"{str(self._site_url).rstrip('/')}/sign-in/return"
 
     async def sign_in_address(self, state: str, nonce: str, verifier: str, *, ask_again: bool = False) -> str:
         """The authorization code flow, with PKCE. With `ask_again`, a session at the provider does not count."""
@@ -238,7 +239,27 @@ class IdentityProvider:
         try:
             token = await self._id_token(code, verifier)
             claims = await self._claims(token, iss=self._issuer, aud=self._settings.oidc_client_id, nonce=nonce)
-            return self.caller(claims)
+            return await self.caller(claims)
         except Refused as refusal:
             self._log_refusal(refusal)
             return None
+
+
+class StaffProvider(IdentityProvider):
+    """For the console. The provider says who someone is, and the console's own keys say what they may do."""
+
+    def __init__(self, settings: Settings, web: httpx.AsyncClient, credentials: Credentials) -> None:
+        super().__init__(settings, web, settings.console_url)
+        self._credentials = credentials
+
+    async def caller(self, claims: Claims) -> Caller:
+        name = _single(claims.get(self._settings.oidc_staff_claim))
+        is_staff = is_user_name(name) and self._settings.oidc_user_claim not in claims
+        if not (is_staff and (caller := await self._credentials.member_of_staff(name))):
+            raise Refused(f"its claim {self._settings.oidc_staff_claim} names no member of staff with a key in force")
+        return caller
+
+
+def web_client(settings: Settings) -> httpx.AsyncClient:
+    trusted = with_strictness(httpx.create_ssl_context(), strict=settings.strict_certificates)
+    return httpx.AsyncClient(timeout=TIMEOUT_SECONDS, verify=trusted)

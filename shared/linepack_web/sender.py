@@ -25,6 +25,7 @@ MAX_BATCH = 1000
 # The sequencer orders topics by the millisecond in which each record was appended.
 TOPIC_GAP_SECONDS = 0.002
 LAST_LOOK_SECONDS = 1.0
+POLL_SECONDS = 0.05
 
 log = structlog.get_logger()
 
@@ -104,6 +105,14 @@ class Sender:
                 with suppress(*DATABASE_FAULTS):  # they time out, and are told that the message is on Kafka
                     await self._look_up(awaited)
 
+    async def poll(self) -> None:
+        """Does instead of `watch`, for a site that sends little."""
+        while True:
+            await asyncio.sleep(POLL_SECONDS)
+            if self._waiting:
+                with suppress(*DATABASE_FAULTS):
+                    await self._look_up(self._waiting)
+
     async def _look_up(self, identities: Iterable[str]) -> set[str]:
         """Tells those who wait for these messages what is known, and says which are in the journal."""
         entries = await self._find(list(identities))
@@ -112,14 +121,14 @@ class Sender:
                 one.learn(entry)
         return {entry.identity for entry in entries}
 
-    async def send(self, caller: Caller, events: Sequence[Event], vet: Vet) -> list[Outcome]:
+    async def send(self, caller: Caller, events: Sequence[Event], vet: Vet | None = None) -> list[Outcome]:
         """In order. Only new messages are vetted, so a resend gets its first answer whatever has changed since."""
         pending = list(map(_Pending, events))
         if pending:
             with self._listening(pending):
                 known = await self._journalled(one.identity for one in pending)
                 new = [one for one in pending if one.identity not in known]
-                for one, refusal in zip(new, await vet([one.event for one in new]), strict=True):
+                for one, refusal in zip(new, await vet([one.event for one in new]) if vet else (), strict=False):
                     one.settle(refusal)
                 await self._publish_in_order(caller, [one for one in new if not one.outcome.done()])
                 await self._wait_for_answers(pending)

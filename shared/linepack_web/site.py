@@ -1,6 +1,6 @@
 """What tells the portal from the console, who is reading, and drawing a page for that reader."""
 
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,7 @@ class Site:
 
     A page's JSON twin is at `api` and then its path, unless `json_paths` gives it another, or None for no twin.
     `menu` has each group's pages, with their labels. A page with no label is in the group, and is not listed.
+    `beside` takes a visit and a page's view, and gives what the site's `beside.html` shows above that page.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Site:
     for_users: bool
     menu: Mapping[str, Mapping[str, str]]
     json_paths: Mapping[str, str | None] = field(default_factory=dict)
+    beside: Callable[["Visit", Any], Awaitable[object]] | None = None
 
     @cached_property
     def templates(self) -> Environment:
@@ -69,7 +71,9 @@ class Visit:
     def render(self, template: str, status: int = 200, **context: Any) -> Response:
         """A template is the page's content, and sets its `title`. The menu and any warning of delay go round it."""
         me = getattr(self.request.state, "caller", None)
-        context |= {"status": status, "me": me, "may_send": bool(me and not me.read_only), FORM_TOKEN: self.form_token}
+        may_act = bool(me and not me.read_only)
+        context |= {"may_send": may_act and self.site.for_users, "may_propose": may_act and not self.site.for_users}
+        context |= {"status": status, "me": me, FORM_TOKEN: self.form_token}
         content = self.site.templates.get_template(f"{template}.html").make_module(context)
         frame = {"content": content, "path": self.request.scope["path"], "delay": me and self.request.app.state.delay()}
         return HTMLResponse(self.site.templates.get_template("base.html").render(context | frame), status)

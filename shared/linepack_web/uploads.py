@@ -10,6 +10,7 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from linepack_contracts.instructions import BidSubmitted
+from linepack_contracts.quantities import FlowsReported
 from linepack_files.csv_out import csv_bytes
 from linepack_web.access import posted
 from linepack_web.desk import Line, desk_for, review_page
@@ -54,9 +55,11 @@ def _choices(visit: Visit, message_type: str, layout: str = "") -> dict[str, Any
 
 
 @router.get("/upload")
-async def upload_page(request: Request, of: str = BidSubmitted.type) -> Response:
+async def upload_page(request: Request, of: str = "") -> Response:
     visit = Visit(request)
-    return visit.render("upload", **_choices(visit, of))
+    return visit.render(
+        "upload", **_choices(visit, of or (BidSubmitted if visit.site.for_users else FlowsReported).type)
+    )
 
 
 @router.get("/upload/template.csv")

@@ -12,6 +12,7 @@ from linepack_contracts.products import PRODUCTS
 from linepack_domain.basis import show_gbp, show_kwh, show_price
 from linepack_domain.narration import IP_TITLES, plain_number, words
 from linepack_views import units
+from linepack_web import transporters_wording as transporters
 
 Data = Mapping[str, Any]
 
@@ -123,14 +124,17 @@ MESSAGES = {
     "ip_surrender.withdrawn": Wording(
         "Withdraw an offer to surrender", "You keep the capacity.", ("point", "offer_id"), button="Withdraw"
     ),
+    **{name: Wording(*words, omitted=transporters.OMITTED) for name, words in transporters.MESSAGES.items()},
 }
 
 # Each field's label and hint, in the order in which a form asks. Any other has its own name and description.
 FIELDS = {
+    "user": ("User", ""),
     "product": ("Product", ""),
     "transferor": ("From", "The User that gives it."),
     "transferee": ("To", "The other User's name, exactly as it is registered."),
     "asep": ("Entry point", ""),
+    "aseps": ("Entry points", ""),
     "point": ("Point", ""),
     "bundled_with": ("Bundled with", ""),
     "direction": ("Direction", "A surplus is more gas put in than taken out, and a deficit is less."),
@@ -151,6 +155,10 @@ FIELDS = {
     "carried": ("Carried to the first within-day auction", ""),
     "max_price": ("Highest price", "In pence per kWh. Left empty, there is no limit."),
     "max_quantity_kwh": ("Largest quantity", "In kWh. Left empty, there is no limit."),
+    "sap": ("System Average Price", "In pence per kWh, not per therm."),
+    "smp_buy": ("Marginal buy price", "In pence per kWh."),
+    "smp_sell": ("Marginal sell price", "In pence per kWh."),
+    "waiver": ("Waiver", "To close despite any gaps, say why. Your words are kept with the close."),
     "reference": ("Reference", "Such as a bank's. A sum counts once under it, however often it is sent."),
     "bid_id": ("Name of the bid", "Any name that you have not used for this product and date."),
     "offer_id": ("Name of the offer", "Any name that you have not used at this point."),
@@ -165,6 +173,7 @@ COLUMNS = {
     ">Quantity": ("quantity_kwh", "quantity"),
     ">Price": ("price", "premium"),
 }
+_UNITS = {"kwh": "kWh", "gbp": "pounds"}
 _ORDER = {name: place for place, name in enumerate(FIELDS)}
 
 
@@ -173,7 +182,14 @@ def in_order(name: str) -> int:
 
 
 def label(name: str) -> str:
-    return FIELDS[name][0] if name in FIELDS else words(name).capitalize()
+    if name in FIELDS:
+        return FIELDS[name][0]
+    stem, _, unit = name.rpartition("_")
+    return f"{words(stem).capitalize()} in {_UNITS[unit]}" if unit in _UNITS else words(name).capitalize()
+
+
+def in_a_sentence(name: str) -> str:
+    return label(name)[0].lower() + label(name)[1:]
 
 
 def shown(name: str, value: Any, unit: str = "") -> str:
@@ -211,7 +227,7 @@ def facts(data: Data) -> dict[str, str]:
 
 
 def in_a_line(texts: Mapping[str, str]) -> str:
-    return ", ".join(f"{label(name).lower()} {text}" for name, text in texts.items())
+    return ", ".join(f"{in_a_sentence(name)} {text}" for name, text in texts.items())
 
 
 def columns(message_type: str, data: Data) -> Iterator[tuple[str, str]]:

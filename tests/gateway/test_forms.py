@@ -93,8 +93,12 @@ def test_every_message_comes_back_the_same_through_its_form():
 @pytest.mark.parametrize(
     ("changes", "place", "words"),
     [
-        ({"zones.1.zone": "East"}, "zones.1.maximum_kwh", "Zones, row 2, maximum kwh: is required."),
-        ({"aseps.0.unsold_kwh": "1,00"}, "aseps.0.unsold_kwh", "Aseps, row 1, unsold kwh: must be a valid integer"),
+        ({"zones.1.zone": "East"}, "zones.1.maximum_kwh", "Zones, row 2, maximum in kWh: is required."),
+        (
+            {"aseps.0.unsold_kwh": "1,00"},
+            "aseps.0.unsold_kwh",
+            "Entry points, row 1, unsold in kWh: must be a valid integer",
+        ),
         ({"month": "January"}, "month", "Month: must be a month"),
     ],
 )

@@ -24,8 +24,9 @@ KEY = ECKey.generate_key(parameters={"kid": "usual"})
 ALDER = Caller("alder", subject="trader")
 
 
-def token(header=(), key=KEY, **claims):
+def token(header=(), key=KEY, without=None, **claims):
     usual = {"iss": ISSUER, "aud": "api", "exp": int(time.time()) + 600, "linepack_user": "alder", "sub": "trader"}
+    usual.pop(without, None)
     writer = JWSRegistry(strict_check_header=False)
     return jwt.encode({"alg": "ES256", "kid": key.kid, **dict(header)}, usual | claims, key, registry=writer)
 
@@ -42,7 +43,7 @@ class Mock:
         }
         usual = {"oidc_issuer": ISSUER, "oidc_audience": "api", "oidc_client_id": "portal", "gateway_url": ISSUER}
         web = httpx.AsyncClient(transport=httpx.MockTransport(self.reply))
-        self.provider = IdentityProvider(Settings(**usual | settings), web)
+        self.provider = IdentityProvider(settings := Settings(**usual | settings), web, settings.gateway_url)
 
     def reply(self, request):
         self.requests.append(request)

@@ -67,7 +67,14 @@ def test_a_service_from_another_package_is_in_a_replay_and_has_a_port_and_acls(t
     )
     by_port, accesses = json.loads(subprocess.check_output([sys.executable, "-P", "-c", program]))
     assert by_port == [*services.BUILT_IN, "toy"]
-    assert accesses["toy"][0] == [topics.ANSWERS, topics.ALLOCATIONS, topics.CHARGES, "journal.failures"]
+    assert accesses["toy"][0] == [
+        topics.ANSWERS,
+        topics.ALLOCATIONS,
+        topics.CHARGES,
+        "journal.failures",
+        "state",
+        "answers.reports",
+    ]
 
 
 def test_a_product_from_another_package_is_run_by_the_timetable(toy):

@@ -70,7 +70,7 @@ def page(browser, console):
 
 
 def test_an_analyst_goes_from_the_day_to_an_auction_to_why_an_offer_got_what_it_did(page):
-    page.goto("/")
+    page.goto("/day")
     assert "1,080 GWh" in page.get_by_role("row", name="St Fergus").first.inner_text()
     page.get_by_role("row", name="daily surrender").get_by_role("link", name="Chart").click()
     assert page.locator("svg .note").all_text_contents() == ["Cut-off: 0.4500 p/kWh", "Cut-off: 0.3400 p/kWh"]

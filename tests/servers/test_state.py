@@ -322,7 +322,7 @@ async def test_a_message_for_a_service_that_does_not_run_is_told_why_it_has_no_a
     script = registered()
     script.send("ip.registered", point="Moffat", direction="exit", unit="kWh/d", technical=5, adjacent=[])
     records = records_of(memory.sequence(script.events()))
-    await gateway.store([one for one in records if is_served or b"linepack/interconnection" not in one.value])
+    await gateway.store([one for one in records if is_served or b"Moffat" not in one.value or one.topic == JOURNAL])
     event = {"id": "1", "type": "ip_surrender.withdrawn", "data": {"user": "alder", "point": "Moffat", "offer_id": "o"}}
     reply = await (await gateway.client("alder")).post("/v1/messages", json=event)
     assert (reply.status_code, "may not run it" in reply.json()["detail"]) == (202, not is_served)

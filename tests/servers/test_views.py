@@ -200,10 +200,10 @@ async def test_a_cash_call_is_shown_as_unpaid_only_until_it_is_paid(servers):
     tolerance.flows(market, "alder", 0, 10 * GWH, "2002-02-01")
     tolerance.settle(market, "2002-02-01")
     market.send("assessment.requested", gas_day="2002-04-02")
-    market.at("2002-04-05").send("assessment.requested", gas_day="2002-04-05")
+    market.at("2002-04-05")
     for paid_gbp, unpaid in ((40_000, "£60,000.00"), (60_000, None)):
         market.send("payment.received", user="alder", amount_gbp=paid_gbp)
         async with console_of(servers, records_of(market.journal)) as web:
             page, listed = text_of(await web.get("/user?name=alder")), text_of(await web.get("/users"))
         assert re.findall("Cash call: (£[0-9,.]+) was due", page) == ([unpaid] if unpaid else [])
-        assert "overdue" not in page and "alder Fri 5 Apr 2002 £100,000.00 £0.00" in listed
+        assert "overdue" not in page and "alder Tue 2 Apr 2002 £100,000.00 £0.00" in listed

@@ -7,6 +7,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from linepack import services
+from linepack_console.server import today_gauge
 from linepack_contracts import RELEASE, topics
 from linepack_contracts.asyncapi import write_documents
 from linepack_contracts.catalogue import OUTBOUND
@@ -89,6 +90,13 @@ NOTICES = {
             "7.3": range(1, 6),
         }.items()
         for number in numbers
+    ],
+    "The same: transfers, overruns, nominations and allocations": [
+        f"EID {paragraph}"
+        for paragraph in (
+            *("B9.1.1", "B9.2.1", "B9.3.2", "B11.3.1", "B11.3.2", "C1.5.1", "C1.7.1", "C1.7.4", "C1.7.5"),
+            *("C2.1.1", "C2.1.4", "C2.4.2", "D2.1.1", "D3.1.1"),
+        )
     ],
 }
 SUFFIXES = {"counter": "_total", "info": "_info"}
@@ -194,6 +202,7 @@ def results():
 def every_metric():
     registry = Monitor(float, ["peer"]).registry
     Metrics(registry)
+    today_gauge(registry)
     return registry
 
 

@@ -3,6 +3,7 @@
 import secrets
 from contextlib import asynccontextmanager
 from datetime import timedelta
+from decimal import Decimal
 from functools import partial
 from types import SimpleNamespace
 from uuid import uuid4
@@ -13,7 +14,7 @@ from prometheus_client import CollectorRegistry
 from linepack import services
 from linepack_cli.admin.migrations import migrations_of
 from linepack_console import server as console
-from linepack_console.timetable import Planner
+from linepack_console.proposals import Proposals
 from linepack_gateway.desk import UsersDesk
 from linepack_gateway.limits import Limiter
 from linepack_gateway.mailbox import Mailbox, journalled
@@ -117,9 +118,10 @@ class Gateway:
 def console_app(pool, token=TOKEN):
     """The real application, with no Kafka. Its `state.projector` says how far behind each service is."""
     market = MarketState(pool, replays=True)
-    planner = Planner(market, partial(Timetable, jobs=services.JOBS), TABLES)
     projector = SimpleNamespace(as_of=None, lags={"console": 0}, read_up_to={})
-    return console.build_app(Credentials(pool, token), market, planner, projector, services.OPTIONAL)
+    engine = console.Engine(services.ENGINE, services.OPTIONAL, partial(Timetable, jobs=services.JOBS), TABLES, None)
+    proposals = Proposals(pool, market, None, None, Decimal(100_000))
+    return console.build_app(Authenticator(Credentials(pool, token)), proposals, projector, engine)
 
 
 def client_of(app, credential=TOKEN, address="http://127.0.0.1"):

@@ -30,7 +30,7 @@ class ReleasedMarket:
     def records(self, topic):
         return [
             Record(topic, key, value.encode(), tuple((name, text.encode()) for name, text in headers))
-            for key, value, headers in self.stored["topics"][topic]
+            for key, value, headers in self.stored["topics"].get(topic, ())
         ]
 
     def entries(self):

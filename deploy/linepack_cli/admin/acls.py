@@ -43,7 +43,11 @@ def accesses() -> dict[str, Access]:
         services.SEQUENCER: Access(
             (*topics.INBOUND, layout.JOURNAL, topics.REFUSED, topics.REPEATED), (*topics.INBOUND, layout.JOURNAL)
         ),
-        services.CONSOLE: Access((revoked,), (*topics.OUTBOUND, layout.JOURNAL, layout.STATE, revoked), watcher=True),
+        services.CONSOLE: Access(
+            (topics.MARKET, topics.PAYMENTS, topics.QUANTITIES, revoked),
+            (*topics.OUTBOUND, layout.JOURNAL, layout.STATE, revoked),
+            watcher=True,
+        ),
         login_of(services.GATEWAY): Access(
             (*topics.INSTRUCTIONS, topics.QUANTITIES, revoked), (*topics.RESULTS, layout.JOURNAL, layout.STATE, revoked)
         ),

@@ -11,8 +11,10 @@ from typer import Argument, Option
 from linepack.errors import BadInput, Problem
 from linepack_cli.running.client import Client
 from linepack_cli.running.connection import client_settings
-from linepack_cli.running.dry_run.report import show_effects
+from linepack_cli.running.dry_run.effects import try_out
+from linepack_cli.running.dry_run.report import show_effect
 from linepack_cli.running.hold_ups import never_run
+from linepack_cli.running.money import Money
 from linepack_cli.running.repeats import afresh, first_receipts, lack_a_source, require_references, with_source
 from linepack_cli.running.sending import Outcomes, Status, await_answers, distinct, send
 from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, messages_in
@@ -25,6 +27,7 @@ from linepack_contracts.envelope import Event
 from linepack_domain.basis import show_time
 from linepack_files.edigas.acknow import Answers
 from linepack_files.messages import read_messages
+from linepack_runtime.settings import Settings as MarketSettings
 
 _VERDICTS: dict[int, str] = {
     Status.accepted: "accepted",
@@ -42,7 +45,7 @@ def _answers(events: Sequence[Event], outcomes: Outcomes) -> Answers:
     return {event.id: causes.get(at, {}) for at, event in enumerate(events)}
 
 
-def _report(events: Sequence[Event], outcomes: Outcomes) -> None:
+def _report(events: Sequence[Event], outcomes: Outcomes, money: Money) -> None:
     for remark in outcomes.strays.remarks():
         warn(remark)
     for at in sorted(outcomes.causes):
@@ -65,6 +68,7 @@ def _report(events: Sequence[Event], outcomes: Outcomes) -> None:
     counts[_REPEAT] -= outcomes.unsent
     verdicts = dict.fromkeys((*_VERDICTS.values(), _REPEAT))
     summary = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in verdicts if counts[verdict])
+    money.report()
     print(f"{counts.total():,} sent: {summary or 'the file has no messages'}.")
     if repeats:
         print(f"{repeats:,} had been received before, from {first}, and had no second effect.")
@@ -74,6 +78,14 @@ def _report(events: Sequence[Event], outcomes: Outcomes) -> None:
         )
     if counts["refused"]:
         raise Problem(f"{counts['refused']:,} of the messages were refused.")
+
+
+def _dry_run(events: Sequence[Event], market: MarketSettings, patience_seconds: float) -> None:
+    show_effect(effect := try_out(market, events, patience_seconds))
+    summary = ", ".join(f"{count:,} would be {verdict}" for verdict, count in effect.verdicts.items())
+    print(f"A dry run, so nothing was sent: {summary or 'the file has no messages'}.")
+    if refused := effect.verdicts.get("refused"):
+        raise Problem(f"{refused:,} of the messages would be refused.")
 
 
 def _look_for_repeats(client: Client, events: Sequence[Event], *, wait: bool) -> tuple[list[datetime], bool]:
@@ -91,6 +103,7 @@ def command(
     source: Annotated[str | None, Option(help="Send under this source, under which each id counts once.")] = None,
     again: Annotated[bool, Option("--again", help="Send afresh messages that the market already has.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Show what the messages would do, and send nothing.")] = False,
+    yes: Annotated[bool, Option("--yes", help="Do not ask before moving a large sum.")] = False,
     timeout: Timeout = 60,
     data: Data = DATA,
     encoding: Encoding = None,
@@ -119,13 +132,16 @@ def command(
     require_references(events, market)
     events = afresh(events) if again else events
     if dry_run:
-        show_effects(events, market, timeout)
+        _dry_run(events, market, timeout)
         return
     # Written at each stage, so that the file never says more than is known, and a bad path stops the sending.
     reply(nomint, acknow)
     with Client(market, "publish", timeout) as client:
         since = client.ends(topics.FEEDBACK)
         earlier, wait = _look_for_repeats(client, events, wait=wait)
+        money = Money(client, events)
+        if not yes:
+            money.ask_first()
         sent = send(client, events, len(earlier))
         reply(nomint, acknow, {})
         if not wait:
@@ -134,6 +150,6 @@ def command(
         with waiting(f"Waiting for the market to deal with {len(events):,} messages"):
             absent = await_answers(client, events, sent)
         outcomes = Outcomes(client, events, since, absent, earlier)
-    if nomint:
-        reply(nomint, acknow, _answers(events, outcomes))
-    _report(events, outcomes)
+        if nomint:
+            reply(nomint, acknow, _answers(events, outcomes))
+        _report(events, outcomes, money)

@@ -42,7 +42,7 @@ def command(service: Annotated[str, Argument(help=", ".join(services.ALL))]) -> 
         raise BadInput("Set LINEPACK_POSTGRES to the service's database, such as postgresql://role:password@host/name.")
     if service == services.CONSOLE and (fault := settings.exposure_fault()):
         raise BadInput(fault)
-    if service == services.GATEWAY and (fault := settings.identity_fault()):
+    if service in (services.CONSOLE, services.GATEWAY) and (fault := settings.identity_fault()):
         raise BadInput(fault)
     require_free(settings.http_host, settings.http_port, service, "LINEPACK_HTTP_PORT")
     if settings.metrics_port:
@@ -51,9 +51,13 @@ def command(service: Annotated[str, Argument(help=", ".join(services.ALL))]) -> 
         settings.metrics_port = 0  # on the Users' port, they would let one count and time a rival's sealed bids
     logs.configure(service, settings.log_level)
     if service == services.CONSOLE:
-        from linepack_console.server import serve
+        from linepack_cli.running.dry_run.effects import try_out
+        from linepack_console.server import Engine, serve
 
-        host.run(serve(settings, services.ENGINE, services.OPTIONAL, partial(Timetable, jobs=services.JOBS), TABLES))
+        timetable = partial(Timetable, jobs=services.JOBS)
+        host.run(
+            serve(settings, Engine(services.ENGINE, services.OPTIONAL, timetable, TABLES, partial(try_out, settings)))
+        )
     elif service == services.GATEWAY:
         from linepack_gateway import server
 

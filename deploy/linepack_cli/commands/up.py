@@ -46,7 +46,7 @@ def command(
         raise BadInput(f"The ports given, and the {len(ports)} from --http-port on, must all differ.")
     for use in wanted:
         require_free(LOOPBACK, *use)
-    given = Settings().of_gateway() | {"timetable": timetable, "metrics_port": metrics_port}
+    given = Settings().of_sites() | {"timetable": timetable, "metrics_port": metrics_port}
     stderr.print("Starting Kafka, Postgres and the services...")
     with suppress(KeyboardInterrupt), embedded_servers(data, kafka_port, postgres_port) as servers:
         stack = Stack(servers.settings.model_copy(update=given), data.resolve() / "logs", ports)

@@ -11,7 +11,7 @@ from rich.progress import track
 
 from linepack import memory, services
 from linepack.results import in_order
-from linepack_cli.admin.keys import keys_for
+from linepack_cli.admin.keys import keys_for, staff_key
 from linepack_cli.demo.market import ALDER, USERS, demo_market
 from linepack_cli.demo.tables import Report
 from linepack_cli.embedded.jars import JarsUnavailable, class_path
@@ -21,6 +21,9 @@ from linepack_cli.running.client import Client
 from linepack_cli.terminal.output import stderr, stdout
 from linepack_contracts.envelope import Event
 from linepack_runtime.journal import entry_record
+from linepack_web.credentials import Role
+
+STAFF: dict[str, Role] = {"Day shift": "operator", "Duty manager": "approver"}
 
 
 def _on_stack(stack: Stack, events: list[Event]) -> list[bytes]:
@@ -45,7 +48,13 @@ def _offer_pages(stack: Stack, wanted: bool | None) -> None:
     portal = f"http://{LOOPBACK}:{stack.ports[services.GATEWAY]}/"
     key = keys_for(stack.settings, [ALDER], read_only=True)[ALDER]
     stdout.print(f"To see only what {ALDER} sees, sign in at {portal} with this key:\n{key}", soft_wrap=True)
-    stdout.print(f"To see why each User got what it did, open the console: {stack.console_link()}", soft_wrap=True)
+    for name, role in STAFF.items():
+        stdout.print(
+            f"To act in the console as its {role}, sign in with {staff_key(stack.settings, name, role)}", soft_wrap=True
+        )
+    stdout.print(
+        f"To see what wants attention, and why each User got what it did: {stack.console_link()}", soft_wrap=True
+    )
     with suppress(KeyboardInterrupt, EOFError):
         if wanted:
             stdout.print("Ctrl-C stops the demo.")

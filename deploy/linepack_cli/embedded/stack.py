@@ -64,7 +64,7 @@ class Stack:
 
     def start(self) -> None:
         provision.create_market_topics(self.settings)
-        provision.create_own_roles(self.settings, self.ports)
+        provision.create_own_roles(self.settings, {*self.ports, services.CONSOLE})
         for name in self.ports:
             self.add(name, name, self.ports[name])
 
@@ -78,7 +78,6 @@ class Stack:
 
     def add_console(self) -> int:
         """Starts the console in a stack that has none, waits for it, and gives its port."""
-        provision.create_own_roles(self.settings, [services.CONSOLE])
         self.add(services.CONSOLE, services.CONSOLE, *free_ports(1))
         self.wait(services.CONSOLE)
         return self.ports[services.CONSOLE]

@@ -74,13 +74,13 @@ class Client:
         """The peer or the partition that the service last said was keeping it waiting, or nothing."""
         return self._run(self._log.announcement(partition, service))[1]
 
-    def send(self, events: Iterable[Event]) -> Offsets:
+    def send(self, events: Iterable[Event], authid: str | None = None) -> Offsets:
         """Sends messages in order. Kafka orders nothing across topics, so a change of topic waits for the sequencer."""
         sent: Offsets = {}
         for topic, run in groupby(events, key=lambda event: event.data.topic):
             self.await_service(services.SEQUENCER, sent)
             # With no key, the run stays in one partition and so in order.
-            sent |= self.publish([Record(topic, None, event.encode()) for event in run])
+            sent |= self.publish([Record(topic, None, event.encode(authid=authid)) for event in run])
         return sent
 
     def send_file(self, events: Sequence[Event], until: datetime) -> Offsets:

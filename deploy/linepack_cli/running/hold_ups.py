@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from linepack import services
 from linepack.errors import Problem
+from linepack_machine.failures import Unavailable
 
 
-class Stuck(Problem):
+class Stuck(Problem, Unavailable):
     def __init__(self, cause: str) -> None:
         super().__init__(f"{cause} Whatever was sent is kept, and will be dealt with when it is running.")
         self.cause = cause

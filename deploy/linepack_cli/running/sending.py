@@ -1,10 +1,13 @@
 """Sending messages to a running system, and gathering what became of each in a byte or so."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from enum import IntEnum
+from getpass import getuser
 from itertools import islice
+from urllib.parse import quote
 
 from linepack import services
 from linepack.results import Published, Strays
@@ -32,14 +35,22 @@ class Status(IntEnum):
     has_no_service = 5
 
 
+def _login() -> str:
+    try:
+        return getuser()
+    except (KeyError, OSError):  # as in a container whose user has no name
+        return str(os.getuid())
+
+
 def send(client: Client, events: Sequence[Event], start: int = 0) -> Offsets:
-    """Sends the messages from a position on."""
+    """Sends the messages from a position on, in the name of this process's login."""
+    authid = f"login/{quote(_login(), safe=' @')}"
     count = len(events) - start
     if not isinstance(events, TableMessages):
-        return client.send(progress(events[start:], "Sending", count))
+        return client.send(progress(events[start:], "Sending", count), authid)
     sent: Offsets = {}
     topic = events.sample.topic
-    values = progress(islice(events.encoded(), start, None), "Sending", count)
+    values = progress(islice(events.encoded(authid), start, None), "Sending", count)
     records = (Record(topic, None, value) for value in values)
     while batch := list(islice(records, PUBLISH_RECORDS)):
         sent |= client.publish(batch)
@@ -63,7 +74,7 @@ def distinct(events: Sequence[Event]) -> Sequence[Event]:
     return list({(event.source, event.id, event.data.type): event for event in events}.values())
 
 
-def _positions(events: Sequence[Event]) -> Position:
+def positions(events: Sequence[Event]) -> Position:
     if isinstance(events, TableMessages):
         return events.position_of
     places: dict[tuple[object, ...], int] = {(one.source, one.id, one.data.type): at for at, one in enumerate(events)}
@@ -81,7 +92,7 @@ class Outcomes:
     ) -> None:
         self._client = client
         self._since = dict(since)
-        self._position = _positions(events)
+        self._position = positions(events)
         self.statuses = bytearray(len(events))
         self.repeats = bytearray([1] * len(earlier) + [0] * (len(events) - len(earlier)))
         self.unsent = len(earlier)

@@ -6,8 +6,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from linepack import services
-from linepack.errors import Problem
-from linepack_cli.running.database import Database
+from linepack_cli.running.database import Database, Unreadable
 from linepack_contracts.envelope import Event
 from linepack_domain.calendar import MINUTE
 from linepack_machine import terms
@@ -46,7 +45,7 @@ class Snapshot:
             if not (behind := [name for name in snapshot._market.machines if not snapshot._catch_up(name)]):
                 return snapshot
             if time.monotonic() > deadline:
-                raise Problem(f"A dry run would be out of date, as these services are behind: {', '.join(behind)}.")
+                raise Unreadable(f"A dry run would be out of date, as these services are behind: {', '.join(behind)}.")
             time.sleep(RETRY_SECONDS)
 
     def _catch_up(self, name: str) -> bool:

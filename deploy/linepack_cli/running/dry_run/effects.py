@@ -1,0 +1,123 @@
+"""Trying messages on a snapshot of a running market, and gathering what they did."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+from linepack import services
+from linepack.errors import BadInput
+from linepack_cli.running.client import Client
+from linepack_cli.running.database import Database
+from linepack_cli.running.dry_run.snapshot import Snapshot
+from linepack_cli.running.hold_ups import never_run
+from linepack_cli.running.repeats import BATCH, journalled, samples
+from linepack_console.effect import Effect, Remark
+from linepack_contracts import topics
+from linepack_contracts.envelope import ContractError, Event
+from linepack_contracts.market import BillingRequested
+from linepack_domain.basis import show_gbp
+from linepack_domain.money import NO_GBP
+from linepack_domain.narration import headline, period_of, words
+from linepack_machine.answers import APPLIED
+from linepack_machine.records import Record, fingerprint
+from linepack_runtime.settings import Settings
+from linepack_sequencer.sequencing import Marks, Seen, earlier_receipt, require_admissible
+
+MAX_REMARKS = 2000
+PATIENCE_SECONDS = 5.0
+_UNREMARKABLE = ("auction.stacked", "imbalance.settled", "trade.result_notified", "bill.itemised", "bill.issued")
+# Any of these fields of a result is a verdict, a holding or money. The rest can change with the clock or with any bid.
+_MATERIAL = ("reason", "amount_gbp", "quantity_kwh", "quantity", "factor", "gaps")
+
+
+def _in_words(kind: str, data: dict[str, Any]) -> str | None:
+    if kind == "charge.raised":
+        gbp = Decimal(data["amount_gbp"])
+        verb = "pays" if gbp < 0 else "charges"
+        what = f"{words(data['kind'])} ({period_of(data)}, {data['reference']})"
+        return f"{verb} {data['user']} {show_gbp(abs(gbp))} for {what}"
+    if kind == "instruction.rejected":
+        return f"would be rejected, {data['reason']} [{data['paragraph']}]: {data['detail']}"
+    if kind.startswith("instruction."):
+        return None if data["basis"] == [APPLIED] else data["basis"][0]["text"]
+    return None if kind in _UNREMARKABLE else headline(kind, data)
+
+
+def _remark(effect: Effect, number: int | None, label: str, text: str | None, *, is_fault: bool = False) -> None:
+    if text and (is_fault or len(effect.remarks) < MAX_REMARKS):
+        effect.remarks.append(Remark(number=number, label=label, text=text, is_fault=is_fault))
+    elif text:
+        effect.remarks_left_out += 1
+
+
+def _add_results(effect: Effect, number: int | None, label: str, records: list[Record]) -> str:
+    """Gives the verdict on their message."""
+    verdict = "taken"
+    for result in (json.loads(record.value) for record in records):
+        kind, data = result["type"], result["data"]
+        _remark(effect, number, label, _in_words(kind, data), is_fault=kind == "instruction.rejected")
+        if material := [str(data[name]) for name in _MATERIAL if name in data]:
+            effect.digest = fingerprint(effect.digest, kind, data.get("user") or "", *material)
+        if kind == "instruction.rejected":
+            verdict = "rejected"
+        elif kind == "charge.raised":
+            gbp = Decimal(data["amount_gbp"])
+            effect.charges[data["user"]] = effect.charges.get(data["user"], NO_GBP) + gbp
+            effect.moved_gbp += abs(gbp)
+            effect.revised_gbp += 0 if number else abs(gbp)
+        elif kind in ("bill.issued", "month.closed"):
+            (effect.bills if kind == "bill.issued" else effect.closes).append(data)
+    return verdict
+
+
+def _marked(database: Database, events: Iterable[Event], seen: Seen) -> Iterator[tuple[Event, Marks]]:
+    """`seen` is told which of each batch the journal has."""
+    remaining = iter(events)
+    while batch := [(event, Marks.of(event)) for event in islice(remaining, BATCH)]:
+        seen |= journalled(database, (marks.identity for _, marks in batch))
+        yield from batch
+
+
+def _await_billing(settings: Settings, patience_seconds: float) -> None:
+    """Billing reads charges from Kafka, so its place in the journal does not say that it has them all."""
+    with Client(settings, "dry-run", patience_seconds) as client:
+        absent = client.absent()
+        client.settle({}, without=absent)
+        if services.BILLING not in absent:
+            client.await_service(services.BILLING, client.ends([topics.CHARGES]))
+
+
+def try_out(settings: Settings, events: Sequence[Event], patience_seconds: float = PATIENCE_SECONDS) -> Effect:
+    """Nothing is sent. In a market that replays a file, each message has its time."""
+    if not settings.postgres:
+        raise BadInput("A dry run reads the services' tables. Start `linepack up`, or set LINEPACK_POSTGRES.")
+    if any(isinstance(event.data, BillingRequested) for event in samples(events)):
+        _await_billing(settings, patience_seconds)
+    effect, seen = Effect(), Seen()
+    with Database(settings) as database:
+        snapshot = Snapshot.caught_up(database, patience_seconds)
+        now = next((one.time for one in events[:1] if settings.replay and one.time), datetime.now(UTC))
+        for number, (event, marks) in enumerate(_marked(database, events, seen), start=1):
+            label = f"{event.id} ({event.data.type})"
+            try:
+                require_admissible(event)
+                if earlier_receipt(marks, now, seen):
+                    _remark(effect, number, label, "has been received before, so would have no effect")
+                    verdict = "dropped as repeats"
+                elif absent := snapshot.absent_for(event):
+                    _remark(effect, number, label, f"would not be answered. {never_run(absent)}", is_fault=True)
+                    verdict = "left unanswered"
+                else:
+                    verdict = _add_results(effect, number, label, snapshot.send(event, now))
+            except ContractError as error:
+                _remark(effect, number, label, f"would be refused: {error}", is_fault=True)
+                verdict = "refused"
+            effect.verdicts[verdict] = effect.verdicts.get(verdict, 0) + 1
+            effect.digest = fingerprint(effect.digest, verdict)
+        for event, records in snapshot.consequences(now):
+            period = period_of(event.data.model_dump(exclude_none=True))
+            _add_results(effect, None, f"Then the timetable ({event.data.type}, {period})", records)
+    return effect

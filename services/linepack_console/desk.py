@@ -1,0 +1,135 @@
+"""What staff may send, what their forms offer, and the routes by which they propose and decide."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+from starlette.exceptions import HTTPException
+
+from linepack_console.proposals import Proposal, Proposals
+from linepack_contracts import topics
+from linepack_contracts.base import Inbound
+from linepack_contracts.catalogue import INBOUND
+from linepack_contracts.envelope import ContractError, Event, model_for, read_data, read_json
+from linepack_contracts.parameters import ParametersSet
+from linepack_machine.records import fingerprint
+from linepack_views.ip_points import ip_points
+from linepack_web.access import MAX_DOCUMENT_BYTES, body_of, posted
+from linepack_web.desk import Desk, Line, desk_for, review_page
+from linepack_web.forms import Field, Form
+from linepack_web.parameters import Id
+from linepack_web.sender import MAX_BATCH
+from linepack_web.site import Visit
+
+# The message that first gives each kind of name, and so offers no choice of it.
+_NAMED_BY = {"user": "user.registered", "asep": "asep.registered", "point": "ip.registered"}
+
+router = APIRouter()
+
+
+def _offer(fields: Sequence[Field], choices: dict[str, list[str]]) -> None:
+    for field in fields:
+        _offer(field.parts, choices)
+        if field.name in choices and not field.parts:
+            field.choices = {name: name for name in choices[field.name]}
+
+
+@dataclass
+class StaffDesk(Desk):
+    proposals: Proposals
+
+    def refusal(self, visit: Visit, message_type: str) -> str | None:
+        if visit.caller.read_only:
+            return "Only an operator can send. Sign in with an operator's key."
+        return f"Only a User can send {message_type}." if INBOUND[message_type].topic in topics.INSTRUCTIONS else None
+
+    def own_fields(self, visit: Visit, message_type: str) -> dict[str, str]:
+        return {}
+
+    async def prepare(self, visit: Visit, form: Form, *, is_new: bool) -> dict[str, Any]:
+        names = {
+            "user": [one.user for one in await visit.market.users()],
+            "asep": [one.asep for one in await visit.market.aseps()],
+            "point": [one.point for one in await ip_points(visit.views)],
+        }
+        _offer(form.asked, {name: known for name, known in names.items() if _NAMED_BY[name] != form.type})
+        if form.type == ParametersSet.type:
+            if is_new and (only := visit.request.query_params.get("only")):
+                form.load((await visit.market.terms()).parameters.model_dump(mode="json", include={only}))
+            if given := {name for name, field in form.fields.items() if field.value(form.values[name]) is not None}:
+                form.fields = {name: one for name, one in form.fields.items() if name in given or name == "from_day"}
+        return {}
+
+    async def review(self, visit: Visit, lines: list[Line]) -> dict[str, Any]:
+        sound = [line for line in lines if line.message and not line.fault]
+        messages = [line.message for line in sound if line.message]
+        effect = await self.proposals.effect_of(messages)
+        for remark in effect.remarks:
+            if remark.is_fault and remark.number:
+                sound[remark.number - 1].fault = f"It {remark.text}"
+        why = self.proposals.why_approved(messages, effect)
+        return {"effect": effect, "why": why, "button": "Propose" if why else "Send"}
+
+    async def propose(self, visit: Visit, name: str, messages: Sequence[Inbound]) -> Proposal:
+        """`name` is the caller's own for it."""
+        desk_for(visit, *{one.type for one in messages})
+        if not 0 < len(messages) <= MAX_BATCH:
+            raise HTTPException(400, f"A proposal has from 1 to {MAX_BATCH:,} messages")
+        return await self.proposals.propose(visit.caller, fingerprint(visit.caller.user, name), messages)
+
+    async def send(self, visit: Visit, events: Sequence[Event]) -> Response:
+        proposal = await self.propose(visit, "".join(one.id for one in events[:1]), [one.data for one in events])
+        return RedirectResponse(f"/proposals/{proposal.id}", 303)
+
+
+def _message(number: int, sent: object) -> Inbound:
+    try:
+        if not isinstance(sent, dict):
+            raise ContractError("bad_envelope", "it must be an object with a `type` and `data`")
+        return read_data(model_for(sent.get("type")), sent.get("data"))
+    except ContractError as error:
+        raise HTTPException(400, f"Nothing was sent. Message {number}: {error}") from None
+
+
+@router.post("/api/proposals")
+async def propose(request: Request) -> Proposal:
+    """Takes `messages`, each with a `type` and `data`. With an `id` of your own too, a retry has no second effect."""
+    visit = Visit(request)
+    desk_for(visit, ParametersSet.type)  # a viewer is told so, whatever it has sent
+    try:
+        body = read_json(await body_of(request), MAX_DOCUMENT_BYTES)
+    except ContractError as error:
+        raise HTTPException(400, f"Nothing was sent: {error}") from None
+    listed = body["messages"] if isinstance(body.get("messages"), list) else []
+    messages = [_message(number, one) for number, one in enumerate(listed, start=1)]
+    desk: StaffDesk = request.app.state.desk
+    return await desk.propose(visit, ascii(body.get("id") or secrets.token_hex()), messages)
+
+
+@router.post("/api/proposals/{proposal_id}/{decision}")
+async def decide(request: Request, proposal_id: Id, decision: Literal["approve", "reject"]) -> Proposal:
+    """For an approver who did not propose it. It gives 409 if it is not pending, or if its effect has changed."""
+    proposals: Proposals = request.app.state.desk.proposals
+    return await proposals.decide(Visit(request).caller, proposal_id, approve=decision == "approve")
+
+
+@router.post("/proposals/{proposal_id}/{decision}", include_in_schema=False)
+async def decide_on_page(request: Request, proposal_id: Id, decision: Literal["approve", "reject"]) -> Response:
+    """The proposal's page says what became of it, after a second click too."""
+    await posted(Visit(request))
+    try:
+        await decide(request, proposal_id, decision)
+    except HTTPException as error:
+        if error.status_code != 409:
+            raise
+    return RedirectResponse(f"/proposals/{proposal_id}", 303)
+
+
+@router.get("/proposals/{proposal_id}/again", include_in_schema=False)
+async def propose_again(request: Request, proposal_id: Id) -> Response:
+    proposal = await request.app.state.desk.proposals.find(proposal_id)
+    desk_for(visit := Visit(request), *proposal.types)
+    return await review_page(visit, proposal.title, [Line(message) for message in proposal.inbound])

@@ -1,0 +1,165 @@
+"""What wants an operator's attention, each with the form that settles it."""
+
+from collections import Counter
+from collections.abc import AsyncIterator, Iterator
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+
+from pydantic import BaseModel
+
+from linepack_console.proposals import Listed
+from linepack_contracts.states import AwaitingAdjacent, ClosedLedger, Gap, PoolNow, StandingConstraint
+from linepack_domain import gates
+from linepack_domain.basis import show_gbp, show_kwh
+from linepack_domain.calendar import DAY, first_of, last_of, month_of, months
+from linepack_views import credit, units
+from linepack_views.gaps import missing
+from linepack_views.market_state import MarketState, Terms
+from linepack_views.states import held
+from linepack_views.views import Views
+
+NEAR_LIMIT = Decimal("0.8")
+# The Business Day after a month from which each ledger is closed.
+CLOSING_DAYS = {"capacity": 4, "balancing": 23}
+# What a market that has been upgraded charged before then may have been billed already.
+_FIRST_MONTH = """SELECT coalesce(
+    (SELECT to_char(max(time) - interval '1 month', 'YYYY-MM') FROM entries
+        WHERE type = 'parameters.set' AND source = 'linepack/upgrade'),
+    (SELECT min(month) FROM user_months))"""
+_FORECASTS = "SELECT max(last_day) FROM entries WHERE type = 'demand.published' AND last_day BETWEEN $1 AND $2"
+
+
+class Kind(NamedTuple):
+    heading: str
+    form: str
+
+
+# The most urgent first.
+KINDS = {
+    "empty_market": Kind("The market needs setting up", ""),
+    "unconfirmed_proposal": Kind("Proposals that Kafka has not confirmed", ""),
+    "unmet_shortfall": Kind("Shortfalls that are not met", "constraint.declared"),
+    "pending_proposal": Kind("Proposals that wait for a second person", ""),
+    "no_capability": Kind("Capability to declare", "capability.declared"),
+    "no_adjacent_figure": Kind("Nominations that lack the other side's figure", "ip_adjacent.nominated"),
+    "no_demand_forecast": Kind("Demand to forecast", "demand.published"),
+    "unpaid_cash_call": Kind("Cash calls that are unpaid", "payment.received"),
+    "over_limit": Kind("Users over their limits", "security.lodged"),
+    "needless_cash_call": Kind("Cash calls whose debt has gone", "cash_call.withdrawn"),
+    "standing_constraint": Kind("Constraints that stand", "constraint.cancelled"),
+    "no_prices": Kind("Prices that are missing", "prices.published"),
+    "unsettled": Kind("Days that should have been settled", "settlement.requested"),
+    "overruns_not_run": Kind("Overruns that should have been charged", "overrun.requested"),
+    "points_not_charged": Kind("Months to charge at interconnection points", "ip_charges.requested"),
+    "month_ready": Kind("Months that are ready to close", "billing.requested"),
+    "month_blocked": Kind("Months that gaps keep open", "billing.requested"),
+    "no_flows": Kind("Flows that are missing", "flows.reported"),
+    "no_delivery": Kind("Deliveries that are missing", "delivery.reported"),
+    "no_balancing_report": Kind("Balancing costs that are missing", "balancing.reported"),
+    "near_limit": Kind("Users near their limits", "security.lodged"),
+}
+
+
+class Item(BaseModel):
+    """`link` is the page of the console that settles it."""
+
+    kind: str
+    detail: str
+    user: str | None = None
+    asep: str | None = None
+    gas_day: date | None = None
+    month: str | None = None
+    amount_gbp: Decimal | None = None
+    link: str
+
+
+def _item(kind: str, detail: str, form: str = "", /, **fields: Any) -> Item:
+    """The fields also fill in the form."""
+    query = urlencode({name: value for name, value in fields.items() if value is not None})
+    return Item(**{"link": f"/send/{form or KINDS[kind].form}?{query}"} | fields, kind=kind, detail=detail)
+
+
+def _proposal(one: Listed) -> Item:
+    kind = "pending_proposal" if one.status == "pending" else "unconfirmed_proposal"
+    detail = f"{one.title}, from {one.proposed_by}"
+    return _item(kind, detail, amount_gbp=one.moved_gbp, link=f"/proposals/{one.id}")
+
+
+async def _of_the_day(views: Views, terms: Terms, aseps: list[str]) -> AsyncIterator[Item]:
+    today, tomorrow = terms.today, terms.today + DAY
+    pools = await held(views, PoolNow, first=today)
+    for pool in (pool for pool in pools if pool.shortfall_kwh):
+        detail = f"{' and '.join(pool.aseps)}, {pool.gas_day}: a Shortfall of {show_kwh(pool.shortfall_kwh)} is not met"
+        form = "constraint.declared" if pool.gas_day == today else "capability.declared"
+        place = {"asep": pool.aseps[0], "aseps": "\n".join(pool.aseps)}
+        yield _item("unmet_shortfall", detail, form, gas_day=pool.gas_day, **place)
+    declared = {(pool.gas_day, asep) for pool in pools for asep in pool.aseps}
+    for day, asep in ((day, asep) for day in (today, tomorrow) for asep in aseps if (day, asep) not in declared):
+        detail = f"{asep} has no capability for {day}, so no capacity is sold there"
+        yield _item("no_capability", detail, gas_day=day, asep=asep, aseps=asep)
+    if await views.pool.fetchval(_FORECASTS, today - 7 * DAY, tomorrow) not in (None, tomorrow):
+        yield _item("no_demand_forecast", f"{tomorrow} has no forecast, so no tolerance is sold", gas_day=tomorrow)
+    for one in await held(views, StandingConstraint, first=today):
+        detail = f"{one.asep} is constrained on {one.gas_day}, by {show_kwh(sum(one.users.values()))}"
+        yield _item("standing_constraint", detail, gas_day=one.gas_day, asep=one.asep)
+    for flow in await held(views, AwaitingAdjacent, first=today - DAY, last=tomorrow):
+        detail = f"{flow.user} has nominated at {flow.point} for {flow.gas_day} with {flow.counterparty}"
+        yield _item("no_adjacent_figure", detail, **vars(flow))
+
+
+def _of_credit(one: credit.Standing) -> Iterator[Item]:
+    debt_gbp, limit_gbp = one.assessed("indebtedness"), one.assessed("cash_call_limit")
+    against = f"{one.user} was last assessed at {show_gbp(debt_gbp)}, against a limit of {show_gbp(limit_gbp)}"
+    for call in one.cash_calls:
+        unpaid = f"{one.user} has not paid {show_gbp(call.unpaid_gbp)}, due at {units.uk_time(call.due)}"
+        about = {"user": one.user, "gas_day": call.gas_day, "amount_gbp": call.unpaid_gbp}
+        if debt_gbp > limit_gbp:
+            yield _item("unpaid_cash_call", unpaid, **about)
+        else:
+            yield _item("needless_cash_call", f"{unpaid}. But {against}", **about)
+    if debt_gbp > NEAR_LIMIT * limit_gbp:
+        yield _item("over_limit" if debt_gbp > limit_gbp else "near_limit", against, user=one.user, amount_gbp=debt_gbp)
+
+
+def _is_due(gap: Gap, terms: Terms) -> bool:
+    """An input is due once its Day is over, and a run when the timetable would have asked for it."""
+    is_run = gap.kind in ("unsettled", "overruns_not_run")
+    return not is_run or gates.settlement_time(gap.gas_day, terms.parameters, terms.calendar) < terms.now
+
+
+async def _of_months(views: Views, terms: Terms) -> AsyncIterator[Item]:
+    """An input that was missing when its month was closed has been waived."""
+    closed: dict[str, str] = {one.ledger: one.last_month for one in await held(views, ClosedLedger)}
+    counts = Counter[tuple[str, str]]()
+    for ledger, gap in await missing(views, terms.today):
+        month = month_of(gap.gas_day)
+        counts[ledger, month] += gap.kind != "no_prices"
+        if _is_due(gap, terms) and not (gap.kind.startswith("no_") and month <= closed.get(ledger, "")):
+            yield _item(gap.kind, gap.detail, user=gap.user, asep=gap.asep, gas_day=gap.gas_day, month=month)
+    first_month = await views.pool.fetchval(_FIRST_MONTH) or month_of(terms.today)
+    for ledger, business_days in CLOSING_DAYS.items():
+        first = last_of(closed[ledger]) + DAY if ledger in closed else first_of(first_month)
+        for month in months(first, terms.today):
+            if terms.calendar.business_day(last_of(month), business_days) <= terms.today:
+                gaps = counts[ledger, month]
+                state = f"has {gaps:,} gap(s) to fill or waive" if gaps else "is ready to close"
+                detail = f"The {ledger} ledger for {units.period(month)} {state}"
+                yield _item("month_blocked" if gaps else "month_ready", detail, ledger=ledger, month=month)
+
+
+async def wanting_attention(views: Views, market: MarketState, proposals: list[Listed]) -> list[Item]:
+    """The most urgent first."""
+    terms = await market.terms()
+    aseps = [one.asep for one in await market.aseps()]
+    items = list(map(_proposal, proposals))
+    if not await views.pool.fetchval("SELECT true FROM entries WHERE type = 'user.registered' LIMIT 1"):
+        items.append(_item("empty_market", "No User is registered", "user.registered"))
+    if not aseps:
+        items.append(_item("empty_market", "No entry point is registered", "asep.registered"))
+    items += [item async for item in _of_the_day(views, terms, aseps)]
+    items += [item for one in await credit.at_risk(views, NEAR_LIMIT) for item in _of_credit(one)]
+    items += [item async for item in _of_months(views, terms)]
+    order = list(KINDS)
+    return sorted(items, key=lambda item: (order.index(item.kind), item.gas_day or date.min))

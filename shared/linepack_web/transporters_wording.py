@@ -1,0 +1,66 @@
+"""The title of each message that the transporter's staff send, and what it does."""
+
+_LATEST = "It replaces the earlier figures, and only the difference is charged."
+_BY_HAND = "The timetable does this by itself."
+
+MESSAGES = {
+    "user.registered": ("Register a User", "It admits a shipper to the market, under a name that cannot be changed."),
+    "user.sanctioned": ("Start or end a sanction", "Under a sanction, a User cannot place or amend a bid."),
+    "user.terminated": ("Terminate a User", "Its bids end at once, and its tolerance from the discontinuance Day."),
+    "user.reinstated": ("Reinstate a User", "It undoes a termination, and the elections that followed it."),
+    "asep.registered": ("Register an entry point", "Sent again, it replaces the reserve prices."),
+    "holding.registered": ("Register a monthly holding", "Firm capacity that a User bought elsewhere."),
+    "monthly_rate.published": ("Publish a monthly rate", "The Applicable Daily Rate, which prices constraints."),
+    "parameters.set": ("Set parameters", "Those that you leave empty stay as they are."),
+    "capability.declared": (
+        "Declare capability",
+        "What an entry point, or a pool of several, can carry on a Day. No capacity is sold without it. Give an "
+        "estimate as it was before any buy-back or constraint.",
+    ),
+    "capability.withdrawn": ("Withdraw a capability", "The runs that have used it stand."),
+    "constraint.declared": ("Declare a constraint", "Each User is compensated for the gas that could not be taken."),
+    "constraint.cancelled": ("Cancel a constraint", "It undoes all that stand there, and charges back what they paid."),
+    "demand.published": ("Publish a demand forecast", "It sets how much tolerance is auctioned for the Day."),
+    "prices.published": ("Publish prices", "The Day's gas prices. It replaces only those that you give."),
+    "flows.reported": ("Report flows", f"What a User put in, took out, bought and sold on a Day. {_LATEST}"),
+    "delivery.reported": ("Report a delivery", f"What a User was measured to put in at an entry point. {_LATEST}"),
+    "balancing.reported": ("Report the cost of balancing", f"The transporter's purchases, less its sales. {_LATEST}"),
+    "incentive.reported": ("Report incentive amounts", f"Positive is superior performance. {_LATEST}"),
+    "base_rate.published": ("Publish the base rate", "It gives the interest on a Gas Year's incentive."),
+    "bid.voided": ("Void a bid", "It is struck out, and its User is told."),
+    "auction.cancelled": ("Cancel a monthly auction", "Before any round has run, so that it can be sent afresh."),
+    "trade.announced": ("Announce a trade", "It opens a month's trade of capacity between entry points."),
+    "trade.invited": ("Invite trade bids", "It fixes the holdings and surrenders, and names the two dates."),
+    "tolerance.invited": ("Invite bids for tolerance", "It opens a month's two auctions."),
+    "allocation.requested": ("Run an auction now", _BY_HAND),
+    "settlement.requested": ("Settle a Day now", _BY_HAND),
+    "overrun.requested": ("Charge a Day's overruns now", _BY_HAND),
+    "assessment.requested": ("Assess credit now", _BY_HAND),
+    "day.ended": ("End a Day's bids now", _BY_HAND),
+    "incentive.year_closed": ("Close a Gas Year's incentive", _BY_HAND),
+    "billing.requested": ("Close a month", "Each User with charges gets a bill, which never changes."),
+    "security.lodged": ("Record security", "The User's whole secured limit. It replaces the earlier figure."),
+    "allowance.set": ("Set an allowance", "It counts against the User's indebtedness, and replaces the last."),
+    "payment.received": ("Record a payment", "Towards a bill or an invoice, or with none towards cash calls."),
+    "payment.reversed": ("Reverse a payment", "It takes back money that was recorded as paid."),
+    "cash_call.applied": (
+        "Apply cash to a bill",
+        "It puts cash that is held from cash calls towards a bill or invoice.",
+    ),
+    "cash_call.withdrawn": ("Withdraw cash calls", "It cancels all that the User has not paid."),
+    "invoice.issued": ("Record an invoice", "For a month that is not closed here. It covers all that is settled."),
+    "invoice.cancelled": ("Cancel an invoice", "Only the User's latest for its month can be cancelled."),
+    "ip.registered": ("Register an interconnection point", "One point in one direction, with its adjacent operators."),
+    "ip.tariff_published": ("Publish a tariff", "The transporter's, or an adjacent operator's in its own currency."),
+    "ip.adjacent_offered": ("Report adjacent capacity", "What the other operator has available, and has sold."),
+    "ip.interruptible_declared": ("Declare interruptible capacity", "The quantity to be auctioned on each Day."),
+    "ip_holding.registered": ("Register a holding at a point", "Firm capacity that a User bought elsewhere."),
+    "exchange_rate.published": ("Publish an exchange rate", "The pounds that a euro is worth."),
+    "ip_auction.cancelled": ("Cancel an auction at a point", "The next tick holds it afresh, if there is time."),
+    "ip_adjacent.nominated": ("Report the other side's figure", "The lesser of this and the nomination is confirmed."),
+    "ip_allocation.reported": ("Report an allocation", f"What a User is taken to have flowed at a point. {_LATEST}"),
+    "ip.ticked": ("Move the auction calendar on", _BY_HAND),
+    "ip_charges.requested": ("Charge a month at the points now", _BY_HAND),
+}
+# The fields that only the timetable fills in.
+OMITTED = ("if_due", "if_priced", "edition")
