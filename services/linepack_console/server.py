@@ -62,7 +62,7 @@ SITE = Site(
             "/holdings": "Holdings",
             "/proposals": "Proposals",
             "/timetable": "Timetable",
-            "/upload": "Upload",
+            "/upload": "",
         },
         "Follow auctions": {
             "/book": "Book",
