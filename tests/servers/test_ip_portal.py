@@ -10,7 +10,7 @@ from tests.support.browser import HOSTILE
 from tests.support.crawler import crawl
 from tests.support.interconnection import EVE, FEBRUARY, PointMarket
 from tests.support.portal import portal_of, text_of
-from tests.support.read_side import same_tokens
+from tests.support.read_side import console_of, records_of, same_tokens
 
 GWH = 1_000_000
 POINTS = "/interconnection"
@@ -67,6 +67,9 @@ async def test_a_user_surrenders_plans_and_demands_and_sees_the_clock_drawn(serv
         )
         held = text_of(await portal.get("/holdings", gas_day=FEBRUARY))
         assert "Eastwick, in kWh/d 50,000,000 10,000,000 45,000,000 5,000,000 0" in held
+    async with console_of(servers, records_of(market.journal)) as console:
+        whole = text_of(await console.get(page.url.path))
+    assert ("alder: 70,000,000, birch: 50,000,000" in whole, "By User" in page.text) == (True, False)
 
 
 async def test_a_bundled_bid_shows_its_cost_in_pounds_and_is_carried_and_withdrawn(servers):
