@@ -5,11 +5,11 @@ from linepack_contracts.market import BillingRequested
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
 from linepack_contracts.payments import InvoiceCancelled, InvoiceIssued
 from linepack_machine.editions import Edition
-from linepack_machine.handlers import following, on
+from linepack_machine.handlers import ignoring, on
 
 EDITION = Edition(
     3,
-    handlers=following(on(InvoiceIssued, lambda ctx, message: None), on(InvoiceCancelled, lambda ctx, message: None)),
+    handlers=ignoring(InvoiceIssued, InvoiceCancelled),
     lacks=(BillingRequested,),
     leaving=on(ParametersSet, charges.follow_invoices, EDITION_VARIANT, after="credit"),
 )

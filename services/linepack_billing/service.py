@@ -9,6 +9,7 @@ from linepack_contracts.states import ClosedLedger
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Gathers, Service
 from linepack_machine.showing import each_row
+from linepack_machine.state import tables_in
 from linepack_market import registry
 from linepack_market.editions import SHARED_EDITIONS
 from linepack_market.exchanges import BalancingMonth, Gaps, Invoiced
@@ -16,7 +17,7 @@ from linepack_market.exchanges import BalancingMonth, Gaps, Invoiced
 SERVICE = Service(
     name="billing",
     publishes=(topics.BILLS,),
-    tables=(*registry.PARAMETER_TABLES, *tables.TABLES),
+    tables=(*registry.PARAMETER_TABLES, *tables_in(tables)),
     handlers=(
         *following(*registry.PARAMETER_HANDLERS, on(IpRegistered, charges.note_point)),
         on(InvoiceIssued, charges.follow_invoices, after="credit"),

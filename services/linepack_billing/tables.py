@@ -52,5 +52,3 @@ MONTHS_TO_BILL = Table("months_to_bill", MonthToBill, scope=("ledger",), key=("m
 CLOSED = Table("closed_ledgers", Closed, key=("ledger",))
 INVOICED = Table("invoiced", Invoiced, scope=("month",), key=("user",))
 HAS_POINTS = Table("has_points", HasPoints)
-
-TABLES = (UNBILLED, MONTHS_TO_BILL, CLOSED, INVOICED, HAS_POINTS)

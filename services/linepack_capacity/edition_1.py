@@ -61,10 +61,6 @@ def run_interruptible_auction(ctx: Context, request: AllocationRequested) -> Non
     run.pass_over_unpooled(bids_at, lapses=True)
 
 
-def note_no_sales(ctx: Context, day: date, bids: Iterable[Bid]) -> None:
-    """The prices that a period sold at were not recorded."""
-
-
 def last_factors(ctx: Context, day: date, asep: str) -> set[Decimal]:
     """For an ASEP that was in several pools under edition 1, there is no record of which factor was sent last."""
     possible = {row.factor for row in ctx.rows(CURTAILMENTS, day).all() if asep in row.aseps}
@@ -93,7 +89,11 @@ def require_recorded(ctx: Context, day: date) -> None:
 
 EDITION = Edition(
     1,
-    readings=(curtailment.note_factor.replaced_by(note_factor), overruns.note_sales.replaced_by(note_no_sales)),
+    readings=(
+        curtailment.note_factor.replaced_by(note_factor),
+        # The prices that a period sold at were not recorded.
+        overruns.note_sales.skipped(),
+    ),
     handlers=(on(AllocationRequested, run_interruptible_auction, "interruptible_capacity"),),
     afterwards=(
         curtailment.last_factors.replaced_by(last_factors),

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from datetime import date
-from decimal import Decimal
 
 from linepack_capacity import overruns, pools
 from linepack_capacity.pools import Position
@@ -15,7 +14,7 @@ from linepack_domain.calendar import DAY, date_of
 from linepack_domain.periods import first_period
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
-from linepack_machine.handlers import following, on
+from linepack_machine.handlers import ignoring, on
 from linepack_market import constraints
 from linepack_market.edition_2 import HANDED_OVER_DAYS
 from linepack_market.editions import LEFT_EDITIONS, LeftEdition
@@ -36,19 +35,6 @@ def measure(ctx: Context, pool: Pool) -> Position:
         firm_estimate_kwh=estimate_kwh,
         firm_estimate_basis=[],
     )
-
-
-def note_hours(ctx: Context, day: date) -> None:
-    """A Day's hours were always those of its first overrun run."""
-
-
-def stand_in_rate(ctx: Context, day: date, asep: str) -> tuple[Decimal, list[Step]]:
-    """A missing monthly rate counted as zero."""
-    return overruns.NO_PRICE, []
-
-
-def ignore_constraint(ctx: Context, message: ConstraintDeclared | ConstraintCancelled) -> None:
-    """Only surrender knew of constraints."""
 
 
 def take_over(ctx: Context, message: ParametersSet) -> None:
@@ -83,10 +69,13 @@ EDITION = Edition(
     2,
     readings=(
         pools.measure.replaced_by(measure),
-        overruns.note_hours.replaced_by(note_hours),
-        overruns.stand_in_rate.replaced_by(stand_in_rate),
+        # A Day's hours were always those of its first overrun run.
+        overruns.note_hours.skipped(),
+        # A missing monthly rate counted as zero.
+        overruns.stand_in_rate.giving((overruns.NO_PRICE, [])),
     ),
-    handlers=following(on(ConstraintDeclared, ignore_constraint), on(ConstraintCancelled, ignore_constraint)),
+    # Only surrender knew of constraints.
+    handlers=ignoring(ConstraintDeclared, ConstraintCancelled),
     leaving=on(ParametersSet, take_over, EDITION_VARIANT, asks="surrender"),
     afterwards=(pools.measure.replaced_by(measure_what_is_known),),
     tables=(LEFT_EDITIONS,),

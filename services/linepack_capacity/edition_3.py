@@ -14,23 +14,16 @@ from linepack_contracts.market import CapabilityDeclared, CapabilityWithdrawn
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
 from linepack_domain.basis import own, public, step
 from linepack_domain.calendar import DAY, date_of, days, month_of
-from linepack_domain.ladder import Miss
 from linepack_domain.money import pounds
 from linepack_domain.periods import first_period
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
 from linepack_machine.handlers import on
 from linepack_market import holdings
-from linepack_market.book import Bid
 from linepack_market.charges import Owed
 from linepack_market.editions import LEFT_EDITIONS, LeftEdition
 from linepack_market.exchanges import BuyBack, Compensated
 from linepack_market.limits import LIMITS
-
-
-def none_below_reserve(ctx: Context, bids: list[Bid], reserve_price: guards.ReservePrice) -> dict[Bid, Miss]:
-    """A bid had to meet the reserve price only when it was made."""
-    return {}
 
 
 def period_factor(ctx: Context, position: Position, allocated_kwh: int) -> tuple[Decimal, list[Step]]:
@@ -121,14 +114,15 @@ def charge_what_is_known(ctx: Context, overrun: Overrun, lots_here: lots.LotsAt)
 EDITION = Edition(
     3,
     readings=(
-        guards.below_reserve.replaced_by(none_below_reserve),
+        # A bid had to meet the reserve price only when it was made.
+        guards.below_reserve.giving({}),
         # An inflated quantity won pro rata.
-        guards.caps_users.replaced_by(lambda ctx: False),
+        guards.caps_users.giving(False),
         curtailment.period_factor.replaced_by(period_factor),
         # A constraint curtailed nothing.
-        curtailment.follow_constraints.replaced_by(lambda ctx, day, asep: None),
+        curtailment.follow_constraints.skipped(),
         # With a reserve price of zero and no monthly rate, an overrun was free.
-        overruns.least_rate.replaced_by(lambda ctx: overruns.NO_PRICE),
+        overruns.least_rate.giving(overruns.NO_PRICE),
         overruns.overrun_charge.replaced_by(overrun_charge),
     ),
     # An ASEP that a new declaration left in no pool stayed curtailed.

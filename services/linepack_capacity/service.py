@@ -39,10 +39,13 @@ from linepack_contracts.quantities import DeliveryReported, NominationSubmitted
 from linepack_machine.context import Context
 from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
+from linepack_machine.state import tables_in
+from linepack_market import constraints as standing
 from linepack_market import due, holdings, last_words, limits, registry
+from linepack_market import transfers as shared_transfers
 from linepack_market.book import BIDS, SINGLE_RUNS
 from linepack_market.charges import STANDING_CHARGES
-from linepack_market.constraints import CONSTRAINED, DECLARED, Constrained, Declared
+from linepack_market.constraints import Constrained, Declared
 from linepack_market.daily_book import PERIODS
 from linepack_market.editions import SHARED_EDITIONS
 from linepack_market.exchanges import (
@@ -55,7 +58,6 @@ from linepack_market.exchanges import (
     TradedHolding,
 )
 from linepack_market.lots import GivenUp
-from linepack_market.transfers import AWAITED, TRANSFERS
 
 
 def _end_day(ctx: Context, message: DayEnded) -> None:
@@ -71,19 +73,11 @@ SERVICE = Service(
         *registry.TABLES,
         *due.TABLES,
         registry.ASEPS,
-        holdings.MONTHLY,
-        holdings.DAILY,
-        holdings.TRANSFERRED,
         BIDS,
         SINGLE_RUNS,
         PERIODS,
-        DECLARED,
-        CONSTRAINED,
-        TRANSFERS,
-        AWAITED,
         STANDING_CHARGES,
-        limits.LIMITS,
-        *tables.TABLES,
+        *tables_in(holdings, standing, shared_transfers, limits, tables),
     ),
     handlers=due.noting_changes(
         jobs.OVERRUNS,

@@ -137,19 +137,3 @@ TOP_PRICES = Table("top_prices", TopPrice, scope=("gas_day",), key=("asep",))
 BOUGHT_BACK = Table("bought_back", BoughtBack, scope=("gas_day",), key=("asep",))
 DAY_HOURS = Table("day_hours", DayHours, scope=("gas_day",))
 STAND_IN_RATES = Table("stand_in_rates", StandInRate, scope=("gas_day",), key=("asep",))
-TABLES = (
-    POOLS,
-    NOMINATIONS,
-    INTERRUPTIBLE,
-    DOCUMENTS,
-    DELIVERIES,
-    INTERRUPTIBLE_RUNS,
-    FACTORS,
-    WORKED_FACTORS,
-    PEAKS,
-    LOTS,
-    TOP_PRICES,
-    BOUGHT_BACK,
-    DAY_HOURS,
-    STAND_IN_RATES,
-)

@@ -1,39 +1,16 @@
 """Edition 1 of the credit rules. It kept too little of invoices and payments to undo them."""
 
-from datetime import date, datetime
 from decimal import Decimal
 
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
-from linepack_contracts.payments import InvoiceIssued
 from linepack_contracts.quantities import FlowsReported
 from linepack_credit import assessment, cash_calls, ledger, payments
-from linepack_credit.tables import ISSUES, PAID_PARTS, Account, CashCall, Invoice, Issue, UserDay
+from linepack_credit.tables import ISSUES, PAID_PARTS, Account, Invoice, Issue
 from linepack_domain.basis import Rejected, own
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
-from linepack_machine.handlers import following, on
+from linepack_machine.handlers import ignoring, on
 from linepack_market.flows import Flows
-
-
-def ignore_flows(ctx: Context, message: FlowsReported) -> None:
-    """An imbalance counted only once it was settled."""
-
-
-def listed_days(ctx: Context, unsettled: list[date]) -> None:
-    """An assessment had no list of unsettled Days."""
-
-
-def too_late_to_call(ctx: Context, due: datetime) -> bool:
-    """A call was made even if it was already overdue."""
-    return False
-
-
-def note_part(ctx: Context, user: str, amount_gbp: Decimal, call: CashCall | None = None) -> None:
-    """The calls that a payment met were not recorded."""
-
-
-def note_issue(ctx: Context, message: InvoiceIssued, covered: list[UserDay]) -> None:
-    """What an invoice covered was not recorded."""
 
 
 def take_over_flows(ctx: Context, message: ParametersSet) -> None:
@@ -59,12 +36,17 @@ def unpay(ctx: Context, account: Account, amount_gbp: Decimal) -> None:
 EDITION = Edition(
     1,
     readings=(
-        assessment.listed_days.replaced_by(listed_days),
-        cash_calls.too_late_to_call.replaced_by(too_late_to_call),
-        cash_calls.note_part.replaced_by(note_part),
-        payments.note_issue.replaced_by(note_issue),
+        # An assessment had no list of unsettled Days.
+        assessment.listed_days.skipped(),
+        # A call was made even if it was already overdue.
+        cash_calls.too_late_to_call.giving(False),
+        # The calls that a payment met were not recorded.
+        cash_calls.note_part.skipped(),
+        # What an invoice covered was not recorded.
+        payments.note_issue.skipped(),
     ),
-    handlers=following(on(FlowsReported, ignore_flows)),
+    # An imbalance counted only once it was settled.
+    handlers=ignoring(FlowsReported),
     leaving=on(ParametersSet, take_over_flows, EDITION_VARIANT, after="tolerance"),
     afterwards=(payments.issue_of.replaced_by(issue_of), cash_calls.unpay.replaced_by(unpay)),
     hears=(Flows,),

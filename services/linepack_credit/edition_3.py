@@ -22,10 +22,10 @@ EDITION = Edition(
     3,
     readings=(
         # Every request was run.
-        assessment.start.replaced_by(lambda ctx, request: None),
+        assessment.start.skipped(),
         # An invoice could be for any amount, and have any id.
-        payments.require_right_amount.replaced_by(lambda ctx, message, covered: None),
-        payments.is_bill.replaced_by(lambda ctx, invoice_id: False),
+        payments.require_right_amount.skipped(),
+        payments.is_bill.giving(False),
     ),
     # No price was ever rejected, so credit did not wait for tolerance. There was no billing to tell of invoices.
     handlers=(

@@ -25,6 +25,7 @@ from linepack_credit import (
 )
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service
+from linepack_machine.state import tables_in
 from linepack_market import registry
 from linepack_market.editions import SHARED_EDITIONS
 from linepack_market.exchanges import BilledDay, SettledDay
@@ -33,7 +34,7 @@ from linepack_market.references import REFERENCES
 SERVICE = Service(
     name="credit",
     publishes=(topics.CREDIT,),
-    tables=(*registry.TABLES, REFERENCES, *tables.TABLES),
+    tables=(*registry.TABLES, REFERENCES, *tables_in(tables)),
     handlers=(
         *following(*registry.HANDLERS, on(FlowsReported, ledger.follow_flows)),
         on(PricesPublished, anticipation.publish_sap, after="tolerance"),

@@ -112,17 +112,3 @@ UNSETTLED = Table("unsettled_days", Unsettled, key=("user", "gas_day"), group=("
 ISSUES = Table("invoice_issues", Issue, scope=("user", "month"), key=("position",))
 COVERS = Table("invoice_covers", Cover, scope=("user", "invoice_id"), key=("gas_day",))
 PAID_PARTS = Table("cash_call_payments", PaidPart, scope=("user",), key=("place",))
-
-TABLES = (
-    ACCOUNTS,
-    SAPS,
-    ASSESSED,
-    USER_DAYS,
-    SETTLED_MONTHS,
-    INVOICES,
-    CASH_CALLS,
-    UNSETTLED,
-    ISSUES,
-    COVERS,
-    PAID_PARTS,
-)

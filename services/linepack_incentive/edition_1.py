@@ -28,11 +28,6 @@ def report_once(ctx: Context, message: IncentiveReported) -> None:
         daily.share(ctx, amount._replace(itemised=False))
 
 
-def share_nothing_again(ctx: Context, day: date) -> list[DailyAmount]:
-    """A revised settlement left the shares as they were."""
-    return []
-
-
 def close_once(ctx: Context, year: int) -> None:
     if ctx.rows(CLOSED_YEARS, year).get():
         raise Rejected("already_done", "D3.5.1", "Gas Year {gas_year} is already closed.", gas_year=year)
@@ -118,7 +113,8 @@ EDITION = Edition(
     1,
     readings=(
         daily.report.replaced_by(report_once),
-        daily.amounts_to_share_again.replaced_by(share_nothing_again),
+        # A revised settlement left the shares as they were.
+        daily.amounts_to_share_again.giving([]),
         annual.start_close.replaced_by(close_once),
     ),
     afterwards=(

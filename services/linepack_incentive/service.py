@@ -3,6 +3,7 @@ from linepack_contracts.market import BaseRatePublished, IncentiveReported, Ince
 from linepack_incentive import annual, daily, edition_1, edition_2, jobs, tables
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service
+from linepack_machine.state import tables_in
 from linepack_market import due, registry
 from linepack_market.charges import STANDING_CHARGES
 from linepack_market.editions import SHARED_EDITIONS
@@ -11,7 +12,7 @@ from linepack_market.exchanges import SettledDay
 SERVICE = Service(
     name="incentive",
     publishes=(topics.CHARGES,),
-    tables=(*registry.PARAMETER_TABLES, *due.TABLES, STANDING_CHARGES, *tables.TABLES),
+    tables=(*registry.PARAMETER_TABLES, *due.TABLES, STANDING_CHARGES, *tables_in(tables)),
     handlers=due.noting_changes(
         jobs.YEAR_CLOSE,
         *following(*registry.PARAMETER_HANDLERS),

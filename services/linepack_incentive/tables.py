@@ -50,5 +50,3 @@ DAILY_AMOUNTS = Table("daily_amounts", DailyAmount, scope=("gas_year", "performa
 USER_TOTALS = Table("user_totals", UserTotal, scope=("gas_year", "performance"), key=("user",))
 BASE_RATES = Table("base_rates", BaseRate, key=("from_day",))
 CLOSED_YEARS = Table("closed_years", ClosedYear, scope=("gas_year",))
-
-TABLES = (THROUGHPUTS, DAILY_AMOUNTS, USER_TOTALS, BASE_RATES, CLOSED_YEARS)

@@ -1,7 +1,5 @@
 """Registering a point, or registering it again, and cancelling auctions. All of it is assumed."""
 
-from typing import Any
-
 from linepack_contracts.base import Step
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, INTERRUPTIBLE, IpAuctionCancelled, IpRegistered
 from linepack_contracts.values import FIRST_YEAR, LAST_YEAR
@@ -11,7 +9,6 @@ from linepack_interconnection.auctions import CORRECTIONS
 from linepack_interconnection.points import known_point
 from linepack_interconnection.tables import AUCTIONS, CLEARED, OPERATORS, POINTS, USED, Auction, Operator, Point
 from linepack_machine.context import Context
-from linepack_machine.state import Table
 
 
 def _call_off(ctx: Context, auction: Auction, cited: Step) -> None:
@@ -47,11 +44,6 @@ def cancel(ctx: Context, message: IpAuctionCancelled) -> Step:
     return step(CORRECTIONS, text, figures)
 
 
-def _clear_scope(ctx: Context, table: Table[Any], *scope: object) -> None:
-    for row in ctx.rows(table, *scope).all():
-        ctx.delete(table, row)
-
-
 def _start_afresh(ctx: Context, point: Point) -> Step:
     """No User has had anything taken here, so there is no bid, offer or sale to undo."""
     if point.in_use:
@@ -63,13 +55,13 @@ def _start_afresh(ctx: Context, point: Point) -> Step:
     for holding in ctx.rows(tables.REGISTERED, point.point).all():
         supply.remove_holding(ctx, holding)
     for supplied in ctx.rows(tables.SUPPLIED_DAYS, point.point).all():
-        _clear_scope(ctx, tables.FLOWS, *supplied)
-        _clear_scope(ctx, tables.ALLOCATIONS, *supplied)
+        ctx.state.clear(tables.FLOWS, *supplied)
+        ctx.state.clear(tables.ALLOCATIONS, *supplied)
     for table in (OPERATORS, tables.TARIFFS, USED, tables.CLOCK_PERIODS, CLEARED, tables.SUPPLIED_DAYS):
-        _clear_scope(ctx, table, point.point)
+        ctx.state.clear(table, point.point)
     for gas_year in range(FIRST_YEAR - 1, LAST_YEAR + 1):
-        _clear_scope(ctx, tables.ADJACENT_DAYS, point.point, gas_year)
-        _clear_scope(ctx, tables.INTERRUPTIBLE_DAYS, point.point, gas_year)
+        ctx.state.clear(tables.ADJACENT_DAYS, point.point, gas_year)
+        ctx.state.clear(tables.INTERRUPTIBLE_DAYS, point.point, gas_year)
     text = "{point} starts afresh. Send its tariffs, quantities and holdings again: they have all been forgotten."
     return step(CORRECTIONS, text, own(point=point.point))
 

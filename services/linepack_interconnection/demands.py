@@ -151,9 +151,7 @@ def set_next_bounds(ctx: Context, auction: Auction, demands: list[Demand], *, is
 
 def take_bidders(ctx: Context, auction: Auction) -> list[Bidder]:
     """Forgets an auction's bidders and their plans, as it ends."""
-    for plan in ctx.rows(PLANS, *auction.name).all():
-        ctx.delete(PLANS, plan)
     bidders = ctx.rows(BIDDERS, *auction.name).all()
-    for bidder in bidders:
-        ctx.delete(BIDDERS, bidder)
+    for table in (PLANS, BIDDERS):
+        ctx.state.clear(table, *auction.name)
     return bidders

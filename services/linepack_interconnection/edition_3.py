@@ -11,7 +11,7 @@ from linepack_domain.calendar import DAY
 from linepack_interconnection import bids, calendar, overruns, supply
 from linepack_machine.context import Context
 from linepack_machine.editions import Edition
-from linepack_machine.handlers import following, on
+from linepack_machine.handlers import ignoring, on
 from linepack_market import due
 from linepack_market.limits import LIMITS, Limits
 
@@ -34,16 +34,16 @@ EDITION = Edition(
     readings=(
         calendar.calendar_of.replaced_by(lambda ctx: CalendarOffHolidays(ctx.parameters)),
         # Nothing could be nominated or transferred, and no overrun was charged.
-        overruns.charge_month.replaced_by(lambda ctx, month: None),
-        overruns.note_premium.replaced_by(lambda ctx, auction, premium: None),
-        due.note_input.replaced_by(lambda ctx, kind, day: None),
+        overruns.charge_month.skipped(),
+        overruns.note_premium.skipped(),
+        due.note_input.skipped(),
         # Any exchange rate was taken.
-        supply.require_likely_rate.replaced_by(lambda ctx, rate: None),
+        supply.require_likely_rate.skipped(),
         # A carried bid joined its auction whatever had become of its User, and whatever its size.
-        bids.why_not_valid.replaced_by(lambda ctx, auction, bid: None),
+        bids.why_not_valid.skipped(),
     ),
     # A User's own limits did not hold here.
-    handlers=following(on(LimitsSet, lambda ctx, message: None)),
+    handlers=ignoring(LimitsSet),
     lacks=(
         messages.IpTransferNotified,
         messages.IpNominationSubmitted,

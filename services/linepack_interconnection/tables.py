@@ -365,34 +365,3 @@ WAITING = Table("waiting_nominations", WaitingNomination, scope=_DAY, key=("dead
 OPEN_DAYS = Table("open_days", OpenDay, scope=("point",), key=("gas_day",))
 ALLOCATIONS = Table("allocations", Allocation, scope=_DAY, key=("user",))
 SUPPLIED_DAYS = Table("supplied_days", SuppliedDay, scope=("point",), key=("gas_day",))
-
-TABLES = (
-    POINTS,
-    OPERATORS,
-    TARIFFS,
-    EXCHANGE_RATE,
-    ADJACENT_DAYS,
-    INTERRUPTIBLE_DAYS,
-    SOLD_DAYS,
-    REGISTERED,
-    USED,
-    AUCTIONS,
-    CLOCK_PERIODS,
-    CLEARED,
-    BIDDERS,
-    PLANS,
-    BIDS,
-    CARRIED,
-    USED_BID_IDS,
-    OFFERS,
-    USED_OFFER_IDS,
-    DAILY_SALES,
-    TERM_SALES,
-    TOP_PREMIUMS,
-    TRANSFERRED,
-    FLOWS,
-    WAITING,
-    OPEN_DAYS,
-    ALLOCATIONS,
-    SUPPLIED_DAYS,
-)

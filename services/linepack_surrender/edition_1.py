@@ -1,6 +1,5 @@
 """Edition 1 of the surrender rules. It kept no record of a constraint, so one that it took cannot be undone."""
 
-from collections import Counter
 from datetime import date
 
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
@@ -16,18 +15,10 @@ from linepack_surrender.compensation import NotionalCost
 from linepack_surrender.tables import DECLARED_USES, MONTHLY_RATES, NOTIONAL_USES
 
 
-def note_no_buy_back(ctx: Context, offer: Bid, kwh: int) -> None:
-    """What a Shortfall took was not recorded."""
-
-
 def costs_everywhere(ctx: Context, month: str, offers: dict[str, list[Bid]], amount_kwh: int) -> list[NotionalCost]:
     """An ASEP with no monthly rate never counted."""
     costs = compensation.costs_everywhere.current(ctx, month, offers, amount_kwh)
     return [cost for cost in costs if ctx.rows(MONTHLY_RATES, month).get(cost.asep)]
-
-
-def stand(ctx: Context, day: date, asep: str, quantities: Counter[str], costs: list[NotionalCost]) -> None:
-    """A constraint was taken at any time and of any size, and was not recorded."""
 
 
 def leave(ctx: Context, message: ParametersSet) -> None:
@@ -58,9 +49,11 @@ def require_standing(ctx: Context, day: date, asep: str) -> None:
 EDITION = Edition(
     1,
     readings=(
-        buy_backs.note.replaced_by(note_no_buy_back),
+        # What a Shortfall took was not recorded.
+        buy_backs.note.skipped(),
         compensation.costs_everywhere.replaced_by(costs_everywhere),
-        constraints.stand.replaced_by(stand),
+        # A constraint was taken at any time and of any size, and was not recorded.
+        constraints.stand.skipped(),
     ),
     leaving=on(ParametersSet, leave, EDITION_VARIANT),
     afterwards=(constraints.require_standing.replaced_by(require_standing),),

@@ -1,7 +1,5 @@
 """Edition 2 of the surrender rules. Capacity was told nothing of constraints, or of what had been bought back."""
 
-from datetime import date
-
 from linepack_contracts.market import ConstraintCancelled, ConstraintDeclared
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
 from linepack_domain.calendar import DAY, date_of, days
@@ -13,10 +11,6 @@ from linepack_market.edition_2 import HANDED_OVER_DAYS
 from linepack_market.editions import LEFT_EDITIONS
 from linepack_market.registry import ASEPS
 from linepack_surrender import buy_backs, constraints
-
-
-def tell_nothing(ctx: Context, day: date) -> None:
-    """Capacity did not need to know."""
 
 
 def hand_over(ctx: Context, message: ParametersSet) -> None:
@@ -32,7 +26,7 @@ def hand_over(ctx: Context, message: ParametersSet) -> None:
 
 EDITION = Edition(
     2,
-    readings=(buy_backs.tell_totals.replaced_by(tell_nothing), buy_backs.tell_compensation.replaced_by(tell_nothing)),
+    readings=(buy_backs.tell_totals.skipped(), buy_backs.tell_compensation.skipped()),
     handlers=(on(ConstraintDeclared, constraints.declare), on(ConstraintCancelled, constraints.cancel)),
     leaving=on(ParametersSet, hand_over, EDITION_VARIANT, after="capacity", tells=True),
     tables=(LEFT_EDITIONS,),

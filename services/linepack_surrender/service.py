@@ -12,14 +12,13 @@ from linepack_contracts.products import DAILY_SURRENDER
 from linepack_machine.context import Context
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service
-from linepack_market import holdings, last_words, registry
+from linepack_machine.state import tables_in
+from linepack_market import charges, holdings, last_words, references, registry
+from linepack_market import constraints as standing
 from linepack_market.book import BIDS
-from linepack_market.charges import STANDING_CHARGES
-from linepack_market.constraints import CONSTRAINED, DECLARED
 from linepack_market.daily_book import PERIODS
 from linepack_market.editions import SHARED_EDITIONS
 from linepack_market.exchanges import DailyChange, FirmEstimate, PoolNeed, TradedHolding, UnfilledBid
-from linepack_market.references import REFERENCES
 from linepack_surrender import (
     buy_backs,
     compensation,
@@ -44,16 +43,9 @@ SERVICE = Service(
     tables=(
         *registry.TABLES,
         registry.ASEPS,
-        holdings.MONTHLY,
-        holdings.DAILY,
-        holdings.TRANSFERRED,
         BIDS,
         PERIODS,
-        DECLARED,
-        CONSTRAINED,
-        STANDING_CHARGES,
-        REFERENCES,
-        *tables.TABLES,
+        *tables_in(holdings, standing, charges, references, tables),
     ),
     handlers=(
         *following(

@@ -28,5 +28,3 @@ MONTHLY_RATES = Table("monthly_rates", MonthlyRate, scope=("month",), key=("asep
 NOTIONAL_USES = Table("notional_uses", NotionalUse, scope=("gas_day",), key=("user", "bid_id"))
 DECLARED_USES = Table("declared_uses", DeclaredUse, scope=("gas_day", "asep"), key=("user", "bid_id"))
 BUY_BACKS = Table("buy_backs", BuyBack, scope=("gas_day",), key=("asep", "price"))
-
-TABLES = (MONTHLY_RATES, NOTIONAL_USES, DECLARED_USES, BUY_BACKS)

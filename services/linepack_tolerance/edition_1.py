@@ -1,10 +1,8 @@
 """Edition 1 of the tolerance rules."""
 
 from datetime import date
-from decimal import Decimal
 
 from linepack_contracts.base import Step
-from linepack_contracts.market import ToleranceInvited
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
 from linepack_domain.basis import Rejected, own
 from linepack_domain.calendar import DAY, date_of, days
@@ -23,10 +21,6 @@ HANDED_OVER_DAYS = 366
 def require_in_time(ctx: Context, day: date) -> None:
     """A forecast that came after 14:00 was not taken."""
     by(ctx, daily.amount_known_at(ctx, day), "E9.4.8", "For this Day, the forecast is taken")
-
-
-def announce(ctx: Context, message: ToleranceInvited, total_kwh: Decimal, total: Step) -> None:
-    """An invitation could come at any time, and the month's whole amount was not announced."""
 
 
 def last_day_kept(ctx: Context, user: User) -> date:
@@ -60,7 +54,8 @@ EDITION = Edition(
     1,
     readings=(
         daily.require_in_time.replaced_by(require_in_time),
-        monthly.announce.replaced_by(announce),
+        # An invitation could come at any time, and the month's whole amount was not announced.
+        monthly.announce.skipped(),
         transfers.last_day_kept.replaced_by(last_day_kept),
     ),
     leaving=on(ParametersSet, hand_over_flows, EDITION_VARIANT, tells=True),

@@ -5,16 +5,7 @@ from linepack_domain.basis import step
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
 from linepack_tolerance import daily, monthly, termination
-from linepack_tolerance.tables import Movement, UndoneTermination
-
-
-def no_elections(ctx: Context, month: str) -> tuple[list[Movement], list[Step]]:
-    """An election was charged once, so one that came before its month's auction was free."""
-    return [], []
-
-
-def note_undone(ctx: Context, undone: UndoneTermination) -> None:
-    """A termination that was undone left no trace."""
+from linepack_tolerance.tables import Movement
 
 
 def recorded_elections(ctx: Context, month: str) -> tuple[list[Movement], list[Step]]:
@@ -36,8 +27,10 @@ EDITION = Edition(
     readings=(
         # A month with no invitation could have no daily tolerance.
         daily.system_factor.replaced_by(daily.invited_system_factor),
-        termination.elections_to_charge_again.replaced_by(no_elections),
-        termination.note_undone.replaced_by(note_undone),
+        # An election was charged once, so one that came before its month's auction was free.
+        termination.elections_to_charge_again.giving(([], [])),
+        # A termination that was undone left no trace.
+        termination.note_undone.skipped(),
     ),
     afterwards=(termination.elections_to_charge_again.replaced_by(recorded_elections),),
 )

@@ -32,9 +32,9 @@ EDITION = Edition(
     readings=(
         neutrality.charges_set_against_cost.replaced_by(charges_set_against_cost),
         # A transferee could elect tolerance that its transferor never held, and the transferor kept all of its own.
-        termination.require_bought.replaced_by(lambda ctx, transfer, message: None),
+        termination.require_bought.skipped(),
         transfers.kept_after_election.replaced_by(lambda ctx, registered_kwh, election: registered_kwh),
-        transfers.note_confirmation.replaced_by(lambda ctx, message: None),
+        transfers.note_confirmation.skipped(),
     ),
     handlers=(on(PricesPublished, publish_prices),),
 )

@@ -18,6 +18,7 @@ from linepack_contracts.quantities import FlowsReported
 from linepack_machine.context import Context
 from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
+from linepack_machine.state import tables_in
 from linepack_market import due, last_words, registry
 from linepack_market.book import BIDS, SINGLE_RUNS
 from linepack_market.charges import STANDING_CHARGES
@@ -51,7 +52,7 @@ SERVICE = Service(
     name="tolerance",
     products=(DAILY_TOLERANCE, MONTHLY_TOLERANCE),
     publishes=(topics.ALLOCATIONS, topics.CHARGES, topics.NOTICES, topics.IMBALANCES),
-    tables=(*registry.TABLES, *due.TABLES, BIDS, SINGLE_RUNS, TRANSFERS, AWAITED, STANDING_CHARGES, *tables.TABLES),
+    tables=(*registry.TABLES, *due.TABLES, BIDS, SINGLE_RUNS, TRANSFERS, AWAITED, STANDING_CHARGES, *tables_in(tables)),
     handlers=due.noting_changes(
         jobs.SETTLEMENT,
         *following(

@@ -110,16 +110,3 @@ SETTLEMENTS = Table("settlements", Settlement, scope=("gas_day",), key=("user",)
 BALANCING = Table("balancing_costs", Balancing, scope=("gas_day",))
 
 UNDONE_TERMINATIONS = Table("undone_terminations", UndoneTermination, key=("user", "discontinuance_day"))
-TABLES = (
-    INVITATIONS,
-    MONTHLY_SALES,
-    DAILY_AMOUNTS,
-    REGISTRATIONS,
-    MOVEMENTS,
-    CONFIRMATIONS,
-    FLOWS,
-    PRICES,
-    SETTLEMENTS,
-    BALANCING,
-    UNDONE_TERMINATIONS,
-)

@@ -1,16 +1,11 @@
 """Edition 2 of the trade rules."""
 
-from datetime import date
 from fractions import Fraction
 
 from linepack_machine.context import Context
 from linepack_machine.editions import Edition
 from linepack_trade import between_zones, invitation
 from linepack_trade.supply import Demand
-
-
-def require_first_round_to_come(ctx: Context, first: date) -> None:
-    """An invitation could come after its first round had closed."""
 
 
 def donor_price(ctx: Context, demand: Demand, rate: between_zones.RateStep, allocated_kwh: int) -> Fraction:
@@ -21,7 +16,8 @@ def donor_price(ctx: Context, demand: Demand, rate: between_zones.RateStep, allo
 EDITION = Edition(
     2,
     readings=(
-        invitation.require_first_round_to_come.replaced_by(require_first_round_to_come),
+        # An invitation could come after its first round had closed.
+        invitation.require_first_round_to_come.skipped(),
         between_zones.donor_price.replaced_by(donor_price),
     ),
 )

@@ -12,13 +12,15 @@ from linepack_domain.basis import Rejected, public, sealed, step
 from linepack_domain.calendar import date_of, first_of, month_of
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
+from linepack_machine.state import tables_in
 from linepack_market import holdings, last_words
 from linepack_market.book import Bid, Book, meets_minimum, meets_reserve
 from linepack_market.registry import known_asep, terminated_users
 from linepack_market.windows import not_before, round_in
+from linepack_trade import tables
 from linepack_trade.announcement import zone_terms
 from linepack_trade.notices import announced, relevant_asep
-from linepack_trade.tables import AUCTIONS, NODES, NOTICES, TABLES, ZONES
+from linepack_trade.tables import AUCTIONS, NODES, NOTICES, ZONES
 
 
 def _require_good_dates(ctx: Context, month: str, first: date, second: date) -> None:
@@ -139,7 +141,6 @@ def cancel(ctx: Context, message: AuctionCancelled) -> Step:
     """Assumed: forgets the month's announcement, notices and invitation."""
     auction = announced(ctx, month_of(message.first_day))
     cited = last_words.cancel_auction(ctx, BOOK, message, auction.rounds_run)
-    for table in TABLES:
-        for row in ctx.rows(table, auction.month).all():
-            ctx.delete(table, row)
+    for table in tables_in(tables):
+        ctx.state.clear(table, auction.month)
     return cited

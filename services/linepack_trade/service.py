@@ -10,6 +10,7 @@ from linepack_contracts.market import (
 from linepack_contracts.products import CAPACITY_TRADE
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service
+from linepack_machine.state import tables_in
 from linepack_market import due, holdings, last_words, registry
 from linepack_market.book import BIDS
 from linepack_market.editions import SHARED_EDITIONS
@@ -19,7 +20,7 @@ SERVICE = Service(
     name="trade",
     products=(CAPACITY_TRADE,),
     publishes=(topics.ALLOCATIONS, topics.CHARGES, topics.NOTICES),
-    tables=(*registry.TABLES, registry.ASEPS, holdings.MONTHLY, holdings.TRANSFERRED, BIDS, *tables.TABLES),
+    tables=(*registry.TABLES, registry.ASEPS, holdings.MONTHLY, holdings.TRANSFERRED, BIDS, *tables_in(tables)),
     handlers=(
         *following(*registry.HANDLERS, registry.ASEP_HANDLER, on(HoldingRegistered, holdings.register)),
         holdings.FOLLOW_TRANSFER,

@@ -1,6 +1,6 @@
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from linepack_machine.state import Table
 
@@ -74,4 +74,3 @@ INTERESTS = Table("interests", Interest, scope=("month",), key=("asep", "user"))
 NOTICES = Table("surrender_notices", SurrenderNotice, scope=("month",), key=("asep", "user"), group=("asep",))
 
 # Each is held by month, and a cancellation empties the month in all of them.
-TABLES: tuple[Table[Any], ...] = (AUCTIONS, ZONES, NODES, RATES, INTERESTS, NOTICES)

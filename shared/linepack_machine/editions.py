@@ -49,6 +49,13 @@ class Replaceable(Generic[Arguments, Returned]):
     def replaced_by(self, function: Callable[Concatenate["Context", Arguments], Returned]) -> Reading:
         return Reading(self, function)
 
+    def giving(self, returned: Returned) -> Reading:
+        return Reading(self, lambda *_, **__: returned)
+
+    def skipped(self) -> Reading:
+        """For a rule that an edition did not have."""
+        return Reading(self, lambda *_, **__: None)
+
 
 def replaceable(rule: Callable[Concatenate["Context", Arguments], Returned]) -> Replaceable[Arguments, Returned]:
     """Lets an edition put a function of its own in this one's place."""

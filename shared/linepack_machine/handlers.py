@@ -70,6 +70,11 @@ def following(*handlers: Handler) -> tuple[Handler, ...]:
     return tuple(replace(handler, answers=False) for handler in handlers)
 
 
+def ignoring(*models: type[Inbound]) -> tuple[Handler, ...]:
+    """For messages that an edition of a service took no notice of."""
+    return following(*(on(model, lambda ctx, message: None) for model in models))
+
+
 def reporting(model: type[Message], apply: Callable[[Context, Message], None] = lambda ctx, message: None) -> Handler:
     """Tells the service that gathers on this message that all earlier results are out, with any parts that it adds."""
     return replace(on(model, apply), answers=False, reports=True)

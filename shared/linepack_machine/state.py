@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from operator import itemgetter
+from types import ModuleType
 from typing import Any, Generic, NamedTuple, TypeVar
 
 Row = TypeVar("Row", bound=NamedTuple)
@@ -150,6 +151,10 @@ class State:
         key = row[table.key_slice]
         self._undo.append((rows, key, rows._replace(key, None)))
 
+    def clear(self, table: Table[Any], *scope: Any) -> None:
+        for row in self.rows(table, *scope).all():
+            self.delete(table, row)
+
     def changed_rows(self, tables: Container[Table[Any]]) -> Iterator[tuple[Table[Any], Any]]:
         """The rows of these tables that this entry has changed, both as they were and as they are."""
         for rows, key, old in self._undo:
@@ -196,3 +201,7 @@ class State:
                 rows.last_used = self._work
             elif self._work - rows.last_used > max(IDLE_WORK, 2 * len(rows)):
                 del self._scopes[name]
+
+
+def tables_in(*modules: ModuleType) -> tuple[Table[Any], ...]:
+    return tuple(one for module in modules for one in vars(module).values() if isinstance(one, Table))

@@ -61,9 +61,8 @@ def why_no_matching(ctx: Context, day: date, aseps: Iterable[str]) -> Step | Non
 
 
 def forget(ctx: Context, day: date, asep: str) -> None:
-    ctx.delete(DECLARED, Declared(day, asep))
-    for constrained in ctx.rows(CONSTRAINED, day, asep).all():
-        ctx.delete(CONSTRAINED, constrained)
+    for table in (DECLARED, CONSTRAINED):
+        ctx.state.clear(table, day, asep)
 
 
 def tell(ctx: Context, day: date, asep: str) -> None:

@@ -179,8 +179,8 @@ def test_publishing_a_table_twice_has_one_effect_and_explain_and_statement_read_
     script.send("prices.published", gas_day=past, sap="1", smp_buy="2", smp_sell="1")
     script.send("settlement.requested", gas_day=past)
     lines = "\n".join(one.encode().decode() for one in script.events())
-    assert (
-        linepack("publish", "-", stdin=lines, settings=stack.settings).stdout == "3 sent: 3 taken with no rejection.\n"
+    assert linepack("publish", "-", stdin=lines, settings=stack.settings).stdout.endswith(
+        "It moved £20.00, ignoring signs.\n3 sent: 3 taken with no rejection.\n"
     )
     changed = linepack("publish", "-", stdin=lines.replace("1000", "2000"), settings=stack.settings)
     assert (changed.returncode, "1 (flows.reported) refused: id:" in changed.stdout) == (1, True)

@@ -31,7 +31,7 @@ def lines(message_type, *each, **envelope):
 
 def publish(settings, text, *options):
     done = linepack("publish", "-", *options, stdin=text, settings=settings)
-    return done.returncode, done.stdout + done.stderr
+    return done.returncode, done.stdout + (done.stderr if done.returncode else "")
 
 
 def journalled(client, message_type):
