@@ -28,7 +28,7 @@ def test_it_goes_on_working_says_why_a_message_is_not_answered_and_answers_it_on
 
     provision.create_market_topics(settings)
     with Client(settings, "test") as client, ForkedStack.on_free_ports(settings, tmp_path, WITHOUT) as stack:
-        assert command("publish", user) == (0, "1 sent: 1 taken with no rejection.\n")
+        assert command("publish", user) == (0, "1 sent: 1 taken with no rejection.\nIt has moved no money.\n")
         assert command("restore")[0] == 0
         for words in (
             ("statement", "--month", f"{datetime.now(UTC):%Y-%m}"),

@@ -195,7 +195,7 @@ def test_no_page_opens_without_a_session_and_no_form_is_offered_for_the_transpor
     assert {alder.get(path).headers["location"] for path in paths} == {"/sign-in"}
     before = alder.token() and dict(alder.cookies)
     assert httpx.get(address(market[0]), cookies=alder.sign_in() and before).status_code == 303
-    assert alder.get("/send/user.registered").status_code == 404
+    assert alder.get("/send/user.registered").status_code == 403
 
 
 def test_after_a_sign_out_the_provider_is_told_to_ask_for_the_password_again(market):
