@@ -11,6 +11,7 @@ from linepack_contracts.envelope import CONTENT_TYPE, MAX_ATTRIBUTE_LENGTH
 
 DRAFT_7 = "http://json-schema.org/draft-07/schema#"
 _ATTRIBUTE = {"type": "string", "minLength": 1, "maxLength": MAX_ATTRIBUTE_LENGTH}
+_MODELS = INBOUND | OUTBOUND
 _CAUSE = {
     "causationid": "The id of the inbound message that set this off",
     "causationsource": "That message's source",
@@ -26,12 +27,8 @@ def _plain(schema: Any, definitions: dict[str, Any]) -> Any:
         return schema
     if "$ref" in schema:
         return _plain(definitions[schema["$ref"].rpartition("/")[2]], definitions)
-    renamed = {"prefixItems": "items"}
-    return {
-        renamed.get(key, key): _plain(value, definitions)
-        for key, value in schema.items()
-        if key not in ("$defs", "title")
-    }
+    kept = {key: _plain(value, definitions) for key, value in schema.items() if key not in ("$defs", "title")}
+    return {"items" if key == "prefixItems" else key: value for key, value in kept.items()}
 
 
 def message_schema(model: type[Inbound] | type[Outbound]) -> dict[str, Any]:
@@ -47,32 +44,21 @@ def message_schema(model: type[Inbound] | type[Outbound]) -> dict[str, Any]:
     }
     if issubclass(model, Outbound):
         properties["release"] = {"type": "string", "description": "The release of Linepack that produced it"}
-        if issubclass(model, Result):
-            properties |= {name: {"type": "string", "description": meaning} for name, meaning in _CAUSE.items()}
+    if issubclass(model, Result):
+        properties |= {name: {"type": "string", "description": meaning} for name, meaning in _CAUSE.items()}
     required = [name for name in properties if name != "time" or issubclass(model, Outbound)]
     return {"$schema": DRAFT_7, "title": model.type, "type": "object", "required": required, "properties": properties}
 
 
-def _models() -> dict[str, type[Inbound] | type[Outbound]]:
-    return {**INBOUND, **OUTBOUND}
-
-
 def schemas() -> dict[str, dict[str, Any]]:
-    return {name: message_schema(model) for name, model in sorted(_models().items())}
+    return {name: message_schema(model) for name, model in sorted(_MODELS.items())}
 
 
 def asyncapi(release: str) -> dict[str, Any]:
     """Operations are Linepack's: it receives on the inbound topics and sends on the others."""
-    models = _models()
-    channels = {
-        topic: {
-            "address": topic,
-            "messages": {
-                n: {"$ref": f"#/components/messages/{n}"} for n, model in models.items() if model.topic == topic
-            },
-        }
-        for topic in (*topics.INBOUND, *topics.OUTBOUND)
-    }
+    channels: dict[str, Any] = {name: {"address": name, "messages": {}} for name in (*topics.INBOUND, *topics.OUTBOUND)}
+    for name, model in _MODELS.items():
+        channels[model.topic]["messages"][name] = {"$ref": f"#/components/messages/{name}"}
     operations = {
         f"{action}.{topic}": {"action": action, "channel": {"$ref": f"#/channels/{topic}"}}
         for action, names in (("receive", topics.INBOUND), ("send", topics.OUTBOUND))

@@ -128,20 +128,24 @@ class TradeSurrenderNotified(TradeNotice):
     quantity_kwh: Kwh
 
 
-class AboutTransfer(Inbound):
+class BetweenParties(Inbound):
+    """A message about a transfer of any kind. `sender` is the field that names the party whose message it is."""
+
     topic = topics.TRANSFERS
-    # The field that names the party whose message this is.
     sender: ClassVar[str] = "transferee"
 
     transfer_id: Name
     transferor: Name
     transferee: Name
-    quantity_kwh: Kwh
-    first_day: Day
-    last_day: Day
 
     def identifying_fields(self) -> dict[str, Any]:
         return {"user": getattr(self, self.sender), **super().identifying_fields()}
+
+
+class AboutTransfer(BetweenParties):
+    quantity_kwh: Kwh
+    first_day: Day
+    last_day: Day
 
 
 class TransferNotified(AboutTransfer):

@@ -1,13 +1,13 @@
 """What the transporter and Users send for interconnection points."""
 
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from linepack_contracts import topics
 from linepack_contracts.base import Inbound, Strict
-from linepack_contracts.instructions import CallingOff
+from linepack_contracts.instructions import BetweenParties, CallingOff
 from linepack_contracts.market import IfDue, Market
 from linepack_contracts.values import Day, FinePrice, Flag, Kwh, Month, Name, Ratio, Version
 
@@ -235,21 +235,11 @@ class IpSurrenderWithdrawn(IpInstruction):
     offer_id: Name
 
 
-class AboutIpTransfer(AtPoint):
-    topic = topics.TRANSFERS
-    # The field that names the party whose message this is.
-    sender: ClassVar[str] = "transferee"
-
-    transfer_id: Name
-    transferor: Name
-    transferee: Name
+class AboutIpTransfer(BetweenParties, AtPoint):
     quantity: Kwh
     unit: Unit
     first_day: Day
     last_day: Day
-
-    def identifying_fields(self) -> dict[str, Any]:
-        return {"user": getattr(self, self.sender), **super().identifying_fields()}
 
 
 class IpTransferNotified(AboutIpTransfer):

@@ -190,7 +190,7 @@ class IpBidCarried(OfIpBid):
 
 
 class IpBidUnsuccessful(OfIpBid):
-    """The last word on a bid, or on a User's demands and plan in a clock auction, that came to nothing."""
+    """A bid, or a User's demands and plan in a clock auction, has ended and got nothing."""
 
     type = "ip_bid.unsuccessful"
     headline = "{user}'s {bid} ({product} at {place}, {period}) got nothing: {why}"
@@ -218,7 +218,7 @@ class IpSurrenderAccepted(OfIpOffer):
 
 
 class IpSurrenderLapsed(OfIpOffer):
-    """The last word on an offer to surrender that came to nothing."""
+    """An offer to surrender has ended, and none of it was taken."""
 
     type = "ip_surrender.lapsed"
     headline = "{user}'s offer {offer_id} ({product} at {place}, {period}) has lapsed: {why}"

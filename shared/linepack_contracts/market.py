@@ -38,38 +38,40 @@ class Market(Inbound):
     topic = topics.MARKET
 
 
-class UserRegistered(Market):
+class AboutUser(Market):
+    user: Name
+
+
+class AboutDay(Market):
+    gas_day: Day
+
+
+class UserRegistered(AboutUser):
     """Admits a User to the market."""
 
     type = "user.registered"
 
-    user: Name
 
-
-class UserSanctioned(Market):
+class UserSanctioned(AboutUser):
     """Starts or ends a sanction, under which the User cannot submit or amend a bid."""
 
     type = "user.sanctioned"
 
-    user: Name
     active: Flag
 
 
-class UserTerminated(Market):
+class UserTerminated(AboutUser):
     """Voids the User's open bids at once, and its tolerance from the discontinuance Day."""
 
     type = "user.terminated"
 
-    user: Name
     discontinuance_day: Day
 
 
-class UserReinstated(Market):
+class UserReinstated(AboutUser):
     """Undoes a termination, and the elections that it opened."""
 
     type = "user.reinstated"
-
-    user: Name
 
 
 class AsepRegistered(Market):
@@ -83,12 +85,11 @@ class AsepRegistered(Market):
     interruptible_reserve_price: Price | None = None
 
 
-class HoldingRegistered(Market):
+class HoldingRegistered(AboutUser):
     """Firm monthly capacity bought elsewhere. Replaces the earlier figure."""
 
     type = "holding.registered"
 
-    user: Name
     asep: Name
     month: Month
     quantity_kwh: Kwh
@@ -104,7 +105,7 @@ class MonthlyRatePublished(Market):
     price: Price
 
 
-class CapabilityDeclared(Market):
+class CapabilityDeclared(AboutDay):
     """What one ASEP, or a pool of several, can carry on a Day. Replaces each declaration that shares an ASEP.
 
     An estimate is declared as it was before any buy-back or constraint. `estimated_firm_kwh` is the part that would
@@ -113,7 +114,6 @@ class CapabilityDeclared(Market):
 
     type = "capability.declared"
 
-    gas_day: Day
     aseps: Annotated[list[Name], Field(min_length=1, max_length=MAX_ASEPS)]
     capability_kwh: Kwh
     estimated_delivery_kwh: Kwh | None = None
@@ -122,11 +122,10 @@ class CapabilityDeclared(Market):
     estimated_firm_kwh: Kwh | None = None
 
 
-class CapabilityWithdrawn(Market):
+class CapabilityWithdrawn(AboutDay):
     """Takes back every declaration for the Day that shares an ASEP with it. Runs that have used one stand."""
 
     type = "capability.withdrawn"
-    gas_day: Day
     aseps: Annotated[list[Name], Field(min_length=1, max_length=MAX_ASEPS)]
 
 
@@ -135,23 +134,21 @@ class ConstrainedUser(Strict):
     quantity_kwh: Kwh
 
 
-class ConstraintDeclared(Market):
+class ConstraintDeclared(AboutDay):
     """Gas that the system could not take at an ASEP, net of surrenders, for which Users are compensated."""
 
     type = "constraint.declared"
 
-    gas_day: Day
     asep: Name
     users: Annotated[list[ConstrainedUser], Field(max_length=MAX_USERS)]
     reference: Reference = None
 
 
-class ConstraintCancelled(Market):
+class ConstraintCancelled(AboutDay):
     """Undoes every standing declaration for an ASEP and Day, and charges back what they paid."""
 
     type = "constraint.cancelled"
 
-    gas_day: Day
     asep: Name
     reference: Reference = None
 
@@ -233,7 +230,7 @@ class ToleranceInvited(Invitation):
     available_factor: Ratio
 
 
-class DemandPublished(Market):
+class DemandPublished(AboutDay):
     """The Forecast Total System Demand, which sets the Day's amount of daily tolerance.
 
     `system_factor` counts only in a month that has no invitation to bid for tolerance.
@@ -241,17 +238,15 @@ class DemandPublished(Market):
 
     type = "demand.published"
 
-    gas_day: Day
     forecast_kwh: Kwh
     system_factor: Ratio | None = None
 
 
-class PricesPublished(Market):
+class PricesPublished(AboutDay):
     """A Day's System Average Price and System Marginal Prices. It replaces only the prices that it gives."""
 
     type = "prices.published"
 
-    gas_day: Day
     sap: SignedPrice
     smp_buy: SignedPrice | None = None
     smp_sell: SignedPrice | None = None
@@ -266,22 +261,20 @@ class BaseRatePublished(Market):
     percent: SignedRatio
 
 
-class IncentiveReported(Market):
+class IncentiveReported(AboutDay):
     """A Day's Daily Incentive Amounts. Positive is superior performance. Replaces the earlier figures."""
 
     type = "incentive.reported"
 
-    gas_day: Day
     buy_gbp: SignedGbp
     sell_gbp: SignedGbp
 
 
-class BalancingReported(Market):
+class BalancingReported(AboutDay):
     """What the transporter's own purchases of gas for a Day cost, less its sales. Replaces the earlier figure."""
 
     type = "balancing.reported"
 
-    gas_day: Day
     cost_gbp: SignedGbp
 
 
@@ -295,40 +288,35 @@ class AllocationRequested(ForProduct):
     if_due: IfDue = None
 
 
-class DayEnded(Market):
-    """Gives the last word on a Day's bids that are still in the book, and on transfers that were not confirmed."""
+class DayEnded(AboutDay):
+    """Ends a Day's bids that are still in the book, and the transfers that were not confirmed in time."""
 
     type = "day.ended"
 
-    gas_day: Day
 
-
-class OverrunRequested(Market):
+class OverrunRequested(AboutDay):
     """Charges for what was delivered on a Day beyond each User's entitlement, or revises those charges."""
 
     type = "overrun.requested"
-    gas_day: Day
     if_due: IfDue = None
 
 
-class SettlementRequested(Market):
+class SettlementRequested(AboutDay):
     """Cashes out a Day's imbalances, or revises them."""
 
     type = "settlement.requested"
 
-    gas_day: Day
     if_due: IfDue = None
     if_priced: Annotated[
         Flag | None, Field(description="If true, it does nothing unless prices have been taken since the last one")
     ] = None
 
 
-class AssessmentRequested(Market):
+class AssessmentRequested(AboutDay):
     """Assesses every User's indebtedness."""
 
     type = "assessment.requested"
 
-    gas_day: Day
     if_due: IfDue = None
 
 

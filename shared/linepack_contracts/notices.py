@@ -7,15 +7,15 @@ from linepack_contracts import topics
 from linepack_contracts.base import Open, Result
 
 
-class Notice(Result):
+class PublicNotice(Result):
     topic = topics.NOTICES
+    public = True
 
 
-class ShortfallUnmet(Notice):
+class ShortfallUnmet(PublicNotice):
     """Offers did not cover a pool's Firm Capacity Shortfall."""
 
     type = "shortfall.unmet"
-    public = True
     identity = ("aseps",)
 
     gas_day: date
@@ -25,11 +25,10 @@ class ShortfallUnmet(Notice):
     effective_from: datetime
 
 
-class TradeOpened(Notice):
+class TradeOpened(PublicNotice):
     """An Available Month, its Recipient ASEPs, and the last times for Users' notices."""
 
     type = "trade.opened"
-    public = True
 
     month: str
     recipient_aseps: list[str]
@@ -55,7 +54,7 @@ class RateTerms(Open):
     up_to_kwh: int | None
 
 
-class ZoneTerms(Notice):
+class ZoneTerms(PublicNotice):
     identity = ("zone",)
 
     month: str
@@ -71,35 +70,31 @@ class TradeTermsPublished(ZoneTerms):
     """The maxima, merit order, exchange rates and unsold capacity of a Relevant or related zone."""
 
     type = "trade.terms_published"
-    public = True
 
 
 class TradeOffered(ZoneTerms):
     """The invitation to bid in a Relevant or related zone. `available_kwh` covers both rounds."""
 
     type = "trade.offered"
-    public = True
 
     available_kwh: int
     invitation_dates: list[date]
 
 
-class ToleranceAnnounced(Notice):
+class ToleranceAnnounced(PublicNotice):
     """A month's Aggregate Monthly Imbalance Tolerance, in each direction and over both invitation dates."""
 
     type = "tolerance.announced"
-    public = True
 
     month: str
     aggregate_kwh: int
     deadline: datetime
 
 
-class ToleranceOffered(Notice):
+class ToleranceOffered(PublicNotice):
     """The tolerance on offer: for a Day, or for a month on each of its invitation dates."""
 
     type = "tolerance.offered"
-    public = True
     identity = ("direction",)
 
     product: str
@@ -111,28 +106,26 @@ class ToleranceOffered(Notice):
     deadline: datetime
 
 
-class ToleranceClosed(Notice):
+class ToleranceClosed(PublicNotice):
     """Round one was undersubscribed, so round two takes no bids in this direction."""
 
     type = "tolerance.closed"
-    public = True
     identity = ("direction",)
 
     month: str
     direction: str
 
 
-class AuctionAbandoned(Notice):
+class AuctionAbandoned(PublicNotice):
     """A month's auction was cancelled. Its bids have lapsed and its notices are forgotten."""
 
     type = "auction.abandoned"
-    public = True
 
     product: str
     month: str
 
 
-class TransferUpdated(Notice):
+class TransferUpdated(Result):
     """Tells `user`, one of its two parties, of a step in a transfer: of capacity if it has an `asep`, else tolerance.
 
     `stage` is notified, confirmed, cancelled, expired, lapsed, elected or restored. The quantity and Days are those of
@@ -140,6 +133,7 @@ class TransferUpdated(Notice):
     """
 
     type = "transfer.updated"
+    topic = topics.NOTICES
     identity = ("user", "transferor", "transfer_id")
 
     user: str
@@ -155,10 +149,11 @@ class TransferUpdated(Notice):
     confirm_by: datetime | None = None
 
 
-class TransferLapsed(Notice):
+class TransferLapsed(Result):
     """Tells `user` that a transfer lapses from `from_day`, because the other party was terminated."""
 
     type = "transfer.lapsed"
+    topic = topics.NOTICES
     identity = ("transferor", "transfer_id")
 
     user: str

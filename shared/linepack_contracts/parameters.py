@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, field_validator
 
-from linepack_contracts.base import Strict
-from linepack_contracts.market import Market
+from linepack_contracts import topics
+from linepack_contracts.base import Inbound, Strict
 from linepack_contracts.values import MAX_KWH, Clock, Day, Gbp, Price, PriceLimit, Ratio
 
 # The newest edition of the rules, on which a new market starts.
@@ -245,13 +245,14 @@ class Parameters(Strict):
         return start
 
 
-class ParametersSet(Parameters, Market):
+class ParametersSet(Parameters, Inbound):
     """Changes the parameters that it names, from now on. Results already given stand.
 
     With `from_day`, it changes them for that Day and later ones, including those that have already been charged.
     """
 
     type = "parameters.set"
+    topic = topics.MARKET
     from_day: Day | None = None
 
     @property

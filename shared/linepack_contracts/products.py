@@ -42,8 +42,7 @@ class Product:
     """`place` and `period` name the fields that say where and when a bid is for, and `options` any others it may have.
 
     One that is sold `in_periods` keeps its bids from one period to the next; any other is run at each gate.
-    `reserve_price` names the ASEP's price that a bid must meet. `held_as` says how an allocation for a Day counts in
-    a User's entry capacity.
+    `reserve_price` names the ASEP's price that a bid must meet.
     """
 
     period: ClassVar[str]
@@ -56,7 +55,6 @@ class Product:
     of_offers: bool = False
     in_periods: bool = False
     reserve_price: Literal["reserve_price", "interruptible_reserve_price"] | None = None
-    held_as: Literal["bought", "surrendered", "interruptible"] | None = None
     prices_of_all_bids: bool = False
 
     @property
@@ -96,7 +94,6 @@ DAILY_CAPACITY = DailyProduct(
     runs=Runs("Next period of daily capacity and surrender", 40, "capability.declared"),
     in_periods=True,
     reserve_price="reserve_price",
-    held_as="bought",
 )
 INTERRUPTIBLE_CAPACITY = DailyProduct(
     name="interruptible_capacity",
@@ -107,7 +104,6 @@ INTERRUPTIBLE_CAPACITY = DailyProduct(
     gates=lambda given: DayGates(given.capacity_window_days, given.interruptible_close, 1),
     runs=Runs("Auction of interruptible capacity", 50, "capability.declared"),
     reserve_price="interruptible_reserve_price",
-    held_as="interruptible",
 )
 DAILY_SURRENDER = DailyProduct(
     name="daily_surrender",
@@ -119,7 +115,6 @@ DAILY_SURRENDER = DailyProduct(
     runs=None,  # offers are selected in the periods of daily capacity
     of_offers=True,
     in_periods=True,
-    held_as="surrendered",
 )
 DAILY_TOLERANCE = DailyProduct(
     name="daily_tolerance",

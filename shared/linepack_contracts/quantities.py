@@ -5,33 +5,31 @@ from linepack_contracts.base import Inbound
 from linepack_contracts.values import Day, Kwh, Name, SignedKwh, Version
 
 
-class NominationSubmitted(Inbound):
+class AtAsep(Inbound):
+    topic = topics.QUANTITIES
+
+    user: Name
+    asep: Name
+    gas_day: Day
+    quantity_kwh: Kwh
+
+
+class NominationSubmitted(AtAsep):
     """What a User means to deliver at an ASEP on a Day.
 
     One that is part of a `document` is rejected if a later `version` of that document has been taken.
     """
 
     type = "nomination.submitted"
-    topic = topics.QUANTITIES
 
-    user: Name
-    asep: Name
-    gas_day: Day
-    quantity_kwh: Kwh
     document: Name | None = None
     version: Version | None = None
 
 
-class DeliveryReported(Inbound):
+class DeliveryReported(AtAsep):
     """The gas that a User was measured to put in at an ASEP on a Day."""
 
     type = "delivery.reported"
-    topic = topics.QUANTITIES
-
-    user: Name
-    asep: Name
-    gas_day: Day
-    quantity_kwh: Kwh
 
 
 class FlowsReported(Inbound):

@@ -130,7 +130,7 @@ class BidAllocated(OfBid):
 
 
 class BidUnsuccessful(OfBid):
-    """A bid or offer got nothing. If it has `lapsed`, this is the last word on it.
+    """A bid or offer got nothing. If it has `lapsed`, it is out of the book for good.
 
     Otherwise it stays in the book, and is told again if `why` changes.
     """
@@ -187,13 +187,7 @@ class AsepPosition(Open):
     nominated_kwh: int
 
 
-class PoolMeasured(Result):
-    """Where a pool stands, after each declaration of capability and each run."""
-
-    type = "pool.measured"
-    topic = topics.ALLOCATIONS
-    identity = ("aseps",)
-
+class PoolFigures(Open):
     gas_day: date
     aseps: list[str]
     capability_kwh: int
@@ -202,6 +196,14 @@ class PoolMeasured(Result):
     available_kwh: int
     shortfall_kwh: int
     positions: list[AsepPosition]
+
+
+class PoolMeasured(PoolFigures, Result):
+    """Where a pool stands, after each declaration of capability and each run."""
+
+    type = "pool.measured"
+    topic = topics.ALLOCATIONS
+    identity = ("aseps",)
 
 
 class PoolWithdrawn(Result):

@@ -10,7 +10,7 @@ from typing import ClassVar, Literal
 
 from linepack_contracts.base import Open
 from linepack_contracts.interconnection_results import PlainDecimal
-from linepack_contracts.results import AsepPosition
+from linepack_contracts.results import PoolFigures
 from linepack_contracts.values import Ledger
 
 
@@ -48,17 +48,8 @@ class DailyCapacity(Held):
     delivered_kwh: int | None = None
 
 
-class PoolNow(Held):
+class PoolNow(PoolFigures, Held):
     """Where a pool stands after the latest message, and so what its next period would start from."""
-
-    gas_day: date
-    aseps: list[str]
-    capability_kwh: int
-    firm_kwh: int
-    estimate_kwh: int
-    available_kwh: int
-    shortfall_kwh: int
-    positions: list[AsepPosition]
 
 
 class StandingConstraint(Held):
