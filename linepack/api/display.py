@@ -1,14 +1,11 @@
-"""How the API's objects show themselves, in Jupyter and at a prompt."""
+"""How the API's objects show themselves, at a prompt, in Jupyter and as a page."""
 
 from collections.abc import Sequence
-from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from importlib.resources import files
+from typing import NamedTuple
 
 from linepack_contracts.base import Step
 from linepack_files.faults import printable
-
-if TYPE_CHECKING:
-    from jinja2 import Template
 
 # The most lines that are shown of a long list.
 SHOWN = 20
@@ -17,6 +14,14 @@ SHOWN = 20
 class Line(NamedTuple):
     text: str
     basis: Sequence[Step] = ()
+
+
+class Grid(NamedTuple):
+    """A table for a person to read. A column whose heading starts with `>` holds figures."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
 
 
 class View(NamedTuple):
@@ -37,11 +42,12 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-@cache
-def _template() -> "Template":
-    from jinja2 import Environment, PackageLoader  # slow to load
+def as_html(template: str, **values: object) -> str:
+    """With the console's charts. A template that extends `report.html` is a page that needs no other file."""
+    from linepack_views.pages import environment  # slow to load
 
-    return Environment(loader=PackageLoader("linepack.api"), autoescape=True).get_template("view.html")
+    stylesheet = files("linepack_views").joinpath("static", "console.css").read_text("utf-8")
+    return environment("linepack").get_template(template).render(stylesheet=stylesheet, **values)
 
 
 class Displayed:
@@ -49,7 +55,7 @@ class Displayed:
         raise NotImplementedError
 
     def _repr_html_(self) -> str:
-        return _template().render(view=self._view())
+        return as_html("view.html", view=self._view())
 
     def __repr__(self) -> str:
         view = self._view()

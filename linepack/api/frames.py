@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from pydantic import BaseModel
 
+from linepack.errors import BadInput
+
 if TYPE_CHECKING:
     from pandas import DataFrame
 
@@ -53,3 +55,10 @@ def frame_of(columns: Columns, rows: Iterable[Mapping[str, Any]]) -> "DataFrame"
         for name, column in cells.items():
             column.append(row.get(name))
     return pandas.DataFrame({name: pandas.Series(cells[name], dtype=_dtype(kinds)) for name, kinds in columns.items()})
+
+
+def frame_of_part(report: BaseModel, part: str, models: Mapping[str, type[BaseModel]]) -> "DataFrame":
+    """One of a report's lists. `models` has the model of each list's rows."""
+    if part not in models:
+        raise BadInput(f"part: must be one of {', '.join(models)}", "part")
+    return frame_of(columns_for(models[part]), map(vars, getattr(report, part)))

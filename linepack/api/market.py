@@ -7,17 +7,16 @@ from itertools import count
 from typing import Any
 
 from linepack import memory
-from linepack.api.calls import public_call
 from linepack.api.messages import Journal, Messages, as_messages
-from linepack.api.replays import as_parameters
+from linepack.api.replays import as_parameters, require_known_edition, with_parameters
 from linepack.api.results import Results
+from linepack.api.tables import public_call
 from linepack.api.values import Time, as_instant, as_json
-from linepack.changes import require_known_edition, with_parameters
 from linepack.errors import BadInput
 from linepack_contracts.envelope import Event, model_for, read_data
 from linepack_domain.basis import show_time
 from linepack_machine.records import CALENDAR
-from linepack_sequencer.sequencing import Marks, Seen, bank_holidays, earlier_receipt
+from linepack_sequencer.sequencing import Marks, Seen, earlier_receipt
 
 SOURCE = "python"
 
@@ -35,8 +34,7 @@ class Market:
     """
 
     def __init__(self, *, parameters: Mapping[str, object] | None = None, timetable: bool = False) -> None:
-        with public_call():
-            self._parameters = as_parameters(parameters)
+        self._parameters = as_parameters(parameters)
         self._timetable = timetable
         self._services = memory.fresh_market()
         self._sequencer = memory.fresh_sequencer(timetable=timetable)
@@ -105,9 +103,8 @@ class Market:
         """With the market's parameters in the entry that starts its journal."""
         if self._events or not events or not self._parameters:
             return events
-        if events[0].source != CALENDAR:
-            events = [bank_holidays()._replace(time=events[0].time), *events]
-        return [*with_parameters(events[:1], self._parameters), *events[1:]]
+        opening = with_parameters(events[:1], self._parameters)[0]
+        return [opening, *(events[1:] if events[0].source == CALENDAR else events)]
 
     def _receive(self, events: Iterable[Event], notes: list[str]) -> Results[Any]:
         """Every check comes before any change."""

@@ -6,9 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
-from linepack.api.calls import public_call
 from linepack.api.display import SHOWN, Displayed, Line, View, counted
-from linepack.api.tables import Layout, Table, as_layout, as_source
+from linepack.api.tables import Layout, Table, as_layout, as_source, public_call
 from linepack.api.values import as_instant, as_json, is_frame, records_of
 from linepack.errors import BadInput
 from linepack_contracts.envelope import Event, encode_data

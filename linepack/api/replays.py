@@ -1,23 +1,41 @@
-"""Replaying messages on a fresh market, as they are or with parameters changed."""
+"""Replaying messages on a fresh market, as they are or with parameters changed, and what a change would have cost."""
 
-from collections.abc import Iterator, Mapping
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from datetime import datetime
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from linepack import memory
-from linepack.api.calls import public_call
 from linepack.api.display import SHOWN, Displayed, Line, View
 from linepack.api.frames import frame_of
 from linepack.api.messages import Journal, as_messages
 from linepack.api.results import Results
+from linepack.api.tables import public_call
 from linepack.api.values import Time, as_instant, as_json
-from linepack.changes import Change, compare, read_parameters, require_known_edition, summary, with_parameters
 from linepack.errors import BadInput
+from linepack.results import of_types
+from linepack_contracts.base import Inbound
+from linepack_contracts.envelope import Event, read_data
+from linepack_contracts.parameters import EDITION, ParametersSet
 from linepack_domain.basis import show_gbp
+from linepack_domain.money import NO_GBP
 from linepack_domain.narration import words
+from linepack_machine.records import CALENDAR
+from linepack_sequencer.sequencing import bank_holidays
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+
+class Change(NamedTuple):
+    user: str
+    kind: str
+    before_gbp: Decimal
+    after_gbp: Decimal
+    change_gbp: Decimal
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,10 +59,63 @@ class Comparison(Displayed):
         return View(summary(self.changes), self.notes, lines, len(changed))
 
 
+def _totals(results: Iterable[bytes]) -> dict[tuple[str, str], Decimal]:
+    totals: dict[tuple[str, str], Decimal] = defaultdict(lambda: NO_GBP)
+    for result in of_types(results, "charge.raised"):
+        charge = json.loads(result)["data"]
+        totals[charge["user"], charge["kind"]] += Decimal(charge["amount_gbp"])
+    return totals
+
+
+def compare(before_results: Iterable[bytes], after_results: Iterable[bytes]) -> list[Change]:
+    before, after = _totals(before_results), _totals(after_results)
+    keys = sorted(before.keys() | after.keys())
+    return [Change(*key, before[key], after[key], after[key] - before[key]) for key in keys]
+
+
+def summary(changes: Sequence[Change]) -> str:
+    changed = sum(bool(change.change_gbp) for change in changes)
+    return f"{changed} of {len(changes)} totals change (positive is payable by the User)"
+
+
+def require_known_edition(message: Inbound) -> None:
+    if isinstance(message, ParametersSet) and message.edition > EDITION:
+        raise BadInput(f"edition: this release knows the editions up to {EDITION}.", "edition")
+
+
 def as_parameters(given: Mapping[str, object] | None) -> dict[str, object]:
+    """Parameters as the rules hold them, from their values as a message would give them."""
     if not isinstance(given, Mapping | None):
         raise BadInput(f"parameters: must be a dict, not {type(given).__name__}", "parameters")
-    return read_parameters(as_json(given or {}))
+    if "from_day" in (fields := as_json(given or {})):
+        raise BadInput("from_day: it is no parameter. Add a dated parameters.set to the messages.", "from_day")
+    with public_call():
+        require_known_edition(change := read_data(ParametersSet, fields))
+    return {name: getattr(change, name) for name in fields}
+
+
+def _holding(message: ParametersSet, held: dict[str, object]) -> ParametersSet:
+    """A dated change can name only some parameters, so it gains none."""
+    if message.from_day:
+        held = {name: value for name, value in held.items() if name in message.names}
+    return message.model_copy(update=held)
+
+
+def with_parameters(events: Sequence[Event], held: dict[str, object]) -> Sequence[Event]:
+    """The messages with these parameters set from the start, so that no `parameters.set` changes them back."""
+    if not held:
+        return events
+    if events and events[0].source != CALENDAR:
+        events = [bank_holidays()._replace(time=events[0].time), *events]
+    return [
+        event._replace(data=_holding(event.data, held)) if isinstance(event.data, ParametersSet) else event
+        for event in events
+    ]
+
+
+def notes_on_end(events: Sequence[Event], until: datetime | None) -> list[str]:
+    is_early = until and any(event.time and event.time > until for event in events[-1:])
+    return ["until is before the last message, so has no effect. Every message is run."] if is_early else []
 
 
 class _Replayer:
@@ -56,9 +127,7 @@ class _Replayer:
         self._timetable = timetable
         self._until = None if until is None else as_instant(until, "until")
         self._events = as_messages(messages, timed=True, encoding=encoding)
-        self.notes = self._events.notes
-        if self._until and any(event.time and event.time > self._until for event in self._events[-1:]):
-            self.notes.append("until is before the last message, so has no effect. Every message is run.")
+        self.notes = self._events.notes + notes_on_end(self._events, self._until)
 
     def run(self, held: dict[str, object]) -> Iterator[bytes]:
         events = with_parameters(self._events, held)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from pydantic import TypeAdapter, ValidationError
 
-from linepack.api.calls import public_call
 from linepack.api.display import SHOWN, Displayed, Line, View, counted
 from linepack.api.frames import Columns, columns_for, frame_of
+from linepack.api.tables import public_call
 from linepack.api.values import as_instant, as_json
 from linepack.errors import BadInput
 from linepack.results import Published, explanation, month_of_result, type_of

@@ -1,12 +1,18 @@
-"""Paths, frames and layouts, as the readers of tables take them."""
+"""The arguments of the public calls: tables and layouts as the readers take them, and every fault as BadInput."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from decimal import Context, localcontext
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from linepack.api.values import as_json, columns_of, is_frame, texts_of
 from linepack.errors import BadInput
+from linepack_contracts.envelope import ContractError
 from linepack_files import layout
+from linepack_files.faults import BadFile
+from linepack_files.messages import field_of
 from linepack_files.sources import Frame, Source
 
 if TYPE_CHECKING:
@@ -19,21 +25,26 @@ Layout: TypeAlias = str | PathLike[str] | Mapping[str, Any] | layout.Layout
 Layouts: TypeAlias = Layout | Sequence[Layout]
 
 
-def as_source(table: object, argument: str, name: str | None = None) -> Source:
-    """`name` is what faults and the receipt call a frame."""
+@contextmanager
+def public_call() -> Iterator[None]:
+    """Each fault of the input becomes BadInput, and the caller's own decimal precision changes no sum."""
+    try:
+        with localcontext(Context()):
+            yield
+    except BadFile as fault:
+        raise BadInput.of_file(fault) from None
+    except ContractError as error:
+        raise BadInput(re.sub(r"^data(\.|: )", "", str(error)), field_of(error)) from None
+
+
+def as_source(table: object, argument: str, at: int | None = None) -> Source:
+    """Faults and the receipt call a frame by its argument, and by its place `at` if that is a list."""
     if isinstance(table, str | PathLike):
         return table
     if not is_frame(table):
         raise BadInput(f"{argument}: must be a path or a pandas DataFrame, not {type(table).__name__}", argument)
-    return Frame(name or argument, [[heading.strip(), *texts_of(column)] for heading, column in columns_of(table)])
-
-
-def as_sources(tables: object, argument: str) -> list[Source]:
-    if not isinstance(tables, list | tuple):
-        return [as_source(tables, argument)]
-    if len({id(table) for table in tables}) < len(tables):
-        raise BadInput(f"{argument}: the same table is given twice.", argument)
-    return [as_source(table, argument, f"{argument}[{at}]") for at, table in enumerate(tables)]
+    name = argument if at is None else f"{argument}[{at}]"
+    return Frame(name, [[heading.strip(), *texts_of(column)] for heading, column in columns_of(table)])
 
 
 def as_layout(given: object, argument: str = "layout") -> layout.Layout:
@@ -46,7 +57,3 @@ def as_layout(given: object, argument: str = "layout") -> layout.Layout:
     if isinstance(given, str | PathLike):
         return layout.Layout.read(given)
     raise BadInput(f"{argument}: must be a path, lines of TOML or a dict, not {type(given).__name__}", argument)
-
-
-def as_layouts(given: object, argument: str) -> list[layout.Layout]:
-    return [as_layout(one, argument) for one in (given if isinstance(given, list | tuple) else [given])]

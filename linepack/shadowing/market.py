@@ -4,23 +4,25 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 import msgspec
 
 from linepack import memory, services
-from linepack.results import Published, of_types
+from linepack.results import of_types
 from linepack.script import Script
 from linepack.shadowing.inputs import Inputs
 from linepack_contracts.market import AssessmentRequested
 from linepack_contracts.payments import InvoiceIssued
-from linepack_contracts.results import CashCallIssued, CreditAssessed, ImbalanceSettled, InstructionRejected
 from linepack_domain.calendar import DAY, last_of, months
 from linepack_machine.records import Entry
 from linepack_runtime.memory import MemoryMarket
 
 # More Days than a settlement follows its own by, or an assessment's prices reach back.
 MARGIN_DAYS = 31
-_KEPT = (ImbalanceSettled, CreditAssessed, CashCallIssued, InstructionRejected)
+_KEPT = ("imbalance.settled", "credit.assessed", "cash_call.issued", "instruction.rejected")
+# The data of those results, by type.
+Played = dict[str, list[dict[str, Any]]]
 
 
 def _script(inputs: Inputs, first: date, last: date, paid_after_days: int) -> Script:
@@ -51,16 +53,14 @@ def _as_paid(entry: Entry, settled_gbp: Mapping[tuple[str, str], Decimal]) -> En
     return entry._replace(data=invoice.model_copy(update={"other_gbp": -settled_gbp[invoice.user, invoice.month]}))
 
 
-def play(inputs: Inputs, paid_after_days: int) -> dict[str, list[Published]]:
-    """The results that a report needs, by type."""
+def play(inputs: Inputs, paid_after_days: int) -> Played:
     first, last = min(day for _, day in inputs.flows), max(day for _, day in inputs.flows)
     script = _script(inputs, first, last, paid_after_days)
-    events = script.events()
     # No other service has a say in cash-out or credit here, as the shipper holds no capacity.
     names = ("tolerance", "credit") if inputs.security else ("tolerance",)
     needed = [services.RULE_SERVICES[name] for name in names]
     jobs = [job for service in needed for job in service.all_jobs]
-    entries = memory.sequence(events, timetable=True, until=script.now, jobs=jobs)
+    entries = memory.sequence(script.events(), timetable=True, until=script.now, jobs=jobs)
     settled_gbp: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
     wanted = (
         _as_paid(entry, settled_gbp)
@@ -68,12 +68,11 @@ def play(inputs: Inputs, paid_after_days: int) -> dict[str, list[Published]]:
         if not isinstance(entry.data, AssessmentRequested) or entry.data.gas_day >= first
     )
     market = MemoryMarket(needed)
-    kept: dict[str, list[Published]] = defaultdict(list)
-    for value in of_types(memory.results_of(wanted, market), *(model.type for model in _KEPT)):
+    kept: Played = defaultdict(list)
+    for value in of_types(memory.results_of(wanted, market), *_KEPT):
         result = msgspec.json.decode(value)
-        kept[result["type"]].append(result)
-        if result["type"] == ImbalanceSettled.type:
-            data = result["data"]
+        kept[result["type"]].append(data := result["data"])
+        if result["type"] == "imbalance.settled":
             settled_gbp[data["user"], data["gas_day"][:7]] += Decimal(data["amount_gbp"])
     if market.failures:
         raise RuntimeError(market.failures[0])

@@ -1,22 +1,22 @@
-"""What a shipper is told. The JSON output is this report."""
+"""What a shipper is told: the report, and the sentences that the terminal, the page and Jupyter share."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import groupby
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, Field
 
-from linepack.results import Published
-from linepack.shadowing.causes import PRICE_NAMES, likely_causes, marginal, other_charges
-from linepack.shadowing.inputs import Inputs, Key, spans
-from linepack.shadowing.market import play
+from linepack.api.display import SHOWN, Displayed, Line, View, as_html, counted
+from linepack.api.frames import columns_for, frame_of, frame_of_part
 from linepack_contracts.base import Step
-from linepack_contracts.market import AssessmentRequested
-from linepack_contracts.results import CashCallIssued, CreditAssessed, ImbalanceSettled, InstructionRejected
-from linepack_domain.calendar import DAY, days, month_of
-from linepack_domain.money import NO_GBP
+from linepack_domain.basis import show_gbp, show_time
+from linepack_domain.calendar import month_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class DayLine(BaseModel):
@@ -62,7 +62,6 @@ class Assessment(BaseModel):
     indebtedness_gbp: Decimal
     cash_call_limit_gbp: Decimal
     unsettled_days: list[date]
-    result: Published = Field(exclude=True)
 
 
 class CashCall(BaseModel):
@@ -80,7 +79,9 @@ class Credit(BaseModel):
     not_assessed: list[date]
 
 
-class Report(BaseModel):
+class ShadowReport(Displayed, BaseModel):
+    """Its fields are the keys of `linepack shadow --format json`. Positive amounts are payable by the shipper."""
+
     days: list[DayLine]
     left_out: list[LeftOut]
     months: list[MonthLine]
@@ -100,134 +101,72 @@ class Report(BaseModel):
         """A bill passes only if at least one Day could be compared with it, and none differs."""
         return not self.differences and (not self.compared or any(line.billed_gbp is not None for line in self.days))
 
+    def to_frame(self, part: Literal["days", "left_out", "months", "credit"] = "days", /) -> "DataFrame":
+        """One of its lists. `credit` has a row for each assessment."""
+        if part == "credit":
+            rows = ({"user": credit.user, **vars(one)} for credit in self.credit for one in credit.assessments)
+            return frame_of({"user": {str}} | columns_for(Assessment), rows)
+        return frame_of_part(self, part, {"days": DayLine, "left_out": LeftOut, "months": MonthLine, "credit": Credit})
 
-def _day_line(result: Published, inputs: Inputs, billed_months: set[tuple[str, str]]) -> DayLine:
-    data = result["data"]
-    day = date.fromisoformat(data["gas_day"])
-    name = marginal(data["imbalance_kwh"])
-    line = DayLine(price=inputs.prices[day][name], price_name=PRICE_NAMES[name], **data)
-    if (billed_gbp := inputs.billed.get((line.user, day))) is not None:
-        line.billed_gbp = billed_gbp
-        line.difference_gbp = billed_gbp - line.amount_gbp
-        if billed_gbp != line.amount_gbp:
-            ndm_kwh = inputs.flows[line.user, day].ndm_deviation_kwh or 0
-            causes = likely_causes(day, line.imbalance_kwh, ndm_kwh, billed_gbp, inputs.prices)
-            causes += other_charges((inputs.billed_rows or {})[line.user, day], line.amount_gbp)
-            line.differs = True
-            line.likely_cause = "; or ".join(causes) or None
-    elif line.amount_gbp and (line.user, month_of(day)) in billed_months:
-        line.difference_gbp = -line.amount_gbp
-        line.differs = True
-        line.likely_cause = "not on the bill for its month"
-    return line
+    def _view(self) -> View:
+        """With the Days that differ from the bill, or else all Days."""
+        title = f"Cash-out on {counted(len(self.days), 'Day')}: {gbp(self.total_gbp) or 'not known'}. {verdict(self)}"
+        credit = [f"{one.user}: {standing(one)}" for one in self.credit]
+        days = self.differences or self.days
+        lines = [Line(f"{day.user}, {day.gas_day}: {outcome(day)}", getattr(day, "basis", ())) for day in days[:SHOWN]]
+        return View(title.strip(), [*self.notes, *credit], lines, len(days))
 
 
-def _left_out(inputs: Inputs, settled: set[Key]) -> list[LeftOut]:
-    lines = []
-    billed = inputs.billed
-    for user, day in sorted((inputs.flows.keys() | billed.keys()) - settled):
-        missing = [words for name, words in PRICE_NAMES.items() if name not in inputs.prices.get(day, {})]
-        flowed = (user, day) in inputs.flows
-        billed_gbp = billed.get((user, day))
-        why = (
-            f"no {'prices' if len(missing) == len(PRICE_NAMES) else ' or '.join(missing)}"
-            if flowed
-            else "billed, but there are no flows for this User and Day"
-        )
-        lines.append(
-            LeftOut(user=user, gas_day=day, why=why, billed_gbp=billed_gbp, differs=bool(billed_gbp) and not flowed)
-        )
-    return lines
+def gbp(amount: Decimal | None) -> str:
+    return "" if amount is None else show_gbp(amount)
 
 
-def _total(amounts: list[Decimal | None]) -> Decimal | None:
-    known = [amount for amount in amounts if amount is not None]
-    return sum(known, NO_GBP) if known else None
+def outcome(line: DayLine | LeftOut) -> str:
+    """How a Day differs from the bill, or else its amount."""
+    if isinstance(line, LeftOut):
+        return f"{gbp(line.billed_gbp)} {line.why}."
+    if not line.differs:
+        return gbp(line.amount_gbp)
+    if line.billed_gbp is None:
+        return f"ours is {gbp(line.amount_gbp)}, and it is {line.likely_cause}."
+    cause = f"Likely cause: {line.likely_cause}." if line.likely_cause else "No other price fits exactly."
+    billed, ours, gap = map(gbp, (line.billed_gbp, line.amount_gbp, line.difference_gbp))
+    return f"billed {billed}, ours {ours}, a difference of {gap}. {cause}"
 
 
-def _months(lines: list[DayLine], left_out: list[LeftOut]) -> list[MonthLine]:
-    settled: dict[tuple[str, str], list[DayLine]] = defaultdict(list)
-    for line in lines:
-        settled[line.user, month_of(line.gas_day)].append(line)
-    missed = Counter((line.user, month_of(line.gas_day)) for line in left_out)
-    return [
-        MonthLine(
-            user=user,
-            month=month,
-            days=len(settled[user, month]),
-            days_left_out=missed[user, month],
-            **{
-                name: _total([getattr(line, name) for line in settled[user, month]])
-                for name in ("amount_gbp", "billed_gbp", "difference_gbp")
-            },
-        )
-        for user, month in sorted(settled.keys() | missed.keys())
-    ]
+def verdict(report: ShadowReport) -> str:
+    if count := len(report.differences):
+        return f"{count:,} {'Day differs' if count == 1 else 'Days differ'} from the bill."
+    if compared := sum(line.billed_gbp is not None for line in report.days):
+        return f"The bill agrees on each Day that could be compared ({compared:,})."
+    return "No Day could be compared with the bill." if report.compared else ""
 
 
-def _credit(user: str, inputs: Inputs, results: dict[str, list[Published]]) -> Credit:
-    own = [day for one, day in inputs.flows if one == user]
-    first, last = min(own), max(own)
-    assessed = [one for one in results[CreditAssessed.type] if one["data"]["user"] == user]
-    assessments = [Assessment(result=one, **one["data"]) for one in assessed]
-    calls = (CashCall(**one["data"]) for one in results[CashCallIssued.type] if one["data"]["user"] == user)
-    rejections = (one["data"] for one in results[InstructionRejected.type])
-    rejected = {
-        date.fromisoformat(one["gas_day"]) for one in rejections if one["instruction"] == AssessmentRequested.type
-    }
-    return Credit(
-        user=user,
-        secured_limit_gbp=inputs.security[user],
-        first_cash_call=next(calls, None),
-        assessments=[one for one in assessments if one.gas_day >= first],
-        not_assessed=sorted(day for day in rejected if first <= day <= last + DAY),
-    )
+def standing(credit: Credit) -> str:
+    if not credit.assessments:
+        return "No Day could be assessed, so it is not known whether there is a cash call."
+    peak = max(credit.assessments, key=lambda one: one.indebtedness_gbp)
+    limit = gbp(peak.cash_call_limit_gbp)
+    highest = f"Indebtedness is highest on {peak.gas_day}: {gbp(peak.indebtedness_gbp)}, against a limit of {limit}."
+    if not (call := credit.first_cash_call):
+        return f"There is no cash call on the Days assessed. {highest}"
+    first = f"The first cash call is on {call.gas_day}, for {gbp(call.amount_gbp)}, due at {show_time(call.due)}."
+    if any(day < call.gas_day for day in credit.not_assessed):
+        first += " Some earlier Days could not be assessed."
+    return f"{first} {highest}"
 
 
-def _notes(inputs: Inputs, lines: list[DayLine], left_out: list[LeftOut], credit: list[Credit]) -> Iterator[str]:
-    """All that keeps the report from being complete."""
-    for user in sorted({*inputs.users, *(line.user for line in left_out)}):
-        missed: dict[str, list[date]] = defaultdict(list)
-        for line in left_out:
-            if line.user == user:
-                missed[line.why].append(line.gas_day)
-        yield from (f"{user}: left out of the totals ({why}): {spans(listed)}." for why, listed in missed.items())
-        own = {day for one, day in inputs.flows if one == user}
-        if own and (gaps := [day for day in days(min(own), max(own)) if day not in own]):
-            yield f"{user}: the flows have no row for {spans(gaps)}."
-        unbilled = [one.gas_day for one in lines if one.user == user and one.billed_gbp is None and not one.differs]
-        if inputs.billed_rows is not None and unbilled:
-            yield f"{user}: not compared, as the bill does not have them: {spans(unbilled)}."
-    compared = [line for line in lines if line.billed_gbp and line.amount_gbp]
-    if compared and all(line.billed_gbp == -line.amount_gbp for line in compared):
-        yield 'The whole bill has the other sign. In its layout, say signs.amount_gbp = "reversed"'
-    if any(flows.ndm_deviation_kwh for flows in inputs.flows.values()):
-        yield "The NDM deviation is not used, as today's rule clears the whole imbalance at the marginal price."
-    for one in credit:
-        assessed = {assessment.gas_day for assessment in one.assessments}
-        for known, run in groupby(sorted({*assessed, *one.not_assessed}), assessed.__contains__):
-            if not known and (gap := list(run)):
-                why = "An assessment needs SAP for each Day of the three weeks or so before it"
-                which = " to ".join(map(str, sorted({gap[0], gap[-1]})))
-                yield f"{one.user}: there is no credit figure for {which}. {why}."
-        if short := [assessment.gas_day for assessment in one.assessments if assessment.unsettled_days]:
-            yield f"{one.user}: from {short[0]}, indebtedness lacks the cash-out of the Days that are left out."
+def as_page(report: ShadowReport) -> str:
+    words = {"verdict": verdict(report), "outcome": outcome, "standing": standing, "charted": _charted}
+    return as_html("shadow.html", report=report, by_month=_by_month, **words)
 
 
-def report(inputs: Inputs, paid_after_days: int) -> Report:
-    results = play(inputs, paid_after_days)
-    billed_months = {(user, month_of(day)) for user, day in inputs.billed}
-    latest = {(one["data"]["user"], one["data"]["gas_day"]): one for one in results[ImbalanceSettled.type]}
-    lines = [_day_line(latest[key], inputs, billed_months) for key in sorted(latest)]
-    left_out = _left_out(inputs, {(line.user, line.gas_day) for line in lines})
-    credit = [_credit(user, inputs, results) for user in sorted(inputs.security)]
-    return Report(
-        days=lines,
-        left_out=left_out,
-        months=_months(lines, left_out),
-        total_gbp=_total([line.amount_gbp for line in lines]),
-        credit=credit,
-        notes=list(_notes(inputs, lines, left_out, credit)),
-        receipt=inputs.receipt,
-        compared=inputs.billed_rows is not None,
-    )
+def _by_month(lines: list[DayLine] | list[Assessment]) -> list[tuple[str, list[Any]]]:
+    return [(month, list(its)) for month, its in groupby(lines, lambda line: month_of(line.gas_day))]
+
+
+def _charted(assessments: list[Assessment]) -> Iterator[SimpleNamespace]:
+    """As the console's chart takes results. They have no ids, since there is no console for a bar to link to."""
+    for one in assessments:
+        headline = f"{one.gas_day}: {gbp(one.indebtedness_gbp)}, against a limit of {gbp(one.cash_call_limit_gbp)}"
+        yield SimpleNamespace(id="", headline=headline, data=one.model_dump(mode="json"))

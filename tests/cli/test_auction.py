@@ -3,9 +3,8 @@ from decimal import Decimal
 
 import pytest
 
+from linepack import auction
 from linepack.errors import BadInput
-from linepack.rehearsing.report import rehearse
-from linepack_files.sources import Frame
 from tests.support.documents import ROOT
 
 PLANS = ROOT / "examples" / "clock-plans.csv"
@@ -45,6 +44,7 @@ def test_plans_are_shown_round_by_round(run):
         (5, 105, "small_step"),
         (6, 75, "cleared"),
     ]
+    assert found["rounds"][0]["why"].endswith("so the premium rises by a large step.")
     assert {one["user"]: one["quantity"] for one in found["allocations"]} == {"alder": 45_000_000, "birch": 30_000_000}
     assert run("auction", PLANS, *CLOCK).out.endswith("at a premium of 0.015, which makes the price 0.115.\n")
 
@@ -62,13 +62,13 @@ def test_a_layout_says_what_a_table_means(run, table):
     assert found["allocations"] == [{"user": "alder", "quantity": 70}]
 
 
-def test_the_function_takes_rows_in_any_order_and_goes_on_for_more_rounds_than_a_calendar_has(capsys):
+def test_the_function_takes_rows_in_any_order_and_goes_on_for_more_rounds_than_a_calendar_has(capsys, table):
     rows = [("user", "up_to_premium", "quantity"), ("alder", "9", "50"), ("birch", "0.3", "60"), ("alder", "0.1", "90")]
-    found = rehearse(Frame("plans", list(zip(*rows, strict=True))), 100, "0.12345", "0.001")
+    found = auction(table("\n".join(map(",".join, rows))), 100, "0.12345", "0.001")
     assert (len(found.rounds), found.premium, found.allocated) == (303, Decimal("0.3002"), 50)
     assert "taken as 0.1235" in found.notes[-1]
     with pytest.raises(BadInput) as refusal:
-        rehearse(PLANS, -1, "0.1", "0.01")
+        auction(PLANS, -1, "0.1", "0.01")
     assert (refusal.value.field, capsys.readouterr()) == ("quantity", ("", ""))
 
 

@@ -1,6 +1,7 @@
 import json
 
-from linepack import changes, memory
+from linepack import memory
+from linepack.api import replays
 from linepack.script import Script
 from tests.support.market import parsed
 from tests.support.scenarios import FOLDER
@@ -22,8 +23,8 @@ def test_a_replay_under_edition_2_prices_the_change(run):
 def test_a_held_parameter_leaves_a_dated_change_valid():
     script = Script("test")
     script.send("parameters.set", overrun_multiplier=3, from_day="2001-01-01")
-    events = changes.with_parameters(
-        script.events(), changes.read_parameters({"deviation": "population", "overrun_multiplier": 5})
+    events = replays.with_parameters(
+        script.events(), replays.as_parameters({"deviation": "population", "overrun_multiplier": 5})
     )
     assert parsed(memory.replay(events)).verdict == "applied"
     assert events[-1].data.overrun_multiplier == 5

@@ -9,7 +9,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from linepack import changes, memory, what_if
+from linepack import memory
+from linepack.api import replays
 from linepack.errors import BadInput
 from linepack.results import in_order
 from linepack_cli.terminal.options import Bom, Encoding, Format, Timetable, Until, Via, read_until
@@ -44,24 +45,23 @@ def _parameters(settings: Sequence[str]) -> dict[str, object]:
             raise BadInput(f"--set {setting}: give it as NAME=VALUE, such as deviation=population.")
         fields[name] = _value(name, text)
     try:
-        return changes.read_parameters(fields)
+        return replays.as_parameters(fields)
     except BadInput as error:
         raise BadInput(f"--set {error}") from None
 
 
-def _print_changes(rows: list[changes.Change], output: Format, *, bom: bool) -> None:
+def _print_changes(rows: list[replays.Change], output: Format, *, bom: bool) -> None:
     if output is Format.csv:
-        print_csv(changes.Change._fields, rows, bom=bom)
+        print_csv(replays.Change._fields, rows, bom=bom)
     elif output is Format.json:
         print(json.dumps([row._asdict() for row in rows], default=str, indent=2))
     else:
         changed = [row for row in rows if row.change_gbp]
         before, after = sum((row.before_gbp for row in rows), NO_GBP), sum((row.after_gbp for row in rows), NO_GBP)
-        total = changes.Change("All Users", "all kinds", before, after, after - before)
+        total = replays.Change("All Users", "all kinds", before, after, after - before)
+        shown = [(user, kind, *map(show_gbp, amounts)) for user, kind, *amounts in (*changed, total)]
         print_table(
-            changes.summary(rows),
-            ("User", "Kind of charge", ">As run", ">With the change", ">Difference"),
-            [(user, kind, *(show_gbp(str(gbp)) for gbp in amounts)) for user, kind, *amounts in (*changed, total)],
+            replays.summary(rows), ("User", "Kind of charge", ">As run", ">With the change", ">Difference"), shown
         )
 
 
@@ -83,17 +83,13 @@ def command(
         raise BadInput("--compare needs a change to compare with: add --set NAME=VALUE.")
     parameters = _parameters(settings or ())
     end = read_until(until, timetable=timetable)
-    if compare and via is Via.memory:
-        comparison = what_if(file, parameters, timetable=timetable, until=end, encoding=encoding)
-        for note in comparison.notes:
-            warn(note)
-        _print_changes(comparison.changes, output, bom=bom)
-        return
     # Results are printed as they come, where `linepack.replay` would hold them all.
     run = partial(_replay_on_kafka if via is Via.kafka else memory.replay, timetable=timetable, until=end)
     events = read_messages(file, timed=True, encoding=encoding)
-    changed = changes.with_parameters(events, parameters)
+    for note in replays.notes_on_end(events, end):
+        warn(f"--{note}")
+    changed = replays.with_parameters(events, parameters)
     if compare:
-        _print_changes(changes.compare(run(events), run(changed)), output, bom=bom)
+        _print_changes(replays.compare(run(events), run(changed)), output, bom=bom)
     else:
         print_lines(run(changed))

@@ -1,18 +1,16 @@
 """Settling one shipper's own flows, with no server."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
-from linepack import shadow
 from linepack.errors import Problem
-from linepack.shadowing import text
-from linepack.shadowing.inputs import LATEST_PAID, PAID_AFTER_DAYS, SOONEST_PAID
+from linepack.shadowing.check import LATEST_PAID, PAID_AFTER_DAYS, SOONEST_PAID, shadow
+from linepack.shadowing.report import as_page, verdict
 from linepack_cli.terminal.layouts import SETTING, Mark, layouts_from
 from linepack_cli.terminal.options import Bom, Encoding
-from linepack_cli.terminal.output import print_lines, warn
+from linepack_cli.terminal.output import warn
 from linepack_cli.terminal.progress import waiting
 from linepack_cli.terminal.shadow import as_csv, as_json, as_tables
 
@@ -21,31 +19,15 @@ OtherLayouts = Annotated[list[Path] | None, Option(metavar="FILE", help="The sam
 OtherSettings = Annotated[list[str] | None, Option(metavar=SETTING, help="The same for this input.")]
 
 
-class Output(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-    html = "html"
-
-
 def command(
-    flows: Annotated[
-        list[Path], Option(metavar="FILE", help="A table of gas_day, input_kwh and output_kwh, and any trades.")
-    ],
+    flows: Annotated[list[Path], Option(metavar="FILE", help="Each gas_day's input_kwh, output_kwh and any trades.")],
     prices: Annotated[list[Path], Option(metavar="FILE", help="The portal's export of SAP and both SMPs.")],
-    billed: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="Compare with a table of user, gas_day and amount_gbp.")
-    ] = None,
-    security: Annotated[
-        list[str] | None, Option(metavar="POUNDS|FILE", help="Show indebtedness against this secured limit.")
-    ] = None,
+    billed: Annotated[list[Path] | None, Option(metavar="FILE", help="A bill: user, gas_day and amount_gbp.")] = None,
+    security: Annotated[list[str] | None, Option(metavar="POUNDS|FILE", help="Assess credit on this limit.")] = None,
     paid_after: Annotated[
-        int,
-        Option(
-            min=SOONEST_PAID, max=LATEST_PAID, help="With --security: the days from a month's end until it is paid for."
-        ),
+        int, Option(min=SOONEST_PAID, max=LATEST_PAID, help="With --security: the days from a month's end to payment.")
     ] = PAID_AFTER_DAYS,
-    output: Annotated[Output, Option("--format", help="html is one page, with charts.")] = Output.table,
+    output: Annotated[Literal["table", "csv", "json", "html"], Option("--format", help="html is one page.")] = "table",
     bom: Bom = False,
     encoding: Encoding = None,
     decimal: Mark = None,
@@ -53,9 +35,7 @@ def command(
     prices_sheet: OtherSheets = None,
     billed_sheet: OtherSheets = None,
     security_sheet: OtherSheets = None,
-    layout: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="The flows' layout: one for all files, or one for each.")
-    ] = None,
+    layout: Annotated[list[Path] | None, Option(metavar="FILE", help="One for all the flows, or one each.")] = None,
     prices_layout: OtherLayouts = None,
     billed_layout: OtherLayouts = None,
     security_layout: OtherLayouts = None,
@@ -80,17 +60,15 @@ def command(
             security_layout=layouts_from(security_layout, security_set, security_sheet, encoding, decimal),
             paid_after_days=paid_after,
         )
-    if output is Output.html:
-        from linepack.shadowing.page import as_page  # slow to load
-
-        print_lines([as_page(found).encode()])
-    elif output is Output.csv:
+    if output == "html":
+        print(as_page(found))
+    elif output == "csv":
         as_csv(found, bom=bom)
-    elif output is Output.json:
+    elif output == "json":
         as_json(found)
     else:
         as_tables(found)
     for note in (*found.receipt, *found.notes):
         warn(note)
     if not found.passes:
-        raise Problem(text.verdict(found))
+        raise Problem(verdict(found))

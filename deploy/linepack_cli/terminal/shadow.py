@@ -1,67 +1,48 @@
 """A shipper's report as tables for a terminal, as CSV, or as JSON."""
 
-from linepack.shadowing.report import DayLine, LeftOut, MonthLine, Report
-from linepack.shadowing.text import difference, gbp, standing, verdict
-from linepack_cli.terminal.output import plain, print_csv, print_lines, print_table
+from linepack.shadowing import report as words
+from linepack.shadowing.report import Assessment, DayLine, LeftOut, MonthLine, ShadowReport, gbp
+from linepack_cli.terminal.output import plain, print_csv, print_table
 
 _COMPARISON = ("billed_gbp", "difference_gbp", "differs", "likely_cause")
 _CREDIT = ("indebtedness_gbp", "cash_call_limit_gbp")
 
 
-def _billed(report: Report, line: DayLine | MonthLine) -> tuple[str, ...]:
-    return (gbp(line.billed_gbp), gbp(line.difference_gbp)) if report.compared else ()
+def _amounts(report: ShadowReport, line: DayLine | MonthLine) -> tuple[str, ...]:
+    bill = (gbp(line.billed_gbp), gbp(line.difference_gbp)) if report.compared else ()
+    return gbp(line.amount_gbp) or "not known", *bill
 
 
-def as_tables(report: Report) -> None:
-    bill = (">Billed", ">Difference") if report.compared else ()
-    if report.days:
-        rows = [
-            (
-                one.user,
-                one.gas_day,
-                f"{one.imbalance_kwh:,}",
-                f"{one.price} {one.price_name}",
-                gbp(one.amount_gbp),
-                *_billed(report, one),
-            )
-            for one in report.days
-        ]
-        columns = ("User", "Day", ">Imbalance, kWh", "p/kWh", ">Cash-out", *bill)
-        print_table("Cash-out by Day. Positive is payable by the shipper", columns, rows)
-    totals = [
-        (
-            one.user,
-            one.month,
-            one.days,
-            one.days_left_out or "",
-            gbp(one.amount_gbp) or "not known",
-            *_billed(report, one),
-        )
-        for one in report.months
+def _assessed(one: Assessment) -> tuple[object, ...]:
+    amounts = (one.uninvoiced_gbp, one.anticipated_gbp, one.indebtedness_gbp, one.cash_call_limit_gbp)
+    return one.gas_day, *map(gbp, amounts), "over" if one.indebtedness_gbp > one.cash_call_limit_gbp else ""
+
+
+def as_tables(report: ShadowReport) -> None:
+    amounts = (">Cash-out", ">Billed", ">Difference") if report.compared else (">Cash-out",)
+    days = [
+        (one.user, one.gas_day, f"{one.imbalance_kwh:,}", f"{one.price} {one.price_name}", *_amounts(report, one))
+        for one in report.days
     ]
-    print_table("Totals by month", ("User", "Month", ">Days", ">Left out", ">Cash-out", *bill), totals)
+    if days:
+        columns = ("User", "Day", ">Imbalance, kWh", "p/kWh", *amounts)
+        print_table("Cash-out by Day. Positive is payable by the shipper", columns, days)
+    totals = [(one.user, one.month, one.days, one.days_left_out or "", *_amounts(report, one)) for one in report.months]
+    print_table("Totals by month", ("User", "Month", ">Days", ">Left out", *amounts), totals)
     for credit in report.credit:
-        figures = [
-            (
-                one.gas_day,
-                *map(gbp, (one.uninvoiced_gbp, one.anticipated_gbp, one.indebtedness_gbp, one.cash_call_limit_gbp)),
-                "over" if one.indebtedness_gbp > one.cash_call_limit_gbp else "",
-            )
-            for one in credit.assessments
-        ]
-        if figures:
-            headings = ("Day", ">Unpaid", ">Anticipated", ">Indebtedness", ">Limit", " ")
-            print_table(f"Credit of {credit.user}", headings, figures)
-        print(standing(credit), end="\n\n")
+        if credit.assessments:
+            columns = ("Day", ">Unpaid", ">Anticipated", ">Indebtedness", ">Limit", " ")
+            print_table(f"Credit of {credit.user}", columns, map(_assessed, credit.assessments))
+        print(words.standing(credit), end="\n\n")
     for line in report.differences:
-        print(plain(f"{line.user}, {line.gas_day}: {difference(line)}"))
+        print(plain(f"{line.user}, {line.gas_day}: {words.outcome(line)}"))
         for step in line.basis if isinstance(line, DayLine) else ():
             print(f"    [{step['paragraph']}] {step['text']}")
     if report.compared and report.passes:
-        print(verdict(report))
+        print(words.verdict(report))
 
 
-def as_csv(report: Report, *, bom: bool) -> None:
+def as_csv(report: ShadowReport, *, bom: bool) -> None:
     """A Day that is left out has its row, with no amount."""
     comparison = _COMPARISON if report.compared else ()
     names = ("user", "gas_day", "imbalance_kwh", "price", "amount_gbp", *comparison, "why")
@@ -80,8 +61,6 @@ def as_csv(report: Report, *, bom: bool) -> None:
     print_csv((*names[:-1], "left_out", "month_total_gbp", *credit), rows, bom=bom)
 
 
-def as_json(report: Report) -> None:
+def as_json(report: ShadowReport) -> None:
     unused = {"__all__": set() if report.compared else set(_COMPARISON)}
-    print_lines(
-        [report.model_dump_json(indent=2, exclude=dict.fromkeys(("days", "left_out", "months"), unused)).encode()]
-    )
+    print(report.model_dump_json(indent=2, exclude=dict.fromkeys(("days", "left_out", "months"), unused)))

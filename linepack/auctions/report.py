@@ -1,0 +1,240 @@
+"""Reading a table of bids or plans, running it, and saying how it came out."""
+
+from collections import Counter
+from contextlib import suppress
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Literal, SupportsFloat, SupportsIndex
+
+from pydantic import BaseModel
+
+from linepack.api.display import SHOWN, Displayed, Grid, Line, View, as_html
+from linepack.api.frames import frame_of_part
+from linepack.api.tables import Layout, Table, as_layout, as_source, public_call
+from linepack.api.values import as_json
+from linepack.auctions.market import OneAuction
+from linepack.errors import BadInput
+from linepack_contracts.base import Inbound, Step
+from linepack_contracts.envelope import ContractError
+from linepack_contracts.interconnection import PlanStep, PositiveKwh, Unit
+from linepack_contracts.interconnection_results import EightPlaces
+from linepack_contracts.values import FinePrice, Name
+from linepack_domain.narration import plain_number
+from linepack_files.faults import BadFile
+from linepack_files.tables.reading import Read, Reading
+from linepack_files.tables.wanted import Wanted
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Bid(Inbound):
+    type = "a bid"
+
+    user: Name
+    quantity: PositiveKwh
+    unit: Unit
+    premium: FinePrice
+    minimum: PositiveKwh | None = None
+
+
+class Plan(Inbound):
+    type = "a plan"
+
+    user: Name
+    unit: Unit
+    steps: list[PlanStep]
+
+
+class Allocation(BaseModel):
+    user: str
+    quantity: int
+
+
+class Round(BaseModel):
+    """A round of a clock auction. `outcome` is that of `ip_round.closed`, and `why` says it in words."""
+
+    round: int
+    premium: EightPlaces
+    demand: int
+    quantity: int
+    outcome: str
+    why: str
+
+
+class BidLine(BaseModel):
+    """How one bid, or one User's plan, fared. `why` is the reason that it was rejected or got nothing."""
+
+    user: str
+    row: int | None = None
+    quantity: int | None = None
+    premium: EightPlaces | None = None
+    allocated: int = 0
+    rejected: bool = False
+    why: str | None = None
+    basis: list[Step] = []
+
+
+class AuctionReport(Displayed, BaseModel):
+    """Its fields are the keys of `linepack auction --format json`. It has no `price` if it did not clear."""
+
+    kind: Literal["uniform", "clock"]
+    quantity: int
+    unit: str
+    premium: EightPlaces | None
+    price: EightPlaces | None
+    allocated: int
+    allocations: list[Allocation]
+    rounds: list[Round]
+    lines: list[BidLine]
+    basis: list[Step]
+    notes: list[str]
+    receipt: list[str]
+
+    def to_frame(self, part: Literal["allocations", "rounds", "lines"] = "allocations", /) -> "DataFrame":
+        """`allocations` has a row for each User that got anything, and `lines` one for each bid or plan."""
+        return frame_of_part(self, part, {"allocations": Allocation, "rounds": Round, "lines": BidLine})
+
+    def to_html(self) -> str:
+        """One page with the chart, which needs no other file."""
+        bids = [(line.premium, line.quantity, line.allocated) for line in self.lines if not line.rejected]
+        return as_html("auction.html", report=self, verdict=verdict(self), tables=grids(self), bids=bids)
+
+    def _view(self) -> View:
+        """With the last rounds of a clock auction, and then how each bid or plan fared."""
+        rounds = [Line(one.why) for one in self.rounds[-SHOWN // 2 :]]
+        shown = self.lines[: SHOWN - len(rounds)]
+        fared = [Line(f"{line.user} gets {line.allocated:,}. {_account(line)}", line.basis) for line in shown]
+        return View(verdict(self), self.notes, [*rounds, *fared], len(self.rounds) + len(self.lines))
+
+
+def verdict(report: AuctionReport) -> str:
+    if report.premium is None or report.price is None:
+        return "The auction was discontinued, and allocated nothing."
+    return (
+        f"{report.allocated:,} of {report.quantity:,} {report.unit} is allocated at a premium of "
+        f"{plain_number(report.premium)}, which makes the price {plain_number(report.price)}."
+    )
+
+
+def _account(line: BidLine) -> str:
+    """Why a line fared as it did, without the step that prices it."""
+    if line.why == "discontinued":
+        return "The auction did not clear."
+    steps = [one for one in line.basis if one.get("privacy") == "own" and "share" not in one["figures"]]
+    return ("Rejected: " if line.rejected else "") + " ".join(one["text"] for one in steps or line.basis)
+
+
+def grids(report: AuctionReport) -> list[Grid]:
+    if report.kind == "uniform":
+        bids = [(line.row, line.user, f"{line.allocated:,}", _account(line)) for line in report.lines]
+        return [Grid("Bids", (">Row", "User", ">Allocated", "Why"), bids)]
+    rounds = [(one.round, plain_number(one.premium), f"{one.demand:,}", one.why) for one in report.rounds]
+    users = [(line.user, f"{line.allocated:,}", _account(line)) for line in report.lines]
+    return [
+        Grid("Rounds", (">Round", ">Premium", ">Demand", "What follows"), rounds),
+        Grid("Users", ("User", ">Allocated", "Why"), users),
+    ]
+
+
+def _read(table: Table, layout: Layout | None, unit: str, *, is_clock: bool) -> tuple[list[Read], list[str]]:
+    """A table of the other kind is named as such, since a layout that made it fit would give a wrong answer."""
+    files = [(as_source(table, "table"), as_layout(layout))]
+    bids, plans = Wanted(Bid, {"unit": unit}, all_count=True), Wanted(Plan, {"unit": unit})
+    try:
+        reading = Reading(plans if is_clock else bids, files)
+        return list(reading), reading.receipt()
+    except BadFile as fault:
+        with suppress(BadFile):
+            if fault.field in ("premium", "up_to_premium") and list(Reading(bids if is_clock else plans, files)):
+                cause = "is for plans, and this is a table of bids" if is_clock else "is needed for a table of plans"
+                raise BadInput(f"large_step: {cause}", "large_step") from None
+        raise
+
+
+def _convert(fields: dict[str, Any], unit: str, place: str) -> None:
+    """Puts a bid's or a plan's quantities into the auction's unit. EID B1.3.3: 1 kWh/h is 24 kWh/Day."""
+    for part in fields.get("steps", [fields]) if fields["unit"] != unit else ():
+        for name in filter(part.get, ("quantity", "minimum")):
+            part[name], rest = divmod(part[name], 24) if unit == "kWh/h" else (part[name] * 24, 0)
+            if rest:
+                raise BadFile.at(place, f"its {name} is not a whole number of {unit}.", field=name)
+
+
+def _submit(market: OneAuction, rows: list[Read], unit: str) -> dict[tuple[str, str | None], BidLine]:
+    """Gives each line by its User and its bid's id."""
+    lines = {}
+    for bid_id, (table, number, data, _) in enumerate(rows):
+        _convert(fields := data.model_dump(), unit, place := table.sheet.place(number))
+        fields |= market.naming
+        market.send("user.registered", user=data.user)
+        try:
+            if market.is_clock:
+                (answer,) = market.send("ip_plan.submitted", **fields)
+            else:
+                (answer,) = market.send("ip_bid.submitted", **fields, bid_id=str(bid_id))
+        except ContractError as error:
+            where = "in this User's plan, from its lowest premium up, " if market.is_clock else ""
+            raise BadFile.at(place, f"{where}{str(error).removeprefix('data: ')}.") from None
+        line = lines[data.user, answer.get("bid_id")] = BidLine(**fields, row=None if market.is_clock else number)
+        if "reason" in answer:
+            line.rejected = True
+            line.why = answer["reason"]
+            line.basis = answer["basis"]
+    return lines
+
+
+def _decision(closed: dict[str, Any]) -> str:
+    """What follows from a round, which is the last step of its basis that every User may see."""
+    return next(str(step["text"]) for step in reversed(closed["basis"]) if step.get("privacy") == "public")
+
+
+def auction(
+    table: Table,
+    quantity: SupportsIndex,
+    reserve_price: SupportsFloat | str,
+    large_step: SupportsFloat | str | None = None,
+    *,
+    small_steps: SupportsIndex | None = None,
+    unit: Unit = "kWh/d",
+    layout: Layout | None = None,
+) -> AuctionReport:
+    """Runs a uniform-price auction of a table's bids or, given a `large_step`, a clock auction of its plans.
+
+    A bid has `user`, `quantity`, `premium` and perhaps `minimum`, and rows are taken in order of receipt. A step of a
+    plan has `user`, `up_to_premium` and `quantity`.
+    """
+    with public_call():
+        tariff = as_json({"reserve_price": reserve_price, "large_step": large_step, "small_steps": small_steps})
+        market = OneAuction(offered := as_json(quantity, "quantity"), unit, tariff)
+        rows, receipt = _read(table, layout, unit, is_clock=market.is_clock)
+        lines = _submit(market, rows, unit)
+        results, end = market.run()
+        totals = Counter[str]()
+        for result in (one for one in results if one["type"] in ("ip_bid.allocated", "ip_bid.unsuccessful")):
+            line = lines[result["user"], result.get("bid_id")]
+            line.allocated = result.get("quantity", 0)
+            line.why = result.get("why")
+            line.basis = result["basis"]
+            totals[line.user] += line.allocated
+        rounds = [Round(**one, why=_decision(one)) for one in results if one["type"] == "ip_round.closed"]
+        notes = []
+        if rejected := sum(line.rejected for line in lines.values()):
+            notes.append(f"{rejected:,} of the {len(lines):,} bids would be rejected, and took no part.")
+        if "premium" not in end:
+            notes.append(f"It had not cleared after {len(rounds):,} rounds. Try a larger step.")
+        elif (used := Decimal(end["price"]) - Decimal(end["premium"])) != Decimal(tariff["reserve_price"]):
+            notes.append(f"The transporter's reserve price has 4 decimal places, so it was taken as {used:.4f}.")
+        return AuctionReport(
+            kind="clock" if market.is_clock else "uniform",
+            quantity=offered,
+            unit=unit,
+            premium=end.get("premium"),
+            price=end.get("price"),
+            allocated=end.get("allocated", 0),
+            allocations=[Allocation(user=user, quantity=got) for user, got in sorted(totals.items()) if got],
+            rounds=rounds,
+            lines=list(lines.values()),
+            basis=end["basis"] if "premium" in end else [],
+            notes=notes,
+            receipt=receipt,
+        )
