@@ -187,4 +187,4 @@ def test_the_benchmarks_of_the_rules_and_the_running_engine_run(jars):
     """The other groups would add minutes, even at this scale."""
     done = linepack("bench", "--scale", "0.02", "--only", "rules", "--only", "interconnection", "--only", "live")
     assert done.returncode == 0, done.stderr
-    assert all(work in done.stdout for work in ("Ladder", "Trade", "Credit", "plain FastStream", "p99"))
+    assert all(work in done.stdout for work in ("edition 3", "A cycle", "idle tick", "bare COPY loop", "lone bid"))

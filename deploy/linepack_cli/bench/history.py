@@ -1,154 +1,127 @@
-"""Memory, restart time and the cost of questions, in a market and in another with ten times its history."""
+"""What pages, questions and audits cost in a market with a long history, and in one with a tenth of it."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+import json
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
-from statistics import median
-from tempfile import TemporaryDirectory
 
-from linepack.results import count_of
+from linepack import services
 from linepack.script import Script
-from linepack_cli.bench import markets, questions
-from linepack_cli.bench.figures import THE_SAME, Cost, Figure, expect, in_turns, median_ratio, ratio, seconds
-from linepack_cli.bench.live import largest_service
-from linepack_cli.embedded.ports import free_ports
-from linepack_cli.embedded.servers import embedded_servers
-from linepack_cli.embedded.stack import Stack
-from linepack_cli.running.client import Client
-from linepack_contracts import topics
-from linepack_domain.calendar import DAY
+from linepack.services import CONSOLE, GATEWAY
+from linepack_cli.admin.keys import keys_for, staff_key
+from linepack_cli.bench import markets
+from linepack_cli.bench.figures import THE_SAME, Figure, compare, expect, in_turns, median_ratio, run_command
+from linepack_cli.bench.servers import Market, throwaway_servers
+from linepack_domain.calendar import DAY, month_of
+from linepack_views.projector import TOPICS
+from linepack_web.batching import SPACING_SECONDS
 
 FIRST_DAY = date(2001, 1, 2)
-DAYS = 5
-# Days are numbered from the first. The later ones fall in later months, so that January's statement stays the same.
-LATER = range(33, 33 + 9 * DAYS)
-HISTORIES = {"short": [*range(DAYS)], "long": [*range(DAYS), *LATER]}
-# Both markets then play this Day, which a nightly audit has to prove.
-LAST_DAY = LATER.stop
-QUESTION_LIMIT = 2
-ROUNDS = 5
-SLOW_ROUNDS = 3
+SHORT = [FIRST_DAY + number * DAY for number in range(5)]
+# The later Days are in later months, so that January's statement stays the same.
+LONG = [*SHORT, *(FIRST_DAY + number * DAY for number in range(33, 78))]
+# Both markets are audited and then play this Day, which a nightly audit has to prove.
+LAST_DAY = LONG[-1] + DAY
+ROUTES = (
+    *("me", "limits", "openings", "bids", "credit", "messages?limit=100"),
+    *(f"holdings?gas_day={LAST_DAY}", f"tolerance?gas_day={LAST_DAY}", f"statement?month={month_of(FIRST_DAY)}"),
+)
+AGAINST = "a tenth of the history"
 
 
-class _Market:
-    """A running market that has played some Days, been audited, and played one more."""
+class _History:
+    """On each Day every User bids at every ASEP, and a Day is settled."""
 
-    def __init__(self, stack: Stack, names: list[str], numbers: Sequence[int], checkpoint: Path) -> None:
-        self.label = f"After {len(numbers)} Days and {len(numbers) * len(names) * len(markets.ASEPS):,} bids"
-        self._stack = stack
+    def __init__(self, market: Market, names: list[str], days: Sequence[date], folder: Path) -> None:
+        self._market = market
         self._names = names
-        self._checkpoint = checkpoint
-        setup = Script("setup").at("2000-12-01")
-        markets.register(setup, names)
-        with Client(stack.settings, "bench") as client:
-            self._play(client, setup)
-            stack.add_console()  # it fills its tables meanwhile
-            self._play_days(client, numbers)
-            self.service_mb = largest_service(stack, peak=False)[1]
-            self.whole_audit = questions.audit(stack.settings, checkpoint)
-        with Client(stack.settings, "bench") as client:
-            self._play_days(client, [LAST_DAY])
-            expect("rejections", count_of(client.values([topics.ANSWERS]), "instruction.rejected"), 0)
-            questions.fill_index(stack, client)
+        self._command = partial(run_command, settings=market.settings)
+        self._checkpoint, self._journal = (folder / f"{market.settings.market}.{end}" for end in ("audit", "jsonl"))
+        self._keys = {GATEWAY: keys_for(market.settings, names[:1])[names[0]]}
+        self._keys[CONSOLE] = staff_key(market.settings, "bench", "operator")
+        market.play(markets.register(Script("setup").at("2000-12-01"), names))
+        for day in days:
+            self._play(day)
+        self._command("audit", "--checkpoint", self._checkpoint)
+        self._play(LAST_DAY)
+        market.require_no_rejection()
+        for site in self._keys:
+            market.client.await_service(site, market.client.ends(TOPICS), market.stack.require_well)
 
-    def restart_seconds(self) -> float:
-        return seconds(self._restart)
+    def _play(self, day: date) -> None:
+        script, names = Script(f"history/{day}"), self._names
+        markets.settled_day(script, names, day - 2 * DAY)
+        self._market.play(markets.auctioned_day(script, names, day, 1, len(names) * markets.GWH // 2))
 
-    def statement(self) -> Cost:
-        return questions.statement(self._stack.settings, self._names[0], FIRST_DAY)
+    def read(self, path: str, body: bytes | None = None, has: str = "") -> float:
+        """It first lets the site's round of checks pass, as a wait for that would hide a slower query."""
+        site = GATEWAY if path.startswith("/v1/") else CONSOLE
+        time.sleep(SPACING_SECONDS)
+        started = time.perf_counter()
+        expect(f"reply with {has}", has in self._market.ask(site, self._keys[site], path, body).text, 1)
+        return time.perf_counter() - started
 
-    def statement_from_kafka(self) -> Cost:
-        kafka_only = self._stack.settings.model_copy(update={"postgres": None})
-        return questions.statement(kafka_only, self._names[0], FIRST_DAY)
+    def propose(self) -> float:
+        """A correction to a settled Day's flows, which moves enough money to wait for a second person."""
+        flows = {"user": self._names[0], "gas_day": str(LAST_DAY - 2 * DAY), "input_kwh": 0}
+        message = {"type": "flows.reported", "data": flows | {"output_kwh": time.time_ns() // 10**9}}
+        return self.read("/api/proposals", json.dumps({"messages": [message]}).encode(), has='"status":"pending"')
 
-    def explain(self) -> Cost:
-        return questions.explain(self._stack.settings, self._names[0], FIRST_DAY)
+    def statement(self) -> float:
+        return self._command("statement", "--month", month_of(FIRST_DAY), "--user", self._names[0]).seconds
 
-    def nightly_audit(self) -> Cost:
-        return questions.nightly_audit(self._stack.settings, self._checkpoint)
+    def nightly_audit(self) -> float:
+        """It goes on from a copy of the checkpoint, so that each run has the same work to do."""
+        copy = shutil.copy(self._checkpoint, self._checkpoint.with_suffix(".copy"))
+        os.sync()  # or the audit would wait for the copy to reach the disk
+        return self._command("audit", "--checkpoint", copy, lines=4).seconds
 
-    def _play(self, client: Client, script: Script) -> None:
-        client.settle(client.send_file(script.events(), script.now), self._stack.require_well)
+    def restart(self) -> float:
+        stack, started = self._market.stack, time.perf_counter()
+        for name in services.ENGINE:
+            stack.children[name].kill()
+            stack.children[name].start()
+        for name in services.ENGINE:
+            stack.wait(name)
+        return time.perf_counter() - started
 
-    def _play_days(self, client: Client, numbers: Iterable[int]) -> None:
-        """Plays Days that each have a bid from every User at every ASEP, a period, and a settlement."""
-        capability_kwh = len(self._names) * markets.GWH // 2
-        for day in (FIRST_DAY + number * DAY for number in numbers):
-            script = Script(f"history/{day}").at(day - DAY)
-            for asep in markets.ASEPS:
-                script.send("capability.declared", gas_day=day, aseps=[asep], capability_kwh=capability_kwh)
-            markets.daily_bids(script, self._names, day, each=1)
-            script.at(day - DAY, "13:00").send("allocation.requested", product="daily_capacity", gas_day=day)
-            markets.settled_day(script, self._names, day - 2 * DAY)
-            script.at(day - DAY, "13:00")
-            self._play(client, script)
+    def audit_mb(self) -> float:
+        """The memory of a whole audit, which also writes the journal out for `replay`."""
+        return self._command("audit", "--export", self._journal).peak_mb
 
-    def _restart(self) -> None:
-        children = self._stack.children
-        for child in children.values():
-            child.kill()
-        for child in children.values():
-            child.start()
-        for name in children:
-            self._stack.wait(name)
+    def audit(self) -> float:
+        return self._command("audit", lines=2).seconds
 
-
-def _times(costs: Iterable[Cost]) -> list[float]:
-    return [cost.seconds for cost in costs]
-
-
-def _shown(costs: Sequence[Cost]) -> str:
-    return f"{median(_times(costs)):.2f} s, {median(cost.peak_mb for cost in costs):.0f} MB"
-
-
-def _growth(name: str, costs: dict[_Market, list[Cost]], *, same_time: bool) -> Iterator[Figure]:
-    """The figures of one command, whose costs are given for the short history and then the long."""
-    yield from (Figure(f"{market.label}: {name}", _shown(taken)) for market, taken in costs.items())
-    short, long = costs.values()
-    memory = median_ratio((cost.peak_mb for cost in long), (cost.peak_mb for cost in short))
-    yield ratio(f"Ten times the history: memory of {name}", memory, THE_SAME)
-    if same_time:
-        yield ratio(f"Ten times the history: time of {name}", median_ratio(_times(long), _times(short)), THE_SAME)
-
-
-def _question(name: str, ask: Callable[[_Market], Cost], both: list[_Market], folder: Path) -> Iterator[Figure]:
-    short, long = both
-    replay = partial(questions.replay_of_one_message, folder)
-    costs = in_turns({"replay": replay, "short": partial(ask, short), "long": partial(ask, long)}, ROUNDS)
-    expect(f"lines in {name}", costs["long"][0].lines, costs["short"][0].lines)
-    yield from _growth(name, {short: costs["short"], long: costs["long"]}, same_time=True)
-    yield Figure(f"A replay of one message, in turns with {name}", _shown(costs["replay"]))
-    against = median_ratio(_times(costs["long"]), _times(costs["replay"]))
-    yield ratio(f"{long.label}: {name}, against that replay", against, QUESTION_LIMIT)
-
-
-def _services(both: list[_Market]) -> Iterator[Figure]:
-    short, long = both
-    restarts = in_turns({market: market.restart_seconds for market in both}, SLOW_ROUNDS)
-    for market in both:
-        yield Figure(f"{market.label}: memory of the largest service", f"{market.service_mb:.0f} MB")
-        yield Figure(f"{market.label}: all services killed, to all active", f"{median(restarts[market]):.2f} s")
-    yield ratio("Ten times the history: memory", long.service_mb / short.service_mb, THE_SAME)
-    yield ratio("Ten times the history: restart time", median_ratio(restarts[long], restarts[short]), THE_SAME)
+    def replay(self) -> float:
+        return run_command("replay", self._journal).seconds
 
 
 def measure(scale: float) -> Iterator[Figure]:
-    with ExitStack() as running:
-        folder = Path(running.enter_context(TemporaryDirectory(prefix="linepack-")))
-        servers = running.enter_context(embedded_servers(folder, *free_ports(2)))
-        both = []
-        for name, numbers in HISTORIES.items():
-            (logs := folder / "logs" / name).mkdir()
-            settings = servers.settings.model_copy(update={"market": name, "replay": True, "timetable": False})
-            stack = running.enter_context(Stack.on_free_ports(settings, logs))
-            both.append(_Market(stack, markets.users(scale), numbers, folder / f"{name}.checkpoint"))
-        yield from _question("a month's statement", _Market.statement, both, folder)
-        yield from _question("explain for a Day", _Market.explain, both, folder)
-        from_kafka = {market: [market.statement_from_kafka()] for market in both}
-        yield from _growth("the statement, from Kafka alone", from_kafka, same_time=False)
-        yield from _growth("an audit of everything", {market: [market.whole_audit] for market in both}, same_time=False)
-        nightly = in_turns({market: market.nightly_audit for market in both}, ROUNDS)
-        yield from _growth("a nightly audit", nightly, same_time=True)
-        yield from _services(both)
+    names = markets.users(scale)
+    with throwaway_servers() as servers:
+        market = partial(servers.market, CONSOLE, GATEWAY, replay=True, gateway_rate="100000/second")
+        with market() as older, market() as newer:
+            long, short = _History(older, names, LONG, servers.folder), _History(newer, names, SHORT, servers.folder)
+
+            def growth(rounds: int, work: Callable[..., float], *given: str) -> list[tuple[float, ...]]:
+                return in_turns(rounds, scale, partial(work, long, *given), partial(work, short, *given))
+
+            for one, days in ((short, SHORT), (long, LONG)):
+                pages = in_turns(21, scale, partial(one.read, "/"), partial(one.read, "/day"))
+                yield compare(f"Today, after {len(days)} Days", "the Day page", pages, 2, main=one is long)
+            routes = {route: growth(21, _History.read, f"/v1/{route}") for route in ROUTES}
+            worst = max(routes, key=lambda route: median_ratio(*routes[route]))
+            yield compare(f"The worst of {len(routes)} reads of state, /v1/{worst}", AGAINST, routes[worst], THE_SAME)
+            yield compare("A proposal through the API", AGAINST, growth(5, _History.propose), THE_SAME)
+            yield compare("`statement` for a User's month", AGAINST, growth(5, _History.statement), THE_SAME)
+            yield compare("A nightly audit", AGAINST, growth(3, _History.nightly_audit), THE_SAME)
+            yield compare("Memory of a whole audit", AGAINST, growth(1, _History.audit_mb), THE_SAME, "MB")
+            work = f"A whole audit, after {len(LONG) * len(names) * len(markets.ASEPS):,} bids"
+            yield compare(work, "a replay of its journal", in_turns(1, scale, long.audit, long.replay), 1.5, main=True)
+            sizes = [older.peak_mb()], [newer.peak_mb()]
+            yield compare("Memory of the largest service", AGAINST, sizes, THE_SAME, "MB")
+            yield compare("The engine killed, until it is active", AGAINST, growth(3, _History.restart), THE_SAME)

@@ -1,197 +1,110 @@
 """The rules by themselves, in memory."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
-from decimal import Decimal
 from functools import partial
 from random import Random
-from statistics import median
 
-from linepack import memory, services
+from linepack import memory
 from linepack.results import count_of
 from linepack.script import Script
 from linepack_cli.bench import markets
-from linepack_cli.bench.figures import (
-    ABOUT_TEN_TIMES,
-    THE_SAME,
-    Figure,
-    expect,
-    in_turns,
-    median_ratio,
-    ratio,
-    rounds_at,
-    seconds,
-    timed,
-)
+from linepack_cli.bench.figures import THE_SAME, Figure, compare, expect, in_turns, seconds
 from linepack_contracts.parameters import EDITION
-from linepack_domain.calendar import DAY, days, gas_year_days
-from linepack_domain.ladder import Claim, ladder
+from linepack_domain.calendar import DAY, MINUTE, days
 from linepack_machine.records import Entry
 from linepack_runtime.memory import MemoryMarket
 
-ROUNDS = 3
-ASSESSMENTS = 9
-# Each User is assessed by itself, so this share of them shows what history costs, and is much quicker to build.
-ASSESSED_SHARE = 0.1
+POINT = "Eastwick"
+OPERATORS = ("Northgas", "Seapipe")
+START = date(2026, 1, 6)
+TECHNICAL = 10**9
+COUNTERPARTIES = 20
+IDLE_TICKS = 200
 
 
-def _timed(market: MemoryMarket, entries: Iterable[Entry]) -> tuple[float, list[bytes]]:
+def _timed(market: MemoryMarket, entries: Iterable[Entry], count: int, *types: str) -> float:
+    """The time taken over entries, which must give no rejection, and so many results of these types."""
     results: list[bytes] = []
-    return seconds(lambda: results.extend(memory.results_of(entries, market))), results
+    taken = seconds(results.extend, memory.results_of(entries, market))
+    expect("rejections", count_of(results, "instruction.rejected"), 0)
+    expect(f"results of {' and '.join(types)}", count_of(results, *types), count)
+    return taken
 
 
-def _ladders(scale: float) -> Iterator[Figure]:
-    rng = Random(0)
-    count = round(100_000 * scale)
-    quantities = [rng.randint(1_000_000, 9_000_000) for _ in range(count)]
-    distinct = [Decimal(n).scaleb(-4) for n in rng.sample(range(1, 10 * count), count)]
-    for prices, label in ((distinct, "distinct prices"), ([Decimal("0.0500")] * count, "one price")):
-        claims = [Claim(n, price, kwh, 100_000) for n, (price, kwh) in enumerate(zip(prices, quantities, strict=True))]
-        for divisor, filled in ((1, "all filled"), (2, "half filled")):
-            run = partial(ladder, sum(quantities) // divisor, claims, highest_first=True)
-            yield timed(f"Ladder: {count:,} bids, {label}, {filled}", *(seconds(run) for _ in range(ROUNDS)))
-
-
-def _first_period(entries: list[Entry], edition: int) -> Callable[[], float]:
-    """Gives a way to time the last entry again and again, in a market that starts on an edition."""
-    start = entries[0]._replace(data=entries[0].data.model_copy(update={"edition": edition}))
-
-    def run() -> float:
-        market = memory.fresh_market()
-        expect("rejections", count_of(memory.results_of([start, *entries[1:-1]], market), "instruction.rejected"), 0)
-        return _timed(market, entries[-1:])[0]
-
-    return run
-
-
-def _periods(scale: float) -> Iterator[Figure]:
-    """Times a first period, and the third to fifth, in which nothing changes. The second tells those outbid."""
+def measure_periods(scale: float) -> Iterator[Figure]:
     names = markets.users(scale)
-    script = Script("bench").at("2001-01-14")
-    day = date(2001, 1, 15)
-    markets.register(script, names)
-    markets.pools(script, names, day)
-    markets.daily_bids(script, names, day)
-    for hour in range(13, 18):
-        script.at(day - DAY, f"{hour}:00").send("allocation.requested", product="daily_capacity", gas_day=day)
-    entries = list(memory.sequence(script.events()))
-    market = memory.fresh_market()
-    expect("rejections", count_of(memory.results_of(entries[:-5], market), "instruction.rejected"), 0)
-    first, _, *later = (_timed(market, [request]) for request in entries[-5:])
-    yield timed(f"Period: a national one, with all its {len(first[1]):,} results", first[0])
-    expect("results of bids", sum(count_of(results, "bid.allocated", "bid.unsuccessful") for _, results in later), 0)
-    yield timed("Period: a later one, with nothing changed", *(taken for taken, _ in later))
-    del market, first, later
-    now, before = in_turns(
-        {one: _first_period(entries[:-4], one) for one in (EDITION, 3)}, rounds_at(scale, ROUNDS)
-    ).values()
-    yield ratio("Period: against the same under edition 3", median_ratio(now, before), 1.1)
+    script = markets.register(Script("bench").at(START - DAY), names)
+    markets.pools(script, names, START)
+    markets.daily_bids(script, names, START)
+    script.at(START - DAY, "13:00").send("allocation.requested", product="daily_capacity", gas_day=START)
+    first, *book, request = memory.sequence(script.events())
 
-
-def _trade_round(names: list[str]) -> Callable[[], float]:
-    """Gives a way to time the same round again and again, each time in a fresh market."""
-    script = Script("bench")
-    markets.trade_round(script, names)
-    *before, request = memory.sequence(script.events())
-
-    def run() -> float:
+    def period(edition: int) -> float:
         market = memory.fresh_market()
-        expect("rejections", count_of(memory.results_of(before, market), "instruction.rejected"), 0)
-        taken, results = _timed(market, [request])
-        bids = count_of(results, "bid.allocated", "bid.unsuccessful")
-        expect("results of bids", bids, 3 * len(names) * len(markets.ASEPS))
-        return taken
+        _timed(market, [first._replace(data=first.data.model_copy(update={"edition": edition})), *book], 0)
+        return _timed(market, [request], len(markets.ASEPS), "pool.measured")
 
-    return run
+    rounds = in_turns(3, scale, partial(period, EDITION), partial(period, 3))
+    yield compare("A national period in memory", "the same under edition 3", rounds, 1.1, main=True)
 
 
-def _trade(scale: float) -> Iterator[Figure]:
-    sizes = (markets.users(scale), markets.users(10 * scale))
-    times = in_turns({3 * len(names) * len(markets.ASEPS): _trade_round(names) for names in sizes}, ROUNDS)
-    for bids, taken in times.items():
-        yield timed(f"Trade: a round of {bids:,} bids, with all its results", *taken)
-    few, many = times.values()
-    yield ratio("Trade: ten times the bids", median_ratio(many, few), ABOUT_TEN_TIMES)
+def _with_point(names: list[str]) -> Script:
+    """Both adjacent operators have capacity on every Day, so that each window has three auctions."""
+    script = markets.register(Script("bench").at(START), names)
+    here = {"point": POINT, "unit": "kWh/d"}
+    adjacent = [{"operator": operator, "currency": "GBP"} for operator in OPERATORS]
+    script.send("ip.registered", direction="entry", technical=TECHNICAL, adjacent=adjacent, **here)
+    for operator in (None, *OPERATORS):
+        prices = {"reserve_price": "0.1", "large_step": "0.001"}
+        script.send("ip.tariff_published", point=POINT, operator=operator, from_day=START, **prices)
+    for operator in OPERATORS:
+        span = {"first_day": START, "last_day": "2041-09-30", "quantity": TECHNICAL // 4, "sold": TECHNICAL}
+        script.send("ip.adjacent_offered", operator=operator, **span, **here)
+    return script
 
 
-def _settlement(scale: float) -> Iterator[Figure]:
-    names = markets.users(scale)
-    script = Script("bench").at("2000-09-01")
-    year = list(days(*gas_year_days(2000)))
-    markets.register(script, names)
-    for day in year:
-        markets.settled_day(script, names, day)
-    events = script.events()
-    settled: list[int] = []
-    taken = seconds(lambda: settled.append(count_of(memory.replay(events), "imbalance.settled")))
-    expect("settlements", settled[0], len(names) * len(year))
-    yield timed(f"Settlement: a Gas Year for {len(names)} Users", taken)
+def _cycle(scale: float) -> Figure:
+    names, rng = markets.users(scale), Random(0)
+    script = _with_point(names)
+    flows = [{"user": user, "counterparty": f"Partner {n}"} for user in names for n in range(COUNTERPARTIES)]
+    for message_type in ("ip_adjacent.nominated", "ip_nomination.submitted"):
+        for flow in flows:
+            script.send(message_type, point=POINT, gas_day=START + DAY, quantity_kwh=rng.randrange(10**7), **flow)
+    script.at(START, "23:00").send("ip.ticked")
+    *entries, tick = memory.sequence(script.events())
+    waiting: list[MemoryMarket] = []
 
-    # Early and late Days take turns, in two markets, so that a change in the machine's speed falls on both alike.
-    entries = list(memory.sequence(events))
-    per_day = len(names) + 2
-    young = memory.fresh_market()
-    old = memory.fresh_market()
-    start = len(entries) - len(year) * per_day
-    _timed(young, entries[:start])
-    _timed(old, entries[: -30 * per_day])
-    early, late = entries[start:], entries[-30 * per_day :]
-    ratios = [
-        _timed(old, late[at : at + per_day])[0] / _timed(young, early[at : at + per_day])[0]
-        for at in range(0, len(late), per_day)
-    ]
-    yield ratio("Settlement: a Day in the last month, against one in the first", median(ratios), THE_SAME)
+    def take() -> float:
+        waiting.append(market := memory.fresh_market())
+        _timed(market, entries[: -len(flows)], 0)
+        return _timed(market, entries[-len(flows) :], len(flows), "instruction.applied")
+
+    def match() -> float:
+        return _timed(waiting.pop(), [tick], len(flows), "ip_nomination.confirmed")
+
+    taking, cycles = in_turns(5, scale, take, match)
+    return compare(f"A cycle of {len(flows):,} nominations", "taking them", (cycles, taking), 2, main=True)
 
 
-class _History:
-    """Some years of settled Days. Only credit and tolerance are run, to keep ten years quick to build."""
-
-    def __init__(self, names: list[str], years: int) -> None:
-        self._names = names
-        self._today = date(2010, 10, 1)
-        self._market = MemoryMarket(services.RULE_SERVICES[name] for name in ("tolerance", "credit"))
-        self._sequencer = memory.fresh_sequencer(timetable=False)
-        script = Script("bench").at("2000-01-01")
-        for user in names:
-            script.send("user.registered", user=user)
-        self._play(script)
-        for day in days(self._today - 365 * years * DAY, self._today - 2 * DAY):
-            self._settle(day)
-
-    def assess(self) -> float:
-        """Settles one more Day, and times the assessment that follows it."""
-        self._settle(self._today - DAY)
-        script = Script(f"assessment/{self._today}").at(self._today)
-        script.send("assessment.requested", gas_day=self._today)
-        taken, results = _timed(self._market, self._sequence(script))
-        expect("assessments", count_of(results, "credit.assessed"), len(self._names))
-        self._today += DAY
-        return taken
-
-    def _settle(self, day: date) -> None:
-        markets.settled_day(script := Script(f"bench/{day}"), self._names, day)
-        self._play(script)
-
-    def _play(self, script: Script) -> None:
-        for entry in self._sequence(script):
-            self._market.apply(entry)
-
-    def _sequence(self, script: Script) -> list[Entry]:
-        entries = [entry for event in script.events() for entry in self._sequencer.admit(event, script.now)]
-        self._sequencer.save()
-        return entries
+def _idle_ticks_after(day_count: int) -> partial[float]:
+    """A way to time ticks with nothing to do, after some Days of the timetable with a sale and a nomination on each."""
+    script = _with_point(["buyer"])
+    for day in days(START, START + (day_count - 1) * DAY):
+        bid = {"point": POINT, "user": "buyer", "bid_id": "b", "quantity": 1, "premium": 0, "unit": "kWh/d"}
+        script.at(day, "15:45").send("ip_bid.submitted", product="ip_day_ahead", first_day=day + DAY, **bid)
+        flow = {"point": POINT, "user": "buyer", "counterparty": "seller", "quantity_kwh": 1}
+        script.send("ip_nomination.submitted", gas_day=day + DAY, **flow)
+    script.now += MINUTE
+    script.send("ip.ticked")
+    entries = list(memory.sequence(script.events(), timetable=True))
+    _timed(market := memory.fresh_market(), entries, day_count, "instruction.accepted")
+    return partial(_timed, market, [entries[-1]._replace(source="linepack/timetable")] * IDLE_TICKS, 0)
 
 
-def _assessment(scale: float) -> Iterator[Figure]:
-    names = markets.users(scale * ASSESSED_SHARE)
-    times = in_turns({years: _History(names, years).assess for years in (1, 10)}, ASSESSMENTS)
-    for years, taken in times.items():
-        yield Figure(
-            f"Credit: assessing {len(names)} Users, with {years} year(s) of history", f"{median(taken) * 1000:.0f} ms"
-        )
-    yield ratio("Credit: ten times the history", median_ratio(times[10], times[1]), THE_SAME)
-
-
-def measure(scale: float) -> Iterator[Figure]:
-    for benchmark in (_ladders, _periods, _trade, _settlement, _assessment):
-        yield from benchmark(scale)
+def measure_points(scale: float) -> Iterator[Figure]:
+    yield _cycle(scale)
+    day_count = max(2, round(365 * scale))
+    both = in_turns(9, scale, _idle_ticks_after(day_count), _idle_ticks_after(1))
+    each = ([taken / IDLE_TICKS for taken in times] for times in both)
+    yield compare(f"An idle tick at a point, after {day_count} Days", "one on the first Day", each, THE_SAME, main=True)

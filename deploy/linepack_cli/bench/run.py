@@ -1,40 +1,46 @@
-"""Running groups of benchmarks, and printing their figures."""
+"""Running groups of benchmarks, and printing their figures as Markdown."""
 
 import os
 import platform
 import time
 
 from linepack.errors import BadInput, Problem
-from linepack_cli.bench import desk, files, gateway, history, interconnection, live, rules
+from linepack_cli.bench import billing, files, gateway, history, live, rules
+from linepack_cli.bench.figures import Figure
 from linepack_cli.terminal.output import stderr
 
 GROUPS = {
     "live": live.measure,
-    "gateway": gateway.measure,
-    "desk": desk.measure,
+    "desk": gateway.measure_batches,
+    "gateway": gateway.measure_floods,
     "history": history.measure,
-    "rules": rules.measure,
-    "interconnection": interconnection.measure,
+    "billing": billing.measure,
+    "rules": rules.measure_periods,
+    "interconnection": rules.measure_points,
     "files": files.measure,
 }
+_HEADING = "| Work | Measured | Against | Ratio | Target | Verdict |\n|---|---|---|---|---|---|"
+
+
+def _row(figure: Figure, scale: float) -> str:
+    verdict = ("met" if figure.met else "**missed**") if figure.target and scale == 1 else ""
+    return f"| {figure.work} | {figure.measured} | {figure.against} | {figure.ratio} | {figure.target} | {verdict} |"
 
 
 def run_benchmarks(only: list[str] | None, scale: float) -> None:
+    """Prints a row at a time, so that a run that is cut short loses nothing, and then the manual's table."""
     if unknown := set(only or ()) - GROUPS.keys():
         raise BadInput(f"--only: there is no benchmark {min(unknown)!r}. There are: {', '.join(GROUPS)}.")
-    machine = f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, Python {platform.python_version()}"
-    # As Markdown, to be pasted into a report, and a row at a time, so that a run that is cut short loses nothing.
-    print(f"Benchmarks at scale {scale:g} on {machine}:\n")
-    print("| Group | Work | Measured | Target | Verdict |\n|---|---|---|---|---|", flush=True)
-    judged = []
+    print(_HEADING, flush=True)
+    figures = []
     for name in only or GROUPS:
         started = time.monotonic()
         for figure in GROUPS[name](scale):
-            verdict = ""
-            if figure.target and scale == 1:
-                judged.append(figure)
-                verdict = "met" if figure.met else "**MISSED**"
-            print(f"| {name} | {figure.work.strip()} | {figure.measured} | {figure.target} | {verdict} |", flush=True)
+            figures.append(figure)
+            print(_row(figure, scale), flush=True)
         stderr.print(f"{name} took {time.monotonic() - started:.0f} s.")
-    if missed := sum(not figure.met for figure in judged):
-        raise Problem(f"{missed} of {len(judged)} targets were missed.")
+    machine = f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, Python {platform.python_version()}"
+    print(f"\nThe main figures, at scale {scale:g} on {machine}:\n\n{_HEADING}")
+    print(*(_row(figure, scale) for figure in figures if figure.main), sep="\n")
+    if scale == 1 and (missed := sum(not figure.met for figure in figures)):
+        raise Problem(f"{missed} of {sum(bool(figure.target) for figure in figures)} targets were missed.")
