@@ -4,6 +4,7 @@ import json
 import shutil
 import signal
 import struct
+from datetime import timedelta
 
 import psutil
 import pytest
@@ -16,6 +17,8 @@ from linepack.errors import BadInput, Problem
 from linepack.results import in_order
 from linepack.script import Script
 from linepack_cli.admin.audit.run import audit
+from linepack_cli.admin.keys import keys_for
+from linepack_cli.admin.provision import as_service
 from linepack_cli.admin.restore.refill import restore
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.stack import probe
@@ -25,8 +28,10 @@ from linepack_machine.failures import Unavailable
 from linepack_runtime import layout
 from linepack_runtime.ports import Partition
 from linepack_runtime.topics import topic_names
+from tests.support.bills import assert_billed_once
 from tests.support.clock import HOURS, TOMORROW
 from tests.support.generated import generated_market
+from tests.support.market import parsed
 from tests.support.servers import assert_equals_memory, eventually, journal_of, linepack, metrics, restart, sql
 
 BIDS = Partition(topics.BIDS)
@@ -198,3 +203,63 @@ def test_a_market_moves_by_its_export_to_servers_that_have_nothing_or_only_the_e
             published = list(client.values())
     assert in_order(published) == list(memory.replay(events, timetable=True))
     assert len({json.loads(value)["id"] for value in published}) == len(published)
+
+
+def test_the_charges_of_discarded_entries_are_set_aside_and_never_billed(open_market, tmp_path):
+    def settle(script, day):
+        script.send("prices.published", gas_day=day, sap=1, smp_buy=2, smp_sell=1)
+        script.send("flows.reported", user="alder", gas_day=day, input_kwh=0, output_kwh=10**6)
+        script.send("settlement.requested", gas_day=day)
+
+    script, later = Script("test").at("2001-02-02"), Script("later").at("2001-02-03")
+    script.send("user.registered", user="alder")
+    settle(script, "2001-01-30")
+    settle(script, "2001-01-31")
+    settle(later, "2001-01-29")
+    later.send("billing.requested", ledger="balancing", month="2001-01", waiver="Agreed.")
+    export, discarded = tmp_path / "journal.jsonl", tmp_path / "discarded.jsonl"
+    with open_market((*services.ENGINE, services.GATEWAY), replay=True) as (stack, client):
+        settings = stack.settings
+        client.settle(client.send_file(script.events(), script.now + timedelta(hours=1)), stack.require_well)
+        client.await_service(services.BILLING, client.ends([topics.CHARGES]))
+        audit(settings, export)
+        export.write_text("".join(export.read_text().splitlines(keepends=True)[:-3]))
+
+        # The journal is lost, and the results are not. The gateway stays running.
+        stop_all([stack.children[name] for name in services.ENGINE])
+        names = [settings.qualified(name) for name in (layout.JOURNAL, layout.REPLAY)]
+        client.administer(lambda admin: admin.delete_topics(names))
+        eventually(lambda: set(names).isdisjoint(client.administer(lambda admin: admin.list_topics())))
+        sql(settings, f"DROP SCHEMA {settings.schema_of('sequencer')} CASCADE")
+        with pytest.raises(FileNotFoundError):
+            restore(settings, export, accept_loss=True, discarded=tmp_path / "none" / "discarded.jsonl")
+        assert any(str(discarded) in line for line in restore(settings, export, accept_loss=True, discarded=discarded))
+        restart(stack, *services.ENGINE)
+        with Client(settings, "test") as client:
+            client.settle(client.send_file(later.events(), later.now + timedelta(hours=1)), stack.require_well)
+            results = parsed(assert_equals_memory(client))
+        assert audit(settings).differences == []
+        stored = f"SELECT gas_day::text FROM {settings.schema_of('gateway')}.results WHERE type = 'charge.raised'"
+        eventually(lambda: sorted(sql(settings, stored)) == [("2001-01-29",), ("2001-01-30",)])
+    assert_billed_once(results)
+    assert results.one("bill.issued")["amount_gbp"] == "40000.00"
+    assert parsed(discarded.read_bytes().splitlines()).one("charge.raised")["gas_day"] == "2001-01-31"
+    assert discarded.stat().st_mode & 0o777 == 0o600
+
+
+def test_an_administrators_command_runs_nothing_that_a_service_has_planted_with_its_own_rights(open_market):
+    with open_market((services.SEQUENCER, services.GATEWAY)) as (stack, client):
+        settings, script = stack.settings, Script("test")
+        client.await_service(services.SEQUENCER, client.send([script.send("user.registered", user="alder")]))
+        stop_all(list(stack.children.values()))
+        planted = {services.SEQUENCER: "lease", services.GATEWAY: "keys"}
+        commands = {services.SEQUENCER: lambda: restore(settings), services.GATEWAY: lambda: keys_for(settings, ["a"])}
+        for name, table in planted.items():
+            own, schema = as_service(settings, name), settings.schema_of(name)
+            # This fails any change that is made with other rights than the service's.
+            sql(own, f"ALTER TABLE {schema}.{table} ADD CHECK (current_user = '{schema}') NOT VALID")
+            commands[name]()
+            sql(own, f"CREATE FUNCTION {schema}.f() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RESET ROLE; END'")
+            sql(own, f"CREATE TRIGGER f AFTER INSERT OR UPDATE ON {schema}.{table} EXECUTE FUNCTION {schema}.f()")
+            with pytest.raises(Problem, match=f"has made the function {schema}.f,"):
+                commands[name]()

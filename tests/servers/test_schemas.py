@@ -9,7 +9,7 @@ import pytest
 from linepack import services
 from linepack.script import Script
 from linepack_cli.admin import provision
-from linepack_cli.admin.migrations import migrations_of
+from linepack_cli.admin.provision import migrations_of
 from linepack_contracts.values import MAX_GBP, MAX_KWH, MAX_NAME_LENGTH, MAX_PRICE
 from linepack_machine.failures import Halted, Unavailable
 from linepack_machine.state import Change, State

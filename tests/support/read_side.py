@@ -12,7 +12,7 @@ import httpx
 from prometheus_client import CollectorRegistry
 
 from linepack import services
-from linepack_cli.admin.migrations import migrations_of
+from linepack_cli.admin.provision import migrations_of
 from linepack_console import server as console
 from linepack_console.proposals import Proposals
 from linepack_gateway.desk import UsersDesk

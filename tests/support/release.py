@@ -10,7 +10,7 @@ import typer
 
 import linepack
 from linepack import memory, services
-from linepack_cli.admin.migrations import migrations_of
+from linepack_cli.admin.provision import migrations_of
 from linepack_cli.main import app
 from linepack_contracts import RELEASE
 from linepack_contracts.asyncapi import schemas

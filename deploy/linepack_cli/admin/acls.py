@@ -1,7 +1,6 @@
 """Who may do what on Kafka. Each principal is a SASL user of the same name, with the market's prefix."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 from aiokafka.admin import AIOKafkaAdminClient
@@ -9,7 +8,6 @@ from aiokafka.errors import for_code
 from aiokafka.protocol.admin import CreateAclsRequest
 
 from linepack import services
-from linepack_cli.running.client import Client
 from linepack_contracts import topics
 from linepack_machine.failures import Unavailable
 from linepack_runtime import layout
@@ -84,8 +82,9 @@ def _grants(name: str, access: Access) -> Iterator[tuple[str, str, str]]:
         yield from (("describe", "topic", topic) for topic in (*topics.INBOUND, layout.JOURNAL))
 
 
-async def _create_for_login(settings: Settings, name: str, access: Access, admin: AIOKafkaAdminClient) -> None:
-    for operation, kind, resource in _grants(name, access):
+async def create_acls(admin: AIOKafkaAdminClient, settings: Settings) -> None:
+    grants = [(name, *grant) for name, access in accesses().items() for grant in _grants(name, access)]
+    for name, operation, kind, resource in grants:
         pattern = _PREFIXED if resource.endswith("*") else _LITERAL
         subject = (_RESOURCES[kind], settings.qualified(resource.rstrip("*")), pattern)
         request = CreateAclsRequest(*subject, f"User:{settings.qualified(name)}", "*", _OPERATIONS[operation], _ALLOW)
@@ -93,8 +92,3 @@ async def _create_for_login(settings: Settings, name: str, access: Access, admin
         ((code, message),) = (await admin._send_request(request)).creation_responses
         if code:
             raise Unavailable(f"Kafka would not create an ACL: {message or for_code(code).__name__}")
-
-
-def create_acls(client: Client, settings: Settings) -> None:
-    for name, access in accesses().items():
-        client.administer(partial(_create_for_login, settings, name, access))

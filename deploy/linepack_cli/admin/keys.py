@@ -9,7 +9,7 @@ import asyncpg
 
 from linepack import services
 from linepack.errors import Problem
-from linepack_cli.running.database import POSTGRES_ERRORS, postgres_url, with_connection
+from linepack_cli.running.database import Database, Unreadable
 from linepack_runtime.settings import Settings
 from linepack_web.credentials import Credentials, Role
 
@@ -20,16 +20,14 @@ def with_credentials(
     settings: Settings, work: Callable[[Credentials], Awaitable[_Returned]], site: str = services.GATEWAY
 ) -> _Returned:
     """Runs `work` on a site's stored keys. `settings` reach Postgres as that site, or as an administrator."""
-    postgres_url(settings)
     try:
-        return with_connection(settings, site, lambda connection: work(Credentials(connection)))
-    except (asyncpg.UndefinedTableError, asyncpg.UndefinedColumnError):
-        schema = settings.schema_of(site)
-        raise Problem(
-            f"The {site} has not yet made or upgraded its tables in {schema}, or this login may not use them."
-        ) from None
-    except POSTGRES_ERRORS as error:
-        raise Problem(f"Postgres: {error}. Is Linepack running? Start it with `linepack up`.") from None
+        with Database(settings) as database:
+            return database.within(site, lambda connection: work(Credentials(connection)))
+    except Unreadable as error:
+        if isinstance(error.__cause__, asyncpg.UndefinedTableError | asyncpg.UndefinedColumnError):
+            cause = f"has not yet made or upgraded its tables in {settings.schema_of(site)}"
+            raise Problem(f"The {site} {cause}, or this login may not use them.") from None
+        raise Problem(f"{error}. Is Linepack running? Start it with `linepack up`.") from None
 
 
 def keys_for(settings: Settings, users: Iterable[str], *, read_only: bool = False) -> dict[str, str]:

@@ -13,14 +13,13 @@ from pydantic import SecretStr
 
 from linepack import services
 from linepack.errors import BadInput, Problem
-from linepack_cli.admin import acls
 from linepack_cli.running.client import Client
 from linepack_cli.running.database import Database, postgres_url
-from linepack_contracts import topics
 from linepack_machine.failures import Unavailable
-from linepack_runtime.schema import quoted
+from linepack_runtime.schema import migrations, quoted
 from linepack_runtime.settings import Settings
 from linepack_runtime.topics import mend_topics
+from linepack_sequencer.tables import TABLES
 
 KAFKA_START_SECONDS = 60
 SCRAM_ITERATIONS = 4096
@@ -93,25 +92,10 @@ def create_own_roles(admin: Settings, names: Iterable[str]) -> None:
     create_roles(admin, {name: _derived_password(admin, name) for name in names}, iterations=1)
 
 
-def _require_nothing_expired(admin: Settings) -> None:
-    """Fails if a public topic has lost its first records, which no mending brings back. Services check the rest."""
-    with Client(admin, "provision") as client:
-        partitions = client.partitions(*topics.INBOUND, *topics.OUTBOUND)
-        cut = [f"{admin.qualified(one.topic)} ({start:,})" for one in partitions if (start := client.start(one))]
-    if cut:
-        raise Problem(f"Kafka has deleted the first records of {', '.join(cut)}. Run `linepack audit` to see the harm.")
+def migrations_of(name: str) -> dict[str, str]:
+    if name in (services.CONSOLE, services.GATEWAY):
+        from linepack_views.store import MIGRATIONS
 
-
-def provision_market(admin: Settings, *, with_acls: bool) -> None:
-    passwords = {name: word for name in services.ALL if (word := os.environ.get(f"LINEPACK_PASSWORD_{name.upper()}"))}
-    if passwords:
-        create_roles(admin, passwords)
-    print(f"Postgres roles and schemas: {', '.join(map(admin.schema_of, passwords)) or 'none, as no password is set'}.")
-    for remark in create_market_topics(admin):
-        print(remark)
-    print("Kafka topics: all exist.")
-    if with_acls:
-        with Client(admin, "provision") as client:
-            acls.create_acls(client, admin)
-        print(f"Kafka ACLs: {', '.join(map(admin.qualified, acls.accesses()))}.")
-    _require_nothing_expired(admin)
+        return MIGRATIONS | migrations(services.PACKAGES[name]) | migrations("linepack_web")
+    tables = {services.SEQUENCER: TABLES} | {one.name: one.all_tables for one in services.RULE_SERVICES.values()}
+    return migrations(services.PACKAGES[name], tables.get(name, ()))

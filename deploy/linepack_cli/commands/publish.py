@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -11,90 +10,67 @@ from typer import Argument, Option
 from linepack.errors import BadInput, Problem
 from linepack_cli.running.client import Client
 from linepack_cli.running.connection import client_settings
-from linepack_cli.running.dry_run.effects import try_out
-from linepack_cli.running.dry_run.report import show_effect
+from linepack_cli.running.dry_run import try_out
 from linepack_cli.running.hold_ups import never_run
-from linepack_cli.running.money import Money
-from linepack_cli.running.repeats import afresh, first_receipts, lack_a_source, require_references, with_source
-from linepack_cli.running.sending import Outcomes, Status, await_answers, distinct, send
+from linepack_cli.running.money import NO_MONEY, Money, show_charges
+from linepack_cli.running.repeats import afresh, distinct, lack_a_source, require_references, samples, with_source
+from linepack_cli.running.sending import REFUSED, TAKEN, VERDICTS, Sending
 from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, messages_in
 from linepack_cli.terminal.nominations import DAY_START, Acknow, DayStart, EdigasTable, nomint_in, reply
 from linepack_cli.terminal.options import DATA, Data, Encoding, Timeout
-from linepack_cli.terminal.output import plain, warn
-from linepack_cli.terminal.progress import waiting
+from linepack_cli.terminal.output import plain, print_table, waiting, warn
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
-from linepack_domain.basis import show_time
-from linepack_files.edigas.acknow import Answers
+from linepack_domain.basis import show_gbp, show_time
 from linepack_files.messages import read_messages
 from linepack_runtime.settings import Settings as MarketSettings
 
-_VERDICTS: dict[int, str] = {
-    Status.accepted: "accepted",
-    Status.rejected: "rejected",
-    Status.refused: "refused",
-    Status.applied: "taken with no rejection",
-    Status.unanswered: "taken with no rejection",
-    Status.has_no_service: "not answered",
-}
 _REPEAT = "received before"
 
 
-def _answers(events: Sequence[Event], outcomes: Outcomes) -> Answers:
-    causes = {at: {"reason": reason, "detail": detail} for at, (reason, _, detail) in outcomes.causes.items()}
-    return {event.id: causes.get(at, {}) for at, event in enumerate(events)}
-
-
-def _report(events: Sequence[Event], outcomes: Outcomes, money: Money) -> None:
-    for remark in outcomes.strays.remarks():
-        warn(remark)
-    for at in sorted(outcomes.causes):
+def _report(sending: Sending, money: Money | None) -> None:
+    events = sending.events
+    for at, (reason, paragraph, detail) in sorted(sending.causes.items()):
         event = events[at]
-        reason, paragraph, detail = outcomes.causes[at]
-        verdict = "refused" if outcomes.statuses[at] == Status.refused else f"rejected, {reason} [{paragraph}]"
+        verdict = REFUSED if sending.verdicts[at] == REFUSED else f"rejected, {reason} [{paragraph}]"
         print(plain(f"{event.id} ({event.data.type}) {verdict}: {detail}"))
-    counts = Counter(
-        _REPEAT if is_repeat else _VERDICTS[status]
-        for status, is_repeat in zip(outcomes.statuses, outcomes.repeats, strict=True)
-    )
+    outcomes = zip(sending.verdicts, sending.repeats, strict=True)
+    counts = Counter(_REPEAT if is_repeat else verdict or TAKEN for verdict, is_repeat in outcomes)
     repeats = counts[_REPEAT]
-    first = outcomes.first_received and show_time(outcomes.first_received)
+    first = sending.first_received and show_time(sending.first_received)
     if repeats == len(events) and lack_a_source(events):
         these = "this very message" if repeats == 1 else f"all {repeats:,} of these very messages"
-        raise BadInput(
-            f"The market already has {these}, first received at {first}, so nothing has changed. "
-            "If you mean a fresh instruction, add --again."
-        )
-    counts[_REPEAT] -= outcomes.unsent
-    verdicts = dict.fromkeys((*_VERDICTS.values(), _REPEAT))
-    summary = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in verdicts if counts[verdict])
-    money.report()
+        cause = f"The market already has {these}, first received at {first}, so nothing has changed."
+        raise BadInput(f"{cause} If you mean a fresh instruction, add --again.")
+    counts[_REPEAT] -= sending.unsent
+    if money:
+        money.report()
+    for remark in sending.strays.remarks() + ([] if money else [NO_MONEY]):
+        warn(remark)
+    summary = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in (*VERDICTS, _REPEAT) if counts[verdict])
     print(f"{counts.total():,} sent: {summary or 'the file has no messages'}.")
     if repeats:
         print(f"{repeats:,} had been received before, from {first}, and had no second effect.")
-    if Status.has_no_service in outcomes.statuses:
-        raise Problem(
-            f"{' '.join(map(never_run, outcomes.absent))} It will then answer these, at their times of receipt."
-        )
-    if counts["refused"]:
-        raise Problem(f"{counts['refused']:,} of the messages were refused.")
+    if absent := sending.absent:
+        raise Problem(f"{' '.join(map(never_run, absent))} It will then answer these, at their times of receipt.")
+    if counts[REFUSED]:
+        raise Problem(f"{counts[REFUSED]:,} of the messages were refused.")
 
 
 def _dry_run(events: Sequence[Event], market: MarketSettings, patience_seconds: float) -> None:
-    show_effect(effect := try_out(market, events, patience_seconds))
+    effect = try_out(market, events, patience_seconds)
+    for remark in effect.remarks:
+        print(plain(f"{remark.label}: {remark.text}"))
+    if effect.remarks_left_out:
+        print(f"{effect.remarks_left_out:,} more effects are not listed. The totals count them all.")
+    show_charges(effect.charges)
+    if effect.bills:
+        rows = [(bill["bill_id"], bill["user"], show_gbp(bill["amount_gbp"])) for bill in effect.bills]
+        print_table("Bills", ("Number", "User", ">Amount"), rows)
     summary = ", ".join(f"{count:,} would be {verdict}" for verdict, count in effect.verdicts.items())
     print(f"A dry run, so nothing was sent: {summary or 'the file has no messages'}.")
     if refused := effect.verdicts.get("refused"):
         raise Problem(f"{refused:,} of the messages would be refused.")
-
-
-def _look_for_repeats(client: Client, events: Sequence[Event], *, wait: bool) -> tuple[list[datetime], bool]:
-    """When the market received those first messages that it has, and whether only answers can say what is new."""
-    if not lack_a_source(events):
-        return [], wait
-    could_miss_some = wait or not client.has_sequenced_all()
-    earlier = first_receipts(client.settings, events)
-    return earlier or [], could_miss_some or earlier is None or len(earlier) == len(events)
 
 
 def command(
@@ -137,19 +113,21 @@ def command(
     # Written at each stage, so that the file never says more than is known, and a bad path stops the sending.
     reply(nomint, acknow)
     with Client(market, "publish", timeout) as client:
-        since = client.ends(topics.FEEDBACK)
-        earlier, wait = _look_for_repeats(client, events, wait=wait)
-        money = Money(client, events)
-        if not yes:
+        sending = Sending(client, events, wait=wait)
+        # A bid moves nothing until its auction.
+        money = Money(sending) if any(event.data.topic != topics.BIDS for event in samples(events)) else None
+        if money and not yes:
             money.ask_first()
-        sent = send(client, events, len(earlier))
+        sent = sending.send()
         reply(nomint, acknow, {})
-        if not wait:
-            print(f"{len(events) - len(earlier):,} sent. To see any rejections, send the same again without --no-wait.")
+        if not sending.must_wait:
+            count = len(events) - sending.unsent
+            print(f"{count:,} sent. To see any rejections, send the same again without --no-wait.")
             return
         with waiting(f"Waiting for the market to deal with {len(events):,} messages"):
-            absent = await_answers(client, events, sent)
-        outcomes = Outcomes(client, events, since, absent, earlier)
+            sending.await_answers(sent)
+        sending.read_answers()
         if nomint:
-            reply(nomint, acknow, _answers(events, outcomes))
-        _report(events, outcomes, money)
+            causes = {at: {"reason": reason, "detail": detail} for at, (reason, _, detail) in sending.causes.items()}
+            reply(nomint, acknow, {event.id: causes.get(at, {}) for at, event in enumerate(events)})
+        _report(sending, money)

@@ -9,7 +9,7 @@ from typer import Argument
 
 from linepack import services
 from linepack.errors import BadInput
-from linepack_cli.admin.migrations import migrations_of
+from linepack_cli.admin.provision import migrations_of
 from linepack_cli.embedded.ports import require_free
 from linepack_runtime import host, logs
 from linepack_runtime.monitor import Monitor
@@ -51,7 +51,7 @@ def command(service: Annotated[str, Argument(help=", ".join(services.ALL))]) -> 
         settings.metrics_port = 0  # on the Users' port, they would let one count and time a rival's sealed bids
     logs.configure(service, settings.log_level)
     if service == services.CONSOLE:
-        from linepack_cli.running.dry_run.effects import try_out
+        from linepack_cli.running.dry_run import try_out
         from linepack_console.server import Engine, serve
 
         timetable = partial(Timetable, jobs=services.JOBS)

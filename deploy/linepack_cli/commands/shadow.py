@@ -10,8 +10,7 @@ from linepack.shadowing.check import LATEST_PAID, PAID_AFTER_DAYS, SOONEST_PAID,
 from linepack.shadowing.report import as_page, verdict
 from linepack_cli.terminal.layouts import SETTING, Mark, layouts_from
 from linepack_cli.terminal.options import Bom, Encoding
-from linepack_cli.terminal.output import warn
-from linepack_cli.terminal.progress import waiting
+from linepack_cli.terminal.output import waiting, warn
 from linepack_cli.terminal.shadow import as_csv, as_json, as_tables
 
 OtherSheets = Annotated[list[str] | None, Option(metavar="NAME", help="The same for this input.")]

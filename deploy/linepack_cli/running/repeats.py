@@ -26,6 +26,13 @@ def lack_a_source(events: Sequence[Event]) -> bool:
     return not all(event.has_own_source for event in samples(events))
 
 
+def distinct(events: Sequence[Event]) -> Sequence[Event]:
+    """Without the copies of a message that a file holds twice, under the same source and id."""
+    if isinstance(events, TableMessages):
+        return events
+    return list({(event.source, event.id, event.data.type): event for event in events}.values())
+
+
 def with_source(events: Sequence[Event], source: str) -> Sequence[Event]:
     try:
         read_attribute({"source": source}, "source")

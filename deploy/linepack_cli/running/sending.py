@@ -1,38 +1,38 @@
-"""Sending messages to a running system, and gathering what became of each in a byte or so."""
+"""Sending messages to a running market, and gathering what became of each."""
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
-from enum import IntEnum
 from getpass import getuser
 from itertools import islice
+from typing import TypeVar
 from urllib.parse import quote
+
+from rich.progress import track
 
 from linepack import services
 from linepack.results import Published, Strays
 from linepack_cli.running.client import FIRST_WORD_SECONDS, Client, Offsets
-from linepack_cli.running.repeats import samples
-from linepack_cli.terminal.progress import progress
+from linepack_cli.running.repeats import first_receipts, lack_a_source, samples
+from linepack_cli.terminal.output import stderr
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
-from linepack_contracts.results import InstructionAccepted
 from linepack_files.messages import TableMessages
 from linepack_machine.records import Record
 
 PUBLISH_RECORDS = 50_000
+# The fewest records for which a terminal shows a bar.
+_LONG = 20_000
+VERDICTS = ("accepted", "rejected", "refused", "taken with no rejection", "not answered")
+ACCEPTED, REJECTED, REFUSED, TAKEN, NOT_ANSWERED = VERDICTS
+_Item = TypeVar("_Item")
 
-# From a message's source, id and type.
-Position = Callable[[object, object, object], int | None]
 
-
-class Status(IntEnum):
-    unanswered = 0
-    applied = 1
-    accepted = 2
-    rejected = 3
-    refused = 4
-    has_no_service = 5
+def _with_bar(items: Iterable[_Item], doing: str, total: int) -> Iterable[_Item]:
+    return (
+        track(items, doing, total, console=stderr, transient=True) if total >= _LONG and stderr.is_terminal else items
+    )
 
 
 def _login() -> str:
@@ -42,111 +42,106 @@ def _login() -> str:
         return str(os.getuid())
 
 
-def send(client: Client, events: Sequence[Event], start: int = 0) -> Offsets:
-    """Sends the messages from a position on, in the name of this process's login."""
-    authid = f"login/{quote(_login(), safe=' @')}"
-    count = len(events) - start
-    if not isinstance(events, TableMessages):
-        return client.send(progress(events[start:], "Sending", count), authid)
-    sent: Offsets = {}
-    topic = events.sample.topic
-    values = progress(islice(events.encoded(authid), start, None), "Sending", count)
-    records = (Record(topic, None, value) for value in values)
-    while batch := list(islice(records, PUBLISH_RECORDS)):
-        sent |= client.publish(batch)
-    return sent
-
-
-def await_answers(client: Client, events: Sequence[Event], sent: Offsets) -> list[str]:
-    """Waits until all that was sent is dealt with. Gives any service that it needs and the market does not have."""
-    client.settle(sent, without=services.OPTIONAL)
-    routes = {event.data.route for event in samples(events)}
-    needed = [name for name in services.OPTIONAL if any(services.answers(name, route) for route in routes)]
-    absent = client.absent(FIRST_WORD_SECONDS if needed else 0)
-    client.settle({}, without=absent)
-    return [name for name in absent if name in needed]
-
-
-def distinct(events: Sequence[Event]) -> Sequence[Event]:
-    """Without the copies of a message that a file holds twice, under the same source and id."""
-    if isinstance(events, TableMessages):
-        return events
-    return list({(event.source, event.id, event.data.type): event for event in events}.values())
-
-
-def positions(events: Sequence[Event]) -> Position:
+def _positions(events: Sequence[Event]) -> Callable[[object, object, object], int | None]:
+    """Gives a message's position from its source, id and type."""
     if isinstance(events, TableMessages):
         return events.position_of
     places: dict[tuple[object, ...], int] = {(one.source, one.id, one.data.type): at for at, one in enumerate(events)}
     return lambda *name: places.get(name)
 
 
-class Outcomes:
-    """What became of each message that was sent after `since`, by its position. `absent` services answer none.
+class Sending:
+    """Some messages on their way to the market. Once the answers are in, it has what became of each, by position.
 
-    `earlier` has the times of receipt of the first few messages, if they were not sent as the market already had them.
+    The first `unsent` are passed over, as the market already has them. It `must_wait` if only answers can say what
+    is new.
     """
 
-    def __init__(
-        self, client: Client, events: Sequence[Event], since: Offsets, absent: Sequence[str], earlier: list[datetime]
-    ) -> None:
-        self._client = client
-        self._since = dict(since)
-        self._position = positions(events)
-        self.statuses = bytearray(len(events))
-        self.repeats = bytearray([1] * len(earlier) + [0] * (len(events) - len(earlier)))
-        self.unsent = len(earlier)
-        self.first_received = min(earlier, default=None)
+    def __init__(self, client: Client, events: Sequence[Event], *, wait: bool) -> None:
+        self.client = client
+        self.events = events
+        self.position = _positions(events)
+        self._since = client.ends(topics.FEEDBACK)
+        self.must_wait = wait
+        earlier = None
+        if lack_a_source(events):
+            could_miss_some = wait or not client.has_sequenced_all()
+            earlier = first_receipts(client.settings, events)
+            self.must_wait = could_miss_some or earlier is None or len(earlier) == len(events)
+        self.unsent = len(earlier or ())
+        self.first_received = min(earlier or (), default=None)
+        self.repeats = bytearray([1] * self.unsent).ljust(len(events), b"\0")
+        # None until a message is answered, which some are not under edition 1.
+        self.verdicts: list[str | None] = [None] * len(events)
         # The reason, paragraph and detail of each that was turned down.
-        self.causes: dict[int, tuple[str, str, str]] = {}
+        self.causes: dict[int, tuple[str, ...]] = {}
         self.strays = Strays()
-        self.absent = absent
-        for at, event in enumerate(events if absent else ()):
-            if any(services.answers(name, event.data.route) for name in absent):
-                self.statuses[at] = Status.has_no_service
-        self._read_repeats()
-        self._read_answers()
-        for at, data in self._receipts(topics.REFUSED):
-            self._turn_down(at, Status.refused, "refused", "", data["cause"])
 
-    def _read(self, topic: str) -> Iterator[Published]:
-        for partition, end in self._client.ends([topic]).items():
-            start = self._since.get(partition, 0)
-            for record in progress(self._client.records(partition, start, end), "Reading answers", end - start):
+    def send(self) -> Offsets:
+        """In the name of this process's login."""
+        authid = f"login/{quote(_login(), safe=' @')}"
+        events, count = self.events, len(self.events) - self.unsent
+        if not isinstance(events, TableMessages):
+            return self.client.send(_with_bar(events[self.unsent :], "Sending", count), authid)
+        sent: Offsets = {}
+        topic = events.sample.topic
+        values = iter(_with_bar(islice(events.encoded(authid), self.unsent, None), "Sending", count))
+        while batch := [Record(topic, None, value) for value in islice(values, PUBLISH_RECORDS)]:
+            sent |= self.client.publish(batch)
+        return sent
+
+    def await_answers(self, sent: Offsets) -> None:
+        """Waits until all is dealt with. Notes as `absent` any service that it needs and the market lacks."""
+        self.client.settle(sent, without=services.OPTIONAL)
+        routes = {event.data.route for event in samples(self.events)}
+        needed = [name for name in services.OPTIONAL if any(services.answers(name, route) for route in routes)]
+        absent = self.client.absent(FIRST_WORD_SECONDS if needed else 0)
+        self.client.settle({}, without=absent)
+        self.absent = [name for name in absent if name in needed]
+        for at, event in enumerate(self.events if self.absent else ()):
+            if any(services.answers(name, event.data.route) for name in self.absent):
+                self.verdicts[at] = NOT_ANSWERED
+
+    def read_answers(self) -> None:
+        self._read_repeats()
+        unanswered = self.verdicts.count(None)
+        for answer in self.read(topics.ANSWERS, self._since):
+            data = answer["data"]
+            if (at := self.position(answer["causationsource"], answer["causationid"], data["instruction"])) is None:
+                continue
+            unanswered -= self.verdicts[at] is None
+            self.verdicts[at] = ACCEPTED if answer["type"] == "instruction.accepted" else TAKEN
+            if "reason" in data:
+                self._turn_down(at, REJECTED, data["reason"], data["paragraph"], data["detail"])
+            if not unanswered:
+                break  # a repeat's answer can have years of others after it
+        for at, data in self._receipts(topics.REFUSED):
+            self._turn_down(at, REFUSED, "refused", "", data["cause"])
+
+    def read(self, topic: str, since: Offsets) -> Iterator[Published]:
+        for partition, end in self.client.ends([topic]).items():
+            start = since.get(partition, 0)
+            for record in _with_bar(self.client.records(partition, start, end), f"Reading {topic}", end - start):
                 if event := self.strays.read(partition, record.offset, record.value):
                     yield event
 
     def _receipts(self, topic: str) -> Iterator[tuple[int, Published]]:
-        for data in (event["data"] for event in self._read(topic)):
-            at = self._position(data.get("message_source"), data.get("message_id"), data.get("instruction"))
+        for data in (event["data"] for event in self.read(topic, self._since)):
+            at = self.position(data.get("message_source"), data.get("message_id"), data.get("instruction"))
             if at is not None:
                 yield at, data
 
     def _read_repeats(self) -> None:
-        """Notes the repeats. None is answered again, so answers are then read from the first one's first receipt."""
+        """A repeat is not answered again, so answers are then read from the first one's first receipt."""
         for at, data in self._receipts(topics.REPEATED):
             self.repeats[at] = 1
             first = datetime.fromisoformat(data["first_received"])
             self.first_received = min(self.first_received or first, first)
         if earliest := self.first_received:
-            for partition in self._client.partitions(topics.ANSWERS):
-                self._since[partition] = min(self._since[partition], self._client.offset_at(partition, earliest))
+            for partition in self.client.partitions(topics.ANSWERS):
+                self._since[partition] = min(self._since[partition], self.client.offset_at(partition, earliest))
 
-    def _read_answers(self) -> None:
-        unanswered = self.statuses.count(Status.unanswered)
-        for answer in self._read(topics.ANSWERS):
-            data = answer["data"]
-            if (at := self._position(answer["causationsource"], answer["causationid"], data["instruction"])) is None:
-                continue
-            unanswered -= self.statuses[at] == Status.unanswered
-            if "reason" in data:
-                self._turn_down(at, Status.rejected, data["reason"], data["paragraph"], data["detail"])
-            else:
-                self.statuses[at] = Status.accepted if answer["type"] == InstructionAccepted.type else Status.applied
-            if not unanswered:
-                return  # a repeat's answer can have years of others after it
-
-    def _turn_down(self, at: int, status: Status, reason: str, paragraph: str, detail: str) -> None:
+    def _turn_down(self, at: int, verdict: str, *cause: str) -> None:
+        self.verdicts[at] = verdict
         # A table of wrong rows mostly has a few causes, each many times over.
-        self.statuses[at] = status
-        self.causes[at] = (sys.intern(reason), sys.intern(paragraph), sys.intern(detail))
+        self.causes[at] = tuple(map(sys.intern, cause))

@@ -7,8 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from linepack.errors import BadInput
-from linepack_cli.terminal.output import warn
-from linepack_cli.terminal.progress import waiting
+from linepack_cli.terminal.output import waiting, warn
 from linepack_files.layout import Layout
 from linepack_files.messages import TableMessages
 from linepack_files.numbers import DecimalMark

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from itertools import islice
 
 from rich import box
@@ -26,6 +27,11 @@ def plain(value: object) -> str:
 
 def warn(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+def waiting(doing: str) -> AbstractContextManager[object]:
+    """Shows a spinner on a terminal while long work goes on."""
+    return stderr.status(Text(plain(doing))) if stderr.is_terminal else nullcontext()
 
 
 def print_lines(lines: Iterable[bytes]) -> None:

@@ -2,21 +2,20 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 
 from linepack import services
-from linepack_cli.admin.migrations import migrations_of
+from linepack_cli.admin.provision import migrations_of
 from linepack_cli.running.database import Database
 from linepack_runtime.node import CURSORS
 from linepack_runtime.ports import Cursor, Partition
 from linepack_runtime.postgres import RESTORING
 from linepack_runtime.schema import migrate, migrations, quoted
 
-_OWNER = """
-    SELECT coalesce((SELECT pg_get_userbyid(nspowner) FROM pg_namespace WHERE nspname = $1),
-                    (SELECT rolname FROM pg_roles WHERE rolname = $1))"""
+_HAS_OWNER = "SELECT FROM pg_namespace WHERE nspname = $1 UNION SELECT FROM pg_roles WHERE rolname = $1"
 _DISMISS = """
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-    WHERE datname = current_database() AND application_name = (SELECT holder FROM {}.lease WHERE holder <> '')"""
+    WHERE datname = current_database() AND application_name = ANY ($1) AND application_name <> '' """
 _TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = $1 AND tablename NOT IN ('lease', 'migrations')"
 _PROJECTIONS = """
     SELECT table_schema, table_name FROM information_schema.columns
@@ -30,15 +29,20 @@ class Schemas(Database):
 
     def hold(self) -> bool:
         """Stops every service until `release`, however this process ends. Says if an earlier restore already had."""
-        self.names = [name for name in services.ENGINE if self._migrate(name)]
-        was_held = any(self.fetch(name, "SELECT FROM {}.lease WHERE holder = $1", RESTORING) for name in self.names)
-        dismissed = []
+        schema_of = self._settings.schema_of
+        self.names = [name for name in services.ENGINE if self.execute(_HAS_OWNER, schema_of(name))]
+        holders = []
         for name in self.names:
-            dismissed += self.fetch(name, _DISMISS)
+            # So that a service that starts in mid-restore finds a lease, held.
+            known = migrations("linepack_runtime") | migrations_of(name)
+            self.within(name, partial(migrate, schema=schema_of(name), known=known))
+            holders += [holder for (holder,) in self.fetch(name, "SELECT holder FROM {}.lease")]
+        dismissed = self.execute(_DISMISS, holders)
+        for name in self.names:
             self.fetch(name, "UPDATE {}.lease SET holder = $1, epoch = epoch + 1", RESTORING)
         if dismissed:
             time.sleep(self._settings.lease_seconds / 5 + 0.5)  # by when an idle holder has found out
-        return was_held
+        return RESTORING in holders
 
     def release(self) -> None:
         for name in self.names:
@@ -68,12 +72,12 @@ class Schemas(Database):
     def forget_after(self, position: int) -> None:
         """In the schemas that show entries and results, as their positions will be given to others."""
         names = {self._settings.schema_of(name): name for name in services.ALL if name not in services.ENGINE}
-        for schema, table in self.fetch(services.CONSOLE, _PROJECTIONS, list(names)):
+        for schema, table in self.execute(_PROJECTIONS, list(names)):
             self.fetch(names[schema], f"DELETE FROM {{}}.{quoted(table)} WHERE position > $1", position)
 
     def finish(self, cursors: Mapping[str, Iterable[Cursor]]) -> None:
         """Sets the cursors, clears the outboxes that were just published, and lifts the hold, in one transaction."""
-        self._run(self._connection.execute("BEGIN"))
+        self.execute("BEGIN")
         for name in self.names:
             self.fetch(name, "DELETE FROM {}.cursors")
             for cursor in cursors[name]:
@@ -82,13 +86,3 @@ class Schemas(Database):
                 self.fetch(name, "DELETE FROM {}.outbox")
         self.release()
         self._run(self._connection.execute("COMMIT"))
-
-    def _migrate(self, name: str) -> bool:
-        """Migrates a schema as its owner, so that a service that starts in mid-restore finds a lease, held."""
-        schema = self._settings.schema_of(name)
-        if not (owner := self.fetch(name, _OWNER, schema)[0][0]):
-            return False
-        self._run(self._connection.execute(f"SET ROLE {quoted(owner)}; SET search_path = {quoted(schema)}"))
-        self._run(migrate(self._connection, schema, migrations("linepack_runtime") | migrations_of(name)))
-        self._run(self._connection.execute("RESET ROLE; RESET search_path"))
-        return True

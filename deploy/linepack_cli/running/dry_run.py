@@ -1,17 +1,18 @@
-"""Trying messages on a snapshot of a running market, and gathering what they did."""
+"""What messages would do to a running market. The real rules run in memory, over the stored tables, read-only."""
 
 import json
+import time
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from linepack import services
 from linepack.errors import BadInput
 from linepack_cli.running.client import Client
-from linepack_cli.running.database import Database
-from linepack_cli.running.dry_run.snapshot import Snapshot
+from linepack_cli.running.database import Database, Unreadable
 from linepack_cli.running.hold_ups import never_run
 from linepack_cli.running.repeats import BATCH, journalled, samples
 from linepack_console.effect import Effect, Remark
@@ -19,18 +20,88 @@ from linepack_contracts import topics
 from linepack_contracts.envelope import ContractError, Event
 from linepack_contracts.market import BillingRequested
 from linepack_domain.basis import show_gbp
+from linepack_domain.calendar import MINUTE
 from linepack_domain.money import NO_GBP
 from linepack_domain.narration import headline, period_of, words
+from linepack_machine import terms
 from linepack_machine.answers import APPLIED
 from linepack_machine.records import Record, fingerprint
+from linepack_machine.state import State
+from linepack_runtime.journal import parse_entry
+from linepack_runtime.layout import JOURNAL
+from linepack_runtime.memory import MemoryMarket
 from linepack_runtime.settings import Settings
-from linepack_sequencer.sequencing import Marks, Seen, earlier_receipt, require_admissible
+from linepack_sequencer.sequencing import Marks, Seen, Sequencer, earlier_receipt, require_admissible
+from linepack_sequencer.tables import TABLES
 
 MAX_REMARKS = 2000
 PATIENCE_SECONDS = 5.0
 _UNREMARKABLE = ("auction.stacked", "imbalance.settled", "trade.result_notified", "bill.itemised", "bill.issued")
 # Any of these fields of a result is a verdict, a holding or money. The rest can change with the clock or with any bid.
 _MATERIAL = ("reason", "amount_gbp", "quantity_kwh", "quantity", "factor", "gaps")
+MAX_ENTRIES_BEHIND = 20_000
+RETRY_SECONDS = 0.5
+_POSITION = "SELECT position FROM {}.cursors WHERE topic = $1"
+_UNHANDLED = "SELECT position, message FROM {}.journal WHERE position > $1 AND type = ANY ($2) ORDER BY 1 LIMIT $3"
+
+
+class _Snapshot:
+    """The market at one journal position. Rows are read as the rules ask for them, so history costs nothing."""
+
+    def __init__(self, database: Database) -> None:
+        database.take_snapshot()
+        self._database = database
+        self._state = State(TABLES, partial(database.read, services.SEQUENCER))
+        self.absent = [name for name in services.OPTIONAL if not database.has_tables(name)]
+        present = (service for name, service in services.RULE_SERVICES.items() if name not in self.absent)
+        self._market = MemoryMarket(present, read=database.read)
+        self._sequencer = Sequencer(self._state, services.JOBS, timetable_on=False)
+        # So that the only commands to come are those that the messages call for.
+        self._sequencer.timetable.clear()
+
+    @classmethod
+    def caught_up(cls, database: Database, patience_seconds: float) -> "_Snapshot":
+        """A snapshot with each service at the journal's end. It waits for one that is in mid-exchange with a peer."""
+        deadline = time.monotonic() + patience_seconds
+        while True:
+            snapshot = cls(database)
+            if not (behind := [name for name in snapshot._market.machines if not snapshot._catch_up(name)]):
+                return snapshot
+            if time.monotonic() > deadline:
+                raise Unreadable(f"A dry run would be out of date, as these services are behind: {', '.join(behind)}.")
+            time.sleep(RETRY_SECONDS)
+
+    def _catch_up(self, name: str) -> bool:
+        machine = self._market.machines[name]
+        fetch = self._database.fetch
+        position = next((row[0] for row in fetch(name, _POSITION, JOURNAL)), 0)
+        types = [route.partition("/")[0] for route in machine.service.routes]
+        rows = fetch(services.SEQUENCER, _UNHANDLED, position, types, MAX_ENTRIES_BEHIND)
+        if len(rows) == MAX_ENTRIES_BEHIND:
+            return False
+        for position, message in rows:
+            entry = parse_entry(position, message.encode())
+            if entry.data.route in machine.service.routes:
+                if machine.handler_for(entry).waits:
+                    return False
+                machine.handle(entry)
+        return True
+
+    def absent_for(self, event: Event) -> str | None:
+        """The service that would answer a message, if the market does not have it."""
+        return next((name for name in self.absent if services.answers(name, event.data.route)), None)
+
+    def send(self, event: Event, now: datetime) -> list[Record]:
+        records = [record for entry in self._sequencer.admit(event, now) for record in self._market.apply(entry)]
+        self._sequencer.save()
+        return records
+
+    def consequences(self, now: datetime) -> Iterator[tuple[Event, list[Record]]]:
+        """The commands that the messages have brought about, up to a revised settlement and the close after that."""
+        until = now + 2 * terms.in_force(self._state).parameters.resettlement_minutes * MINUTE
+        while command := self._sequencer.timetable.due_before(until + timedelta.resolution):
+            assert command.time
+            yield command, self.send(command, command.time)
 
 
 def _in_words(kind: str, data: dict[str, Any]) -> str | None:
@@ -74,7 +145,7 @@ def _add_results(effect: Effect, number: int | None, label: str, records: list[R
 
 
 def _marked(database: Database, events: Iterable[Event], seen: Seen) -> Iterator[tuple[Event, Marks]]:
-    """`seen` is told which of each batch the journal has."""
+    """Each message with its identity. `seen` is first told which of each batch the journal has."""
     remaining = iter(events)
     while batch := [(event, Marks.of(event)) for event in islice(remaining, BATCH)]:
         seen |= journalled(database, (marks.identity for _, marks in batch))
@@ -98,7 +169,7 @@ def try_out(settings: Settings, events: Sequence[Event], patience_seconds: float
         _await_billing(settings, patience_seconds)
     effect, seen = Effect(), Seen()
     with Database(settings) as database:
-        snapshot = Snapshot.caught_up(database, patience_seconds)
+        snapshot = _Snapshot.caught_up(database, patience_seconds)
         now = next((one.time for one in events[:1] if settings.replay and one.time), datetime.now(UTC))
         for number, (event, marks) in enumerate(_marked(database, events, seen), start=1):
             label = f"{event.id} ({event.data.type})"
