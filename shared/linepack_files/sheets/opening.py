@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from linepack_files.faults import BadFile
-from linepack_files.layout import Layout
 from linepack_files.limits import HEADER_ROWS, Limits
 from linepack_files.sheets.cells import StoredNumber, visible
 from linepack_files.sheets.sheet import Book, Sheet
@@ -93,17 +92,17 @@ def _read_workbook(book: Book, raw: bytes) -> None:
         raise BadFile.at(book.file, f"{cause}. Open it in a spreadsheet, and save it again as xlsx or CSV.") from None
 
 
-def _read_file(book: Book, raw: bytes, layout: Layout) -> None:
+def _read_file(book: Book, raw: bytes, encoding: str | None, separator: str | None) -> None:
     require_within(book.file, len(raw), book.limits.file_bytes)
     if raw.startswith((XLS, XLSX)):
         return _read_workbook(book, raw)
     book.start()
-    if _MARKUP.match(text := visible(decode(book.file, raw, layout.encoding))):
+    if _MARKUP.match(text := visible(decode(book.file, raw, encoding))):
         raise BadFile.at(book.file, "this is a web page or XML. Open it in a spreadsheet, and save it as xlsx or CSV.")
-    return _read_json(book, text) if _JSON.match(text) else _read_csv(book, text, layout.separator or _separator(text))
+    return _read_json(book, text) if _JSON.match(text) else _read_csv(book, text, separator or _separator(text))
 
 
-def open_sheets(source: Source, layout: Layout, limits: Limits) -> list[Sheet]:
+def open_sheets(source: Source, limits: Limits, encoding: str | None, separator: str | None) -> list[Sheet]:
     """Those that have anything in them."""
     book = Book(name_of(source), limits)
     if isinstance(source, Frame):
@@ -112,7 +111,7 @@ def open_sheets(source: Source, layout: Layout, limits: Limits) -> list[Sheet]:
         book.add(range(rows), source.columns)
     else:
         raw = source.content if isinstance(source, Upload) else read_bytes(Path(source), limits.file_bytes)
-        _read_file(book, raw, layout)
+        _read_file(book, raw, encoding, separator)
     if not (sheets := [sheet for sheet in book.sheets if sheet.numbers]):
         raise BadFile.at(book.file, "the file is empty.")
     return sheets

@@ -63,7 +63,7 @@ class Reading:
         self._wanted = wanted
         self._limits = limits
         self._groups = [
-            (layout, [open_sheets(source, layout, limits) for source, _ in group])
+            (layout, [open_sheets(source, limits, layout.encoding, layout.separator) for source, _ in group])
             for layout, group in groupby(files, itemgetter(1))
         ]
 
