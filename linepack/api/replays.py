@@ -2,10 +2,11 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from linepack import memory
@@ -118,22 +119,18 @@ def notes_on_end(events: Sequence[Event], until: datetime | None) -> list[str]:
     return ["until is before the last message, so has no effect. Every message is run."] if is_early else []
 
 
-class _Replayer:
-    """Checks what `replay` and `what_if` have in common, and then runs it with any parameters."""
-
-    def __init__(self, messages: Journal, timetable: bool, until: "Time | None", encoding: str | None) -> None:
-        if until is not None and not timetable:
-            raise BadInput("until: runs the timetable on, so it needs timetable=True", "until")
-        self._timetable = timetable
-        self._until = None if until is None else as_instant(until, "until")
-        self._events = as_messages(messages, timed=True, encoding=encoding)
-        self.notes = self._events.notes + notes_on_end(self._events, self._until)
-
-    def run(self, held: dict[str, object]) -> Iterator[bytes]:
-        events = with_parameters(self._events, held)
-        for event in events:
-            require_known_edition(event.data)
-        return memory.replay(events, timetable=self._timetable, until=self._until)
+def _replayer(
+    messages: Journal, timetable: bool, until: "Time | None", encoding: str | None
+) -> tuple[Callable[[dict[str, object]], Iterator[bytes]], list[str]]:
+    """Checks what `replay` and `what_if` have in common. Gives what runs it with some parameters, and any notes."""
+    if until is not None and not timetable:
+        raise BadInput("until: runs the timetable on, so it needs timetable=True", "until")
+    end = None if until is None else as_instant(until, "until")
+    events = as_messages(messages, timed=True, encoding=encoding)
+    for event in events:
+        require_known_edition(event.data)
+    run = partial(memory.replay, timetable=timetable, until=end)
+    return lambda held: run(with_parameters(events, held)), events.notes + notes_on_end(events, end)
 
 
 def replay(
@@ -151,8 +148,8 @@ def replay(
     """
     with public_call():
         held = as_parameters(parameters)
-        replayer = _Replayer(messages, timetable, until, encoding)
-        return Results(replayer.run(held), replayer.notes)
+        run, notes = _replayer(messages, timetable, until, encoding)
+        return Results(run(held), notes)
 
 
 def what_if(
@@ -166,5 +163,5 @@ def what_if(
     """Replays messages as they are and with these parameters, and compares the charges. Users bid as they did."""
     with public_call():
         held = as_parameters(parameters)
-        replayer = _Replayer(messages, timetable, until, encoding)
-        return Comparison(compare(replayer.run({}), replayer.run(held)), replayer.notes)
+        run, notes = _replayer(messages, timetable, until, encoding)
+        return Comparison(compare(run({}), run(held)), notes)

@@ -187,6 +187,14 @@ class AsepPosition(Open):
     nominated_kwh: int
 
 
+class OfPool(Result):
+    topic = topics.ALLOCATIONS
+    identity = ("aseps",)
+
+    gas_day: date
+    aseps: list[str]
+
+
 class PoolFigures(Open):
     gas_day: date
     aseps: list[str]
@@ -198,58 +206,46 @@ class PoolFigures(Open):
     positions: list[AsepPosition]
 
 
-class PoolMeasured(PoolFigures, Result):
+class PoolMeasured(PoolFigures, OfPool):
     """Where a pool stands, after each declaration of capability and each run."""
 
     type = "pool.measured"
-    topic = topics.ALLOCATIONS
-    identity = ("aseps",)
 
 
-class PoolWithdrawn(Result):
+class PoolWithdrawn(OfPool):
     """A pool's declaration of capability was taken back, so no run will sell there until it is declared again."""
 
     type = "pool.withdrawn"
-    topic = topics.ALLOCATIONS
-    identity = ("aseps",)
-    gas_day: date
-    aseps: list[str]
 
 
-class HoldingChanged(Result):
-    """A User's firm monthly capacity at an ASEP, trade results included. Private to the User."""
-
-    type = "holding.changed"
+class OfHolding(Result):
     topic = topics.ALLOCATIONS
     identity = ("user", "asep")
 
     user: str
     asep: str
     month: str
+
+
+class HoldingChanged(OfHolding):
+    """A User's firm monthly capacity at an ASEP, trade results included. Private to the User."""
+
+    type = "holding.changed"
+
     quantity_kwh: int
 
 
-class CapacityCurtailed(Result):
+class CapacityCurtailed(OfPool):
     """The share of their interruptible capacity that holders may use. A factor of 1 restores it."""
 
     type = "capacity.curtailed"
     public = True
-    topic = topics.ALLOCATIONS
-    identity = ("aseps",)
 
-    gas_day: date
-    aseps: list[str]
     factor: Decimal
     effective_from: datetime
 
 
-class OfTrader(Result):
-    topic = topics.ALLOCATIONS
-    identity = ("user", "asep")
-
-    user: str
-    asep: str
-    month: str
+class OfTrader(OfHolding):
     round: int
     deadline: datetime
 

@@ -22,15 +22,12 @@ LIMITS = Limits(unpacked_bytes=4 * MB, padded_bytes=MB, rows=MAX_ROWS + HEADER_R
 def _read(file: Upload, message_type: str, layout: str, own: dict[str, str]) -> dict[str, Any]:
     """Each row's number, message and fault, with the receipt. Or else the `problem`, and a layout to start from."""
     try:
-        table = read_rows(file, message_type, Layout.parse(layout), LIMITS, own)
+        rows, receipt = read_rows(file, message_type, Layout.parse(layout), LIMITS, own)
     except BadFile as fault:
         return {"problem": str(fault), "draft": fault.draft}
-    if len(table.rows) > MAX_ROWS:
-        return {"problem": f"{file.name}: it has {len(table.rows):,} rows, and the most is {MAX_ROWS:,}. Split it."}
-    return {
-        "rows": [(row.data, row.number, row.fault and str(row.fault)) for row in table.rows],
-        "receipt": table.receipt,
-    }
+    if len(rows) > MAX_ROWS:
+        return {"problem": f"{file.name}: it has {len(rows):,} rows, and the most is {MAX_ROWS:,}. Split it."}
+    return {"rows": [(row.data, row.number, row.fault and str(row.fault)) for row in rows], "receipt": receipt}
 
 
 if __name__ == "__main__":

@@ -10,13 +10,9 @@ from linepack_cli.terminal.options import Via
 
 
 def command(
-    via: Annotated[Via, Option(help="`memory` needs no server, and offers no console.")] = Via.kafka,
-    console: Annotated[
-        bool | None, Option(help="Keep the console up at the end. By default it is offered, on a terminal.")
-    ] = None,
-    save: Annotated[
-        Path | None, Option(help="Also write the demo's journal to this file, for replay and explain.")
-    ] = None,
+    via: Annotated[Via, Option(help="`memory` needs no server, and offers no console.")] = "kafka",
+    console: Annotated[bool | None, Option(help="Keep the console up at the end. A terminal is asked.")] = None,
+    save: Annotated[Path | None, Option(help="Also write the journal to this file, for replay and explain.")] = None,
 ) -> None:
     """Play an invented market through the real stack, and show who got what."""
-    play(on_kafka=via is Via.kafka, console=console, save=save)
+    play(on_kafka=via == "kafka", console=console, save=save)

@@ -67,7 +67,7 @@ def _print_changes(rows: list[replays.Change], output: Format, *, bom: bool) -> 
 
 def command(
     file: Annotated[Path, Argument(help="JSON Lines, or - for standard input.")],
-    via: Annotated[Via, Option(help="`kafka` runs the real services on throwaway servers.")] = Via.memory,
+    via: Annotated[Via, Option(help="`kafka` runs the real services on throwaway servers.")] = "memory",
     timetable: Timetable = False,
     until: Until = None,
     settings: Annotated[
@@ -84,7 +84,7 @@ def command(
     parameters = _parameters(settings or ())
     end = read_until(until, timetable=timetable)
     # Results are printed as they come, where `linepack.replay` would hold them all.
-    run = partial(_replay_on_kafka if via is Via.kafka else memory.replay, timetable=timetable, until=end)
+    run = partial(_replay_on_kafka if via == "kafka" else memory.replay, timetable=timetable, until=end)
     events = read_messages(file, timed=True, encoding=encoding)
     for note in replays.notes_on_end(events, end):
         warn(f"--{note}")

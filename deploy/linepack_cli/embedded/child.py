@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,13 +45,9 @@ class Child:
                 stderr=log,
                 env=self.environment,
                 start_new_session=True,
-                preexec_fn=self._end_with_parent if _PRCTL else None,
+                preexec_fn=partial(_PRCTL, _PR_SET_PDEATHSIG, int(self.stop_signal)) if _PRCTL else None,
                 **self.options,
             )
-
-    def _end_with_parent(self) -> None:
-        assert _PRCTL
-        _PRCTL(_PR_SET_PDEATHSIG, int(self.stop_signal))
 
     @property
     def running(self) -> bool:

@@ -3,17 +3,12 @@
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
 from linepack.errors import BadInput
 from linepack_contracts.values import read_instant
-
-
-class Via(StrEnum):
-    memory = "memory"
-    kafka = "kafka"
 
 
 class Format(StrEnum):
@@ -22,6 +17,7 @@ class Format(StrEnum):
     json = "json"
 
 
+Via = Literal["memory", "kafka"]
 DATA = Path(".linepack")
 Data = Annotated[Path, Option(envvar="LINEPACK_DATA", help="The folder in which `linepack up` keeps its data.")]
 Encoding = Annotated[str | None, Option(help="The file's encoding, if it is neither Unicode nor Windows-1252.")]

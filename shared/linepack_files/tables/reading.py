@@ -20,9 +20,9 @@ from linepack_files.limits import LIMITS, Limits
 from linepack_files.numbers import rounded
 from linepack_files.sheets.opening import open_sheets
 from linepack_files.sources import Source
+from linepack_files.tables.conversions import vet_prices
 from linepack_files.tables.finding import Finder
 from linepack_files.tables.lists import gathered
-from linepack_files.tables.prices import vet_prices
 from linepack_files.tables.publishers import as_published
 from linepack_files.tables.repeats import records_of
 from linepack_files.tables.reports import condensed, draft, receipt_for
