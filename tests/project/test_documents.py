@@ -17,14 +17,18 @@ from tests.support.generated import generated_market
 from tests.support.generated_auctions import auction_market, played_auctions
 from tests.support.played import published
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_is_current_and_its_links_lead_somewhere(page):
     text = page.read_text()
     assert documents.regenerated(text) == text, "run `make docs`"
-    assert [link for link in re.findall(r"\]\(([^)#]+)[^)]*\)", text) if not (page.parent / link).exists()] == []
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        headings = re.findall("^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w-]", "", one.lower().replace(" ", "-")) for one in headings], (path, anchor)
 
 
 def test_every_paragraph_has_code_that_cites_it_and_a_test_or_a_reason_for_neither():

@@ -232,7 +232,7 @@ def regenerated(text):
 
 if __name__ == "__main__":
     write_documents(ROOT / "docs" / "contract", RELEASE)
-    for page in (ROOT / "docs").glob("*.md"):
+    for page in (ROOT / "docs").rglob("*.md"):
         page.write_text(regenerated(page.read_text()))
     for file in (ROOT / name for name in deployment.FILES):
         # A pyproject.toml that is written again makes `make` install again.
