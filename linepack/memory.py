@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 from linepack import services
 from linepack_contracts.envelope import Event
 from linepack_domain.jobs import Job
-from linepack_machine.records import Entry
+from linepack_machine.records import Entry, identity_of
 from linepack_machine.state import State
 from linepack_runtime.memory import MemoryMarket
-from linepack_sequencer.sequencing import Marks, Seen, Sequencer, earlier_receipt
+from linepack_sequencer.sequencing import Marks, Sequencer, earlier_receipt
 from linepack_sequencer.tables import TABLES
 
 
@@ -32,12 +32,14 @@ def sequence(
 ) -> Iterator[Entry]:
     """The journal that the sequencer would write."""
     sequencer = fresh_sequencer(timetable=timetable, jobs=jobs)
-    seen = Seen()
+    seen: dict[str, Event] = {}
     for event in events:
         assert event.time
-        if not earlier_receipt(Marks.of(event), event.time, seen):
+        if (identity := identity_of(event.data.topic, event.source, event.id)) not in seen:
+            seen[identity] = event
             yield from sequencer.admit(event, event.time)
-            sequencer.save()
+        else:  # a digest is slow to work out, so only a repeat gets one
+            earlier_receipt(Marks.of(event), event.time, {identity: (Marks.of(seen[identity]).digest, event.time)})
     yield from sequencer.advance(timetable_end(events, until))
 
 

@@ -1,10 +1,12 @@
 """The `linepack` command: finding a subcommand, and turning a failure into one sentence and an exit code."""
 
+import ast
 import atexit
 import gc
 import signal
 import sys
 from importlib import import_module
+from importlib.resources import files
 from io import TextIOWrapper
 from pkgutil import iter_modules
 from typing import Annotated, Any
@@ -12,7 +14,7 @@ from typing import Annotated, Any
 import typer
 from pydantic import ValidationError
 from typer import Option
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from linepack.errors import BadInput, Problem
 from linepack_cli import commands
@@ -31,15 +33,27 @@ class _LazyGroup(TyperGroup):
         return COMMANDS
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        for name in [cmd_name] if cmd_name in COMMANDS else COMMANDS:
-            command = import_module(f"{commands.__name__}.{name}").command
-            holder = typer.Typer(rich_markup_mode=None)
-            if isinstance(command, typer.Typer):
-                holder.add_typer(command, name=name)
-            else:
-                holder.command(name)(command)
-            self.commands[name] = typer.main.get_group(holder).commands[name]
-        return self.commands.get(cmd_name)
+        if cmd_name not in COMMANDS:
+            self.commands = {name: TyperCommand(name) for name in COMMANDS}  # from which the nearest is suggested
+            return None
+        command = import_module(f"{commands.__name__}.{cmd_name}").command
+        holder = typer.Typer(rich_markup_mode=None)
+        if isinstance(command, typer.Typer):
+            holder.add_typer(command, name=cmd_name)
+        else:
+            holder.command(cmd_name)(command)
+        return typer.main.get_group(holder).commands[cmd_name]
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, _summary(name)) for name in COMMANDS])
+
+
+def _summary(name: str) -> str:
+    """The first line of a command's docstring, or of its module's for a group. It is read without an import."""
+    module = ast.parse((files(commands) / f"{name}.py").read_bytes())
+    function = [one for one in module.body if isinstance(one, ast.FunctionDef) and one.name == "command"]
+    return str(ast.get_docstring(function[0] if function else module)).splitlines()[0]
 
 
 app = typer.Typer(

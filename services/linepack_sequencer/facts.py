@@ -40,11 +40,11 @@ class JournalFacts:
 
 def remember(state: State, entry: Entry) -> None:
     message = entry.data
-    if isinstance(message, PricesPublished):
+    if type(message) is PricesPublished:
         given = message.model_dump(exclude={"gas_day"}, exclude_none=True)
         names = {*given, *JournalFacts(state, entry.time).prices(message.gas_day)}
         state.put(PRICED, Priced(message.gas_day, tuple(sorted(names))))
-    elif isinstance(message, UserTerminated):
+    elif type(message) is UserTerminated:
         earlier = state.rows(DISCONTINUED, message.user).get()
         day = min(earlier.day, message.discontinuance_day) if earlier else message.discontinuance_day
         state.put(DISCONTINUED, Discontinued(message.user, day, entry.time))

@@ -4,29 +4,33 @@ from base64 import b64encode
 from datetime import datetime
 from typing import Any
 
+from msgspec import json
+
 from linepack_contracts.envelope import ContractError, Event, legible_attributes
 from linepack_contracts.receipts import MessageRefused, MessageRepeated, OfRecord
-from linepack_machine.records import Record, event_record, fingerprint
-from linepack_runtime.ports import Incoming, Partition, from_timestamp
+from linepack_machine.records import Record, as_data, envelope_of, fingerprint
+from linepack_runtime.ports import from_timestamp
+from linepack_sequencer.merging import Received
 
-NAME = "sequencer"
 QUOTED_BYTES = 8192
 
 
-def _receipt(model: type[OfRecord], partition: Partition, record: Incoming, **fields: Any) -> Record:
+def _receipt(model: type[OfRecord], received: Received, **fields: Any) -> Record:
+    _, partition, record = received
     receipt = model(original_topic=partition.topic, partition=partition.number, offset=record.offset, **fields)
     # An offset is used again once Kafka has lost records, so the time tells two such records apart.
     event_id = fingerprint(model.type, f"{partition.topic}/{partition.number}/{record.offset}/{record.timestamp}")
-    return event_record(receipt, event_id, NAME, from_timestamp(record.timestamp))
+    envelope = envelope_of("sequencer", from_timestamp(record.timestamp), event_id, model.type)
+    envelope.data = as_data(receipt)
+    return Record(model.topic, None, json.encode(envelope))
 
 
-def refusal(partition: Partition, record: Incoming, error: ContractError) -> Record:
-    value = record.value or b""
-    legible = legible_attributes(value, record.headers, record.key)
+def refusal(received: Received, error: ContractError) -> Record:
+    value = received.record.value or b""
+    legible = legible_attributes(value, received.record.headers, received.record.key)
     return _receipt(
         MessageRefused,
-        partition,
-        record,
+        received,
         reason=error.reason,
         cause=str(error),
         size=len(value),
@@ -39,11 +43,10 @@ def refusal(partition: Partition, record: Incoming, error: ContractError) -> Rec
     )
 
 
-def repetition(partition: Partition, record: Incoming, event: Event, first_received: datetime) -> Record:
+def repetition(received: Received, event: Event, first_received: datetime) -> Record:
     return _receipt(
         MessageRepeated,
-        partition,
-        record,
+        received,
         instruction=event.data.type,
         message_source=event.source,
         message_id=event.id,

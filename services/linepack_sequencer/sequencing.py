@@ -75,11 +75,7 @@ class Sequencer:
         self._state = state
         self.timetable = Timetable(state, jobs)
         self._timetable_on = timetable_on
-        self._head = state.rows(HEAD).get() or _DAWN
-
-    @property
-    def position(self) -> int:
-        return self._head.position
+        self.position, self._time, self._is_command = state.rows(HEAD).get() or _DAWN
 
     @property
     def next_due(self) -> datetime | None:
@@ -89,13 +85,14 @@ class Sequencer:
         """The commands that were due before a message was received, and then the message."""
         if not self.position and event.source != CALENDAR:
             yield self._append(bank_holidays(), received)
-        yield from self.advance(received)
+        if self._timetable_on:
+            yield from self.advance(received)
         yield self._append(event, received, authid)
 
     def move_on(self) -> Iterator[Entry]:
         """Moves a market to the newest edition, at the time of its last entry and so before all that is waiting."""
         if self.position and (move := move_to_newest(self._state)):
-            yield self._append(move, self._head.received_at)
+            yield self._append(move, self._time)
 
     def advance(self, until: datetime) -> Iterator[Entry]:
         """The commands due before a time. The caller must have admitted all that was received before it."""
@@ -105,19 +102,18 @@ class Sequencer:
 
     def adopt(self, entry: Entry) -> None:
         """Takes an entry as the journal's next."""
-        self._head = Head(entry.position, entry.time, entry.source == TIMETABLE)
+        self.position, self._time, self._is_command = entry.position, entry.time, entry.source == TIMETABLE
         self.timetable.observe(entry)
 
     def save(self) -> None:
         if self.position:
-            self._state.put(HEAD, self._head)
+            self._state.put(HEAD, Head(self.position, self._time, self._is_command))
         self._state.keep()
 
     def _append(self, event: Event, time: datetime, authid: str | None = None) -> Entry:
         # Time runs backwards only if a broker's clock is set back. A message must then still come after the last
         # command's time, or the timetable could issue that command's id again.
-        after_command = self._head.is_command and event.source != TIMETABLE
-        earliest = self._head.received_at + timedelta.resolution if after_command else self._head.received_at
+        earliest = self._time + timedelta.resolution if self._is_command and event.source != TIMETABLE else self._time
         entry = Entry(self.position + 1, max(time, earliest), event.source, event.id, event.data, authid)
         self.adopt(entry)
         return entry

@@ -5,9 +5,9 @@ which lists them in an `Edition`, and a service's manifest lists its editions.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from functools import update_wrapper
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
+from dataclasses import dataclass, replace
+from functools import partial, update_wrapper
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, NamedTuple, NoReturn, ParamSpec, TypeVar
 
 from linepack_contracts import RELEASE
 from linepack_contracts.base import Inbound
@@ -85,7 +85,6 @@ class Rulebook:
     """A service's handlers and rules as they stand under one edition."""
 
     def __init__(self, number: int, handlers: Iterable["Handler"], editions: Iterable[Edition]) -> None:
-        self._number = number
         not_left = sorted((one for one in editions if one.number >= number), key=lambda one: one.number)
         newest_first = not_left[::-1]
         # A handler that asks a peer goes last, so that all that the others tell goes out with its question.
@@ -93,7 +92,10 @@ class Rulebook:
         self._leaving.sort(key=lambda pair: pair[1].asks is not None)
         old_handlers = [handler for one in newest_first for handler in one.handlers]
         self._routes = {handler.route: handler for handler in (*handlers, *old_handlers)}
-        self._needed = {model.type: one.number + 1 for one in not_left for model in one.lacks}
+        for one in not_left:
+            for route, handler in self._routes.items():
+                if route.partition("/")[0] in {model.type for model in one.lacks}:
+                    self._routes[route] = replace(handler, apply=partial(_lacked, one.number + 1, number))
         readings = dict(reading for one in newest_first for reading in one.readings)
         for rule, function in (reading for one in editions if one.number < number for reading in one.afterwards):
             if readings.setdefault(rule, function) is not function:
@@ -106,10 +108,6 @@ class Rulebook:
             if leaves(entry, number):
                 handler = handler.followed_by(leaving)
         return handler
-
-    def require_message(self, message: Inbound) -> None:
-        if message.type in self._needed:
-            raise too_old(message.type, self._needed[message.type], self._number)
 
 
 class Rulebooks:
@@ -125,6 +123,10 @@ class Rulebooks:
 def leaves(entry: Entry, number: int) -> bool:
     """Whether an entry asks for a later edition than this. A market's first entry sets one, and leaves none."""
     return type(entry.data) is ParametersSet and entry.data.edition > number and entry.position > 1
+
+
+def _lacked(needed: int, in_force: int, ctx: "Context", message: Inbound) -> NoReturn:
+    raise too_old(message.type, needed, in_force)
 
 
 def too_old(what: str, needed: int, in_force: int) -> Rejected:

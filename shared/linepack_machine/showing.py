@@ -9,10 +9,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from msgspec import Raw, json
+
 from linepack_contracts.states import Held
 from linepack_machine.context import Context
+from linepack_machine.records import Record, fingerprint
 from linepack_machine.state import Key, Table
 
+STATE_TOPIC = "state"
 Subjects = Callable[[Context, Any], Iterable[Key]]
 # A row as it was before or after a change, and the time of the entry that changed it.
 Touched = tuple[Table[Any], Any, datetime]
@@ -46,7 +50,14 @@ def each_row(model: type[Held], describe: Callable[[Context, Any], Held | None],
     return Shows(model, describe_row, {table: by(*table.primary_key)})
 
 
-def describe(ctx: Context, shows: Iterable[Shows], touched: list[Touched]) -> Iterator[tuple[Shows, Key, Held | None]]:
+def state_record(kind: type[Held], subject: str, position: int, held: Held | None) -> Record:
+    """What a service held after an entry. With no `subject`, it says that all of this kind has just been told."""
+    data = held and Raw(held.__pydantic_serializer__.to_json(held, exclude_none=True))
+    told = {"kind": kind.__name__, "subject": subject, "position": position, "data": data}
+    return Record(STATE_TOPIC, None, json.encode(told), ())
+
+
+def describe(ctx: Context, shows: Iterable[Shows], touched: list[Touched]) -> Iterator[Record]:
     for one in shows:
         changed_at: dict[Key, datetime] = {}
         for table, row, time in touched:
@@ -55,4 +66,4 @@ def describe(ctx: Context, shows: Iterable[Shows], touched: list[Touched]) -> It
                 changed_at.update(dict.fromkeys(subjects(ctx, row), time))
         for subject, time in changed_at.items():
             ctx.now = time
-            yield one, subject, one.describe(ctx, *subject)
+            yield state_record(one.model, fingerprint(*map(str, subject)), ctx.position, one.describe(ctx, *subject))

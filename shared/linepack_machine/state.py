@@ -189,18 +189,25 @@ class State:
             change.removed += removed
             change.added += filter(None, map(rows._by_key.get, stored))
         self._stored.clear()
-        if self._work - self._swept_at > IDLE_WORK // SWEEPS:
-            self._drop_idle()
+        self._drop_idle(is_all=False)
         return changes
 
-    def _drop_idle(self) -> None:
-        self._swept_at = self._work
-        for name, rows in list(self._scopes.items()):
-            if rows.used:
-                rows.used = False
-                rows.last_used = self._work
-            elif self._work - rows.last_used > max(IDLE_WORK, 2 * len(rows)):
-                del self._scopes[name]
+    def spill(self, *, is_all: bool) -> dict[tuple[Table[Any], Key], Rows[Any]]:
+        """For a store of whole scopes, in place of `take_changes`: drops those that are idle, and gives them."""
+        self._stored.clear()
+        return self._drop_idle(is_all=is_all)
+
+    def _drop_idle(self, *, is_all: bool) -> dict[tuple[Table[Any], Key], Rows[Any]]:
+        dropped = {}
+        if is_all or self._work - self._swept_at > IDLE_WORK // SWEEPS:
+            self._swept_at = self._work
+            for name, rows in list(self._scopes.items()):
+                if rows.used:
+                    rows.used = False
+                    rows.last_used = self._work
+                if is_all or self._work - rows.last_used > max(IDLE_WORK, 2 * len(rows)):
+                    dropped[name] = self._scopes.pop(name)
+        return dropped
 
 
 def tables_in(*modules: ModuleType) -> tuple[Table[Any], ...]:

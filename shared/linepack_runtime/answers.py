@@ -1,6 +1,8 @@
 """Answers between services on the wire: a run of small records, numbered from 0, with an empty closing one."""
 
+from collections import defaultdict, deque
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from types import GenericAlias
 from typing import Any
 
@@ -9,7 +11,9 @@ from msgspec import json
 from linepack_machine.context import PeerAnswer
 from linepack_machine.records import Record
 from linepack_runtime import layout
-from linepack_runtime.ports import Incoming, Lost
+from linepack_runtime.monitor import Monitor
+from linepack_runtime.ports import Cursor, Incoming, Lost
+from linepack_runtime.reader import Reader
 
 ROWS_PER_RECORD = 250
 MAX_RECORD_BYTES = 500_000
@@ -47,29 +51,45 @@ def is_stray(record: Incoming) -> bool:
     return True
 
 
-class Gathering:
-    """Puts together a peer's answer to one entry, passing over resends and answers to earlier entries."""
+@dataclass
+class Listener:
+    """Reads one peer's answers, or the reports of all, which have their senders as keys. `hears` are kinds of part."""
 
-    def __init__(self, peer: str, position: int, hears: Iterable[type]) -> None:
-        self._kinds = {kind.__name__.encode(): kind for kind in hears}
-        self._peer = peer
-        self._position = position
-        self.answer = PeerAnswer()
-        self.complete = False
-        self._next = 0
+    reader: Reader
+    monitor: Monitor
+    hears: Iterable[type]
+    _unread: dict[bytes | None, deque[Incoming]] = field(default_factory=lambda: defaultdict(deque))
 
-    def add(self, record: Incoming) -> None:
-        (_, position), (_, number), (_, part), *_ = record.headers
-        found = (int(position), int(number))
-        wanted = (self._position, self._next)
-        if found < wanted:
-            return
-        if found > wanted:
-            raise Lost(f"{self._peer}'s answers have a gap, as part {self._next} for entry {self._position} is missing")
-        self._next += 1
-        if part in (CLOSED, REJECTED):
-            self.answer.rejected = part == REJECTED
-            self.complete = True
-        elif kind := self._kinds.get(part):
-            rows = json.decode(record.value or b"", type=GenericAlias(list, kind))
-            self.answer.parts.setdefault(kind, []).extend(rows)
+    async def add_to(self, answer: PeerAnswer, peer: str, position: int) -> Cursor:
+        """Waits for a peer's answer to an entry, passing over resends and earlier answers. Gives the cursor after it.
+
+        A wait has no time-out, since giving up would make the result depend on timing.
+        """
+        kinds = {kind.__name__.encode(): kind for kind in self.hears}
+        wanted = 0
+        self.monitor.waiting(peer)
+        while True:
+            record = await self._next(peer)
+            (_, entry), (_, number), (_, part), *_ = record.headers
+            if (found := (int(entry), int(number))) < (position, wanted):
+                continue
+            if found > (position, wanted):
+                raise Lost(f"{peer}'s answers have a gap, as part {wanted} for entry {position} is missing")
+            wanted += 1
+            if part in (CLOSED, REJECTED):
+                answer.rejected = part == REJECTED
+                self.monitor.waiting(None)
+                return self.reader.cursor.after(record)
+            if kind := kinds.get(part):
+                answer.add(kind, json.decode(record.value or b"", type=GenericAlias(list, kind)))
+
+    async def _next(self, peer: str) -> Incoming:
+        is_shared = self.reader.cursor.topic == layout.REPORTS
+        while not (unread := self._unread[peer.encode() if is_shared else None]):
+            for record in await self.reader.take():
+                if is_stray(record):
+                    self.monitor.stray(self.reader.cursor.source, record.offset)
+                else:
+                    self._unread[record.key if is_shared else None].append(record)
+            self.monitor.stepped()
+        return unread.popleft()

@@ -34,7 +34,7 @@ def go_on(path, entries):
     with locked(path, "") as checkpoint:
         scratch = Scratch(checkpoint.db, {})
         results = list(memory.results_of(entries, scratch.market))
-        scratch.save_market()
+        scratch.save_market(is_all=True)
         checkpoint.keep(progress(entries[-1].position))
     return results
 

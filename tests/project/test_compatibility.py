@@ -1,6 +1,7 @@
+import asyncio
 import json
+import time
 from copy import deepcopy
-from itertools import groupby
 from types import SimpleNamespace
 
 import pytest
@@ -9,8 +10,11 @@ from linepack import memory, services
 from linepack_contracts import RELEASE, topics
 from linepack_contracts.asyncapi import schemas
 from linepack_contracts.catalogue import INBOUND
+from linepack_machine.context import PeerAnswer
 from linepack_machine.records import Record
 from linepack_runtime import answers, journal, layout
+from linepack_runtime.monitor import Monitor
+from linepack_runtime.ports import Cursor
 from linepack_runtime.postgres import unpack
 from tests.support.market import parsed
 from tests.support.release import JOURNALLED, JOURNALLED_BEFORE, NAMES, RELEASES, breaks, names, python_names
@@ -117,13 +121,17 @@ def test_a_whole_market_of_an_earlier_edition_replays_to_exactly_what_it_publish
 @pytest.mark.parametrize("teller", ["capacity", "surrender", "trade", "tolerance"])
 def test_released_answers_between_services_are_read_whole_and_would_be_written_alike(released, teller):
     published = released.records(layout.answers(teller).topic)
+    incoming = [SimpleNamespace(offset=0, timestamp=0, value=one.value, headers=one.headers) for one in published]
     kinds = {kind for service in services.RULE_SERVICES.values() for kind in service.all_heard}
     written = []
-    for position, records in groupby(published, key=lambda record: int(record.headers[0][1])):
-        gathering = answers.Gathering(teller, position, kinds)
-        for record in records:
-            gathering.add(record)
-        written += answers.answer_records(teller, position, gathering.answer)
+
+    async def take():
+        return incoming
+
+    listener = answers.Listener(SimpleNamespace(cursor=Cursor("", 0), take=take), Monitor(time.time), kinds)
+    for position in dict.fromkeys(int(record.headers[0][1]) for record in published):
+        asyncio.run(listener.add_to(answer := PeerAnswer(), teller, position))
+        written += answers.answer_records(teller, position, answer)
     assert written == published != []
 
 

@@ -24,7 +24,7 @@ from linepack_machine.records import fingerprint
 
 APPLICATION_ID = int.from_bytes(b"Lpck")
 # A release that changes `Progress` or the tables raises this.
-FORMAT = 1
+FORMAT = 2
 LOCK_SECONDS = 1
 _OWNER_ONLY = 0o600
 _STORAGE_ERRORS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_NOMEM")
@@ -78,6 +78,7 @@ class Checkpoint:
         encoded = msgspec.json.encode(progress)
         self.db.execute("DELETE FROM progress")
         self.db.execute("INSERT INTO progress VALUES (?, ?)", (encoded, crc32(encoded)))
+        self.db.execute(f"PRAGMA user_version = {FORMAT}")
         self.db.execute("COMMIT")
         # From now on changes are written beside the file, so that it is whole even if it is copied in mid-audit.
         self.db.execute("PRAGMA journal_mode = WAL")
@@ -85,7 +86,6 @@ class Checkpoint:
     def _create(self) -> None:
         self.path.chmod(_OWNER_ONLY)
         self.db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        self.db.execute(f"PRAGMA user_version = {FORMAT}")
         self.db.execute("CREATE TABLE progress (json BLOB, checksum INTEGER)")
 
     def _read(self, market: str) -> Progress:

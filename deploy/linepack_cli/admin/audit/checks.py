@@ -1,6 +1,5 @@
 """An audit's checks. They cover the journal as it stands at the start, so the market can carry on meanwhile."""
 
-import json
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -8,8 +7,10 @@ from datetime import UTC, datetime
 from hashlib import blake2b
 from itertools import islice
 
+import msgspec
+
 from linepack import services
-from linepack.results import Published, Strays, Tally, place_of
+from linepack.results import Strays, Tally, place_of
 from linepack_cli.admin.audit.bookmarks import Bookmarks
 from linepack_cli.admin.audit.checkpoint import Progress, rules_installed
 from linepack_cli.admin.audit.export import Export
@@ -21,7 +22,7 @@ from linepack_cli.running.hold_ups import Stuck, never_run
 from linepack_contracts import topics
 from linepack_contracts.envelope import ContractError, read_record
 from linepack_contracts.values import write_instant
-from linepack_machine.records import SOURCE_PREFIX, Entry, fingerprint, position_in
+from linepack_machine.records import SOURCE_PREFIX, Entry, Envelope, fingerprint, position_in
 from linepack_runtime import journal, layout
 from linepack_runtime.layout import JOURNAL_PARTITION
 from linepack_runtime.ports import Incoming, Partition
@@ -29,6 +30,8 @@ from linepack_sequencer.sequencing import Marks
 
 BATCH_ENTRIES = 1000
 _STORED = "SELECT position, message FROM {}.journal WHERE position BETWEEN $1 AND $2"
+_read_result = msgspec.json.Decoder(Envelope).decode
+_write_sorted = msgspec.json.Encoder(order="sorted").encode
 
 
 class Audit:
@@ -91,7 +94,7 @@ class Audit:
 
     def progress(self) -> Progress:
         """Readies the database for the next audit, once this one has passed, and gives the point that it reached."""
-        self._scratch.keep_proved()
+        self._scratch.save_market(is_all=True)
         resumed_from = self._findings.resumed_from
         return Progress(
             market=self._client.settings.market,
@@ -162,18 +165,17 @@ class Audit:
         """Replays the entries, and compares them with the sequencer's table and with those that were proved earlier."""
         earlier = self._earlier
         begins_alike = not earlier or self._chain == earlier.chain
-        entries = self._entries(end)
+        entries, skipped = self._entries(end), self._findings.skipped
         while batch := list(islice(entries, BATCH_ENTRIES)):
-            for entry, _ in batch:
-                marks = Marks.of(entry)
-                self._chain = fingerprint(self._chain, marks.identity, marks.digest, write_instant(entry.time))
+            marks = [Marks.of(entry) for entry, _ in batch]
+            self._scratch.remember((one.identity, one.digest) for one in marks)
+            for (entry, _), one in zip(batch, marks, strict=True):
+                self._chain = fingerprint(self._chain, one.identity, one.digest, write_instant(entry.time))
                 if earlier and entry.position == earlier.entries:
                     begins_alike = self._chain == earlier.chain
-                if entry.position > self._findings.skipped:
-                    self._replay(entry, marks)
                 if export:
                     export.add(entry)
-            self._scratch.save_market()
+            self._replay([entry for entry, _ in batch if entry.position > skipped])
             if self._database:
                 digests = {entry.position: _digest(value) for entry, value in batch}
                 self._check_table(digests)
@@ -185,10 +187,10 @@ class Audit:
                 "been cut or replaced, or the checkpoint is of another market"
             )
 
-    def _replay(self, entry: Entry, marks: Marks) -> None:
-        self._scratch.remember([(marks.identity, marks.digest)])
-        records = self._scratch.market.apply(entry)
-        self._scratch.add_results((_summary(json.loads(record.value)) for record in records), published=False)
+    def _replay(self, entries: list[Entry]) -> None:
+        records = [record for entry in entries for record in self._scratch.market.apply(entry)]
+        self._scratch.add_replayed(filter(None, (_summary(record.topic, record.value) for record in records)))
+        self._scratch.save_market()
         self._findings.results += len(records)
 
     def _check_table(self, digests: Mapping[int, str]) -> None:
@@ -225,35 +227,41 @@ class Audit:
             )
 
     def _check_results(self, ends_at_start: Offsets) -> None:
-        self._scratch.take_up_put_off()
-        self._scratch.add_results(self._published(ends_at_start), published=True)
-        for result_id, result_type, position, replayed, published, alike in self._scratch.odd_results():
-            label = f"{result_type} {result_id} of entry {position}"
-            self._findings.resends += max(0, published - 1)
-            if not published:
-                self._differs(f"never published: {label}")
-            elif not replayed:
-                self._differs(f"published, but not in the replay: {label}")
-            elif not alike:
-                self._differs(f"published with other figures: {label}")
-
-    def _published(self, ends_at_start: Offsets) -> Iterator[Summary]:
-        """The published results. Those of entries that were journalled after the audit began are put off."""
+        """Results of entries that were journalled after the audit began are put off."""
+        scratch, findings = self._scratch, self._findings
+        ticked = sum(scratch.tick_off(result) or self._tick_off_odd(result) for result in scratch.take_up_put_off())
         for partition, record in self._bookmarks.read_on(self._client.ends(topics.RESULTS)):
-            if result := self._strays.read(partition, record.offset, record.value):
-                summary = _summary(result)
-                if record.offset >= ends_at_start.get(partition, 0) and summary.position > self._findings.entries:
-                    self._scratch.put_off(summary)
+            if not (result := _summary(partition.topic, record.value)):
+                self._strays.note(partition, record.offset)
+            elif scratch.tick_off(result):
+                ticked += 1
+            elif self._strays.read(partition, record.offset, record.value):
+                if record.offset >= ends_at_start.get(partition, 0) and result.position > findings.entries:
+                    scratch.put_off(result)
                 else:
-                    yield summary
+                    ticked += self._tick_off_odd(result)
+        findings.resends = ticked - findings.results
+        for result in scratch.unpublished(findings.skipped):
+            findings.resends += 1
+            self._differs(f"never published: {result}")
+
+    def _tick_off_odd(self, result: Summary) -> bool:
+        is_replayed = self._scratch.tick_off_id(result)
+        self._differs(f"published{' with other figures' if is_replayed else ', but not in the replay'}: {result}")
+        return is_replayed
 
 
-def _summary(result: Published) -> Summary:
-    """A result's wording and its release are left out, as a later release may change them."""
-    data = {name: value for name, value in result["data"].items() if name not in ("basis", "detail")}
-    facts = [result[name] for name in ("type", "time", "causationid", "causationsource")]
-    figures = blake2b(json.dumps([facts, data], sort_keys=True).encode(), digest_size=16).digest()
-    return Summary(ascii(result["id"])[1:-1], figures, result["type"], min(position_in(result["sequence"]), 2**62))
+def _summary(topic: str, value: bytes | None) -> Summary | None:
+    """A result's wording and its release are left out, as a later release may change them. None if it is no result."""
+    try:
+        result = _read_result(value or b"")
+        del result.data["basis"]
+        result.data.pop("detail", None)
+        facts = _write_sorted((topic, result.time, result.causationid, result.causationsource, result.data))
+        position = min(position_in(result.sequence), 2**62)
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None
+    return Summary(position, result.id, result.type, blake2b(facts, digest_size=16).digest())
 
 
 def _digest(value: bytes) -> str:

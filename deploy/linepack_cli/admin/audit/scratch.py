@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Container, Iterable, Iterator, Mapping
-from functools import cache
+from types import GenericAlias
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -14,50 +14,31 @@ from linepack_machine.failures import Unavailable
 from linepack_machine.state import Key, Table
 from linepack_runtime.memory import MemoryMarket
 
-# What a checkpoint keeps: the services' rows, the messages and refusals that have been seen, the results that have
-# been proved, and those that were published for entries that the audit did not reach.
-_LASTING = {
-    "rows": "(scope BLOB, key BLOB, row BLOB, checksum INTEGER, PRIMARY KEY (scope, key)) WITHOUT ROWID",
+# The services' rows by scope, the messages and refusals that have been seen, the replayed results with the number of
+# times that each was published, and the results that were published for entries that the audit did not reach.
+_TABLES = {
+    "rows": "(scope BLOB PRIMARY KEY, rows BLOB, checksum INTEGER)",
     "known": "(name TEXT PRIMARY KEY, digest TEXT) WITHOUT ROWID",
-    "proved": "(position INTEGER, id TEXT, figures BLOB, PRIMARY KEY (position, id)) WITHOUT ROWID",
-    "ahead": "(id TEXT, figures BLOB, type TEXT, position INTEGER)",
+    "proved": "(position INTEGER, id TEXT, type TEXT, figures BLOB, times, PRIMARY KEY (position, id)) WITHOUT ROWID",
+    "ahead": "(position INTEGER, id TEXT, type TEXT, figures BLOB)",
 }
-_RESULTS = "CREATE TEMP TABLE results (id TEXT, figures BLOB, type TEXT, position INTEGER, published INTEGER)"
-# A result that was proved earlier has been replayed once and published once.
-_RECALL_RESENT = """
-    INSERT INTO results SELECT DISTINCT id, proved.figures, type, position, sides.column1
-    FROM results CROSS JOIN proved USING (position, id) CROSS JOIN (VALUES (0), (1)) AS sides"""
-_ODD_RESULTS = """
-    SELECT id, min(type), min(position), sum(NOT published), sum(published), min(figures) = max(figures)
-    FROM results GROUP BY id HAVING count(*) != 2 OR sum(published) != 1 OR min(figures) != max(figures)
-    ORDER BY 3, 1"""
-_KEEP_PROVED = "INSERT OR IGNORE INTO proved SELECT position, id, figures FROM results WHERE NOT published"
+_TICK = "UPDATE proved SET times = times + 1 WHERE position = ? AND id = ?"
 
 
 class Summary(NamedTuple):
     """What is compared of a result. `figures` is a digest."""
 
-    id: str
-    figures: bytes
-    type: str
     position: int
+    id: str
+    type: str
+    figures: bytes
+
+    def __str__(self) -> str:
+        return f"{self.type} {ascii(self.id)[1:-1]} of entry {self.position}"
 
 
 class RowsUnreadable(Problem, Unavailable):
     """Rows that a rule asked for cannot be read back. Unlike a rule's own failure, this does not reject the entry."""
-
-
-@cache
-def _decoder(table: Table[Any]) -> "msgpack.Decoder[Any]":
-    return msgpack.Decoder(table.row)
-
-
-def _place(service: str, table: Table[Any], row: Key) -> tuple[bytes, bytes]:
-    return _scope_name(service, table, row[table.scope_slice]), msgpack.encode(row[table.key_slice])
-
-
-def _scope_name(service: str, table: Table[Any], scope: Key) -> bytes:
-    return msgpack.encode((service, table.name, *scope))
 
 
 def temporary_database() -> sqlite3.Connection:
@@ -72,57 +53,61 @@ class Scratch:
 
     def __init__(self, db: sqlite3.Connection, failed: Mapping[str, Container[int]]) -> None:
         self._db = db
-        for name, columns in _LASTING.items():
-            db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
-        db.execute(_RESULTS)
+        self._create()
         self.market = MemoryMarket(services.RULE_SERVICES.values(), failed, self._rows)
 
+    def _create(self) -> None:
+        for name, columns in _TABLES.items():
+            self._db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
+
     def clear(self) -> None:
-        """Forgets what the database held. Nothing may have been replayed yet."""
-        for name in _LASTING:
-            self._db.execute(f"DELETE FROM {name}")
+        """Forgets what the database held, in whichever release's tables. Nothing may have been replayed yet."""
+        for name in _TABLES:
+            self._db.execute(f"DROP TABLE {name}")
+        self._create()
 
     def _rows(self, service: str, table: Table[Any], scope: Key) -> list[Any]:
-        rows = []
-        query = "SELECT row, checksum FROM rows WHERE scope = ?"
+        name = msgpack.encode((service, table.name, *scope))
         try:
-            for row, checksum in self._db.execute(query, (_scope_name(service, table, scope),)):
-                if type(row) is not bytes or crc32(row) != checksum:
-                    raise sqlite3.DataError(f"a row of {service}'s {table.name} does not match its checksum")
-                rows.append(_decoder(table).decode(row))
+            for packed, checksum in self._db.execute("SELECT rows, checksum FROM rows WHERE scope = ?", (name,)):
+                if type(packed) is not bytes or crc32(packed) != checksum:
+                    raise sqlite3.DataError(f"rows of {service}'s {table.name} do not match their checksum")
+                return list(msgpack.decode(packed, type=GenericAlias(list, table.row)))
         except (sqlite3.Error, ValueError) as error:
             raise RowsUnreadable(f"The replay's temporary file failed: {error}. TMPDIR names its folder.") from error
-        return rows
+        return []
 
-    def save_market(self) -> None:
-        """Lets each service drop its idle rows from memory, as it does when it commits to Postgres."""
+    def save_market(self, *, is_all: bool = False) -> None:
+        """Moves each service's idle rows, or all of them, out of memory."""
         for service, machine in self.market.machines.items():
-            for table, change in machine.state.take_changes().items():
-                removed = (_place(service, table, key) for key in change.removed)
-                self._db.executemany("DELETE FROM rows WHERE scope = ? AND key = ?", removed)
-                encoded = zip(change.added, map(msgpack.encode, change.added), strict=True)
-                added = ((*_place(service, table, row), packed, crc32(packed)) for row, packed in encoded)
-                self._db.executemany("INSERT INTO rows VALUES (?, ?, ?, ?)", added)
+            for (table, scope), rows in machine.state.spill(is_all=is_all).items():
+                name, packed = msgpack.encode((service, table.name, *scope)), msgpack.encode(list(rows.values()))
+                self._db.execute("DELETE FROM rows WHERE scope = ?", (name,))
+                if rows:
+                    self._db.execute("INSERT INTO rows VALUES (?, ?, ?)", (name, packed, crc32(packed)))
 
-    def add_results(self, results: Iterable[Summary], *, published: bool) -> None:
-        self._db.executemany(f"INSERT INTO results VALUES (?, ?, ?, ?, {published:d})", results)
+    def add_replayed(self, results: Iterable[Summary]) -> None:
+        self._db.executemany("INSERT OR IGNORE INTO proved VALUES (?, ?, ?, ?, 0)", results)
+
+    def tick_off(self, result: Summary) -> bool:
+        """Counts a published result, if the replay gave the same."""
+        return bool(self._db.execute(f"{_TICK} AND type = ? AND figures = ?", result).rowcount)
+
+    def tick_off_id(self, result: Summary) -> bool:
+        return bool(self._db.execute(_TICK, result[:2]).rowcount)
+
+    def unpublished(self, after: int) -> Iterator[Summary]:
+        query = "SELECT position, id, type, figures FROM proved WHERE position > ? AND NOT times"
+        return map(Summary._make, self._db.execute(query, (after,)))
 
     def put_off(self, result: Summary) -> None:
         """Keeps a published result for the next audit, which will reach its entry."""
         self._db.execute("INSERT INTO ahead VALUES (?, ?, ?, ?)", result)
 
-    def take_up_put_off(self) -> None:
-        self._db.execute("INSERT INTO results SELECT *, 1 FROM ahead")
+    def take_up_put_off(self) -> list[Summary]:
+        results = list(map(Summary._make, self._db.execute("SELECT * FROM ahead")))
         self._db.execute("DELETE FROM ahead")
-
-    def odd_results(self) -> Iterator[tuple[str, str, int, int, int, bool]]:
-        """The results not replayed once and published once alike: id, type, position, both counts, and agreement."""
-        self._db.execute(_RECALL_RESENT)
-        return iter(self._db.execute(_ODD_RESULTS))
-
-    def keep_proved(self) -> None:
-        """Keeps the figures of the replayed results, so that a later audit can check a resend of one."""
-        self._db.execute(_KEEP_PROVED)
+        return results
 
     def remember(self, digests: Iterable[tuple[str, str]]) -> None:
         self._db.executemany("INSERT OR REPLACE INTO known VALUES (?, ?)", digests)

@@ -25,7 +25,7 @@ from linepack_cli.admin.restore.schemas import Schemas
 from linepack_cli.running.client import Client
 from linepack_contracts import topics
 from linepack_contracts.values import write_instant
-from linepack_machine.machine import Outcome
+from linepack_machine.context import Outcome
 from linepack_machine.records import SOURCE_PREFIX, Entry, Record, position_in
 from linepack_runtime import journal, layout
 from linepack_runtime.answers import answer_records
