@@ -1,6 +1,6 @@
 """A desk's first batch, through a client that openapi-python-client has generated. The bids are invented.
 
-LINEPACK_KEY=... python desk_client.py http://127.0.0.1:9408 Bacton
+LINEPACK_KEY=... python desk_client.py http://127.0.0.1:9408 "Bacton UKCS"
 """
 
 import os

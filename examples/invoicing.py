@@ -1,7 +1,7 @@
-"""Invoicing bills each charge exactly once. Run it as: invoicing.py KAFKA LEDGER_FILE
+"""Invoicing takes each bill once, and checks that it has them all. Run it as: invoicing.py KAFKA LEDGER_FILE
 
-Kafka delivers at least once, so the ledger's primary key is the charge's id, and a repeat changes nothing. Offsets are
-committed after the ledger, so a crash between the two repeats a charge and never loses one.
+Kafka delivers at least once, so each row's primary key is its result's id, and a repeat changes nothing. Offsets are
+committed after the ledger, so a crash between the two repeats a bill and never loses one.
 """
 
 import asyncio
@@ -14,7 +14,14 @@ from contextlib import closing
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord
 
-from linepack_contracts.results import ChargeRaised
+from linepack_contracts.bills import BillIssued, MonthClosed
+
+TABLES = """
+CREATE TABLE IF NOT EXISTS bills (id TEXT PRIMARY KEY, close TEXT, bill_id TEXT, user TEXT, due TEXT, pence INTEGER);
+CREATE TABLE IF NOT EXISTS closes (close TEXT PRIMARY KEY, name TEXT, bills INTEGER, pence INTEGER, agrees INTEGER)"""
+# A close's bills can be in other partitions, and so come after it. Invoice them only once they agree with it.
+CHECK = """UPDATE closes SET agrees = true WHERE NOT agrees AND (bills, pence) =
+    (SELECT count(*), coalesce(sum(pence), 0) FROM bills WHERE close = closes.close) RETURNING name, bills"""
 
 
 def login() -> dict:
@@ -28,22 +35,28 @@ def login() -> dict:
     }
 
 
-def read_line(record: ConsumerRecord) -> tuple[str, str, str, int] | None:
-    """A record that is no charge is named and stepped over, so that it cannot hold up the charges behind it."""
+def store(ledger: sqlite3.Connection, record: ConsumerRecord) -> None:
+    """A record that is not Linepack's is named and stepped over, so that it cannot hold up the bills behind it."""
     try:
         event = json.loads(record.value)
-        if event["type"] == ChargeRaised.type and event["source"].startswith("linepack/"):
-            charge = ChargeRaised.model_validate(event["data"])
-            return str(event["id"]), charge.user, charge.billing_month, int(charge.amount_gbp * 100)
+        if not event["source"].startswith("linepack/"):
+            raise ValueError
+        close = json.dumps([event["causationsource"], event["causationid"]])  # the request, which its results share
+        if event["type"] == BillIssued.type:
+            bill = BillIssued.model_validate(event["data"])
+            row = event["id"], close, bill.bill_id, bill.user, str(bill.due_date), int(bill.amount_gbp * 100)
+            ledger.execute("INSERT OR IGNORE INTO bills VALUES (?, ?, ?, ?, ?, ?)", row)
+        elif event["type"] == MonthClosed.type:
+            closed = MonthClosed.model_validate(event["data"])
+            row = close, f"{closed.ledger} {closed.month}", closed.bill_count, int(closed.amount_gbp * 100)
+            ledger.execute("INSERT OR IGNORE INTO closes VALUES (?, ?, ?, ?, false)", row)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        pass
-    print(f"Not a charge: {record.topic}, partition {record.partition}, offset {record.offset}", file=sys.stderr)
-    return None
+        print(f"Not a bill: {record.topic}, partition {record.partition}, offset {record.offset}", file=sys.stderr)
 
 
-async def bill(kafka: str, ledger_file: str, prefix: str = "", group: str = "invoicing.example") -> None:
+async def invoice(kafka: str, ledger_file: str, prefix: str = "", group: str = "invoicing.example") -> None:
     consumer = AIOKafkaConsumer(
-        prefix + ChargeRaised.topic,
+        prefix + BillIssued.topic,
         bootstrap_servers=kafka,
         group_id=prefix + group,
         enable_auto_commit=False,
@@ -51,17 +64,18 @@ async def bill(kafka: str, ledger_file: str, prefix: str = "", group: str = "inv
         **login(),
     )
     with closing(sqlite3.connect(ledger_file)) as ledger:
-        ledger.execute("CREATE TABLE IF NOT EXISTS lines (id TEXT PRIMARY KEY, user TEXT, month TEXT, pence INTEGER)")
+        ledger.executescript(TABLES)
         async with consumer:
             while True:
                 batches = await consumer.getmany(timeout_ms=1000)
                 with ledger:
                     for record in (record for batch in batches.values() for record in batch):
-                        if line := read_line(record):
-                            ledger.execute("INSERT INTO lines VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", line)
+                        store(ledger, record)
+                    for name, count in ledger.execute(CHECK).fetchall():
+                        print(f"{name}: all {count} bill(s) are here, and agree with the close", flush=True)
                 if batches:
                     await consumer.commit()
 
 
 if __name__ == "__main__":
-    asyncio.run(bill(*sys.argv[1:]))
+    asyncio.run(invoice(*sys.argv[1:]))

@@ -12,9 +12,11 @@ from linepack.api.display import SHOWN, Displayed, Line, View, counted
 from linepack.api.frames import Columns, columns_for, frame_of
 from linepack.api.tables import public_call
 from linepack.api.values import as_instant, as_json
+from linepack.bills import PARTS
 from linepack.errors import BadInput
 from linepack.results import Published, explanation, month_of_result, type_of
 from linepack_contracts.base import Result
+from linepack_contracts.bills import BillIssued
 from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.envelope import suggest
 from linepack_contracts.results import ChargeRaised
@@ -145,6 +147,13 @@ class Results(Displayed, Sequence[Item]):
         types = dict.fromkeys(map(type_of, chosen._values))
         models = [chosen._only] if chosen._only else [_MODELS[name] for name in types or _MODELS]
         return frame_of(_columns(models), map(_row, chosen._events()))
+
+    def bills(self, part: str = "lines", /, **fields: object) -> "DataFrame":
+        """The bills that have these values, as a frame of their `lines` by kind or of their double-entry `journal`."""
+        if part not in PARTS:
+            raise BadInput(f"part: must be one of {', '.join(PARTS)}", "part")
+        model, rows = PARTS[part]
+        return frame_of(columns_for(model), map(vars, rows(self.filter(BillIssued, **fields))))
 
     def to_jsonl(self) -> bytes:
         """Exactly what `linepack replay` prints."""

@@ -25,14 +25,16 @@ def gaps_of_nomination(ctx: Context, day: date, asep: str, user: str) -> Iterato
         yield Gap(kind="no_delivery", gas_day=day, user=user, asep=asep)
 
 
+def gaps_of_month(ctx: Context, month: str) -> Iterator[Gap]:
+    for day in days_in(month):
+        yield from gaps_of_day(ctx, day)
+        for _, asep, user, *_ in ctx.rows(NOMINATIONS, day).all():
+            yield from gaps_of_nomination(ctx, day, asep, user)
+
+
 def report(ctx: Context, request: BillingRequested) -> None:
     if request.ledger == "capacity":
-        found: list[Gap] = []
-        for day in days_in(request.month):
-            found += gaps_of_day(ctx, day)
-            for _, asep, user, *_ in ctx.rows(NOMINATIONS, day).all():
-                found += gaps_of_nomination(ctx, day, asep, user)
-        gaps.tell(ctx, found)
+        gaps.tell(ctx, gaps_of_month(ctx, request.month))
 
 
 def _missing_for_day(ctx: Context, day: date) -> MissingForCapacity | None:

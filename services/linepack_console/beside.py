@@ -29,7 +29,9 @@ FORMS = {
     "/user": (*_OF_TREASURY, "user.sanctioned", "user.terminated", "user.reinstated"),
     "/register": ("user.registered", "asep.registered", "user.sanctioned", "user.terminated", "user.reinstated"),
     "/parameters": ("parameters.set", "base_rate.published"),
-    "/bills": ("billing.requested",),
+    "/bills": ("billing.requested", "payment.received"),
+    "/closes": ("billing.requested",),
+    "/interconnection/point": ("ip_adjacent.nominated", "ip_allocation.reported"),
 }
 
 
@@ -52,4 +54,5 @@ async def beside(visit: Visit, view: Any) -> Beside:
         return bool(is_about_it or (not (user or day) and set(proposal.types) & set(forms)))
 
     waiting = filter(would_change_it, await visit.request.app.state.desk.proposals.unfinished())
-    return Beside(forms, {"user": user, "gas_day": day, "month": getattr(view, "month", None)}, list(waiting))
+    known = {"user": user, "point": visit.request.query_params.get("point"), "month": getattr(view, "month", None)}
+    return Beside(forms, known | {"gas_day": day}, list(waiting))

@@ -6,7 +6,6 @@ from decimal import Decimal
 from pydantic import BaseModel
 
 from linepack_contracts.states import PoolNow, StandingConstraint
-from linepack_views.states import held
 from linepack_views.views import Result, Views
 
 _MEASURED = "FROM results WHERE type = 'pool.measured'"
@@ -56,7 +55,7 @@ async def day(views: Views, gas_day: date | None) -> Day:
     gas_day = gas_day or await views.pool.fetchval(f"SELECT gas_day {_MEASURED} ORDER BY sequence DESC LIMIT 1")
     if gas_day is None:
         return Day(gas_day=None)
-    now = sorted(await held(views, PoolNow, first=gas_day, last=gas_day), key=lambda pool: pool.aseps)
+    now = sorted(await views.held(PoolNow, first=gas_day, last=gas_day), key=lambda pool: pool.aseps)
     news = await views.select(_NEWS, gas_day)
     unmet = latest_for([pool for pool in now if pool.shortfall_kwh], "shortfall.unmet", news)
     return Day(
@@ -64,7 +63,7 @@ async def day(views: Views, gas_day: date | None) -> Day:
         earlier=await views.pool.fetchval(f"SELECT max(gas_day) {_MEASURED} AND gas_day < $1", gas_day),
         later=await views.pool.fetchval(f"SELECT min(gas_day) {_MEASURED} AND gas_day > $1", gas_day),
         now=now,
-        constraints=await held(views, StandingConstraint, first=gas_day, last=gas_day),
+        constraints=await views.held(StandingConstraint, first=gas_day, last=gas_day),
         pools=latest_for(now, "pool.measured", news),
         events=[one for one in news if one.type == "capacity.curtailed"] + unmet,
         auctions=[one for one in news if one.type == "allocation.completed" and one.data["allocated_kwh"]],

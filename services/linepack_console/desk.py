@@ -15,8 +15,8 @@ from linepack_contracts.base import Inbound
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.envelope import ContractError, Event, model_for, read_data, read_json
 from linepack_contracts.parameters import ParametersSet
+from linepack_contracts.states import IpPoint
 from linepack_machine.records import fingerprint
-from linepack_views.ip_points import ip_points
 from linepack_web.access import MAX_DOCUMENT_BYTES, body_of, posted
 from linepack_web.desk import Desk, Line, desk_for, review_page
 from linepack_web.forms import Field, Form
@@ -53,7 +53,7 @@ class StaffDesk(Desk):
         names = {
             "user": [one.user for one in await visit.market.users()],
             "asep": [one.asep for one in await visit.market.aseps()],
-            "point": [one.point for one in await ip_points(visit.views)],
+            "point": [one.point for one in await visit.views.held(IpPoint)],
         }
         _offer(form.asked, {name: known for name, known in names.items() if _NAMED_BY[name] != form.type})
         if form.type == ParametersSet.type:

@@ -16,9 +16,9 @@ from linepack_contracts.parameters import Parameters
 from linepack_views import credit
 from linepack_views.market_state import DatedChange, RegisteredAsep, RegisteredUser
 from linepack_views.projections import identity
-from linepack_views.views import PAGE_SIZE, Auction, Page, Trade
+from linepack_views.views import PAGE_SIZE, Auction, Page, Paged, Trade
 from linepack_web import common_pages
-from linepack_web.pages import Paged, Pages
+from linepack_web.pages import Pages
 from linepack_web.parameters import Id, PageNumber, Text
 from linepack_web.site import Visit
 
@@ -50,8 +50,7 @@ async def read_today(visit: Visit, kind: Text | None = None) -> Today:
 @pages("/proposals", "proposals")
 async def read_proposals(visit: Visit, page: PageNumber = 1) -> Paged[Listed]:
     """What staff have proposed, the latest first."""
-    listed = await _proposals(visit).listed((page - 1) * PAGE_SIZE, PAGE_SIZE + 1)
-    return Paged(items=listed[:PAGE_SIZE], page=page, more=len(listed) > PAGE_SIZE)
+    return Paged.starting(await _proposals(visit).listed((page - 1) * PAGE_SIZE, PAGE_SIZE + 1), page)
 
 
 class ProposalPage(Proposal):
@@ -81,10 +80,8 @@ async def read_journal(
     page: PageNumber = 1,
 ) -> Paged[journal.Entry]:
     """The journal's entries, the latest first, with who sent and who approved each."""
-    found = await journal.search(
-        visit.market.pool, person and quote(person, safe=" @"), type, name, gas_day, position, page=page
-    )
-    return Paged(items=found[:PAGE_SIZE], page=page, more=len(found) > PAGE_SIZE)
+    only = person and quote(person, safe=" @"), type, name, gas_day, position
+    return Paged.starting(await journal.search(visit.market.pool, *only, page=page), page)
 
 
 @pages("/day", "day")
@@ -109,6 +106,12 @@ async def read_trades(visit: Visit, page: PageNumber = 1) -> Page:
 async def read_trade(visit: Visit, result_id: Id) -> Trade:
     """One round: its flows between ASEPs, and each ASEP's statistics."""
     return await visit.views.trade(result_id)
+
+
+@pages("/closes", "closes")
+async def read_closes(visit: Visit, page: PageNumber = 1) -> Page:
+    """Each close of a ledger's month, the latest first, with its figures and any gaps that were waived."""
+    return await visit.views.latest("month.closed", page)
 
 
 class Users(BaseModel):

@@ -71,6 +71,7 @@ SITE = Site(
             "/interconnection": "Interconnection",
         },
         "Look up a User": {"/users": "Users", "/transfers": "Transfers", "/user": "", "/statement": "", "/bids": ""},
+        "Close the month": {"/bills": "Bills", "/closes": "Closes"},
         "Set up": {"/register": "Register", "/parameters": "Parameters"},
         "Check the system": {"/operations": "Operations", "/journal": "Journal", "/api": "API"},
     },

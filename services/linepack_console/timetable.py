@@ -16,8 +16,7 @@ from linepack_machine.records import Entry
 from linepack_machine.state import State, Table
 from linepack_views.market_state import MarketState
 from linepack_views.projections import NOT_REJECTED
-from linepack_views.views import PAGE_SIZE, Result, Views
-from linepack_web.pages import Paged
+from linepack_views.views import PAGE_SIZE, Paged, Result, Views
 
 ENTRIES_AT_ONCE = 5000
 PATIENCE_SECONDS = 5.0

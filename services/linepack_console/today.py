@@ -15,9 +15,8 @@ from linepack_domain import gates
 from linepack_domain.basis import show_gbp, show_kwh
 from linepack_domain.calendar import DAY, first_of, last_of, month_of, months
 from linepack_views import credit, units
-from linepack_views.gaps import missing
 from linepack_views.market_state import MarketState, Terms
-from linepack_views.states import held
+from linepack_views.statements import missing
 from linepack_views.views import Views
 
 NEAR_LIMIT = Decimal("0.8")
@@ -89,7 +88,7 @@ def _proposal(one: Listed) -> Item:
 
 async def _of_the_day(views: Views, terms: Terms, aseps: list[str]) -> AsyncIterator[Item]:
     today, tomorrow = terms.today, terms.today + DAY
-    pools = await held(views, PoolNow, first=today)
+    pools = await views.held(PoolNow, first=today)
     for pool in (pool for pool in pools if pool.shortfall_kwh):
         detail = f"{' and '.join(pool.aseps)}, {pool.gas_day}: a Shortfall of {show_kwh(pool.shortfall_kwh)} is not met"
         form = "constraint.declared" if pool.gas_day == today else "capability.declared"
@@ -101,10 +100,10 @@ async def _of_the_day(views: Views, terms: Terms, aseps: list[str]) -> AsyncIter
         yield _item("no_capability", detail, gas_day=day, asep=asep, aseps=asep)
     if await views.pool.fetchval(_FORECASTS, today - 7 * DAY, tomorrow) not in (None, tomorrow):
         yield _item("no_demand_forecast", f"{tomorrow} has no forecast, so no tolerance is sold", gas_day=tomorrow)
-    for one in await held(views, StandingConstraint, first=today):
+    for one in await views.held(StandingConstraint, first=today):
         detail = f"{one.asep} is constrained on {one.gas_day}, by {show_kwh(sum(one.users.values()))}"
         yield _item("standing_constraint", detail, gas_day=one.gas_day, asep=one.asep)
-    for flow in await held(views, AwaitingAdjacent, first=today - DAY, last=tomorrow):
+    for flow in await views.held(AwaitingAdjacent, first=today - DAY, last=tomorrow):
         detail = f"{flow.user} has nominated at {flow.point} for {flow.gas_day} with {flow.counterparty}"
         yield _item("no_adjacent_figure", detail, **vars(flow))
 
@@ -131,9 +130,9 @@ def _is_due(gap: Gap, terms: Terms) -> bool:
 
 async def _of_months(views: Views, terms: Terms) -> AsyncIterator[Item]:
     """An input that was missing when its month was closed has been waived."""
-    closed: dict[str, str] = {one.ledger: one.last_month for one in await held(views, ClosedLedger)}
+    closed: dict[str, str] = {one.ledger: one.last_month for one in await views.held(ClosedLedger)}
     counts = Counter[tuple[str, str]]()
-    for ledger, gap in await missing(views, terms.today):
+    for ledger, gap in await missing(views, terms.today - DAY):
         month = month_of(gap.gas_day)
         counts[ledger, month] += gap.kind != "no_prices"
         if _is_due(gap, terms) and not (gap.kind.startswith("no_") and month <= closed.get(ledger, "")):

@@ -1,4 +1,4 @@
-"""The routes that take messages: one, a batch, or a NOMINT. Each body is read in a thread."""
+"""The routes that take messages: one, a batch, or a NOMINT. Each body is read in a thread. And the NOMRES."""
 
 import asyncio
 from codecs import BOM_UTF8
@@ -10,14 +10,18 @@ from starlette.exceptions import HTTPException
 
 from linepack_contracts.envelope import ContractError, Event, legible_attributes, model_for, read_event, read_json
 from linepack_contracts.quantities import NominationSubmitted
+from linepack_contracts.values import Day
 from linepack_files.edigas.acknow import acknow
 from linepack_files.edigas.directory import Directory
 from linepack_files.edigas.document import Code, Reason
 from linepack_files.edigas.nomint import read_nomint
+from linepack_files.edigas.nomres import nomres
 from linepack_gateway import openapi
 from linepack_gateway.desk import UsersDesk
+from linepack_views.views import NotFound
 from linepack_web.access import MAX_BYTES, body_of
 from linepack_web.desk import desk_for
+from linepack_web.parameters import Text
 from linepack_web.sender import MAX_BATCH, Outcome
 from linepack_web.site import Visit
 
@@ -26,6 +30,12 @@ router = APIRouter(prefix="/v1")
 
 def _json(body: object, status: int = 200) -> Response:
     return Response(msgspec.json.encode(body), status, media_type="application/json")
+
+
+def _xml(request: Request, body: bytes, status: int = 200) -> Response:
+    return Response(
+        body, status, media_type="text/xml" if request.headers.get("accept") == "text/xml" else "application/xml"
+    )
 
 
 def _read(visit: Visit, raw: bytes) -> Event | Outcome:
@@ -88,8 +98,8 @@ async def send_nomint(request: Request) -> Response:
     user = visit.caller.user
     directory: Directory = request.app.state.directory
     terms = await visit.market.terms()
-    nomint = await asyncio.to_thread(read_nomint, await body_of(request), directory, terms.parameters.day_start, user)
-    if nomint.readable and not directory.users:
+    nomint = await asyncio.to_thread(read_nomint, await body_of(request), directory, terms.parameters, user)
+    if nomint.readable and not directory["account"]:
         nomint.reasons = [Reason(Code.other, "The transporter has not set up its table of Edig@s accounts here.")]
     if nomint.events and any(one.discontinuance_day for one in await visit.market.users(user)):
         text = f"{user} is terminated, so this is not taken. Nominations that were accepted before stand."
@@ -102,6 +112,19 @@ async def send_nomint(request: Request) -> Response:
             answers[event.id] = (
                 outcome.answer["data"] if outcome.answer else {"reason": "refused", "detail": outcome.detail}
             )
-    media_type = "text/xml" if request.headers.get("accept") == "text/xml" else "application/xml"
-    reply = await asyncio.to_thread(acknow, nomint, terms.now, answers)
-    return Response(reply, 200 if nomint.readable else 400, media_type=media_type)
+    return _xml(request, await asyncio.to_thread(acknow, nomint, terms.now, answers), 200 if nomint.readable else 400)
+
+
+@router.get("/edigas", response_class=Response, responses=openapi.NOMRES)
+async def read_nomres(request: Request, point: Text, gas_day: Day) -> Response:
+    """An Edig@s 6.1 NOMRES: what is confirmed at an interconnection point on a Day, with the other side's figures."""
+    visit = Visit(request)
+    where = "type = 'ip_nomination.confirmed' AND (place, gas_day) = ($1, $2) ORDER BY sequence"
+    if not (found := await visit.views.select(where, point, gas_day)):
+        raise NotFound("No cycle has confirmed anything of yours for that point and Day.")
+    terms = await visit.market.terms()
+    try:
+        reply = nomres([one.data for one in found], terms.now, request.app.state.directory, terms.parameters)
+    except LookupError as error:
+        raise NotFound(error) from None
+    return _xml(request, reply)

@@ -17,17 +17,17 @@ from linepack_contracts.envelope import Event
 from linepack_contracts.instructions import BidSubmitted, LimitsSet
 from linepack_contracts.interconnection import DAY_AHEAD, AtPoint, ForAuction, IpPlanSubmitted, IpSurrenderOffered
 from linepack_contracts.products import PRODUCTS
+from linepack_contracts.states import IpPoint
 from linepack_domain.auction_calendar import last_day_of
 from linepack_domain.calendar import DAY
 from linepack_gateway.costs import Auctions, auctions_by_key, cost_of, over_limit
 from linepack_gateway.limits import Limiter
 from linepack_gateway.metrics import Metrics
 from linepack_gateway.openings import openings
-from linepack_gateway.review import CHANGES, WITHDRAWALS, Review, live_by_subject
+from linepack_gateway.review import CHANGES, WITHDRAWALS, Review, held_instead, live_by_subject, points_held
 from linepack_gateway.senders import source_of
 from linepack_views import units
 from linepack_views.ip_calendar import taking_offers
-from linepack_views.ip_points import why_unanswered
 from linepack_views.market_state import MarketState, Terms
 from linepack_views.projections import ip_auction_key
 from linepack_views.views import Views
@@ -39,11 +39,17 @@ from linepack_web.sender import UNANSWERED, Outcome, Sender
 from linepack_web.site import Visit
 
 MAX_PLAN_STEPS = 100
+# It goes by the transporter's messages, so it tells of no rival.
+_NOT_SERVED = (
+    f"{UNANSWERED.detail} The interconnection service has never answered for a point in this market, so the "
+    "transporter may not run it. If it starts to, it will answer this message then."
+)
+_WRONG_PLACE = ("unknown_asep", "exceeds_holding")
 
 
 async def _choices(market: MarketState, terms: Terms, form: Form) -> dict[str, dict[str, str]]:
     product = PRODUCTS.get(form.values.get("product", ""))
-    choices: dict[str, dict[str, str]] = {"asep": {}}
+    choices = {"asep": {}, "point": {one.point: one.point for one in await Views(market.pool).held(IpPoint)}}
     for one in await market.aseps():
         reserve = one.reserve_for(product, within_day=False) if product else None
         choices["asep"][one.asep] = one.asep if reserve is None else f"{one.asep} (reserve price {reserve})"
@@ -146,21 +152,27 @@ class UsersDesk(Desk):
         await state.turn.aclose()
         with self.metrics.answer_seconds.time():
             outcomes = await self.sender.send(visit.caller, allowed, partial(self._vet, visit))
-        sent = iter(await self._explained(allowed, outcomes))
+        with suppress(*DATABASE_FAULTS):
+            async with asyncio.timeout(QUERY_SECONDS):
+                await self._add_causes(visit, allowed, outcomes)
+        sent = iter(outcomes)
         outcomes = [one if isinstance(one, Outcome) else next(sent) for one in checked]
         state.statuses = [one.status for one in outcomes]
         return outcomes
 
-    async def _explained(self, events: list[Event], outcomes: list[Outcome]) -> list[Outcome]:
-        """With the likely cause, for each message at an interconnection point that has no answer."""
-        waits = [
-            one is UNANSWERED and isinstance(event.data, AtPoint) for event, one in zip(events, outcomes, strict=True)
-        ]
-        cause = ""
-        with suppress(*DATABASE_FAULTS):
-            cause = await asyncio.wait_for(why_unanswered(Views(self.pool)), QUERY_SECONDS) if any(waits) else ""
-        explained = Outcome(202, f"{UNANSWERED.detail} {cause}".strip())
-        return [explained if is_waiting else one for is_waiting, one in zip(waits, outcomes, strict=True)]
+    async def _add_causes(self, visit: Visit, events: list[Event], outcomes: list[Outcome]) -> None:
+        """Adds the likely causes that no rule can know: a service that is not run, or the wrong kind of place."""
+        views = Views(self.pool, visit.caller.user)
+        waiting = [at for at, one in enumerate(outcomes) if one is UNANSWERED and isinstance(events[at].data, AtPoint)]
+        for at in waiting if waiting and not await views.held(IpPoint) else ():
+            outcomes[at] = Outcome(202, _NOT_SERVED)
+        points = None
+        for at, outcome in enumerate(outcomes):
+            answer = outcome.answer["data"] if outcome.answer else {}
+            if answer.get("reason") in _WRONG_PLACE and (asep := vars(events[at].data).get("asep")):
+                points = await points_held(views, await visit.market.terms()) if points is None else points
+                told = answer | {"detail": answer["detail"] + held_instead(asep, points)}
+                outcomes[at] = Outcome(422, answer={**(outcome.answer or {}), "data": told})
 
     async def _vet(self, visit: Visit, new: list[Event]) -> list[Outcome | None]:
         refusals: list[Outcome | None] = [None] * len(new)

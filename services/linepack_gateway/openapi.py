@@ -20,7 +20,7 @@ Schema = dict[str, Any]
 
 _MODELS = "#/components/schemas/{model}"
 _XML = {"schema": {"type": "string"}}
-_ACKNOW = {"content": {"application/xml": _XML, "text/xml": _XML}}
+_EDIGAS = {"content": {"application/xml": _XML, "text/xml": _XML}}
 
 
 def _event(model: type[Inbound] | type[Outbound]) -> type[BaseModel]:
@@ -113,8 +113,9 @@ BATCH: Schema = {
 }
 EDIGAS: Schema = {
     "openapi_extra": _body({"type": "string", "format": "binary"}, "application/octet-stream"),
-    "responses": {200: {"description": "An ACKNOW", **_ACKNOW}, 400: {"description": "It is no NOMINT", **_ACKNOW}},
+    "responses": {200: {"description": "An ACKNOW", **_EDIGAS}, 400: {"description": "It is no NOMINT", **_EDIGAS}},
 }
+NOMRES: dict[int | str, Schema] = {200: {"description": "A NOMRES", **_EDIGAS}}
 RESULTS = _replies({200: "No `items` means nothing more yet", 410: "The cursor is not known"}, status_200=ResultList)
 RESULTS[200]["content"] = {"text/event-stream": {"schema": {"type": "string"}}}
 

@@ -5,15 +5,15 @@ from decimal import Decimal
 from itertools import groupby
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Response
 from pydantic import BaseModel
 
 from linepack_contracts.catalogue import SENDER_FIELDS
 from linepack_contracts.interconnection import IpProduct
 from linepack_contracts.products import ProductName
 from linepack_contracts.results import ChargeRaised, CreditAssessed
+from linepack_contracts.states import IpPoint
 from linepack_contracts.values import Day, Direction, Month
-from linepack_files.csv_out import csv_bytes
 from linepack_gateway.openings import Opening, openings
 from linepack_gateway.review import live_by_subject
 from linepack_gateway.sent import Sent, Verdict, sent
@@ -24,26 +24,22 @@ from linepack_views.ip_calendar import IpWindow
 from linepack_views.ip_pages import overview
 from linepack_views.ip_points import IpHolding, ip_holdings
 from linepack_views.market_state import RegisteredUser
+from linepack_views.statements import Totals
 from linepack_views.tolerance import Tolerance, tolerance
-from linepack_views.views import PAGE_SIZE, Page, Result, Statement
+from linepack_views.views import PAGE_SIZE, Page, Paged, Result
 from linepack_web import common_pages
 from linepack_web.book import Live, WholeBook, whole_book
-from linepack_web.common_pages import AnyProduct, days_asked_for, or_this_month
+from linepack_web.common_pages import AnyProduct, days_asked_for
 from linepack_web.credentials import Key
 from linepack_web.desk import Line, desk_for, review_page
-from linepack_web.pages import Paged, Pages
+from linepack_web.pages import Pages
 from linepack_web.parameters import MAX_ITEMS, Limit, PageNumber, Text, one_of
 from linepack_web.sender import MAX_BATCH
-from linepack_web.site import Visit, download
+from linepack_web.site import Visit
 
 ON_FRONT_PAGE = 10
-CSV_FIELDS = (
-    *("id", "user", "kind", "gas_day", "month", "gas_year", "reference"),
-    *("quantity_kwh", "price", "days", "amount_gbp", "point"),
-)
 
 pages = Pages(common_pages.pages)
-router = APIRouter(include_in_schema=False)
 
 
 class Now(BaseModel):
@@ -53,10 +49,11 @@ class Now(BaseModel):
     replays: bool
     standing: RegisteredUser | None
     cash_calls: list[credit.CashCall]
-    to_elect: transfers.Transfers
+    to_elect: Paged[transfers.Transfer]
     to_confirm: list[transfers.Waiting]
     openings: list[Opening]
     auctions: list[IpAuction]
+    has_points: bool
     book: WholeBook
     assessment: Result | None
     news: Page
@@ -84,6 +81,7 @@ async def read_now(visit: Visit, name: Text) -> Now:
         to_confirm=await transfers.waiting_by_party(views, terms.now, name),
         openings=await openings(market, terms),
         auctions=[one for one in await auctions_under_way(views, terms) if one.state == "open"],
+        has_points=bool(await views.held(IpPoint)),
         book=await whole_book(views, market, name, size=ON_FRONT_PAGE),
         assessment=standing.assessment,
         news=await views.news(name, 1, ON_FRONT_PAGE),
@@ -199,10 +197,11 @@ class Charge(ChargeRaised):
     """A line of a statement. `id` is its result's."""
 
     id: str
+    bill_id: str | None
 
 
-class Charges(Statement):
-    items: list[Charge]  # type: ignore[assignment]
+class Charges(Paged[Charge], Totals):
+    pass
 
 
 @pages("/statement")
@@ -214,17 +213,10 @@ async def read_statement(
     page: PageNumber = 1,
     limit: Limit = MAX_ITEMS,
 ) -> Charges:
-    """The charges for a month, by default this one, of one kind or of all."""
+    """The charges for a month, by default this one, of one kind or of all, each with its bill. And its gaps."""
     statement = await common_pages.read_charges(visit, name, month, kind, page, limit)
-    return Charges(**dict(statement, items=[Charge(id=line.id, **line.data) for line in statement.items]))
-
-
-@router.get("/statement.csv")
-async def statement_csv(request: Request, month: Month | None = None) -> Response:
-    month = await or_this_month(visit := Visit(request), month)
-    statement = await read_statement(visit, visit.caller.user, month, limit=1_000_000)
-    lines = ([getattr(line, name) for name in CSV_FIELDS] for line in statement.items)
-    return download(f"statement-{month}.csv", csv_bytes(CSV_FIELDS, lines, bom=True))
+    lines = [Charge(id=line.id, bill_id=line.bill_id, **line.data) for line in statement.items]
+    return Charges(**dict(statement, items=lines))
 
 
 class Credit(BaseModel):
@@ -277,9 +269,9 @@ async def read_ip_holdings(
     page: PageNumber = 1,
     limit: Limit = MAX_ITEMS,
 ) -> Paged[IpHolding]:
-    """The User's capacity at each point on a Day, by default today."""
-    held = await ip_holdings(visit.views, name, *await days_asked_for(visit, gas_day, None))
-    return Paged.of([one for one in held if point in (None, one.point)], page, limit)
+    """The User's position at each point on a Day, by default today: capacity, nominations and any overrun."""
+    period = await days_asked_for(visit, gas_day, None)
+    return Paged.of(await ip_holdings(visit.views, await visit.market.terms(), name, *period, point), page, limit)
 
 
 async def _review_withdrawals(visit: Visit, title: str, button: str, live: list[Live]) -> Response:
@@ -288,22 +280,21 @@ async def _review_withdrawals(visit: Visit, title: str, button: str, live: list[
     return await review_page(visit, title, lines[:MAX_BATCH], more=len(lines) > MAX_BATCH, button=button)
 
 
-@router.get("/withdraw")
+@pages("/withdraw")
 async def withdraw(
-    request: Request,
+    visit: Visit,
     which: Annotated[list[str] | None, Query()] = None,
     product: AnyProduct | None = None,
     gas_day: Day | None = None,
 ) -> Response:
     """All that match, in every product, or those whose subjects are given."""
-    visit = Visit(request)
     book = await whole_book(visit.views, visit.market, visit.caller.user, product, gas_day)
     chosen = [one for one in book.rows if which is None or one.subject in which]
     return await _review_withdrawals(visit, "Withdraw from the book", "Withdraw", chosen)
 
 
-@router.get("/call-off")
-async def call_off(request: Request, party: Text) -> Response:
-    live = await live_by_subject(visit := Visit(request), {None})
+@pages("/call-off")
+async def call_off(visit: Visit, party: Text) -> Response:
+    live = await live_by_subject(visit, {None})
     theirs = [one for one in live.values() if one.data.get("transferor") == party]
     return await _review_withdrawals(visit, f"Call off the transfers from {party}", "Call off", theirs)

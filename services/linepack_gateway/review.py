@@ -5,19 +5,24 @@ It goes by the User's own messages and the public results. The rules alone decid
 
 import json
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from typing import Self
 
 from linepack_contracts.base import Inbound
-from linepack_contracts.interconnection import ForAuction, IpBidSubmitted, IpPlanSubmitted
+from linepack_contracts.interconnection import ForAuction, IpBidSubmitted, IpNominationSubmitted, IpPlanSubmitted
 from linepack_contracts.products import DAILY_CAPACITY, INTERRUPTIBLE_CAPACITY, PRODUCTS, is_offer
+from linepack_contracts.states import IpCapacityPart
 from linepack_domain.basis import show_kwh, show_price
-from linepack_domain.narration import MONEY, plain_number
+from linepack_domain.narration import IP_TITLES, MONEY, plain_number
 from linepack_gateway.costs import Auctions, Priced, asked_for, auctions_by_key, cost_of, key_of, over_limit
 from linepack_gateway.openings import openings
 from linepack_views import transfers, units
+from linepack_views.ip_calendar import next_for_day
+from linepack_views.ip_points import ip_holdings
 from linepack_views.market_state import RegisteredAsep, Terms
 from linepack_views.projections import ACCEPTED
+from linepack_views.views import Views
 from linepack_web.book import Live, subject_of, whole_book
 from linepack_web.credentials import Caller
 from linepack_web.desk import Line
@@ -45,6 +50,18 @@ async def live_by_subject(visit: Visit, products: set[str | None]) -> dict[str, 
     return {one.subject: one for one in live}
 
 
+async def points_held(views: Views, terms: Terms) -> list[str]:
+    """The interconnection points at which the reader has capacity now or later."""
+    return sorted({one.point for one in await views.held(IpCapacityPart, first=terms.today) if one.quantity > 0})
+
+
+def held_instead(asep: str, points: list[str]) -> str:
+    """A sentence to add, if one of the points is at the same terminal, as Bacton IP is to Bacton UKCS."""
+    for point in (point for point in points if point.casefold().split()[:1] == asep.casefold().split()[:1]):
+        return f' You hold capacity at the interconnection point "{point}", which is no ASEP and has its own messages.'
+    return ""
+
+
 def _far_above(price: Decimal, usual: Decimal | None, what: str, money: str = "pence") -> str | None:
     if not usual or price < FAR * usual:
         return None
@@ -53,7 +70,10 @@ def _far_above(price: Decimal, usual: Decimal | None, what: str, money: str = "p
 
 @dataclass
 class Review:
-    """`open_now` has each product and period that takes bids, and `used` the subjects whose names are taken."""
+    """`open_now` has each product and period that takes bids, and `used` the subjects whose names are taken.
+
+    By point and Day, `entitlements` has what the User may flow, and `nominated` its figure with each counterparty.
+    """
 
     caller: Caller
     terms: Terms
@@ -64,6 +84,9 @@ class Review:
     auctions: Auctions
     live: dict[str, Live]
     used: set[str]
+    points: list[str]
+    entitlements: dict[tuple[str, date], int]
+    nominated: dict[tuple[str, date], dict[str, int]]
 
     @classmethod
     async def of(cls, visit: Visit, messages: list[Inbound]) -> Self:
@@ -73,6 +96,8 @@ class Review:
         changed = {vars(one).get("product") for one in messages if one.type in CHANGES}
         names = [vars(one)[name] for one in messages for name in _NAMES if name in vars(one)]
         used = await visit.market.pool.fetch(_USED, user, {one.type for one in messages} - CHANGES, names, terms.today)
+        days = [one.gas_day for one in messages if isinstance(one, IpNominationSubmitted)]
+        positions = await ip_holdings(visit.views, terms, user, min(days), max(days)) if days else []
         return cls(
             visit.caller,
             terms,
@@ -83,6 +108,12 @@ class Review:
             await auctions_by_key(visit.views, terms),
             await live_by_subject(visit, changed) if changed else {},
             {subject_of(message_type, json.loads(data)) for message_type, data in used},
+            await points_held(visit.views, terms),
+            {(one.point, one.gas_day): one.entitlement_kwh for one in positions},
+            {
+                (one.point, one.gas_day): {flow.counterparty: flow.nominated_kwh or 0 for flow in one.flows}
+                for one in positions
+            },
         )
 
     def annotate(self, line: Line) -> None:
@@ -94,8 +125,12 @@ class Review:
         cost = cost_of(message, self.auctions)
         if rejection := self._rejection(line, message, subject):
             line.warning = f"{rejection}, so it would be rejected."
+            if (asep := line.data.get("asep")) and asep not in self.aseps:
+                line.warning += held_instead(asep, self.points)
         else:
-            line.warning = self._slip(line, message)
+            line.warning = (
+                self._overrun(message) if isinstance(message, IpNominationSubmitted) else self._slip(line, message)
+            )
         line.fault = over_limit(self.caller, cost) or (line.warning if rejection and line.row else None)
         if cost and cost.working and not line.fault:
             line.amount_gbp = -cost.amount_gbp if is_offer(line.data.get("product")) else cost.amount_gbp
@@ -163,6 +198,23 @@ class Review:
             if over := self._over_own_limit(quantity * (24 if auction.unit == "kWh/h" else 1), price):
                 return over
         return None
+
+    def _overrun(self, nomination: IpNominationSubmitted) -> str | None:
+        """A table's earlier rows count too."""
+        key = nomination.point, nomination.gas_day
+        self.nominated.setdefault(key, {})[nomination.counterparty] = nomination.quantity_kwh
+        total_kwh, held_kwh = sum(self.nominated[key].values()), self.entitlements.get(key, 0)
+        if total_kwh <= max(0, held_kwh):
+            return None
+        warning = (
+            f"With this you nominate {show_kwh(total_kwh)} there for the Day, and your capacity covers "
+            f"{show_kwh(held_kwh)}. If the other {show_kwh(total_kwh - held_kwh)} flows, it is charged as an overrun."
+        )
+        if window := next_for_day(self.terms, nomination.gas_day):
+            warning += (
+                f" Cover it in the {IP_TITLES[window.product].lower()} auction from {units.uk_time(window.opens)}."
+            )
+        return warning
 
     def _slip(self, line: Line, message: Inbound) -> str | None:
         """Where a product has no reserve price, the measure is the ASEP's own, or else the last run's price."""

@@ -9,7 +9,7 @@ from pydantic import BaseModel, PlainSerializer, SkipValidation
 
 from linepack_gateway.mailbox import JOIN_ANSWER, event_in
 from linepack_gateway.openapi import Answer
-from linepack_web.pages import Paged
+from linepack_views.views import Paged
 
 Verdict = Literal["accepted", "applied", "rejected"]
 

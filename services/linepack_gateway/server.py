@@ -9,7 +9,7 @@ from fastapi import Depends, FastAPI, Response
 from msgspec import json
 
 from linepack_contracts import topics
-from linepack_files.edigas.directory import Directory, read_directory
+from linepack_files.edigas.directory import read_directory
 from linepack_gateway import api_results, api_sending, openapi, pages
 from linepack_gateway.access import LimitedAccess, error_reply
 from linepack_gateway.desk import UsersDesk
@@ -49,14 +49,10 @@ SITE = Site(
     menu={
         "Now": {"/": "What is open", "/results": "My results"},
         "Book": {"/book": "Live", "/bids": "Outcomes", "/auctions": "Public results", "/upload": "Upload"},
-        "Interconnection": {"/interconnection": "Auctions", "/interconnection/results": "Results"},
+        "Interconnection": {"/interconnection": "Points and auctions", "/interconnection/results": "Results"},
         "Position": {"/holdings": "Holdings", "/tolerance": "Tolerance", "/transfers": "Transfers"},
-        "Account": {
-            "/user": "Totals and credit",
-            "/statement": "Statement",
-            "/sent": "Sent",
-            "/keys": "Keys and limits",
-        },
+        "Account": {"/user": "Totals and credit", "/statement": "Statement", "/bills": "Bills"},
+        "Access": {"/sent": "Sent", "/keys": "Keys and limits"},
     },
     json_paths={
         "/": "/now",
@@ -91,17 +87,11 @@ def build_app(
     app.state.desk = users_desk
     app.state.mailbox = mailbox
     app.state.tables = uploads.TableReader()
-    app.state.directory = read_directory(settings.edigas_table) if settings.edigas_table else Directory({}, {})
+    app.state.directory = read_directory(settings.edigas_table)
     app.add_middleware(LimitedAccess, authenticator, users_desk.limiter, users_desk.metrics)
     for api in (api_sending.router, api_results.router):
         app.include_router(api, dependencies=[Depends(require_known_parameters)], responses=openapi.ANYWHERE)
-    for router in (
-        _PAGES,
-        pages.router,
-        desk.router,
-        uploads.router,
-        sign_in.routes(authenticator, settings.gateway_url),
-    ):
+    for router in (_PAGES, desk.router, uploads.router, sign_in.routes(authenticator, settings.gateway_url)):
         app.include_router(router)
     document = cache(lambda: json.encode(openapi.document(app)))
     app.add_route("/openapi.json", lambda _: Response(document(), media_type="application/json"))

@@ -1,5 +1,6 @@
 """Nominations at a point, and the hourly cycles that match them with the other operator's figures (EID C)."""
 
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from fractions import Fraction
 from math import ceil
@@ -38,6 +39,18 @@ def _flow(ctx: Context, message: IpNominationSubmitted | IpAdjacentNominated) ->
     return ctx.rows(FLOWS, message.point, message.gas_day).get(*pair) or Flow(message.point, message.gas_day, *pair)
 
 
+def _of_older_versions(message: IpNominationSubmitted, flows: Iterable[Flow]) -> Iterator[Flow]:
+    """Assumed: a newer version of a document takes back what older ones nominated, and an older one is rejected."""
+    for flow in (flow for flow in flows if message.document and flow.latest_document == message.document):
+        version, latest = message.version or 0, flow.latest_version or 0
+        if latest > version:
+            text = "This is version {version} of {document}, and version {latest} has been taken."
+            figures = own(version=version, document=message.document, latest=latest)
+            raise Rejected("superseded", "assumed: corrections", text, figures)
+        if latest < version and flow.latest_kwh:
+            yield flow
+
+
 def nominate(ctx: Context, message: IpNominationSubmitted) -> Step:
     """EID C2.1.1: a whole Day's quantity with one counterparty. The User need hold no capacity."""
     user = active_user(ctx, message.user).user
@@ -45,13 +58,16 @@ def nominate(ctx: Context, message: IpNominationSubmitted) -> Step:
     day = message.gas_day
     within(ctx, _window(ctx, day), "EID C1.7.5", "For this Day, nominations are taken")
     flow = _flow(ctx, message)
-    others = sum(one.latest_kwh is not None for one in ctx.rows(FLOWS, point.point, day).unordered(user))
+    flows = ctx.rows(FLOWS, point.point, day).unordered(user)
+    others = sum(one.latest_kwh is not None for one in flows)
     if flow.latest_kwh is None and others >= (limit := ctx.parameters.ip_counterparty_limit):
         text = "The User has nominated with {limit} counterparties for this point and Day, which is the most."
         raise Rejected("too_many_bids", "assumed: limits", text, public(limit=limit))
     deadline = _deadline_from(ctx, day, ctx.now)
-    ctx.put(FLOWS, flow._replace(latest_kwh=message.quantity_kwh))
-    ctx.put(WAITING, WaitingNomination(point.point, day, deadline, user, flow.counterparty, message.quantity_kwh))
+    document, version = message.document, message.version
+    for one, kwh in [*((older, 0) for older in _of_older_versions(message, flows)), (flow, message.quantity_kwh)]:
+        ctx.put(FLOWS, one._replace(latest_kwh=kwh, latest_document=document, latest_version=version))
+        ctx.put(WAITING, WaitingNomination(point.point, day, deadline, user, one.counterparty, kwh, document, version))
     if not ctx.rows(OPEN_DAYS, point.point).get(day):
         ctx.put(OPEN_DAYS, OpenDay(point.point, day, deadline))
     note_use(ctx, point)
@@ -105,16 +121,17 @@ def _run_cycle(ctx: Context, point: str, day: date, deadline: datetime) -> None:
     for waiting in ctx.rows(WAITING, point, day).all():
         if waiting.deadline <= deadline:
             ctx.delete(WAITING, waiting)
-            new[waiting.user, waiting.counterparty] = waiting.quantity_kwh
+            new[waiting.user, waiting.counterparty] = waiting
     for before in ctx.rows(FLOWS, point, day).all():
-        is_new = (pair := (before.user, before.counterparty)) in new
-        flow = before._replace(nominated_kwh=new[pair]) if is_new else before
+        flow = before
+        if taken := new.get((before.user, before.counterparty)):
+            flow = before._replace(nominated_kwh=taken.nominated_kwh, document=taken.document, version=taken.version)
         matched_kwh = matched_quantity(flow, is_terminated=flow.user in terminated)
-        if not is_new and matched_kwh == before.confirmed_kwh:
+        if not taken and matched_kwh == before.confirmed_kwh:
             continue
         flowed = flowed_by(before, effective, day_end)
         flow = flow._replace(confirmed_kwh=max(matched_kwh, ceil(flowed)), flowed=str(flowed), since=effective)
-        if is_new or flow.confirmed_kwh != before.confirmed_kwh:
+        if taken or flow.confirmed_kwh != before.confirmed_kwh:
             ctx.put(FLOWS, flow)
             basis = _explained(flow, matched_kwh, is_terminated=flow.user in terminated)
             times = {"cycle": deadline, "effective_from": effective}

@@ -269,8 +269,9 @@ class Transferred(NamedTuple):
 class Flow(NamedTuple):
     """A User's Day with one counterparty.
 
-    `latest_kwh` is its latest nomination, and `nominated_kwh` the latest that a cycle has taken. `flowed` is exactly
-    what will have flowed by `since`, such as `5/3`. The rest of what is confirmed flows evenly from then.
+    `latest_kwh` is its latest nomination, and `nominated_kwh` the latest that a cycle has taken, each with any document
+    and version. `flowed` is exactly what will have flowed by `since`, such as `5/3`. The rest of what is confirmed
+    flows evenly from then.
     """
 
     point: str
@@ -283,6 +284,10 @@ class Flow(NamedTuple):
     confirmed_kwh: int = 0
     flowed: str = "0"
     since: datetime | None = None
+    latest_document: str | None = None
+    latest_version: int | None = None
+    document: str | None = None
+    version: int | None = None
 
 
 class WaitingNomination(NamedTuple):
@@ -293,7 +298,9 @@ class WaitingNomination(NamedTuple):
     deadline: datetime
     user: str
     counterparty: str
-    quantity_kwh: int
+    nominated_kwh: int
+    document: str | None
+    version: int | None
 
 
 class OpenDay(NamedTuple):

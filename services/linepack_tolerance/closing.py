@@ -42,12 +42,16 @@ def gaps_of_user(ctx: Context, month: str, name: str) -> Iterator[Gap]:
             yield Gap(kind="no_flows", gas_day=day, user=name)
 
 
+def gaps_of_month(ctx: Context, month: str) -> list[Gap]:
+    of_users = (gap for user, *_ in ctx.rows(USERS).all() for gap in gaps_of_user(ctx, month, user))
+    return [*gaps_of_days(ctx, month), *of_users]
+
+
 def report(ctx: Context, request: BillingRequested) -> None:
     if request.ledger != "balancing":
         return
     month = request.month
-    of_users = (gap for user, *_ in ctx.rows(USERS).all() for gap in gaps_of_user(ctx, month, user))
-    gaps.tell(ctx, [*gaps_of_days(ctx, month), *of_users])
+    gaps.tell(ctx, gaps_of_month(ctx, month))
     costs = [row.cost_gbp for day in days_in(month) for row in ctx.rows(BALANCING, day).values()]
     settled = [row for day in days_in(month) for row in ctx.rows(SETTLEMENTS, day).values()]
     charges = ([getattr(row, name) for row in settled] for name in ("amount_gbp", "shortfall_gbp", "neutrality_gbp"))
@@ -64,8 +68,18 @@ def _days_unpriced(ctx: Context, month: str) -> Iterator[Gap]:
             yield Gap(kind="no_prices", gas_day=day)
 
 
+def _never_settled(ctx: Context, month: str, user: str) -> Iterator[Gap]:
+    """What a User can be told of the Days that are unsettled. A rival's correction can be the cause of any other."""
+    for day in days_in(month):
+        if ctx.rows(FLOWS, day).get(user) and not ctx.rows(SETTLEMENTS, day).get(user):
+            yield Gap(kind="unsettled", gas_day=day, user=user)
+
+
 def _missing(ctx: Context, month: str, user: str | None = None) -> MissingForBalancing | None:
-    found = gaps_of_user(ctx, month, user) if user else [*gaps_of_days(ctx, month), *_days_unpriced(ctx, month)]
+    if user:
+        found = [*gaps_of_user(ctx, month, user), *_never_settled(ctx, month, user)]
+    else:
+        found = [*gaps_of_days(ctx, month), *_days_unpriced(ctx, month)]
     return gaps.missing(MissingForBalancing, "balancing", found, user)
 
 
@@ -92,6 +106,7 @@ SHOWS = Shows(
     {
         **dict.fromkeys((PRICES, BALANCING, due.CHANGED, terms.FIRST_TERMS), _its_month),
         FLOWS: _after_flows,
+        SETTLEMENTS: lambda ctx, settled: [(month_of(settled.gas_day), settled.user)],
         USERS: _after_termination,
     },
 )

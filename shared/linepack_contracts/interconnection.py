@@ -272,11 +272,16 @@ class IpQuantity(AtPoint):
 
 
 class IpNominationSubmitted(IpQuantity):
-    """What a User means to flow at a point on a Day with one `counterparty`, its partner on the other side."""
+    """What a User means to flow at a point on a Day with one `counterparty`, its partner on the other side.
+
+    A later `version` of its `document` takes the place of all that earlier ones nominated for that point and Day.
+    """
 
     type = "ip_nomination.submitted"
 
     counterparty: Name
+    document: Name | None = None
+    version: Version | None = None
 
 
 class IpAdjacentNominated(IpQuantity):

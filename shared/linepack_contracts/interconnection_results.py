@@ -250,7 +250,7 @@ class IpTransferUpdated(Result):
 class IpNominationConfirmed(Result):
     """What the cycle with the deadline `cycle` confirmed for a whole Day. Private to its User.
 
-    `adjacent_kwh` is the other operator's figure, if it has given one.
+    `adjacent_kwh` is the other operator's figure, if it has given one. `document` and `version` are the nomination's.
     """
 
     type = "ip_nomination.confirmed"
@@ -268,3 +268,5 @@ class IpNominationConfirmed(Result):
     confirmed_kwh: int
     cycle: datetime
     effective_from: datetime
+    document: str | None = None
+    version: int | None = None

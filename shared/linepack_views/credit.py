@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from linepack_contracts.states import CreditAccount, UnpaidCall
 from linepack_domain.money import NO_GBP
-from linepack_views.states import PRESENT, held
+from linepack_views.projections import PRESENT
 from linepack_views.views import Result, Views
 
 _ASSESSED = """id = ANY (ARRAY(SELECT (SELECT id FROM results WHERE "user" = name AND type = 'credit.assessed'
@@ -48,7 +48,7 @@ async def standings(views: Views, users: list[str]) -> list[Standing]:
     if not (found := {user: Standing(user=user) for user in users}):
         return []
     only = users[0] if len(users) == 1 else None
-    accounts = [one for one in await held(views, CreditAccount, only) if one.user in found]
+    accounts = [one for one in await views.held(CreditAccount, only) if one.user in found]
     unpaid = {(account.user, call.number): call for account in accounts for call in account.cash_calls}
     for account in accounts:
         found[account.user] = Standing(**vars(account) | {"cash_calls": []})

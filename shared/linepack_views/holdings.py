@@ -9,8 +9,8 @@ from pydantic import BaseModel
 
 from linepack_contracts.states import DailyCapacity, MonthlyCapacity
 from linepack_domain.calendar import DAY, days, month_of
-from linepack_views.states import PRESENT
-from linepack_views.views import PAGE_SIZE, Views
+from linepack_views.projections import PRESENT
+from linepack_views.views import PAGE_SIZE, Paged, Views
 
 # Each holder has at least one row on the page, so the first few holders fill it.
 _BY_HOLDER = f"""
@@ -49,12 +49,9 @@ class Holding(BaseModel):
     factor_id: str | None
 
 
-class Holdings(BaseModel):
+class Holdings(Paged[Holding]):
     first_day: date
     last_day: date
-    items: list[Holding]
-    page: int
-    more: bool
 
 
 def _each_day(kinds: list[str], texts: list[str], first: date, last: date) -> Iterator[DailyCapacity]:
@@ -109,4 +106,4 @@ async def holdings(
         for one in _each_day(kinds, texts, first, last)
     )
     items = list(islice(_merged(daily), (page - 1) * size, page * size + 1))
-    return Holdings(first_day=first, last_day=last, items=items[:size], page=page, more=len(items) > size)
+    return Holdings.starting(items, page, size, first_day=first, last_day=last)

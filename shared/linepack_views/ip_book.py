@@ -6,7 +6,6 @@ from functools import partial
 from pydantic import BaseModel
 
 from linepack_contracts.states import LiveIpBid, LiveIpDemand, LiveIpOffer, LiveIpPlan
-from linepack_views.states import held
 from linepack_views.views import Views
 
 
@@ -21,7 +20,7 @@ class IpBook(BaseModel):
 
 async def ip_book(views: Views, user: str | None, point: str | None = None, first_day: date | None = None) -> IpBook:
     """All of it, or that for the periods that start on a Day at a point. With no `user` it is everyone's."""
-    of_period = partial(held, views, user=user, place=point, first=first_day, last=first_day)
+    of_period = partial(views.held, user=user, place=point, first=first_day, last=first_day)
     return IpBook(
         bids=await of_period(LiveIpBid),
         demands=await of_period(LiveIpDemand),

@@ -6,7 +6,14 @@ from datetime import date, datetime
 from pydantic import BaseModel
 
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, IP_PRODUCTS
-from linepack_domain.auction_calendar import AuctionCalendar, Sitting, auction_calendar, last_day_of, months_after
+from linepack_domain.auction_calendar import (
+    AuctionCalendar,
+    DailyWindow,
+    Sitting,
+    auction_calendar,
+    last_day_of,
+    months_after,
+)
 from linepack_domain.calendar import DAY, Window, date_of, days
 from linepack_views.market_state import Terms
 
@@ -49,10 +56,18 @@ def _next_of(calendar: AuctionCalendar, product: str, now: datetime) -> Iterator
             )
         return
     windows = calendar.daily_windows_near(date_of(now)) + calendar.daily_windows(date_of(now) + 2 * DAY)
-    for window in sorted(windows, key=lambda one: one.opens):
-        if window.product == product and window.opens > now:
-            day = window.gas_day
-            yield IpWindow(product=product, first_day=day, last_day=day, opens=window.opens, closes=window.closes)
+    yield from (one for one in _in_order(windows) if one.product == product and one.opens > now)
+
+
+def _in_order(windows: list[DailyWindow]) -> Iterator[IpWindow]:
+    for one in sorted(windows, key=lambda one: one.opens):
+        yield IpWindow(**one._asdict(), first_day=one.gas_day, last_day=one.gas_day)
+
+
+def next_for_day(terms: Terms, day: date) -> IpWindow | None:
+    """The first of a Day's own auctions that is open or still to come."""
+    windows = auction_calendar(terms.parameters).daily_windows(day)
+    return next((one for one in _in_order(windows) if one.closes > terms.now), None)
 
 
 def windows_to_come(terms: Terms) -> list[IpWindow]:

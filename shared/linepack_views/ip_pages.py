@@ -9,7 +9,6 @@ from linepack_contracts.states import IpPoint, LiveIpBid, LiveIpDemand, LiveIpPl
 from linepack_views.ip_auctions import IpAuction, IpAuctionHistory, auction_history, auctions_under_way
 from linepack_views.ip_book import IpBook, ip_book
 from linepack_views.ip_calendar import IpWindow, windows_to_come
-from linepack_views.ip_points import ip_points
 from linepack_views.market_state import Terms
 from linepack_views.views import PAGE_SIZE, Page, Views
 
@@ -43,7 +42,7 @@ class IpAuctionPage(IpAuctionHistory):
 
 
 async def overview(views: Views, terms: Terms) -> IpOverview:
-    points = await ip_points(views)
+    points = await views.held(IpPoint)
     to_come = windows_to_come(terms) if points else []
     return IpOverview(now=terms.now, points=points, under_way=await auctions_under_way(views, terms), to_come=to_come)
 
@@ -75,7 +74,7 @@ async def auction_page(views: Views, terms: Terms, result_id: str, user: str | N
         found = await views.select(_OUTCOMES, ending.month, ending.entry, *name, user, (page - 1) * PAGE_SIZE)
     else:
         live = await _live_in(views, auction, user)
-    outcomes = Page(items=found[:PAGE_SIZE], page=page, more=len(found) > PAGE_SIZE)
+    outcomes = Page.starting(found, page)
     closed = await views.select("id = ANY ($1)", [one.result_id for one in history.rounds])
     figures = [(one.data["round"], step["figures"]) for one in closed for step in one.data["basis"]]
     demands = {number: given["demands"] for number, given in figures if "demands" in given}

@@ -1,27 +1,39 @@
-"""The interconnection points that are registered, and what each User holds at them."""
+"""Each User's position at the interconnection points, and the cycles that matched a Day's nominations there."""
 
 from collections import Counter, defaultdict
-from datetime import date
+from datetime import date, datetime
+from decimal import Decimal
 
 from pydantic import BaseModel
 
-from linepack_contracts.states import IpCapacityPart, IpPoint
-from linepack_domain.calendar import days
-from linepack_views.states import held
-from linepack_views.views import Views
+from linepack_contracts.states import IpCapacityPart, IpFlow, IpPoint, IpPosition
+from linepack_domain.auction_calendar import auction_calendar
+from linepack_domain.calendar import HOUR, days
+from linepack_domain.money import NO_GBP
+from linepack_views.ip_calendar import IpWindow, next_for_day
+from linepack_views.market_state import Terms
+from linepack_views.views import Page, Views
 
-NOT_SERVED = (
-    "The interconnection service has never answered for a point in this market, so the transporter may not run it. "
-    "If it starts to, it will answer this message then."
-)
+_CONFIRMED = """results WHERE type = 'ip_nomination.confirmed' AND (place, gas_day) = ($1, $2)
+    AND ($3::text IS NULL OR "user" = $3)"""
+_CYCLES = f"""
+    SELECT cycle, effective_from, count(*) confirmations, sum(sum(change)) OVER (ORDER BY cycle) confirmed_kwh FROM (
+        SELECT cycle, effective_from,
+            confirmed_kwh - lag(confirmed_kwh, 1, 0) OVER (PARTITION BY "user", counterparty ORDER BY cycle) change
+        FROM (SELECT * FROM {_CONFIRMED}) confirmed, json_to_record(data::json)
+            AS told (cycle timestamptz, effective_from timestamptz, counterparty text, confirmed_kwh numeric)) changes
+    GROUP BY 1, 2 ORDER BY 1"""
 
 
 class IpHolding(BaseModel):
-    """A User's capacity at a point on a Day, in the point's `unit`.
+    """A User's position at a point on a Day. Its capacity is in the point's `unit`, and the rest in kWh for the Day.
 
     `firm` is what was `registered` as bought elsewhere, plus what it `bought` here, less what it `surrendered`,
-    plus what it had `transferred` to it, net.
-    Capacity that was bought within the Day counts whole, though it runs for only the rest of it.
+    plus what it had `transferred` to it, net. Capacity that was bought within the Day counts whole there, and in
+    `entitlement_kwh` only for the hours that it runs.
+
+    `expected_kwh` is the allocation that it is heading for. What that overruns by would cost up to `overrun_gbp`, and
+    can be covered in the `next_auction`, if the Day has one left.
     """
 
     point: str
@@ -32,37 +44,70 @@ class IpHolding(BaseModel):
     bought: int = 0
     surrendered: int = 0
     transferred: int = 0
-    firm: int
+    firm: int = 0
     interruptible: int = 0
+    entitlement_kwh: int = 0
+    nominated_kwh: int = 0
+    confirmed_kwh: int = 0
+    flows: list[IpFlow] = []
+    expected_kwh: int = 0
+    overrun_kwh: int = 0
+    overrun_gbp: Decimal = NO_GBP
+    next_auction: IpWindow | None = None
 
 
-async def ip_points(views: Views) -> list[IpPoint]:
-    """By name."""
-    return await held(views, IpPoint)
+class Cycle(BaseModel):
+    """`cycle` is its deadline, and `confirmed_kwh` all that stood confirmed for the Day after it."""
+
+    cycle: datetime
+    effective_from: datetime
+    confirmations: int
+    confirmed_kwh: int
 
 
-async def why_unanswered(views: Views) -> str:
-    """For a message at a point that has no answer. It goes by the transporter's messages, so it tells of no rival."""
-    return "" if await ip_points(views) else NOT_SERVED
+class PointDay(Page):
+    """`items` are the confirmations, the latest first. A cycle that had no news is left out."""
+
+    point: IpPoint
+    gas_day: date
+    positions: list[IpHolding]
+    cycles: list[Cycle]
 
 
-async def ip_holdings(views: Views, user: str | None, first: date, last: date | None = None) -> list[IpHolding]:
-    """Of one User or all, on a Day or from it to the `last`. By point, User and Day."""
-    last = last or first
-    units = {one.point: one.unit for one in await ip_points(views)}
+async def ip_holdings(
+    views: Views, terms: Terms, user: str | None, first: date, last: date, point: str | None = None
+) -> list[IpHolding]:
+    """Of one User or all, by point, User and Day. The service gives the entitlement only once there is a nomination."""
+    calendar = auction_calendar(terms.parameters)
+    units = {one.point: one.unit for one in await views.held(IpPoint)}
     figures = defaultdict[tuple[str, str, date], Counter[str]](Counter)
-    for one in await held(views, IpCapacityPart, user, first=first, last=last):
+    for one in await views.held(IpCapacityPart, user, point, first, last):
+        signed = -one.quantity if one.part == "surrendered" else one.quantity
         for day in days(max(first, one.first_day), min(last, one.last_day)) if one.quantity else ():
-            figures[one.point, one.user, day][one.part] += one.quantity
-    return [
-        IpHolding(
-            point=point,
-            user=holder,
-            gas_day=day,
-            unit=units[point],
-            firm=parts["registered"] + parts["bought"] - parts["surrendered"] + parts["transferred"],
-            **parts,
+            minutes = one.minutes or 60 * ((calendar.end(day) - calendar.start(day)) // HOUR)
+            kwh = signed * minutes // 60 if units.get(one.point) == "kWh/h" else signed
+            firm = 0 if one.part == "interruptible" else signed
+            figures[one.point, one.user, day].update({one.part: one.quantity, "firm": firm, "entitlement_kwh": kwh})
+    found: dict[tuple[str, str, date], dict[str, object]] = {key: dict(parts) for key, parts in figures.items()}
+    for told in await views.held(IpPosition, user, point, first, last):
+        found.setdefault((told.point, told.user, told.gas_day), {}).update(
+            vars(told),
+            nominated_kwh=sum(flow.nominated_kwh or 0 for flow in told.flows),
+            confirmed_kwh=sum(flow.confirmed_kwh for flow in told.flows),
+            next_auction=next_for_day(terms, told.gas_day) if told.overrun_kwh else None,
         )
-        for (point, holder, day), parts in sorted(figures.items())
-        if point in units
+    return [
+        IpHolding.model_validate(fields | {"point": place, "user": holder, "gas_day": day, "unit": units[place]})
+        for (place, holder, day), fields in sorted(found.items())
+        if place in units
     ]
+
+
+async def point_day(views: Views, terms: Terms, point: IpPoint, day: date, user: str | None, page: int) -> PointDay:
+    return PointDay(
+        **dict(await views.paged(_CONFIRMED, "sequence DESC", page, point.point, day, user)),
+        point=point,
+        gas_day=day,
+        positions=await ip_holdings(views, terms, user, day, day, point.point),
+        cycles=[Cycle(**row) for row in await views.pool.fetch(_CYCLES, point.point, day, user)],
+    )

@@ -17,7 +17,7 @@ from linepack_contracts.parameters import Parameters
 from linepack_contracts.products import PRODUCTS, Product, is_offer
 from linepack_domain.calendar import Calendar, last_of
 from linepack_views.projections import ACCEPTED, NOT_REJECTED
-from linepack_views.views import PAGE_SIZE
+from linepack_views.views import PAGE_SIZE, Paged
 
 _SELECTED = """last_day >= $1 AND ($2::text IS NULL OR "user" = $2) AND ($3::text IS NULL OR product = $3)
     AND ($4::date IS NULL OR last_day BETWEEN $4 AND $4 + 30)"""
@@ -104,12 +104,6 @@ class LiveBid(BaseModel):
     received_at: datetime
 
 
-class Book(BaseModel):
-    items: list[LiveBid]
-    page: int
-    more: bool
-
-
 @lru_cache(maxsize=1)
 def _in_force(*changes: str) -> tuple[Parameters, Calendar]:
     """From the data of each `parameters.set`. Nearly every page asks, and they seldom change."""
@@ -185,7 +179,7 @@ class MarketState:
         page: int,
         size: int = PAGE_SIZE,
         asep: str | None = None,
-    ) -> Book:
+    ) -> Paged[LiveBid]:
         """By Day, product and place, and then best price first."""
         today = (await self.terms()).today
         offers = list(filter(is_offer, PRODUCTS))
@@ -194,4 +188,4 @@ class MarketState:
             LiveBid(**json.loads(submitted) | {"minimum_kwh": None} | json.loads(latest), received_at=time)
             for submitted, latest, time in rows
         ]
-        return Book(items=bids[:size], page=page, more=len(bids) > size)
+        return Paged.starting(bids, page, size)

@@ -29,6 +29,9 @@ IP_ENDINGS = ("ip_auction.closed", "ip_auction.discontinued")
 _VERDICT = "(SELECT verdict FROM answers WHERE position = e.position)"
 ACCEPTED = f"{_VERDICT} = 'accepted'"
 NOT_REJECTED = f"{_VERDICT} IS DISTINCT FROM 'rejected'"
+# A row of `states` that is older than the last time that its whole kind was told is of something that has since gone.
+PRESENT = """data IS NOT NULL AND position >= coalesce(
+    (SELECT position FROM states whole WHERE (whole.kind, whole.subject) = (states.kind, '')), 0)"""
 
 
 class Projection(Struct, gc=False):

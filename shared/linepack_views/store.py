@@ -25,6 +25,7 @@ from linepack_views.projections import EVERY_ENTRY, EVERY_RESULT, PROJECTIONS, P
 # Schemas record these under the console's name, as its first release did.
 MIGRATIONS = {name.replace("_views/", "_console/"): sql for name, sql in migrations("linepack_views").items()}
 WENT_BACK = "Postgres: a cursor has gone back, so rows that were stored may have been lost"
+NAME_FIELDS = ("bid_id", "offer_id", "reference", "transfer_id", "bill_id")
 
 # Copies take turns, so that they cannot deadlock, and rows are numbered in the order of their commits.
 _LOCK = "lock AS MATERIALIZED (SELECT pg_advisory_xact_lock(hashtext(current_schema() || '.results')))"
@@ -87,7 +88,7 @@ def project(projections: Projections, event: Event, position: int | None = None)
         "sequence": sequence or event["time"],  # a dead letter has no place in the journal, so its time orders it
         "cause": event.get("causationid", ""),
         "data": msgspec.json.encode(data).decode(),
-        "reference": data.get("bid_id") or data.get("offer_id") or data.get("reference") or data.get("transfer_id"),
+        "reference": next(filter(None, map(data.get, NAME_FIELDS)), None),
         **_place_and_days(data),
     }
     return [row for one in wanted for row in one.rows(known)]

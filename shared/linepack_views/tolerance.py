@@ -8,7 +8,6 @@ from pydantic import BaseModel
 from linepack_contracts.states import TolerancePart
 from linepack_contracts.values import DIRECTIONS
 from linepack_domain.calendar import days
-from linepack_views.states import held
 from linepack_views.views import Views
 
 
@@ -27,7 +26,7 @@ class Tolerance(BaseModel):
 async def tolerance(views: Views, user: str, first: date, last: date) -> list[Tolerance]:
     """A Day and direction that has none is left out."""
     figures: dict[tuple[date, str], Counter[str]] = defaultdict(Counter)
-    for one in await held(views, TolerancePart, user, first=first, last=last):
+    for one in await views.held(TolerancePart, user, first=first, last=last):
         for day in days(max(first, one.first_day), min(last, one.last_day)):
             figures[day, one.direction][one.part] += one.quantity_kwh
     return [

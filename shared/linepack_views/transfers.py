@@ -6,8 +6,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from linepack_views.states import PRESENT
-from linepack_views.views import PAGE_SIZE, Views
+from linepack_views.projections import PRESENT
+from linepack_views.views import PAGE_SIZE, Paged, Views
 
 Awaited = Literal["confirmation", "election"]
 
@@ -49,12 +49,6 @@ class Transfer(BaseModel):
     def kind(self) -> str:
         """What the types of its messages start with."""
         return "ip_transfer" if self.point else "capacity_transfer" if self.asep else "transfer"
-
-
-class Transfers(BaseModel):
-    items: list[Transfer]
-    page: int
-    more: bool
 
 
 class Waiting(BaseModel):
@@ -112,7 +106,7 @@ async def transfers(
     size: int = PAGE_SIZE,
     party: str | None = None,
     awaiting: Awaited | None = None,
-) -> Transfers:
+) -> Paged[Transfer]:
     """Those to which a User is a party, or all, with the latest first Day first.
 
     `party` leaves only those with that other party, and `awaiting` those that the User can still confirm or elect.
@@ -122,7 +116,7 @@ async def transfers(
         rest = (await _awaiting(views, now, user, party, awaiting))[start:]
     else:
         rest = await _select(views, _ALL, now, user, party, start, size + 1)
-    return Transfers(items=await _with_news(views, rest[:size], user), page=page, more=len(rest) > size)
+    return Paged.starting(await _with_news(views, rest[: size + 1], user), page, size)
 
 
 async def waiting_by_party(views: Views, now: datetime, user: str) -> list[Waiting]:

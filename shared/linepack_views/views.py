@@ -1,32 +1,34 @@
 """What each page shows, read from the stored results. The console's JSON API returns these same models."""
 
 import json
+from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, Generic, Self, TypeVar
 
 import asyncpg
 from pydantic import BaseModel, Field
 
 from linepack_contracts.products import PRODUCTS, is_offer
-from linepack_domain.calendar import first_of, last_of
-from linepack_domain.money import NO_GBP
+from linepack_contracts.states import Held
 from linepack_domain.narration import headline
 from linepack_machine.records import sequence_start
-from linepack_views.projections import ANSWERS, NOT_REJECTED
+from linepack_views.projections import ANSWERS, PRESENT
 
 PAGE_SIZE = 50
 MAX_RELATED = 100
 _COLUMNS = "id, type, time, cause, position AS entry, month, data"
 _BIDS = "type IN ('bid.allocated', 'bid.unsuccessful')"
-_CHARGES = "\"user\" = $1 AND month = $2 AND type = 'charge.raised' AND kind = coalesce($3, kind)"
 _RUNS_OF_ENTRY = "type = 'allocation.completed' AND sequence BETWEEN $1 AND $1 || '~'"
 _OUTCOMES = "(type LIKE 'bid.%' OR type LIKE 'ip_bid.%' OR type LIKE 'ip_surrender.%')"
 _NO_NEWS = (*ANSWERS, "transfer.updated", "ip_transfer.updated", "bill.itemised")
-_UNSETTLED = f"""
-    SELECT last_day FROM entries e WHERE "user" = $1 AND type = 'flows.reported' AND last_day BETWEEN $3 AND $4
-    AND {NOT_REJECTED}
-    EXCEPT SELECT gas_day FROM results WHERE "user" = $1 AND month = $2 AND type = 'imbalance.settled' ORDER BY 1"""
+_HELD = f"""
+    SELECT data FROM states WHERE kind = $1 AND {PRESENT} AND ($2::text IS NULL OR "user" = $2 OR "user" IS NULL)
+    AND ($3::text IS NULL OR place = $3) AND ($4::date IS NULL OR last_day >= $4)
+    AND ($5::date IS NULL OR first_day <= $5) ORDER BY first_day, place, "user", subject"""
+
+Item = TypeVar("Item")
+Kind = TypeVar("Kind", bound=Held)
 
 
 class NotFound(Exception):
@@ -50,28 +52,27 @@ class Result(BaseModel):
     data: dict[str, Any]
 
 
-class Page(BaseModel):
-    items: list[Result]
+class Paged(BaseModel, Generic[Item]):
+    items: list[Item]
     page: int
     more: bool
+
+    @classmethod
+    def of(cls, items: Sequence[Item], page: int, size: int, **fields: Any) -> Self:
+        """From a list that is short enough to be read whole."""
+        return cls.starting(items[(page - 1) * size :], page, size, **fields)
+
+    @classmethod
+    def starting(cls, rest: Sequence[Item], page: int, size: int = PAGE_SIZE, **fields: Any) -> Self:
+        """From the items that start on this page, of which one more than fill it is enough."""
+        return cls(items=list(rest[:size]), page=page, more=len(rest) > size, **fields)
+
+
+Page = Paged[Result]
 
 
 class MonthPage(Page):
     month: str
-
-
-class Total(BaseModel):
-    kind: str
-    charges: int
-    amount_gbp: Decimal
-
-
-class Statement(MonthPage):
-    """The totals are of all its pages. `unsettled_days` have flows of the User's, whose charges are still to come."""
-
-    totals: list[Total]
-    total_gbp: Decimal
-    unsettled_days: list[date]
 
 
 class Side(BaseModel):
@@ -93,19 +94,6 @@ class Auction(BaseModel):
 class Trade(BaseModel):
     result: Result
     aseps: list[Result]
-
-
-class UserMonth(BaseModel):
-    user: str
-    month: str
-    months: list[str]
-    holdings: list[Result]
-    imbalances: list[Result]
-    assessments: list[Result]
-    cash_calls: list[Result]
-    totals: list[Total]
-    total_gbp: Decimal
-    unsettled_days: list[date]
 
 
 class Explanation(BaseModel):
@@ -148,8 +136,22 @@ class Views:
     async def paged(self, source: str, order: str, page: int, *values: object, size: int = PAGE_SIZE) -> Page:
         """`source` is a table and a condition. The ids are paged first, to keep whole rows out of the sort."""
         ids = f"SELECT id FROM {source} ORDER BY {order} OFFSET {(page - 1) * size:d} LIMIT {size + 1:d}"
-        items = await self.select(f"id = ANY (ARRAY({ids})) ORDER BY {order}", *values)
-        return Page(items=items[:size], page=page, more=len(items) > size)
+        return Page.starting(await self.select(f"id = ANY (ARRAY({ids})) ORDER BY {order}", *values), page, size)
+
+    async def held(
+        self,
+        kind: type[Kind],
+        user: str | None = None,
+        place: str | None = None,
+        first: date | None = None,
+        last: date | None = None,
+    ) -> list[Kind]:
+        """What a service says that it holds, with any Day from `first` to `last`. By first Day, place and User.
+
+        A `user` leaves out only what is another User's.
+        """
+        rows = await self.pool.fetch(_HELD, kind.__name__, self.reader or user, place, first, last)
+        return [kind.model_validate_json(data) for (data,) in rows]
 
     async def one(self, start: str, result_type: str | None = None) -> Result:
         """The result whose id is this, or starts with it."""
@@ -199,44 +201,6 @@ class Views:
         result = await self.one(result_id, "trade.cleared")
         where = f"{_RUNS_OF_ENTRY} ORDER BY sequence"
         return Trade(result=result, aseps=await self.select(where, sequence_start(result.entry)))
-
-    async def user(self, user: str, month: str | None, this_month: str) -> UserMonth:
-        """By default, the latest month up to this one in which the User had any result."""
-        active = 'SELECT array_agg(month ORDER BY month) FROM user_months WHERE "user" = $1'
-        months = await self.pool.fetchval(active, user) or [this_month]
-        month = month or max((one for one in months if one <= this_month), default=months[0])
-        of_month = '"user" = $1 AND month = $2 AND type = ANY ($3) ORDER BY sequence'
-
-        async def newest(result_type: str, field: str) -> list[Result]:
-            found = {one.data[field]: one for one in await self.select(of_month, user, month, [result_type])}
-            return [found[key] for key in sorted(found)]
-
-        return UserMonth(
-            user=user,
-            month=month,
-            months=months,
-            holdings=await newest("holding.changed", "asep"),
-            imbalances=await newest("imbalance.settled", "gas_day"),
-            assessments=await newest("credit.assessed", "gas_day"),
-            cash_calls=await self.select(of_month, user, month, ["cash_call.issued"]),
-            **await self._totals(user, month, None),
-        )
-
-    async def _totals(self, user: str, month: str, kind: str | None) -> dict[str, Any]:
-        query = f"""SELECT kind, count(*) charges, sum(amount_gbp) amount_gbp FROM results
-            WHERE {_CHARGES} GROUP BY 1 ORDER BY 1"""
-        totals = [Total(**row) for row in await self.pool.fetch(query, user, month, kind)]
-        unsettled = [day for (day,) in await self.pool.fetch(_UNSETTLED, user, month, first_of(month), last_of(month))]
-        return {
-            "totals": totals,
-            "total_gbp": sum((one.amount_gbp for one in totals), NO_GBP),
-            "unsettled_days": unsettled,
-        }
-
-    async def statement(self, user: str, month: str, kind: str | None, page: int, size: int = PAGE_SIZE) -> Statement:
-        order = "gas_day NULLS FIRST, sequence"
-        lines = await self.paged(f"results WHERE {_CHARGES}", order, page, user, month, kind, size=size)
-        return Statement(**dict(lines), month=month, **await self._totals(user, month, kind))
 
     async def news(self, user: str, page: int, size: int = PAGE_SIZE) -> Page:
         """A User's own results, latest first, less answers and the steps of transfers, which a rival can multiply."""

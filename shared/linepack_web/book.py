@@ -12,9 +12,9 @@ from linepack_contracts.envelope import read_data
 from linepack_contracts.interconnection import IP_PRODUCTS
 from linepack_machine.records import fingerprint
 from linepack_views.ip_book import IpBook, ip_book
-from linepack_views.market_state import Book, MarketState, Terms
+from linepack_views.market_state import LiveBid, MarketState, Terms
 from linepack_views.projections import NOT_REJECTED
-from linepack_views.views import Views
+from linepack_views.views import Paged, Views
 from linepack_web.wording import MESSAGES, Data
 
 _AT_POINTS = {
@@ -74,7 +74,7 @@ class Live(BaseModel):
         return read_data(INBOUND[wording.withdrawn_by], fields)
 
 
-class WholeBook(Book):
+class WholeBook(Paged[LiveBid]):
     """`items` are the bids and offers at ASEPs and for tolerance. `others` are the rest, paged in step with them."""
 
     others: list[Live]

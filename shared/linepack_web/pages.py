@@ -1,42 +1,29 @@
 """Declaring a page once, and serving it both as HTML and as its JSON twin."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 from datetime import datetime
 from inspect import Signature, signature
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from fastapi import APIRouter, Depends, Request, Response
-from pydantic import BaseModel, Field, create_model
+from pydantic import Field, create_model
 
 from linepack_contracts.envelope import suggest
 from linepack_views.views import NotFound
 from linepack_web.parameters import MAX_ITEMS, require_known_parameters
 from linepack_web.site import Site, Visit
 
-View = TypeVar("View", bound=Callable[..., Awaitable[BaseModel]])
-Item = TypeVar("Item")
+View = TypeVar("View", bound=Callable[..., Awaitable[Any]])
 
 PAGE_SECONDS = 20.0
 AS_OF = Field(description="All that was published before this time is in the reply. It is null while that is not known")
 
 
-class Paged(BaseModel, Generic[Item]):
-    items: list[Item]
-    page: int
-    more: bool
-
-    @classmethod
-    def of(cls, items: Sequence[Item], page: int, limit: int, **more: Any) -> Self:
-        """For a list that is short enough to be read whole."""
-        stop = page * limit
-        return cls(items=list(items[stop - limit : stop]), page=page, more=len(items) > stop, **more)
-
-
 class _Page(NamedTuple):
     path: str
     template: str | None
-    view: Callable[..., Awaitable[BaseModel]]
+    view: Callable[..., Awaitable[Any]]
 
     def taking(self, site: Site, *, is_json: bool) -> Signature:
         """The view's parameters, as a route takes them."""
@@ -48,7 +35,7 @@ class _Page(NamedTuple):
             taken["limit"] = taken["limit"].replace(default=MAX_ITEMS)
         return Signature(list(taken.values()))
 
-    async def read(self, visit: Visit, query: dict[str, Any]) -> BaseModel:
+    async def read(self, visit: Visit, query: dict[str, Any]) -> Any:
         async with asyncio.timeout(PAGE_SECONDS):
             if visit.site.for_users and "name" in self.view.__annotations__:
                 query = query | {"name": visit.caller.user}
@@ -60,6 +47,8 @@ class _Page(NamedTuple):
     def add_html(self, router: APIRouter, site: Site) -> None:
         async def page(request: Request, **query: Any) -> Response:
             view = await self.read(visit := Visit(request), query)
+            if isinstance(view, Response):
+                return view
             name = visit.caller.user if site.for_users else query.get("name")
             beside = site.beside and await site.beside(visit, view)
             return visit.render(str(self.template), view=view, query=query, name=name, beside=beside)
@@ -85,8 +74,9 @@ class _Page(NamedTuple):
 class Pages:
     """A decorator of views. Each takes a `visit` and then its route's parameters, and returns a model.
 
-    The template gets that as `view`. With no template, there is only the JSON. A parameter called `name` is a User's:
-    in the portal it is always the caller's own, and in the console it must be registered.
+    The template gets that as `view`. With no template, there is only the JSON. A view that returns a `Response`, such
+    as a download, is served as it is at its own path. A parameter called `name` is a User's: in the portal it is always
+    the caller's own, and in the console it must be registered.
     """
 
     def __init__(self, *included: "Pages") -> None:
@@ -102,8 +92,10 @@ class Pages:
     def routes(self, site: Site, **options: Any) -> APIRouter:
         router = APIRouter(**options)
         for page in self._declared:
-            if page.template:
+            is_response = signature(page.view).return_annotation is Response
+            if page.template or is_response:
                 page.add_html(router, site)
-            if json_path := site.json_paths.get(page.path, page.path) if page.template else page.path:
+            json_path = site.json_paths.get(page.path, page.path) if page.template else page.path
+            if json_path and not is_response:
                 page.add_json(router, site, json_path)
         return router

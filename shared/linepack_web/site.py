@@ -1,6 +1,6 @@
 """What tells the portal from the console, who is reading, and drawing a page for that reader."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,6 +9,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment
 
+from linepack_files.csv_out import csv_bytes
 from linepack_views.market_state import MarketState
 from linepack_views.pages import environment
 from linepack_views.views import Views
@@ -79,5 +80,6 @@ class Visit:
         return HTMLResponse(self.site.templates.get_template("base.html").render(context | frame), status)
 
 
-def download(name: str, table: bytes) -> Response:
-    return Response(table, headers={"Content-Disposition": f'attachment; filename="{name}"'}, media_type="text/csv")
+def download(name: str, columns: Sequence[str], rows: Iterable[Sequence[object]] = ()) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(csv_bytes(columns, rows, bom=True), headers=headers, media_type="text/csv")

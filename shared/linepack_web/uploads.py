@@ -11,7 +11,6 @@ from fastapi import APIRouter, Request, Response
 
 from linepack_contracts.instructions import BidSubmitted
 from linepack_contracts.quantities import FlowsReported
-from linepack_files.csv_out import csv_bytes
 from linepack_web.access import posted
 from linepack_web.desk import Line, desk_for, review_page
 from linepack_web.forms import Form
@@ -68,7 +67,7 @@ async def template(request: Request, of: str = BidSubmitted.type) -> Response:
     visit = Visit(request)
     fields = Form(of, desk_for(visit, of).own_fields(visit, of)).fields.values()
     headings = [one.name for field in fields for one in (field.parts[0].parts if field.kind == "rows" else [field])]
-    return download(f"{of}.csv", csv_bytes(headings, (), bom=True))
+    return download(f"{of}.csv", headings)
 
 
 @router.post("/upload")

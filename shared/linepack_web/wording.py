@@ -105,12 +105,15 @@ MESSAGES = {
         withdrawn_by="ip_plan.submitted",
         as_nothing={"steps": []},
     ),
-    "ip_transfer.notified": Wording("Transfer capacity at a point", _MOVES, withdrawn_by="ip_transfer.cancelled"),
+    "ip_transfer.notified": Wording(
+        "Transfer capacity at a point", _MOVES, ("point", "unit"), withdrawn_by="ip_transfer.cancelled"
+    ),
     "ip_transfer.confirmed": Wording("Confirm a transfer at a point", "It becomes yours at once.", _DETAILS),
     "ip_transfer.cancelled": Wording("Call off a transfer at a point", _OFF, _TRANSFER, button="Call off"),
     "ip_nomination.submitted": Wording(
         "Nominate at a point",
         "Say how much gas you mean to flow with one counterparty, for the whole Day. It replaces your last figure.",
+        omitted=("document", "version"),
         amended_by="ip_nomination.submitted",
         stands_for=("gas_day", "point", "counterparty"),
     ),
@@ -137,6 +140,7 @@ FIELDS = {
     "aseps": ("Entry points", ""),
     "point": ("Point", ""),
     "bundled_with": ("Bundled with", ""),
+    "counterparty": ("Counterparty", "Your partner on the other side, exactly as the other operator names it."),
     "direction": ("Direction", "A surplus is more gas put in than taken out, and a deficit is less."),
     "gas_day": ("Day", ""),
     "month": ("Month", "Such as 2001-01."),

@@ -119,9 +119,15 @@ def test_every_result_has_a_headline(seed):
         ("statement-hides-rejection.jsonl", "--user rowan --format csv", 0, ["1 message was rejected"], "settled"),
         ("statement-unknown-user.jsonl", "--user Rowan", 2, ["no such User", "did you mean 'rowan'?"], "no charges"),
         ("statement-unknown-user.jsonl", "--user rowan", 0, ["£12,000.00"], "settled"),
-        ("statement-before-settlement.jsonl", "--timetable", 0, ["not yet settled: 2001-01-15", "--until"], "£"),
-        ("statement-before-settlement.jsonl", "", 0, ["not yet settled", "--timetable and --until"], "£"),
-        ("statement-before-settlement.jsonl", "--timetable --until 2001-01-26T00:00Z", 0, ["£12,000.00"], "not yet"),
+        ("statement-before-settlement.jsonl", "--timetable", 0, ["2001-01-15 has not been settled", "--until"], "£"),
+        ("statement-before-settlement.jsonl", "", 0, ["1 gap(s)", "--timetable and --until"], "£"),
+        (
+            "statement-before-settlement.jsonl",
+            "--timetable --until 2001-01-26T00:00Z",
+            0,
+            ["£12,000.00", "no flows for 2001-01-24"],
+            "settled",
+        ),
         ("statement-before-settlement.jsonl", "--until 2001-01-26T00:00Z", 2, ["needs --timetable"], "£"),
         ("totals-row.xlsx", "", 2, ["workbook", "linepack convert"], "--"),
         ("amount-in-pounds.csv", "", 2, ["linepack convert"], "--type"),
@@ -140,7 +146,7 @@ def test_a_file_of_results_cannot_tell_who_is_registered_or_what_was_reported_an
     )
     assert (done.code, json.loads(done.out)["lines"]) == (0, [])
     assert done.err.splitlines() == [
-        "No charge or settlement of this month names the User 'Rowan' (did you mean 'rowan'?).",
+        "No settlement of this month names the User 'Rowan' (did you mean 'rowan'?).",
         "1 of the month's 31 Days have been settled.",
     ]
 

@@ -56,10 +56,13 @@ def test_without_the_jars_up_fails_in_a_sentence_and_the_demo_runs_in_memory(mir
     assert (demo.code, "runs the same services in memory" in demo.err) == (0, True)
     for shown in (
         "Theddlethorpe",
-        "interruptible capacity cut",
+        "Holders may use 0% of their interruptible capacity",
         "Monthly imbalance tolerance",
         "Fir Energy pays £664.00 for elected tolerance",
-        "2007-11-26   Maple Trading",
+        "Maple Trading is called for",
+        "The lesser of the 22,000,000 kWh nominated",
+        "Alder Gas pays £9,720.00 for ip overrun",
+        "of which £3,534.57 is for adjustments",
     ):
         assert shown in demo.out
     assert "was matched" in run("explain", "must-flow", "--file", tmp_path / "demo.jsonl").out

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import openpyxl
 
+from linepack_files.edigas.directory import read_directory
 from linepack_files.edigas.document import NOMINT
 
 CASES = Path(__file__).parent.parent / "cases"
@@ -23,6 +24,10 @@ def workbook(**sheets):
                 if isinstance(cell, tuple):
                     sheet.cell(number, column).number_format = cell[1]
     return book
+
+
+def directory(**kinds):
+    return read_directory(None) | kinds
 
 
 def period(amount, interval=ONE_DAY, direction="Z02"):

@@ -3,21 +3,21 @@
 import io
 import random
 import re
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime
 from xml.etree.ElementTree import fromstring
 from zipfile import ZipFile
 
 import pytest
 
+from linepack_contracts.parameters import Parameters
 from linepack_files.edigas.acknow import acknow
-from linepack_files.edigas.directory import Directory
 from linepack_files.edigas.nomint import read_nomint
 from linepack_files.faults import BadFile
 from linepack_files.layout import Layout
 from linepack_files.messages import read_messages
 from linepack_files.sources import Upload
 from linepack_files.tables import read_table
-from tests.files.books import CASES, counterparty, nomint, period
+from tests.files.books import CASES, counterparty, directory, nomint, period
 from tests.files.messy import Messy
 
 PIECES = [
@@ -155,8 +155,9 @@ def test_so_is_a_table_past_a_limit_or_a_path_that_cannot_be_one(source, said):
 
 
 def test_a_damaged_nomint_is_always_answered(rounds=1500):
-    chance, directory = random.Random(0), Directory({"ROWAN-1": "rowan"}, {"NS": "Northsands"})
-    raw = nomint(period(5), counterparty(period(7), period(1, direction="Z03")))
-    for _ in range(rounds):
-        read = read_nomint(damaged(raw, chance), directory, time(6))
+    chance, parameters = random.Random(0), Parameters(ip_day_start="06:00")
+    known = directory(account={"ROWAN-1": "rowan"}, point={"NS": "Northsands"}, ip_entry={"EW": "Eastwick"})
+    both_ways = counterparty(period(7), period(0, direction="Z03"))
+    for raw in (nomint(period(5), both_ways), nomint(both_ways, point="EW")) * (rounds // 2):
+        read = read_nomint(damaged(raw, chance), known, parameters)
         assert fromstring(acknow(read, datetime(2001, 1, 1, tzinfo=UTC))).findall("{*}Reason")

@@ -1,5 +1,5 @@
 import json
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime
 from xml.etree.ElementTree import fromstring
 
 import pytest
@@ -7,19 +7,20 @@ import pytest
 from linepack import memory
 from linepack.script import Script
 from linepack_capacity.tables import NOMINATIONS
+from linepack_contracts.parameters import Parameters
 from linepack_files.edigas.acknow import acknow
-from linepack_files.edigas.directory import Directory, read_directory
+from linepack_files.edigas.directory import read_directory
 from linepack_files.edigas.nomint import read_nomint
-from tests.files.books import DIRECTORY, ONE_DAY, counterparty, nomint, period
+from tests.files.books import DIRECTORY, ONE_DAY, counterparty, directory, nomint, period
 
-KNOWN = Directory({"ROWAN-1": "rowan", "HAZEL-1": "hazel"}, {"NS": "Northsands", "EM": "Eastmere"})
+KNOWN = directory(account={"ROWAN-1": "rowan", "HAZEL-1": "hazel"}, point={"NS": "Northsands", "EM": "Eastmere"})
 NOW = datetime(2001, 1, 14, 12, tzinfo=UTC)
 TWO_DAYS = "2001-01-15T06:00Z/2001-01-17T06:00Z"
 SPRING, AUTUMN = "2001-03-24T06:00Z/2001-03-26T05:00Z", "2001-10-27T05:00Z/2001-10-29T06:00Z"
 
 
 def read(raw, **options):
-    return read_nomint(raw, KNOWN, time(6), **options)
+    return read_nomint(raw, KNOWN, Parameters(), **options)
 
 
 def codes(reply):
@@ -74,7 +75,7 @@ ENTITY = nomint(period("&e;")).replace(b"<Nomination_D", b'<!DOCTYPE x [<!ENTITY
         (nomint(period(1), account="X"), "14G", "account 'X'"),
         (nomint(period(1), point="X"), "46G", "point 'X'"),
         (nomint(period(1), code="02G"), "68G", "trades"),
-        (nomint(period(1, direction="Z03")), "68G", "no entry quantity"),
+        (nomint(period(1, direction="Z03")), "68G", "no quantity"),
         (nomint(period(1), unit="A15"), "62G", "'A15'"),
         (nomint(period(-1)), "77G", "'-1'"),
         (nomint(period(10**13)), "77G", "quantity_kwh"),
@@ -105,7 +106,7 @@ def test_what_cannot_be_used_is_answered_with_its_reason(raw, code, words):
 
 def test_another_users_account_reads_as_an_unknown_one():
     theirs, unknown = (read(nomint(period(1), account=name), only_for="rowan") for name in ("HAZEL-1", "NOBODY"))
-    assert (theirs.events, theirs.user) == ([], None)
+    assert theirs.events == []
     assert theirs.reasons[0].text.replace("HAZEL-1", "NOBODY") == unknown.reasons[0].text
     assert read(nomint(period(1)), only_for="rowan").events
 
@@ -113,12 +114,12 @@ def test_another_users_account_reads_as_an_unknown_one():
 @pytest.mark.parametrize(
     ("directory", "words"),
     [
-        (KNOWN._replace(aseps=KNOWN.aseps | {"NS-2": "Northsands"}), "Northsands is also NS-2. This replaces"),
-        (KNOWN._replace(users=KNOWN.users | dict.fromkeys("ABCD", "rowan")), "rowan is also A, B, C and others."),
+        (KNOWN | {"point": KNOWN["point"] | {"NS-2": "Northsands"}}, "Northsands is also NS-2. This replaces"),
+        (KNOWN | {"account": KNOWN["account"] | dict.fromkeys("ABCD", "rowan")}, "rowan is also A, B, C and others."),
     ],
 )
 def test_the_sender_is_told_that_codes_with_one_name_replace_each_other(directory, words):
-    found = read_nomint(nomint(period(1)), directory, time(6))
+    found = read_nomint(nomint(period(1)), directory, Parameters())
     assert (codes(acknow(found, NOW)), words in found.reasons[0].text) == (["21G", "21G"], True)
 
 
@@ -146,8 +147,8 @@ def test_a_document_for_another_operator_is_turned_down_and_not_in_that_operator
     table = tmp_path / "codes.csv"
     table.write_text(DIRECTORY + "operator,GRID,The transporter\n")
     directory, ours = read_directory(table), nomint(period(1))
-    assert read_nomint(ours, directory, time(6)).events
-    theirs = read_nomint(ours.replace(b">GRID<", b">OVERSEAS<"), directory, time(6))
+    assert read_nomint(ours, directory, Parameters()).events
+    theirs = read_nomint(ours.replace(b">GRID<", b">OVERSEAS<"), directory, Parameters())
     reply = acknow(theirs, NOW)
     issuer = fromstring(reply).findtext("{*}issuer_MarketParticipant.identification")
     assert (theirs.events, codes(reply), issuer) == ([], ["45G"], "GRID")
@@ -174,7 +175,7 @@ def test_an_acknow_goes_back_to_the_issuer_and_names_the_document():
 def test_a_newer_version_takes_back_what_it_drops_and_an_older_one_never_replaces_it():
     script = Script("setup").at("2001-01-14", "13:00")
     script.send("user.registered", user="rowan")
-    for asep in KNOWN.aseps.values():
+    for asep in KNOWN["point"].values():
         script.send("asep.registered", asep=asep, reserve_price="0")
     second = read(nomint(period(2, TWO_DAYS), validity=TWO_DAYS, version=2))
     third, first = read(nomint(period(3), point="EM", version=3)), read(nomint(period(1, ONE_DAY)))

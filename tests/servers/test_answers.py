@@ -25,6 +25,7 @@ from linepack_files.messages import parse_messages
 from linepack_machine.records import Record
 from linepack_runtime import layout
 from linepack_runtime.ports import Partition
+from tests.support.bills import billed_day
 from tests.support.clock import HOURS, TOMORROW
 from tests.support.servers import environment, eventually, sql
 
@@ -127,8 +128,23 @@ def test_one_users_statement_is_the_same_from_the_table_and_still_names_a_reject
     stored = f"SELECT count(*) FROM {schema}.results WHERE month = '2020-04' AND type = ANY ($1)"
     eventually(lambda: sql(stack.settings, stored, ["charge.raised", "instruction.rejected"])[0][0] >= 2)
     indexed, scanned = (statement(one, "2020-04", "--user", "alder") for one in (stack.settings, kafka_only(stack)))
-    assert (indexed.out, json.loads(indexed.out)["total_gbp"]) == (scanned.out, "1.00")
+    assert json.loads(indexed.out) | {"gaps": None} == json.loads(scanned.out)
+    assert json.loads(indexed.out)["total_gbp"] == "1.00"
     assert indexed.err.startswith("1 message was rejected, and had no effect: flows.reported")
+
+
+def test_bills_and_a_statements_bills_and_gaps_come_from_a_running_market(market, linepack, statement):
+    stack, client = market
+    for price in ("1", "3"):
+        client.settle(client.send(billed_day(price)))
+    for settings in (stack.settings, kafka_only(stack)):
+        bills = json.loads(linepack("bills", "--format", "json", settings=settings).out)["bills"]
+        lines = json.loads(statement(settings, "2019-12").out)["lines"]
+        assert [[(one["bill_id"], one["amount_gbp"]) for one in found] for found in (bills, lines)] == [
+            [("BAL-000001", "1.00"), ("BAL-000002", "2.00")]
+        ] * 2
+    gaps = [json.loads(statement(one, "2020-01").out)["gaps"] for one in (stack.settings, kafka_only(stack))]
+    assert ([gap["kind"] for gap in gaps[0]], gaps[1]) == (["no_flows"] * 30, None)
 
 
 def test_a_question_loads_none_of_the_libraries_that_only_a_service_needs():
@@ -191,3 +207,13 @@ def test_an_audit_names_a_record_that_was_never_journalled_and_then_keeps_the_ea
         audit(kafka_only(stack), export)
     export.write_text(backup)
     assert (audit(stack.settings, export).differences, "cedar" in export.read_text()) == ([], True)
+
+
+def test_an_audit_finds_a_bill_that_the_journal_does_not_give(market):
+    stack, client = market
+    client.settle(client.send(billed_day("1")))
+    assert audit(stack.settings).differences == []
+    bill = next(value for value in client.values([topics.BILLS]) if b'"type":"bill.issued"' in value)
+    client.publish([Record(topics.BILLS, "alder", bill.replace(b'"1.00"', b'"9.00"'))])
+    (difference,) = audit(stack.settings).differences
+    assert json.loads(bill)["id"] in difference

@@ -8,7 +8,7 @@ from base64 import b64decode
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
-from examples.invoicing import bill
+from examples.invoicing import invoice
 from examples.nominations import nominate
 from linepack.script import Script
 from linepack_contracts import topics
@@ -223,28 +223,42 @@ def test_the_example_nomination_system_can_safely_send_again(live, login):
     assert sql(stack.settings, f"SELECT quantity_kwh FROM {stack.settings.schema_of('capacity')}.nominations") == [(7,)]
 
 
-def test_the_example_invoicing_consumer_bills_each_charge_once_through_resends_and_lost_offsets(live, login, tmp_path):
+def test_the_invoicing_example_takes_each_bill_once_and_checks_it_against_its_close(live, login, tmp_path, capsys):
     stack, client = live
     script, ledger = Script("invoicing"), tmp_path / "ledger"
-    for day, kwh in (("2021-05-03", 100), ("2021-05-04", 50)):
-        script.send("flows.reported", user="alder", gas_day=day, input_kwh=0, output_kwh=kwh)
-        script.send("prices.published", gas_day=day, sap="1", smp_buy="1", smp_sell="1")
-        script.send("settlement.requested", gas_day=day)
+    script.send("user.registered", user="a second")
     client.settle(client.send(script.events()))
-    client.publish([Record(topics.CHARGES, "alder", value) for value in (b"hello", b"[]", b'{"data": {}}')])
-    client.publish([Record(topics.CHARGES, "alder", value) for value in client.values([topics.CHARGES])])
+    for user, kwh in (("alder", 100), ("a second", 50)):
+        client.settle(
+            client.send([script.send("flows.reported", user=user, gas_day="2021-05-31", input_kwh=0, output_kwh=kwh)])
+        )
+    for price in ("1", "3"):
+        script = Script(f"at {price}")
+        script.send("prices.published", gas_day="2021-05-31", sap=price, smp_buy=price, smp_sell=price)
+        script.send("settlement.requested", gas_day="2021-05-31")
+        script.send("billing.requested", ledger="balancing", month="2021-05", waiver="Earlier months are invoiced.")
+        client.settle(client.send(script.events()))
+    published = list(client.values([topics.BILLS]))
+    short = next(one for one in published if b'"month.closed"' in one).replace(
+        b'"at 1"', b'"a close with no bills here"'
+    )
+    client.publish(
+        [Record(topics.BILLS, "alder", value) for value in (b"hello", b"[]", b'{"data": {}}', *published, short)]
+    )
 
     async def consume(group):
         prefix = stack.settings.qualified("")
-        billing = asyncio.create_task(bill(stack.settings.kafka, ledger, prefix, f"linepack.{group}"))
-        ends = await asyncio.to_thread(client.ends, [topics.CHARGES])
+        invoicing = asyncio.create_task(invoice(stack.settings.kafka, ledger, prefix, f"linepack.{group}"))
+        ends = await asyncio.to_thread(client.ends, [topics.BILLS])
         await asyncio.to_thread(
             eventually, lambda: all(client.announced(one, group) == end for one, end in ends.items())
         )
-        billing.cancel()
-        await asyncio.gather(billing, return_exceptions=True)
+        invoicing.cancel()
+        await asyncio.gather(invoicing, return_exceptions=True)
 
     for group in ("first", "second"):
         asyncio.run(consume(group))
-    billed = sqlite3.connect(ledger).execute("SELECT pence FROM lines WHERE month = '2021-05' ORDER BY 1").fetchall()
-    assert billed == [(50,), (100,)]
+    stored = sqlite3.connect(ledger).execute
+    assert stored("SELECT pence FROM bills ORDER BY bill_id").fetchall() == [(50,), (100,), (100,), (200,)]
+    assert stored("SELECT pence, agrees FROM closes ORDER BY 1, 2").fetchall() == [(150, 0), (150, 1), (300, 1)]
+    assert capsys.readouterr().out.count("all 2 bill(s) are here") == 2

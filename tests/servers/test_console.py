@@ -70,7 +70,7 @@ def page(browser, console):
 
 
 def test_an_analyst_goes_from_the_day_to_an_auction_to_why_an_offer_got_what_it_did(page):
-    page.goto("/day")
+    page.goto("/day?gas_day=2007-11-15")
     assert "1,080 GWh" in page.get_by_role("row", name="St Fergus").first.inner_text()
     page.get_by_role("row", name="daily surrender").get_by_role("link", name="Chart").click()
     assert page.locator("svg .note").all_text_contents() == ["Cut-off: 0.4500 p/kWh", "Cut-off: 0.3400 p/kWh"]
@@ -83,12 +83,39 @@ def test_an_analyst_goes_from_the_day_to_an_auction_to_why_an_offer_got_what_it_
 def test_a_clock_auction_is_drawn_round_by_round_with_what_each_user_got(page):
     page.goto("/interconnection")
     page.get_by_role("link", name="Results of earlier auctions").click()
-    page.get_by_role("link", name="Monthly at Eastwick, bundled with Northgas").click()
+    page.get_by_role("link", name="Monthly at Bacton IP, bundled with Northgas").click()
     rounds = page.request.get(page.url.replace("/interconnection", "/api/interconnection")).json()["rounds"]
     assert page.locator("rect.won").count() == len(rounds) > 2
     assert page.locator("rect.over").count() == sum(one["demand"] > one["quantity"] for one in rounds) > 0
     page.locator("table").last.get_by_role("link", name="kWh/").first.click()
     assert "EID B4.5.4" in page.locator(".steps").first.inner_text()
+
+
+def test_the_demo_leaves_a_short_list_of_different_things_to_do(console):
+    kinds = [item["kind"] for item in ask_console(console[1], "/api/today").json()["items"]]
+    assert len(kinds) == len(set(kinds)) >= 5
+    assert {"no_capability", "no_adjacent_figure", "unpaid_cash_call", "month_ready", "no_flows"} <= set(kinds)
+
+
+def test_an_operator_goes_from_a_close_to_a_bill_that_prints_and_to_why_it_was_adjusted(page):
+    for link in ("Close the month", "Closes", "The month's bills", "BAL-000013"):
+        page.get_by_role("link", name=link, exact=True).first.click()
+    assert HOSTILE in page.locator(".summary").inner_text()
+    assert page.locator("h2").all_inner_texts()[0].startswith("Adjustments to months that were closed before")
+    page.emulate_media(media="print")
+    assert not any(one.is_visible() for one in page.locator("nav, footer, .button").all())
+    page.locator("table").last.get_by_role("link").first.click()
+    assert "was already charged" in page.locator(".steps").first.inner_text()
+
+
+def test_a_points_page_has_each_cycle_and_the_overrun(page):
+    page.goto("/holdings?gas_day=2007-11-30")
+    page.get_by_role("link", name="Bacton IP").first.click()
+    assert "3,000,000 kWh, costing up to" in page.get_by_role("row", name="Alder Gas").first.inner_text()
+    assert page.locator("table").nth(1).locator("td").all_inner_texts()[0::3] == [
+        "29 Nov 2007 18:00 GMT",
+        "18,000,000 kWh",
+    ]
 
 
 def test_a_trade_shows_its_flows(page):
@@ -123,7 +150,7 @@ def test_a_bar_of_indebtedness_leads_to_its_assessment(page):
 
 def test_the_operator_finds_the_register_the_edition_the_timetable_and_a_users_holdings(page):
     expected = {
-        ("Follow auctions", "Book"): "Nothing is live",
+        ("Follow auctions", "Book"): "Polder Gas",
         ("Look up a User", "Transfers"): "confirmed",
         ("Set up", "Parameters"): f"The market runs on edition {EDITION}",
         ("Run the Day", "Timetable"): "Credit assessment",

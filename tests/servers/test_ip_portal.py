@@ -66,7 +66,7 @@ async def test_a_user_surrenders_plans_and_demands_and_sees_the_clock_drawn(serv
             False,
         )
         held = text_of(await portal.get("/holdings", gas_day=FEBRUARY))
-        assert "Eastwick, in kWh/d 50,000,000 10,000,000 45,000,000 5,000,000 0" in held
+        assert "kWh/d 10,000,000 bought elsewhere 45,000,000 bought 5,000,000 surrendered 50,000,000" in held
     async with console_of(servers, records_of(market.journal)) as console:
         whole = text_of(await console.get(page.url.path))
     assert ("alder: 70,000,000, birch: 50,000,000" in whole, "By User" in page.text) == (True, False)
@@ -176,7 +176,7 @@ async def test_no_page_differs_by_what_a_rival_bid_planned_or_holds(servers, mon
                     *("/", "/book", "/holdings", "/interconnection", "/v1/interconnection", "/v1/now"),
                     *(f"/v1/interconnection/{one}" for one in ("openings", "bids", "holdings")),
                 ]
-                replies = await crawl(portal.web, start, lambda link: "interconnection" in link or "/ip_" in link)
+                replies = await crawl(portal.web, start, re.compile("(interconnection|/ip_)(?!.*gas_day)").search)
                 assert {reply.status_code for reply in replies.values()} == {200}
                 seen += [re.sub('[0-9a-f]{32}|"cause":"[0-9]+"', "id", reply.text) for reply in replies.values()]
         return seen, len(drawn)

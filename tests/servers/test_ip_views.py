@@ -6,13 +6,15 @@ from datetime import date
 from decimal import Decimal
 
 from linepack_contracts.interconnection import ForAuction
+from linepack_contracts.states import IpPoint
 from linepack_domain.calendar import date_of
 from linepack_gateway.costs import auctions_by_key, cost_of
-from linepack_interconnection import holdings, prices
+from linepack_interconnection import holdings, overruns, prices
 from linepack_interconnection import tables as kept
+from linepack_interconnection.points import known_point
 from linepack_views.ip_auctions import auction_history, auctions_ended, auctions_under_way
 from linepack_views.ip_book import ip_book
-from linepack_views.ip_points import ip_holdings, ip_points
+from linepack_views.ip_points import ip_holdings
 from linepack_views.views import Views
 from tests.support.generated import USERS
 from tests.support.generated_auctions import UNITS, name_of, played_auctions
@@ -65,7 +67,10 @@ async def compare(gateway, ctx, seen):
         assert book == held_by_service(ctx, user)
         seen.update(name for name, live in book.items() if live)
         for day in (date_of(terms.now), date(2026, 10, 25)):
-            firm = {one.point: one.firm for one in await ip_holdings(views, user, day)}
+            positions = await ip_holdings(views, terms, user, day, day)
+            for one in positions:
+                assert one.entitlement_kwh == overruns.entitlement_kwh(ctx, known_point(ctx, one.point), day, user)
+            firm = {one.point: one.firm for one in positions}
             assert [[firm.get(point, 0)] for point in UNITS] == [
                 holdings.firm_holdings(ctx, point, user, day, day) for point in UNITS
             ]
@@ -91,7 +96,7 @@ async def test_auctions_books_holdings_and_costs_follow_the_service_through_a_ge
                 most[whose] = max(most[whose], cost.amount_gbp)
             paid += results.of("ip_bid.allocated")
         await gateway.store(waiting)
-        assert {one.point: one.unit for one in await ip_points(views)} == UNITS
+        assert {one.point: one.unit for one in await views.held(IpPoint)} == UNITS
         for ending in (await auctions_ended(views, 1)).items:
             history = await auction_history(views, await gateway.market.terms(), ending.id)
             assert (history.ending, history.auction.state in ("cleared", "discontinued")) == (ending, True)

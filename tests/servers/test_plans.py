@@ -19,6 +19,7 @@ from linepack_runtime import journal
 from linepack_views.holdings import holdings
 from linepack_views.market_state import MarketState
 from linepack_views.projections import PROJECTIONS
+from linepack_views.statements import statement, user_month
 from linepack_views.store import Store
 from linepack_views.transfers import transfers
 from linepack_views.views import Views
@@ -105,7 +106,8 @@ async def test_no_page_of_the_console_reads_a_table_over_and_over_however_old_th
         run = await views.auction((await views.auctions("daily_capacity", 1)).items[0].id, 1)
         assert (await views.explanation(run.bids.items[0].id)).related
         await day_page(views, None)
-        await views.user(USERS[0], month, month)
+        await user_month(views, GAS_DAY, USERS[0], month)
+        assert (await statement(views, GAS_DAY, USERS[0], month, None, 1, 50)).items
         await views.bids(USERS[0], month, 2)
 
 

@@ -8,10 +8,11 @@ from datetime import timedelta
 import pytest
 from playwright.async_api import async_playwright
 
+from tests.support.bills import close_two_months
 from tests.support.browser import QUIET, chromium_program
 from tests.support.certificates import make_certificates
 from tests.support.interconnection import PointMarket
-from tests.support.market import GWH
+from tests.support.market import GWH, Market
 from tests.support.portal import portal_of, served
 
 HOST = "portal.test"
@@ -101,3 +102,22 @@ async def test_a_user_demands_in_a_clocks_open_round_and_sees_what_it_won(server
             False,
             2,
         )
+
+
+async def test_on_a_phone_a_user_reads_its_bill_nominates_and_sees_its_position(servers, tmp_path):
+    market = close_two_months(Market())
+    market.send("ip.registered", point="Bacton IP", direction="entry", unit="kWh/d", technical=GWH, adjacent=[])
+    async with portal_of(servers, market) as portal, signed_in(portal, tmp_path, 375) as (page, follow):
+        await follow("link", "Account")
+        await follow("link", "Bills")
+        assert "Each adjustment" in await follow("link", "BAL-000003")
+        assert "was already charged" in await follow("link", "-£2,500.00")
+        await follow("link", "Now")
+        await follow("link", "Nominate at a point")
+        await page.get_by_label("Counterparty").fill("Polder Gas")
+        await page.get_by_label("Quantity").fill("1,000,000")
+        assert "it is charged as an overrun" in await follow("button", "Review")
+        await follow("button", "Send")
+        await follow("button", "Ask for the answer")
+        assert "1,000,000 kWh, costing up to £300.00" in await follow("link", "My holdings")
+        assert "Cycles" in await follow("link", "Bacton IP")

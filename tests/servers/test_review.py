@@ -143,9 +143,10 @@ async def test_a_statement_says_which_days_are_not_settled_and_its_csv_has_the_p
         market.send("flows.reported", user="alder", gas_day=day, input_kwh=0, output_kwh=GWH)
     market.send("prices.published", gas_day="2000-01-05", sap="1", smp_buy="1", smp_sell="1")
     market.send("settlement.requested", gas_day="2000-01-05")
-    assert (await portal.get("/v1/statement")).json()["unsettled_days"] == ["2000-01-06"]
+    gaps = [(gap["kind"], gap["gas_day"][-2:]) for gap in (await portal.get("/v1/statement")).json()["gaps"]]
+    assert gaps == [("unsettled", "06"), *(("no_flows", f"{day:02}") for day in range(7, 20))]
     for page in ("/statement", "/user"):
-        assert "not yet settled: Thu 6 Jan 2000" in text_of(await portal.get(page))
+        assert "2000-01-06 has not been settled" in text_of(await portal.get(page))
     (line,) = csv.DictReader((await portal.get("/statement.csv")).text.splitlines())
     assert (line["amount_gbp"], line["point"]) == ("10000.00", "")
 

@@ -1,4 +1,4 @@
-"""A rival's bids and offers change, and the public results and a User's outcome do not: it is given the same bytes.
+"""A rival's bids, nominations and bills change, but no public result or User's outcome: it is given the same bytes.
 
 Routes are found from the application, and links are followed, so a new one is covered. Nothing is set aside, as the
 clocks are stopped and the random tokens are all the same.
@@ -16,13 +16,15 @@ from linepack_contracts.parameters import EDITION
 from linepack_gateway.senders import source_of
 from linepack_runtime.layout import JOURNAL, STATE
 from linepack_web import batching
+from tests.files.books import directory
 from tests.support.crawler import addresses, crawl, operations
 from tests.support.read_side import Gateway, new_schema, records_of, same_tokens, showing_market
-from tests.support.rivals import ASEPS, DAY, MONTH, RIVALS, USER, pair_of_markets
+from tests.support.rivals import ASEPS, DAY, MONTH, POINT, RIVALS, USER, pair_of_markets, with_nominations_and_bills
 
-# Just before a round of trade, just before a period within the Day, and after the Day's end.
-MOMENTS = [datetime.fromisoformat(one) for one in ("2007-10-10T15:00Z", f"{DAY}T12:20Z", "2007-11-14T00:00Z")]
-VALUES = (MONTH, DAY, 2, 40, ASEPS[0], RIVALS[0], "daily_capacity")
+# Just before a round of trade, just before a period within the Day, and after the month's close.
+MOMENTS = [datetime.fromisoformat(one) for one in ("2007-10-10T15:00Z", f"{DAY}T12:20Z", "2007-12-02T00:00Z")]
+VALUES = (MONTH, DAY, 2, 40, ASEPS[0], RIVALS[0], "daily_capacity", POINT)
+BILLS = ("BAL-000001", "BAL-000002", "CAP-000002")
 STOP_CLOCK = """
     SELECT format('ALTER TABLE %I ALTER %I SET DEFAULT ''2007-01-01Z''', table_name, column_name)
     FROM information_schema.columns WHERE table_schema = current_schema() AND column_default = 'now()'"""
@@ -41,7 +43,11 @@ def bodies(events, form_token):
 
 async def ask_everything(gateway, client, events, result_ids):
     path_values = [*SENDER_FIELDS, *result_ids]
-    start = [address for route in operations(gateway.app, "get") for address in addresses(route, VALUES, path_values)]
+    start = [
+        address
+        for route in operations(gateway.app, "get")
+        for address in addresses(route, VALUES, BILLS if "{bill_id}" in route.path else path_values)
+    ]
     replies = await crawl(client, start, within_the_market)
     form_token = re.search('name="form_token" value="(.+?)"', replies["/"].text)[1]
     replies |= await crawl(client, [f"/v1{one}" for one in replies if one.startswith("/explain/")], within_the_market)
@@ -64,6 +70,7 @@ async def all_that_the_user_gets(servers, monkeypatch, events, result_ids):
         for (statement,) in await pool.fetch(STOP_CLOCK):
             await pool.execute(statement)
         gateway = Gateway(pool)
+        gateway.app.state.directory = directory(account={"A": USER}, ip_entry={"P": POINT})
         client = await gateway.client(USER)
         await pool.execute("UPDATE keys SET expires_at = '2100-01-01Z'")
         for moment in MOMENTS:
@@ -89,6 +96,8 @@ async def test_every_route_and_page_gives_a_user_the_same_bytes_whatever_a_rival
 ):
     monkeypatch.setattr(batching, "SPACING_SECONDS", 0)
     markets = pair_of_markets(pair, edition)
+    if edition == EDITION:
+        markets = [with_nominations_and_bills(events, variant) for variant, events in enumerate(markets)]
     # A User that could work out the id of a result that only one market has must learn nothing by asking for it.
     in_one_only = sorted(ids_in(markets[0]) ^ ids_in(markets[1]))
     given = [await all_that_the_user_gets(servers, monkeypatch, one, in_one_only) for one in markets]
@@ -101,3 +110,4 @@ async def test_every_route_and_page_gives_a_user_the_same_bytes_whatever_a_rival
         assert (reply[0] < 500, "Not Found." in reply[2]) == (True, False), asked
     shown = "".join(text for status, _, text in first.values() if status == 200)
     assert all(words in shown for words in ("Withdraw", "got nothing", "public result of its run", "instruction.acc"))
+    assert edition != EDITION or all(words in shown for words in ("Bill CAP-000001", "16G", "costing up to", "gap(s)"))

@@ -229,7 +229,8 @@ async def test_every_route_refuses_a_parameter_that_it_does_not_know_or_is_given
     gateway.apply(memory.sequence(registered().events()))
     paths = [path for path, methods in gateway.app.openapi()["paths"].items() if "get" in methods and "{" not in path]
     for path in paths:
-        assert (await gateway.state("alder", path.removeprefix("/v1/")))["as_of"] == "2001-01-12T09:00:00Z"
+        if path not in ("/v1/edigas", "/v1/interconnection/point"):  # they need a point
+            assert (await gateway.state("alder", path.removeprefix("/v1/")))["as_of"] == "2001-01-12T09:00:00Z"
         refused = await gateway.get("alder", path, user="birch")
         assert (refused.status_code, "no parameter 'user'" in refused.json()["detail"]) == (400, True), path
     assert "did you mean gas_day?" in (await gateway.get("alder", "/v1/bids", gasday=DAY)).text

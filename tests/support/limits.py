@@ -50,7 +50,7 @@ def of_files():
         "A layout",
         f"{size(files.MAX_LAYOUT_BYTES)}, lists of {files.MAX_LISTED:,}, keys of {files.MAX_KEY_PARTS} parts",
     )
-    yield "A NOMINT", f"{size(document.MAX_BYTES)}, and {nomint.MAX_DAYS} Days"
+    yield "A NOMINT", f"{size(document.MAX_BYTES)}, {nomint.MAX_DAYS} Days, and {nomint.MAX_NOMINATIONS:,} nominations"
     yield "The Days of `shadow`", f"{inputs.MAX_YEARS} years"
 
 

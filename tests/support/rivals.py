@@ -17,6 +17,7 @@ USER, RIVALS = "alder", ("birch", "cedar")
 LOT = 100_000
 DAY, MONTH = "2007-11-12", "2007-11"
 ASEPS = ("Bacton", "Barrow", "Teesside")
+POINT = "Moffat"
 CHANGES = 14
 
 
@@ -154,3 +155,33 @@ def pair_of_markets(seed, edition=EDITION):
         if outcome(parsed(memory.replay(changed))) == wanted:
             second = changed
     return first, second
+
+
+def with_nominations_and_bills(events, variant):
+    """The rivals' nominations at a point, flows, gaps, bills and payments differ between the variants, 0 and 1."""
+    common, theirs, at_point = Script("common"), Script("theirs"), {"point": POINT, "gas_day": DAY}
+
+    def nominate(script, user, counterparty, kwh):
+        script.send("ip_nomination.submitted", user=user, counterparty=counterparty, quantity_kwh=kwh, **at_point)
+        script.send("ip_adjacent.nominated", user=user, counterparty=counterparty, quantity_kwh=kwh - 1, **at_point)
+
+    common.at("2007-11-01").send(
+        "ip.registered", point=POINT, direction="entry", unit="kWh/d", technical=9, adjacent=[]
+    )
+    nominate(theirs.at("2007-11-11", ("12:10", "16:10")[variant]), RIVALS[0], "X", (1 + variant) * LOT)
+    nominate(common.at("2007-11-11", "14:40"), USER, "X", 5 * LOT)
+    if variant:
+        nominate(theirs, RIVALS[1], "Y", LOT)
+        theirs.send("flows.reported", user=RIVALS[0], gas_day="2007-11-05", input_kwh=0, output_kwh=LOT)
+    common.at(DAY, "04:00").send("ip.ticked")
+    for script, user, lots in ((theirs, RIVALS[0], 1 + variant), (common, USER, 3)):
+        script.at("2007-11-20").send("flows.reported", user=user, gas_day=DAY, input_kwh=0, output_kwh=lots * LOT)
+    common.at("2007-12-01").send("prices.published", gas_day=DAY, sap="1", smp_buy="1", smp_sell="1")
+    common.send("settlement.requested", gas_day=DAY)
+    common.send("ip_charges.requested", month=MONTH)
+    for ledger in ("balancing", "capacity"):
+        common.send("billing.requested", ledger=ledger, month=MONTH, waiver="The rest are lost.")
+    if variant:
+        theirs.at("2007-12-01", "10:00").send("payment.received", user=RIVALS[0], invoice_id="BAL-000002", amount_gbp=1)
+        theirs.send("flows.reported", user=RIVALS[0], gas_day=DAY, input_kwh=0, output_kwh=0)
+    return sorted([*events, *common.events(), *theirs.events()], key=lambda event: event.time)

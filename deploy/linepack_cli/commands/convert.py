@@ -7,7 +7,7 @@ from typer import Argument
 
 from linepack.errors import BadInput
 from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, messages_in
-from linepack_cli.terminal.nominations import DAY_START, Acknow, DayStart, EdigasTable, nomint_in, reply
+from linepack_cli.terminal.nominations import Acknow, DayStart, EdigasTable, nomint_in, reply
 from linepack_cli.terminal.options import Encoding
 from linepack_cli.terminal.output import print_lines
 
@@ -21,7 +21,7 @@ def command(
     layout: LayoutFiles = None,
     settings: Settings = None,
     edigas_table: EdigasTable = None,
-    day_start: DayStart = DAY_START,
+    day_start: DayStart = None,
     acknow: Acknow = None,
 ) -> None:
     """Print a table as messages, one to a line."""

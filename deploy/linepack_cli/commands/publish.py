@@ -16,7 +16,7 @@ from linepack_cli.running.money import NO_MONEY, Money, show_charges
 from linepack_cli.running.repeats import afresh, distinct, lack_a_source, require_references, samples, with_source
 from linepack_cli.running.sending import REFUSED, TAKEN, VERDICTS, Sending
 from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, messages_in
-from linepack_cli.terminal.nominations import DAY_START, Acknow, DayStart, EdigasTable, nomint_in, reply
+from linepack_cli.terminal.nominations import Acknow, DayStart, EdigasTable, nomint_in, reply
 from linepack_cli.terminal.options import DATA, Data, Encoding, Timeout
 from linepack_cli.terminal.output import plain, print_table, waiting, warn
 from linepack_contracts import topics
@@ -89,7 +89,7 @@ def command(
     settings: Settings = None,
     wait: Annotated[bool, Option(help="Wait for the answers, or return once Kafka has the messages.")] = True,
     edigas_table: EdigasTable = None,
-    day_start: DayStart = DAY_START,
+    day_start: DayStart = None,
     acknow: Acknow = None,
 ) -> None:
     """Send messages to a running system, and report the answers."""

@@ -1,7 +1,9 @@
-"""The demo's market, in November 2007. The ASEPs are real; the Users, quantities and prices are all invented."""
+"""The demo's market, from November 2007. The places are real; the Users, quantities and prices are all invented."""
 
+from collections.abc import Mapping
 from datetime import date, time
 from decimal import Decimal
+from itertools import product
 from random import Random
 
 from linepack.script import Script
@@ -15,9 +17,11 @@ LOT = 100_000
 MONTH = "2007-11"
 FIRST = date(2007, 11, 1)
 LAST = date(2007, 11, 30)
-END = date(2007, 12, 12)
+TODAY = date(2007, 12, 12)
 CONSTRAINED_DAY = date(2007, 11, 15)
 IVY_GONE = date(2007, 11, 27)
+POINT = "Bacton IP"
+AT_POINT = {"point": POINT, "unit": "kWh/d"}
 SPIKE = {
     date(2007, 11, 19) + n * DAY: Decimal(p) for n, p in enumerate(("2.9", "4.6", "6.8", "7.4", "5.9", "4.1", "2.6"))
 }
@@ -37,7 +41,7 @@ HOLDINGS = {
     "St Fergus": {ALDER: 420, BIRCH: 310, CEDAR: 190, ELM: 120, GORSE: 60},
     "Teesside": {DAMSON: 140, FIR: 90, IVY: 40},
     "Barrow": {HAZEL: 110, LARCH: 50},
-    "Bacton": {ALDER: 260, ELM: 230, JUNIPER: 170, MAPLE: 90},
+    "Bacton UKCS": {ALDER: 260, ELM: 230, JUNIPER: 170, MAPLE: 90},
     "Easington": {BIRCH: 380, CEDAR: 240, GORSE: 180},
     "Hornsea": {FIR: 90, IVY: 50},
     "Theddlethorpe": {DAMSON: 130, LARCH: 80},
@@ -47,6 +51,11 @@ HOLDINGS = {
 def _price(rng: Random, low: int, high: int) -> Decimal:
     """A random price between two that are given in ten-thousandths of a penny."""
     return Decimal(rng.randint(low, high)).scaleb(-4)
+
+
+def _transfer(script: Script, kind: str, day: date, details: Mapping[str, object], times: tuple[str, str]) -> None:
+    for step, clock in zip(("notified", "confirmed"), times, strict=True):
+        script.at(day, clock).send(f"{kind}.{step}", **details)
 
 
 def _register(script: Script) -> None:
@@ -129,10 +138,15 @@ def _constrained_day(script: Script, rng: Random) -> None:
     for asep, holders in HOLDINGS.items():
         for user, gwh in holders.items():
             script.send("nomination.submitted", user=user, asep=asep, gas_day=day, quantity_kwh=gwh * 97 * GWH // 100)
-    for aseps, gwh in ((["St Fergus"], 1150), (["Barrow", "Teesside"], 470), (["Bacton"], 790), (["Easington"], 910)):
+    for aseps, gwh in (
+        (["St Fergus"], 1150),
+        (["Barrow", "Teesside"], 470),
+        (["Bacton UKCS"], 790),
+        (["Easington"], 910),
+    ):
         script.send("capability.declared", gas_day=day, aseps=aseps, capability_kwh=gwh * GWH)
     for number, user in enumerate(USERS):
-        asep = ("St Fergus", "Bacton", "St Fergus", "Teesside")[number % 4]
+        asep = ("St Fergus", "Bacton UKCS", "St Fergus", "Teesside")[number % 4]
         kwh = rng.randint(9, 22) * GWH
         price = _price(rng, 110, 480)
         script.bid("daily_capacity", user, f"firm-{number + 1}", kwh, price, asep=asep, gas_day=day)
@@ -161,16 +175,21 @@ def _deliveries(script: Script) -> None:
     day = CONSTRAINED_DAY
     asep = "St Fergus"
     loan = {"transfer_id": "one-day", "transferor": GORSE, "transferee": LARCH, "first_day": day, "last_day": day}
-    for message_type, clock in (("capacity_transfer.notified", "10:00"), ("capacity_transfer.confirmed", "11:30")):
-        script.at(day - 2 * DAY, clock).send(message_type, asep=asep, quantity_kwh=12 * GWH, **loan)
+    _transfer(
+        script, "capacity_transfer", day - 2 * DAY, loan | {"asep": asep, "quantity_kwh": 12 * GWH}, ("10:00", "11:30")
+    )
     script.at(day + DAY, "10:00")
-    for user, gwh in ((ALDER, 365), (BIRCH, 265), (GORSE, 46), (LARCH, 15)):
-        script.send("delivery.reported", user=user, asep=asep, gas_day=day, quantity_kwh=gwh * GWH)
+    at_st_fergus = {ALDER: 365, BIRCH: 265, CEDAR: 150, ELM: 115, GORSE: 46, HAZEL: 0, IVY: 0, LARCH: 15, MAPLE: 0}
+    usual = {place: {user: gwh * 3 // 5 for user, gwh in holders.items()} for place, holders in HOLDINGS.items()}
+    for place, delivered in (usual | {asep: at_st_fergus}).items():
+        for user, gwh in delivered.items():
+            script.send("delivery.reported", user=user, asep=place, gas_day=day, quantity_kwh=gwh * GWH)
 
 
 def _balancing_day(script: Script, rng: Random, day: date, sap: Decimal) -> None:
-    script.at(day - DAY, "12:30").send("demand.published", gas_day=day, forecast_kwh=rng.randint(3150, 3650) * GWH)
-    users = [user for user in USERS if user != IVY or day < IVY_GONE]
+    forecast = {"forecast_kwh": rng.randint(3150, 3650) * GWH, "system_factor": "0.025"}
+    script.at(day - DAY, "12:30").send("demand.published", gas_day=day, **forecast)
+    users = [user for user in USERS if (user != IVY or day < IVY_GONE) and (user, day) != (LARCH, TODAY - DAY)]
     for user in rng.sample(users, 5):
         where = {"gas_day": day, "direction": rng.choice(DIRECTIONS)}
         script.bid(
@@ -192,16 +211,17 @@ def _balancing_day(script: Script, rng: Random, day: date, sap: Decimal) -> None
 
 def _balancing(script: Script, rng: Random) -> None:
     saps = {}
-    for day in days(date(2007, 10, 10), END - DAY):
+    for day in days(date(2007, 10, 10), TODAY - DAY):
         sap = saps[day] = SPIKE.get(day) or _price(rng, 15_000, 17_500)
         prices = {"sap": sap, "smp_buy": sap + _price(rng, 287, 1500), "smp_sell": sap - _price(rng, 324, 1500)}
         script.at(max(FIRST, day + DAY), "07:00").send("prices.published", gas_day=day, **prices)
     script.at(FIRST, "08:00")
     for user in USERS:
         script.send("security.lodged", user=user, secured_limit_gbp=6_500_000 if user == MAPLE else 3_000_000)
-    for day in days(FIRST, LAST):
-        _balancing_day(script, rng, day, saps[day])
-    script.at("2007-11-28", "11:00").send("payment.received", user=MAPLE, amount_gbp=1_000_000)
+    for day in days(FIRST, TODAY):
+        _balancing_day(script, rng, day, saps.get(day, Decimal(0)))
+    for paid_on, amount_gbp in (("2007-11-28", 1_000_000), ("2007-12-11", 4_000_000)):
+        script.at(paid_on, "11:00").send("payment.received", user=MAPLE, amount_gbp=amount_gbp)
     corrected = {"input_kwh": 391 * GWH, "output_kwh": 390 * GWH}
     script.at("2007-12-03", "14:00").send("flows.reported", user=BIRCH, gas_day="2007-11-05", **corrected)
 
@@ -210,29 +230,26 @@ def _transfers(script: Script) -> None:
     """Maple borrows tolerance for the cold week. Ivy is terminated in mid-transfer, and Fir makes an election."""
     cold_week = {"transfer_id": "cold-week", "transferor": ALDER, "transferee": MAPLE, "last_day": "2007-11-25"}
     month_end = {"transfer_id": "month-end", "transferor": IVY, "transferee": FIR, "last_day": LAST}
-    for message_type, clock in (("transfer.notified", "10:00"), ("transfer.confirmed", "15:00")):
-        script.at("2007-11-16", clock)
-        for transfer in (cold_week, month_end):
-            script.send(message_type, direction="deficit", quantity_kwh=2 * GWH, first_day="2007-11-19", **transfer)
+    terms = {"direction": "deficit", "quantity_kwh": 2 * GWH, "first_day": "2007-11-19"}
+    for details in (cold_week, month_end):
+        _transfer(script, "transfer", date(2007, 11, 16), {**details, **terms}, ("10:00", "15:00"))
     script.at(IVY_GONE - DAY, "10:00").send("user.terminated", user=IVY, discontinuance_day=IVY_GONE)
     script.at(IVY_GONE - DAY, "16:00").send("transfer.elected", quantity_kwh=2 * GWH, first_day=IVY_GONE, **month_end)
 
 
 def _interconnection(script: Script) -> None:
-    """An invented point, under today's rules. A clock sells December, and more is then sold a Day ahead."""
-    here = {"point": "Eastwick", "unit": "kWh/d"}
-    december = {"first_day": "2007-12-01", "last_day": "2007-12-31"}
+    """Today's rules, with an invented operator on the other side. A clock sells December."""
+    days_offered = {"first_day": "2007-12-01", "last_day": "2007-12-31"}
+    script.at("2007-11-05", "16:00")
     adjacent = [{"operator": "Northgas", "currency": "EUR"}]
-    script.at("2007-11-05", "16:00").send(
-        "ip.registered", direction="entry", technical=100 * GWH, adjacent=adjacent, **here
-    )
+    script.send("ip.registered", direction="entry", technical=100 * GWH, adjacent=adjacent, **AT_POINT)
     script.send("exchange_rate.published", rate_date="2007-11-05", gbp_per_eur="0.8")
     for operator, step in ((None, "0.004"), ("Northgas", "0.005")):
         tariff = {"operator": operator, "reserve_price": "0.1", "large_step": step, "small_steps": 4}
-        script.send("ip.tariff_published", point="Eastwick", from_day="2007-12-01", **tariff)
-    script.send("ip.adjacent_offered", operator="Northgas", quantity=120 * GWH, **december, **here)
-    script.send("ip_holding.registered", user=CEDAR, holding_id="legacy", quantity=40 * GWH, **december, **here)
-    month = {"product": "ip_monthly", "first_day": "2007-12-01", **here}
+        script.send("ip.tariff_published", point=POINT, from_day=LAST, **tariff)
+    script.send("ip.adjacent_offered", operator="Northgas", quantity=120 * GWH, **days_offered, **AT_POINT)
+    script.send("ip_holding.registered", user=CEDAR, holding_id="legacy", quantity=40 * GWH, **days_offered, **AT_POINT)
+    month = {"product": "ip_monthly", "first_day": "2007-12-01", **AT_POINT}
     script.send("ip_surrender.offered", user=CEDAR, offer_id="spare", quantity=40 * GWH, **month)
     script.at("2007-11-16")
     for user, steps in (
@@ -242,11 +259,33 @@ def _interconnection(script: Script) -> None:
     ):
         plan = [{"up_to_premium": premium, "quantity": gwh * GWH} for premium, gwh in steps.items()]
         script.send("ip_plan.submitted", user=user, bundled_with="Northgas", steps=plan, **month)
-    day = {"product": "ip_day_ahead", "first_day": "2007-12-01", "bundled_with": "Northgas", **here}
-    script.at(LAST).send("ip.registered", direction="entry", technical=125 * GWH, adjacent=adjacent, **here)
-    script.at(LAST, "15:45")
-    for user, gwh, premium in ((ELM, 15, "0.04"), (ALDER, 20, "0.02"), (MAPLE, 10, "0.01")):
-        script.send("ip_bid.submitted", user=user, bid_id="first-day", quantity=gwh * GWH, premium=premium, **day)
+
+
+def _a_day_at_the_point(script: Script) -> None:
+    """Alder buys for 30 November, and passes some on. The other side cuts its nomination, and it still overruns."""
+    one_day = {"first_day": LAST, "last_day": LAST, **AT_POINT}
+    script.at(LAST - DAY).send("ip.adjacent_offered", operator="Northgas", quantity=35 * GWH, **one_day)
+    script.at(LAST - DAY, "15:45")
+    auction = {"product": "ip_day_ahead", "first_day": LAST, "bundled_with": "Northgas", **AT_POINT}
+    for user, gwh, premium in ((ALDER, 20, "0.04"), (ELM, 15, "0.02"), (MAPLE, 10, "0.01")):
+        script.send("ip_bid.submitted", user=user, bid_id="last-day", quantity=gwh * GWH, premium=premium, **auction)
+    loan = {"transfer_id": "a-share", "transferor": ALDER, "transferee": MAPLE, "quantity": 5 * GWH, **one_day}
+    _transfer(script, "ip_transfer", LAST - DAY, loan, ("17:10", "17:40"))
+    flow = {"user": ALDER, "point": POINT, "counterparty": "Polder Gas"}
+    script.send("ip_nomination.submitted", gas_day=LAST, quantity_kwh=22 * GWH, **flow)
+    script.send("ip_adjacent.nominated", gas_day=LAST, quantity_kwh=18 * GWH, **flow)
+    script.at(TODAY).send("ip_nomination.submitted", gas_day=TODAY + DAY, quantity_kwh=50 * GWH, **flow)
+
+
+def _today(script: Script) -> None:
+    """November's balancing is billed, and again after a price is corrected. The rest is left for the operator."""
+    for asep, day in product(HOLDINGS, (TODAY, TODAY + DAY)):
+        if (asep, day) != ("Barrow", TODAY + DAY):
+            capability_kwh = sum(HOLDINGS[asep].values()) * GWH
+            script.at(TODAY).send("capability.declared", gas_day=day, aseps=[asep], capability_kwh=capability_kwh)
+    script.at(TODAY, "10:30").send("billing.requested", ledger="balancing", month=MONTH)
+    script.at(TODAY, "11:00").send("prices.published", gas_day="2007-11-22", sap="7.4", smp_buy="7.9")
+    script.at(TODAY, "11:30").send("billing.requested", ledger="balancing", month=MONTH)
 
 
 def demo_market() -> list[Event]:
@@ -254,9 +293,8 @@ def demo_market() -> list[Event]:
     script = Script("demo")
     rng = Random(2007)
     _register(script)
-    for part in (_monthly_tolerance, _trade, _constrained_day, _balancing):
-        part(script, rng)
-    _transfers(script)
-    _deliveries(script)
-    _interconnection(script)
-    return script.events()
+    for drawn in (_monthly_tolerance, _trade, _constrained_day, _balancing):
+        drawn(script, rng)
+    for part in (_transfers, _deliveries, _interconnection, _a_day_at_the_point, _today):
+        part(script)
+    return [event for event in script.events() if event.time and event.time <= script.now]

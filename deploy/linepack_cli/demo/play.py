@@ -13,7 +13,7 @@ from linepack import memory, services
 from linepack.results import in_order
 from linepack_cli.admin.keys import keys_for, staff_key
 from linepack_cli.demo.market import ALDER, USERS, demo_market
-from linepack_cli.demo.tables import Report
+from linepack_cli.demo.tables import show
 from linepack_cli.embedded.jars import JarsUnavailable, class_path
 from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.embedded.stack import Stack, throwaway_stack
@@ -37,7 +37,7 @@ def _on_stack(stack: Stack, events: list[Event]) -> list[bytes]:
 
 
 def _show(events: list[Event], results: list[bytes], how: str) -> None:
-    Report([json.loads(result) for result in results]).show()
+    show([json.loads(result) for result in results])
     stdout.print(f"{len(events):,} messages gave {len(results):,} results, {how}.")
 
 
@@ -65,7 +65,7 @@ def _offer_pages(stack: Stack, wanted: bool | None) -> None:
 
 def play(*, on_kafka: bool, console: bool | None, save: Path | None) -> None:
     events = demo_market()
-    stdout.print(f"An invented November 2007: real entry points, and {len(USERS)} invented Users, prices and flows.")
+    stdout.print(f"An invented November 2007: real places, and {len(USERS)} invented Users, prices and flows.")
     if save:
         entries = memory.sequence(events, timetable=True)
         save.write_bytes(b"".join(entry_record(entry).value + b"\n" for entry in entries))

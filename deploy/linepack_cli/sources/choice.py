@@ -1,35 +1,106 @@
-"""Choosing a source from a command's options."""
+"""The options that choose a source, and the source that is a file."""
 
-from collections.abc import Collection, Iterator
+import json
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from datetime import datetime
+from inspect import Signature, signature
 from pathlib import Path
+from typing import Annotated, Any
 
+from typer import Option
+
+from linepack import memory
 from linepack.errors import BadInput
-from linepack_cli.sources.source import Source
-from linepack_cli.terminal.options import read_until
+from linepack.results import Published, of_types, read_published
+from linepack_cli.sources.source import ResultFilter, Source
+from linepack_cli.terminal.options import DATA, Data, Encoding, FromFile, Timeout, Timetable, Until, read_until
+from linepack_files.dates import read_date, read_month
+from linepack_files.messages import parse_messages, read_text
+
+
+class _File(Source):
+    """Of results that `replay` printed, or of messages, which are replayed."""
+
+    def __init__(self, path: Path, text: str, until: datetime | None, *, timetable: bool) -> None:
+        if read_published(text.lstrip().partition("\n")[0].encode()):
+            super().__init__()
+            self._values = list(_saved(path, text))
+            return
+        events = parse_messages(path, text, timed=True)
+        super().__init__(memory.fresh_market(), memory.timetable_end(events, until))
+        self._values = list(memory.results_of(memory.sequence(events, timetable=timetable, until=until), self.market))
+        self.settling = (
+            "The timetable settles a Day some Business Days later: run it on with --until TIME."
+            if timetable
+            else "Add a settlement.requested to the file, or give --timetable and --until TIME."
+        )
+
+    def results(self, wanted: ResultFilter) -> Iterator[Published]:
+        return (one for one in map(json.loads, of_types(self._values, *wanted.types)) if one["type"] in wanted.types)
+
+
+def _saved(path: Path, text: str) -> Iterator[bytes]:
+    for number, line in enumerate(text.split("\n"), start=1):
+        if result := read_published(line.encode()):
+            yield json.dumps(result, separators=(",", ":")).encode()
+        elif line.strip():
+            raise BadInput(f"{path}, line {number}: this is not a result as `linepack replay` prints them")
 
 
 @contextmanager
-def open_source(
-    file: Path | None,
-    data: Path,
+def _opened(
     publishers: Collection[str],
-    timetable: bool,
-    until: str | None,
-    encoding: str | None,
-    patience_seconds: float,
+    file: FromFile = None,
+    timetable: Timetable = False,
+    until: Until = None,
+    encoding: Encoding = None,
+    timeout: Timeout = 15.0,
+    data: Data = DATA,
 ) -> Iterator[Source]:
-    """Opens a file, or a running market once the sequencer and the `publishers` have dealt with all that was sent."""
-    # Imported here, so that a file does not wait for the clients to load.
     if file:
-        from linepack_cli.sources.files import from_file
-
-        yield from_file(file, encoding, timetable=timetable, until=read_until(until, timetable=timetable))
+        yield _File(file, read_text(file, encoding), read_until(until, timetable=timetable), timetable=timetable)
     elif until:
         raise BadInput("--until is for a file of messages. A running market keeps the real time.")
     else:
+        # Imported here, so that a file does not wait for the clients to load.
         from linepack_cli.running.connection import client_settings
         from linepack_cli.sources.running import running_market
 
-        with running_market(client_settings(data), publishers, patience_seconds) as source:
+        with running_market(client_settings(data), publishers, timeout) as source:
             yield source
+
+
+def with_source(publishers: Collection[str]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Gives a command these options, and in place of its first parameter the source that they choose.
+
+    A running market is opened once the sequencer and the `publishers` have dealt with all that was sent.
+    """
+    _, *options = signature(_opened).parameters.values()
+
+    def decorate(answer: Callable[..., None]) -> Callable[..., None]:
+        def command(**given: Any) -> None:
+            with _opened(publishers, *(given.pop(option.name) for option in options)) as source:
+                answer(source, **given)
+
+        _, *own = signature(answer).parameters.values()
+        command.__signature__ = Signature([*own, *options])  # type: ignore[attr-defined]
+        command.__doc__ = answer.__doc__
+        return command
+
+    return decorate
+
+
+def _read_with(read: Callable[[str], object], name: str) -> Callable[[str | None], str | None]:
+    def callback(text: str | None) -> str | None:
+        try:
+            return None if text is None else str(read(text))
+        except ValueError as error:
+            raise BadInput(f"{name}: {error}") from None
+
+    return callback
+
+
+MONTH = Option(callback=_read_with(read_month, "--month"), help="A month, such as 2001-01.")
+DAY = Option(callback=_read_with(read_date, "--day"), help="A Day, such as 2001-01-15.")
+OnlyUser = Annotated[str | None, Option(help="Only this User.")]

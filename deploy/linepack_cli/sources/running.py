@@ -18,8 +18,8 @@ from linepack_cli.running.hold_ups import Stuck, never_run
 from linepack_cli.sources.source import SHORTEST_ID, ResultFilter, Source
 from linepack_contracts import topics
 from linepack_contracts.catalogue import OUTBOUND
-from linepack_machine.state import Table
 from linepack_runtime.layout import JOURNAL_PARTITION
+from linepack_runtime.memory import MemoryMarket
 from linepack_runtime.ports import Partition
 from linepack_runtime.settings import Settings
 from linepack_sequencer.tables import HEAD
@@ -38,25 +38,25 @@ class _Running(Source):
         super().__init__()
         self._client = client
         self._database = database
-        self._strays = Strays()
+        self._strays: dict[tuple[Partition, int], None] = {}  # a topic can be read more than once
         self._absent: list[str] = []
 
     def catch_up(self, publishers: Collection[str]) -> None:
         client = self._client
-        head = self.column(services.SEQUENCER, HEAD, "position")
+        head = self._fetch(services.SEQUENCER, f"SELECT position FROM {{}}.{HEAD.name}")
         try:
             client.await_service(services.SEQUENCER, client.ends(topics.INBOUND))
         except Stuck as stuck:
-            self.gaps.append(stuck.cause)
-            head = set()  # its last entries may still be in its outbox
+            self.doubts.append(stuck.cause)
+            head = []  # its last entries may still be in its outbox
         reached = {one: client.announced(one, services.SEQUENCER) for one in client.partitions(*topics.INBOUND)}
         followed = [client.announced(JOURNAL_PARTITION, name) for name in publishers]
-        reached[JOURNAL_PARTITION] = max([*(head or ()), *followed], default=0)
+        reached[JOURNAL_PARTITION] = max([*(row[0] for row in head or ()), *followed], default=0)
         end = client.end(JOURNAL_PARTITION)
         if cut := [partition for partition, offset in reached.items() if offset > client.end(partition)]:
             self._note_cut(cut[0])
         elif not end and head is None:
-            self.gaps.append(f"The journal is empty. Either nothing has been sent yet, or {_RESTORE}.")
+            self.doubts.append(f"The journal is empty. Either nothing has been sent yet, or {_RESTORE}.")
         try:
             for name in publishers:
                 if name in services.OPTIONAL and name in client.absent():
@@ -64,7 +64,10 @@ class _Running(Source):
                 else:
                     client.await_service(name, {JOURNAL_PARTITION: end})
         except Stuck as stuck:
-            self.gaps.append(stuck.cause)
+            self.doubts.append(stuck.cause)
+        if database := self._database:
+            present = (one for name, one in services.RULE_SERVICES.items() if name not in self._absent)
+            self.market = MemoryMarket(present, read=database.read)
 
     def results(self, wanted: ResultFilter) -> Iterator[Published]:
         cursors = self._cursors()
@@ -79,18 +82,15 @@ class _Running(Source):
         for partition, end in ends.items():
             yield from self._scanned(partition, cursors.get(partition, 0), end, wanted)
 
-    def column(self, service: str, table: Table[Any], name: str, *scope: object) -> set[Any] | None:
-        with suppress(Unreadable):
-            if self._database:
-                return {getattr(row, name) for row in self._database.read(service, table, scope)}
-        return None
-
     def remarks(self) -> list[str]:
-        return [*self._strays.remarks(), *map(never_run, self._absent)]
+        strays = Strays()
+        for place in self._strays:
+            strays.note(*place)
+        return [*strays.remarks(), *map(never_run, self._absent)]
 
     def _note_cut(self, partition: Partition) -> None:
-        if not any(_RESTORE in gap for gap in self.gaps):
-            self.gaps.append(f"The topic {partition.topic} is shorter than it has been: {_RESTORE}.")
+        if not any(_RESTORE in doubt for doubt in self.doubts):
+            self.doubts.append(f"The topic {partition.topic} is shorter than it has been: {_RESTORE}.")
 
     def _fetch(self, service: str, query: str, *values: object) -> list[Any] | None:
         with suppress(Unreadable):
@@ -114,9 +114,6 @@ class _Running(Source):
         return bool(self._fetch(services.CONSOLE, "SELECT FROM {}.results WHERE id = ANY ($1)", ids))
 
     def _indexed(self, wanted: ResultFilter) -> Iterator[Published]:
-        if wanted.user is not None and wanted.for_any_user:
-            yield from self._indexed(wanted._replace(types=wanted.for_any_user, user=None))
-            wanted = wanted._replace(types=[name for name in wanted.types if name not in wanted.for_any_user])
         assert self._database
         tests: dict[str, object] = {
             "type = ANY ($)": list(wanted.types),
@@ -134,7 +131,7 @@ class _Running(Source):
 
     def _scanned(self, partition: Partition, offset: int, end: int, wanted: ResultFilter) -> Iterator[Published]:
         if (start := self._client.start(partition)) > offset:
-            self.gaps.append(f"The topic {partition.topic} has lost its first {start:,} records.")
+            self.doubts.append(f"The topic {partition.topic} has lost its first {start:,} records.")
         # Nearly every record can be ruled out by its bytes, for a tenth of the cost of reading it.
         types = [f'"type":"{name}"'.encode() for name in wanted.types if OUTBOUND[name].topic == partition.topic]
         periods = [(wanted.day or wanted.month or "").encode(), b'"gas_year"']
@@ -143,7 +140,9 @@ class _Running(Source):
             ours = value.startswith(_RESULT_START) and b'"source":"linepack/' in value
             if ours and not (any(word in value for word in types) and any(word in value for word in periods)):
                 continue
-            if (result := self._strays.read(partition, record.offset, value)) and result["type"] in wanted.types:
+            if not (result := read_published(value, partition.topic)):
+                self._strays[partition, record.offset] = None
+            elif result["type"] in wanted.types:
                 yield result
 
 

@@ -1,4 +1,4 @@
-"""An Edig@s NOMINT as `convert` and `publish` take it."""
+"""The options for Edig@s, and a NOMINT as `convert` and `publish` take it."""
 
 import re
 import sys
@@ -13,6 +13,7 @@ from typer import Option
 from linepack.errors import BadInput
 from linepack_cli.terminal.output import warn
 from linepack_contracts.envelope import ContractError, read_data
+from linepack_contracts.interconnection import IpNominationSubmitted
 from linepack_contracts.parameters import Parameters, ParametersSet
 from linepack_contracts.quantities import NominationSubmitted
 from linepack_files.edigas.acknow import Answers, acknow
@@ -21,12 +22,22 @@ from linepack_files.edigas.document import MAX_BYTES
 from linepack_files.edigas.nomint import Nomint, read_nomint
 from linepack_files.text import read_bytes
 
-DAY_START = f"{Parameters.model_fields['day_start'].default:%H:%M}"
 EdigasTable = Annotated[
-    Path | None, Option(envvar="LINEPACK_EDIGAS_TABLE", help="For a NOMINT: the table of accounts and points.")
+    Path | None, Option(envvar="LINEPACK_EDIGAS_TABLE", help="For Edig@s: the table of accounts and points.")
 ]
-DayStart = Annotated[str, Option(metavar="HH:MM", help="For a NOMINT: when the market's Day starts, in UK time.")]
+DayStart = Annotated[
+    str | None, Option(metavar="HH:MM", help="For Edig@s: when the Day starts in UK time, if the market has moved it.")
+]
 Acknow = Annotated[Path | None, Option("--acknow", help="For a NOMINT: write the ACKNOW to this file.")]
+
+
+def starting_at(day_start: str | None) -> Parameters:
+    """The default parameters, with any other start of the Day at both kinds of place."""
+    try:
+        given = read_data(ParametersSet, dict.fromkeys(("day_start", "ip_day_start"), day_start) if day_start else {})
+    except ContractError as error:
+        raise BadInput(f"--day-start: {error.problem}") from None
+    return Parameters(**given.model_dump(exclude_unset=True))
 
 
 def reply(nomint: Nomint | None, file: Path | None, answers: Answers | None = None) -> None:
@@ -47,21 +58,16 @@ def _is_xml(file: Path) -> bool:
 
 
 def nomint_in(
-    file: Path, message_type: str | None, table: Path | None, day_start: str, reply_to: Path | None
+    file: Path, message_type: str | None, table: Path | None, day_start: str | None, reply_to: Path | None
 ) -> Nomint | None:
     """None if the file is something else. One that is turned down is answered here."""
-    if message_type not in (None, NominationSubmitted.type) or not _is_xml(file):
+    if message_type not in (None, NominationSubmitted.type, IpNominationSubmitted.type) or not _is_xml(file):
         if reply_to:
             raise BadInput(f"--acknow answers a NOMINT, and {file} is not being read as one.")
         return None
     if table is None:
         raise BadInput(f"{file}: this is XML or a web page. For an Edig@s NOMINT, give --edigas-table.")
-    try:
-        parameters = read_data(ParametersSet, {"day_start": day_start})
-    except ContractError as error:
-        raise BadInput(f"--day-start: {error.problem}") from None
-    assert isinstance(parameters, ParametersSet)
-    nomint = read_nomint(read_bytes(file, MAX_BYTES), read_directory(table), parameters.day_start)
+    nomint = read_nomint(read_bytes(file, MAX_BYTES), read_directory(table), starting_at(day_start))
     if not nomint.events:
         reply(nomint, reply_to)
         causes = " ".join(reason.text for reason in nomint.reasons)

@@ -45,6 +45,10 @@ CREATE TABLE flows (
     confirmed_kwh bigint NOT NULL,
     flowed text NOT NULL,
     since timestamptz,
+    latest_document text,
+    latest_version bigint,
+    document text,
+    version bigint,
     PRIMARY KEY (point, gas_day, "user", counterparty)
 );
 
@@ -54,7 +58,9 @@ CREATE TABLE waiting_nominations (
     deadline timestamptz NOT NULL,
     "user" text COLLATE "C" NOT NULL,
     counterparty text COLLATE "C" NOT NULL,
-    quantity_kwh bigint NOT NULL,
+    nominated_kwh bigint NOT NULL,
+    document text,
+    version bigint,
     PRIMARY KEY (point, gas_day, deadline, "user", counterparty)
 );
 

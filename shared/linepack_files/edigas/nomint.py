@@ -1,10 +1,13 @@
-"""A NOMINT as one nomination for each ASEP and Day. A fault in any entry quantity turns the whole document down."""
+"""A NOMINT as nominations: for each Day at an ASEP, or each counterparty and Day at an interconnection point.
+
+A fault in any quantity that would be used turns the whole document down.
+"""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import date, datetime, time
+from datetime import date, datetime
 from fractions import Fraction
 from hashlib import blake2b
 from itertools import accumulate, pairwise
@@ -12,20 +15,20 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from linepack_contracts.envelope import ContractError, Event, read_data
+from linepack_contracts.interconnection import IpNominationSubmitted
+from linepack_contracts.parameters import Parameters
 from linepack_contracts.quantities import NominationSubmitted
 from linepack_domain.calendar import DAY, HOUR, MINUTE, UK, Calendar, Window, days
 from linepack_files.edigas import document
-from linepack_files.edigas.directory import Directory
-from linepack_files.edigas.document import Code, Reason, Unusable, children, only, text_of, write_interval
+from linepack_files.edigas.directory import Directory, Kind
+from linepack_files.edigas.document import ENTRY, EXIT, Code, Reason, Unusable, children, only, text_of, write_interval
 
 MAX_DAYS = 366
+# A month with 100 counterparties.
+MAX_NOMINATIONS = 3100
 MAX_CODES_NAMED = 3
 _PHYSICAL = ("01G", "04G")
 _TRADES = ("02G", "03G")
-_ENTRY = "Z02"
-_EXIT = "Z03"
-_HOURLY = "KW1"
-_DAILY = "KW2"
 _AMOUNT = re.compile(r"\+?([0-9]+(\.[0-9]*)?|\.[0-9]+)")
 # What may stand where quantities do. Anything else might be a quantity under a misspelt name.
 _PARTS = {
@@ -36,17 +39,17 @@ _PARTS = {
 _PARTY = (*_PARTS["NominationType"], *_PARTS["External_Account"])
 # Whose periods they are: a nomination code, an account and its operator. All are empty for a point's own.
 Party = tuple[str, ...]
+# The kind of row in the operator's table that has the place, and the counterparty, which is empty at an ASEP.
+Flow = tuple[Kind, str]
+_DIRECTIONS: dict[Kind, str] = {"ip_entry": ENTRY, "ip_exit": EXIT}
+_PLACES: tuple[Kind, ...] = ("point", *_DIRECTIONS)
 
 
 @dataclass
 class Nomint:
-    """`root` is None if it is no NOMINT at all, and `user` if its account is not known.
-
-    `operator` is this operator's own code, if the document was not addressed to it.
-    """
+    """`root` is None if it is no NOMINT at all. `operator` is this one's code, if it was addressed to another."""
 
     root: Element | None = None
-    user: str | None = None
     operator: str | None = None
     events: list[Event] = field(default_factory=list)
     reasons: list[Reason] = field(default_factory=list)
@@ -70,8 +73,8 @@ def _period(element: Element) -> Period:
     interval = document.interval_of(element, "timeInterval")
     direction = text_of(element, "direction.gasDirectionCode")
     amount = text_of(element, "quantity.amount", 42)
-    if direction not in (_ENTRY, _EXIT):
-        raise Unusable(Code.meaning, f"The direction {direction!r} is neither {_ENTRY} (entry) nor {_EXIT} (exit).")
+    if direction not in (ENTRY, EXIT):
+        raise Unusable(Code.meaning, f"The direction {direction!r} is neither {ENTRY} (entry) nor {EXIT} (exit).")
     if not _AMOUNT.fullmatch(amount):
         raise Unusable(Code.quantity, f"The quantity {amount!r} for {write_interval(interval)} is not 0 or more.")
     return Period(interval, direction, Fraction(amount))
@@ -91,7 +94,7 @@ def _series(
     yield whose, sorted(map(_period, children(holder, "Period")))
 
 
-def _by_party(point: Element, notes: list[Reason]) -> list[list[Period]]:
+def _by_party(point: Element, notes: list[Reason]) -> dict[Party, list[Period]]:
     """A counterparty that is named twice has one series, so that the same hours cannot count twice unseen."""
     series: dict[Party, list[Period]] = defaultdict(list)
     for party, periods in _series(point):
@@ -100,7 +103,7 @@ def _by_party(point: Element, notes: list[Reason]) -> list[list[Period]]:
     if twice := [account[: document.MAX_CODE_LENGTH] for account, count in accounts.items() if count > 1]:
         text = f"The counterparty {twice[0]!r} is under more than one nominationCode or operator, and all are added up."
         notes.append(Reason(Code.information, text))
-    return [sorted(periods) for periods in series.values()]
+    return {party: sorted(periods) for party, periods in series.items() if periods}
 
 
 def _not_whole_days(interval: Window, calendar: Calendar) -> str:
@@ -127,7 +130,7 @@ def _whole_days(interval: Window, calendar: Calendar, what: str) -> list[date]:
 
 def _by_day(period: Period, unit: str, calendar: Calendar) -> Iterator[tuple[date, Fraction]]:
     """An hourly rate runs for the hours that really pass, so for 23 or 25 when the clocks change."""
-    if unit == _DAILY:
+    if unit == document.DAILY:
         yield from ((day, period.amount) for day in _whole_days(period.interval, calendar, "The daily quantity for"))
         return
     opens, closes = period.interval
@@ -137,15 +140,15 @@ def _by_day(period: Period, unit: str, calendar: Calendar) -> Iterator[tuple[dat
         yield day, period.amount * ((min(closes, calendar.end(day)) - max(opens, calendar.start(day))) // HOUR)
 
 
-def _entries(periods: list[Period], validity: Window) -> list[Period]:
-    entries = [period for period in periods if period.direction == _ENTRY]
-    for interval, _, _ in entries:
+def _going(direction: str, periods: list[Period], validity: Window) -> list[Period]:
+    going = [period for period in periods if period.direction == direction]
+    for interval, _, _ in going:
         if not all(map(validity.includes, interval)):
             raise Unusable(Code.period, f"The period {write_interval(interval)} goes outside the validityPeriod.")
-    for one, other in pairwise(period.interval for period in entries):
+    for one, other in pairwise(period.interval for period in going):
         if other.opens < one.closes:
             raise Unusable(Code.period, f"The periods {write_interval(one)} and {write_interval(other)} overlap.")
-    return entries
+    return going
 
 
 def _first_gap(periods: list[Period], validity: Window) -> Window | None:
@@ -157,91 +160,108 @@ def _first_gap(periods: list[Period], validity: Window) -> Window | None:
     return Window(reached, validity.closes) if reached < validity.closes else None
 
 
-def _quantities(point: Element, validity: Window, calendar: Calendar, notes: list[Reason]) -> dict[date, Fraction]:
-    code = text_of(point, "identification")
-    unit = text_of(point, "measureUnit.unitOfMeasureCode")
-    if unit not in (_HOURLY, _DAILY):
-        raise Unusable(Code.unit, f"The unit {unit!r} is neither {_HOURLY} (kWh/h) nor {_DAILY} (kWh/d).")
-    series = _by_party(point, notes)
+def _totals(periods: Iterable[Period], unit: str, calendar: Calendar) -> dict[date, Fraction]:
     changes: dict[datetime, Fraction] = defaultdict(Fraction)
-    for period in (one for periods in series for one in _entries(periods, validity)):
+    for period in periods:
         next(_by_day(period, unit, calendar))  # only to check it, as to go through each party's Days would be slow
         changes[period.interval.opens] += period.amount
         changes[period.interval.closes] -= period.amount
     totals: dict[date, Fraction] = defaultdict(Fraction)
     instants = sorted(changes)
     for span, rate in zip(pairwise(instants), accumulate(changes[one] for one in instants), strict=False):
-        for day, quantity in _by_day(Period(Window(*span), _ENTRY, rate), unit, calendar):
+        for day, quantity in _by_day(Period(Window(*span), "", rate), unit, calendar):
             totals[day] += quantity
-    every = sorted(period for periods in series for period in periods)
-    if exits := [period for period in every if period.direction == _EXIT]:
-        which = f"{len(exits)} at {code}, the first for {write_interval(exits[0].interval)}"
-        notes.append(
-            Reason(Code.other, f"Exit quantities ({_EXIT}) are not used, as only entry is nominated: {which}.")
-        )
-    if gap := _first_gap(every, validity):
-        text = f"Time with no quantity at {code} counts as 0. The first is {write_interval(gap)}."
-        notes.append(Reason(Code.information, text))
     return totals
 
 
-def _shared_name(names: dict[str, str], code: str) -> Iterator[Reason]:
-    """A User has one nomination for an ASEP and Day, whichever of their codes it was made under."""
-    if others := sorted(other for other, name in names.items() if name == names[code] and other != code):
+def _shared_name(names: Mapping[str, str], code: str) -> Iterator[Reason]:
+    """A User has one nomination for a place and Day, whichever of their codes it was made under."""
+    if others := sorted(other for other, name in names.items() if name == names.get(code) and other != code):
         listed = ", ".join(others[:MAX_CODES_NAMED]) + (" and others" if len(others) > MAX_CODES_NAMED else "")
-        text = f"{names[code]} is also {listed}. This replaces any nomination for the same ASEP and Day made under"
+        text = f"{names[code]} is also {listed}. This replaces any nomination for the same place and Day made under"
         yield Reason(Code.information, f"{text} another code, and does not add to it.")
 
 
+def _flows(
+    series: dict[Party, list[Period]], code: str, directory: Directory, validity: Window, notes: list[Reason]
+) -> dict[Flow, list[Period]]:
+    """The periods of each flow that the document could nominate. At an ASEP that is entry with all counterparties."""
+    flows: dict[Flow, list[Period]] = defaultdict(list)
+    every = sorted(period for periods in series.values() for period in periods)
+    if code in directory["point"]:
+        flows["point", ""] = [one for periods in series.values() for one in _going(ENTRY, periods, validity)]
+        if exits := [period for period in every if period.direction == EXIT]:
+            which = f"{len(exits)} at {code}, the first for {write_interval(exits[0].interval)}"
+            notes.append(Reason(Code.other, f"Exit quantities are not used, as an ASEP has only entry: {which}."))
+    for (_, counterparty, _), periods in () if flows else series.items():
+        if not 0 < len(counterparty) <= document.MAX_CODE_LENGTH:
+            raise Unusable(Code.meaning, "At an interconnection point, each quantity needs an externalAccount.")
+        for kind, direction in _DIRECTIONS.items():
+            going = _going(direction, periods, validity)
+            if code in directory[kind]:
+                flows[kind, counterparty] += going
+            elif any(period.amount for period in going):
+                raise Unusable(Code.unknown_point, f"The point {code!r} takes no gas in the direction {direction}.")
+    if gap := _first_gap(every, validity):
+        text = f"Time with no quantity at {code} counts as 0. The first is {write_interval(gap)}."
+        notes.append(Reason(Code.information, text))
+    return flows
+
+
 def _nominations(
-    root: Element, user: str, directory: Directory, calendar: Calendar, notes: list[Reason]
+    root: Element, user: str, directory: Directory, parameters: Parameters, notes: list[Reason]
 ) -> Iterator[Event]:
     name = text_of(root, "identification")
     version = document.version_of(root)
     if (kind := text_of(root, "documentCode")) not in _PHYSICAL:
         what = "nominates trades" if kind in _TRADES else "is no nomination"
-        raise Unusable(Code.other, f"A document of code {kind} {what}. Only entry at a connection point is taken.")
-    validity = document.interval_of(root, "validityPeriod")
-    covered = _whole_days(validity, calendar, "The validityPeriod")
+        raise Unusable(Code.other, f"A document of code {kind} {what}. Only flows at a connection point are taken.")
     point = only(only(root, "Internal_Account"), "ConnectionPoint")
-    if not (asep := directory.aseps.get(code := text_of(point, "identification"))):
-        raise Unusable(Code.unknown_point, f"The connection point {code!r} is not in the operator's table of ASEPs.")
-    notes += _shared_name(directory.aseps, code)
-    totals = _quantities(point, validity, calendar, notes)
-    # A later version with no entry in it takes back the entry of the one before.
-    if not totals and version <= 1:
-        raise Unusable(Code.other, "The document has no entry quantity.")
-    for day in covered:
-        quantity = int(totals[day] + Fraction(1, 2))
-        if quantity != totals[day]:
-            notes.append(Reason(Code.information, f"The total for {day} is rounded to {quantity} kWh."))
-        fields = {"user": user, "asep": asep, "gas_day": day, "quantity_kwh": quantity}
-        try:
-            data = read_data(NominationSubmitted, {**fields, "document": name, "version": version})
-        except ContractError as error:
-            raise Unusable(Code.quantity, f"For {day}, {error.field} {error.problem}.") from None
-        yield Event(
-            f"edigas:{blake2b(user.encode(), digest_size=12).hexdigest()}", f"{name}/{version}/{code}/{day}", data
-        )
+    code = text_of(point, "identification")
+    if not any(code in directory[listed] for listed in _PLACES):
+        raise Unusable(Code.unknown_point, f"The connection point {code!r} is not in the operator's table.")
+    notes += (note for listed in _PLACES for note in _shared_name(directory[listed], code))
+    calendar = Calendar(parameters.day_start if code in directory["point"] else parameters.ip_day_start, ())
+    covered = _whole_days(validity := document.interval_of(root, "validityPeriod"), calendar, "The validityPeriod")
+    if (unit := text_of(point, "measureUnit.unitOfMeasureCode")) not in (document.HOURLY, document.DAILY):
+        raise Unusable(Code.unit, f"The unit {unit!r} is neither KW1 (kWh/h) nor KW2 (kWh/d).")
+    flows = _flows(_by_party(point, notes), code, directory, validity, notes)
+    # A later version that has nothing for a flow takes back what the one before had.
+    if not (flows := {flow: periods for flow, periods in flows.items() if periods or version > 1}):
+        raise Unusable(Code.other, "The document has no quantity that can be used.")
+    if len(flows) * len(covered) > MAX_NOMINATIONS:
+        raise Unusable(Code.other, f"The document makes more than {MAX_NOMINATIONS:,} nominations. Split its Days.")
+    source = f"edigas:{blake2b(user.encode(), digest_size=12).hexdigest()}"
+    for (listed, counterparty), periods in flows.items():
+        totals, place = _totals(periods, unit, calendar), directory[listed][code]
+        where = {"point": place, "counterparty": counterparty} if counterparty else {"asep": place}
+        for day in covered:
+            if (quantity := int(totals[day] + Fraction(1, 2))) != totals[day]:
+                notes.append(Reason(Code.information, f"The total for {day} is rounded to {quantity} kWh."))
+            fields = {"user": user, "gas_day": day, "quantity_kwh": quantity, "document": name, "version": version}
+            try:
+                data = read_data(IpNominationSubmitted if counterparty else NominationSubmitted, fields | where)
+            except ContractError as error:
+                raise Unusable(Code.quantity, f"For {day}, {error.field} {error.problem}.") from None
+            yield Event(source, f"{name}/{version}/{code}/{day}" + (counterparty and f"/{listed}/{counterparty}"), data)
 
 
-def read_nomint(raw: bytes, directory: Directory, day_start: time, only_for: str | None = None) -> Nomint:
+def read_nomint(raw: bytes, directory: Directory, parameters: Parameters, only_for: str | None = None) -> Nomint:
     """Whatever is wrong is among the reasons. An account that is not `only_for`'s own reads as an unknown one."""
     nomint = Nomint()
     try:
         nomint.root = root = document.parse(raw)
         recipient = root.findtext("{*}recipient_MarketParticipant.identification", "").strip()
-        if directory.operators and recipient not in directory.operators:
-            nomint.operator = directory.operators[0]
+        if directory["operator"] and recipient not in directory["operator"]:
+            nomint.operator = next(iter(directory["operator"]))
             text = f"The document is addressed to {recipient[: document.MAX_CODE_LENGTH]!r}, and this operator is"
             raise Unusable(Code.unknown_party, f"{text} {nomint.operator!r}.")
         account = text_of(only(root, "Internal_Account"), "internalAccount")
-        if not (user := directory.users.get(account)) or only_for not in (None, user):
+        if not (user := directory["account"].get(account)) or only_for not in (None, user):
             whose = "in the operator's table" if only_for is None else "one of yours in the operator's table"
             raise Unusable(Code.unknown_account, f"The account {account!r} is not {whose}.")
-        nomint.user = user
-        nomint.reasons += _shared_name(directory.users, account)
-        nomint.events = list(_nominations(root, user, directory, Calendar(day_start, ()), nomint.reasons))
+        nomint.reasons += _shared_name(directory["account"], account)
+        nomint.events = list(_nominations(root, user, directory, parameters, nomint.reasons))
     except Unusable as fault:
         nomint.turn_down(fault.reason)
     return nomint

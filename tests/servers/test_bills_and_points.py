@@ -1,0 +1,144 @@
+"""Bills, and the use of capacity at a point, in the portal and the console."""
+
+import csv
+import html
+from datetime import timedelta
+from xml.etree.ElementTree import fromstring
+
+from linepack_contracts import topics
+from linepack_web.credentials import Credentials
+from tests.files.books import counterparty, directory, nomint, period
+from tests.support.bills import close_two_months
+from tests.support.interconnection import DAY, EVE, POINT, PointMarket
+from tests.support.market import GWH, Market
+from tests.support.portal import portal_of, text_of
+from tests.support.read_side import client_of, console_of, records_of
+
+
+def lines_of(reply, *columns):
+    return [tuple(row[name] for name in columns) for row in csv.DictReader(reply.text.splitlines())]
+
+
+async def test_a_user_has_its_own_bills_with_the_adjustments_apart_and_no_close(servers):
+    market = close_two_months(Market())
+    market.send("payment.received", user="alder", invoice_id="BAL-000001", amount_gbp=10_000)
+    async with portal_of(servers, market) as portal:
+        listed = (await portal.get("/v1/bills")).json()["items"]
+        assert [(one["bill_id"], one["unpaid_gbp"]) for one in listed] == [
+            ("BAL-000003", "17500.00"),
+            ("BAL-000001", "0.00"),
+        ]
+        assert len((await portal.get("/v1/bills", unpaid=True)).json()["items"]) == 1
+        shown = text_of(await portal.follow("BAL-000003", "/bills"))
+        assert "The month's charges: £20,000.00" in shown and "closed before: -£2,500.00" in shown
+        assert "was already charged" in text_of(await portal.follow("-£2,500.00", "/bills/BAL-000003"))
+        assert lines_of(await portal.get("/bills/BAL-000003.csv"), "amount_gbp", "is_adjustment") == [
+            ("20000.00", "False"),
+            ("-2500.00", "True"),
+        ]
+        on_bills = [("10000.00", "BAL-000001"), ("-2500.00", "BAL-000003")]
+        assert lines_of(await portal.get("/statement.csv", month="2001-01"), "amount_gbp", "bill_id") == on_bills
+        lines = (await portal.get("/v1/statement", month="2001-01")).json()["items"]
+        assert [(line["amount_gbp"], line["bill_id"]) for line in lines] == on_bills
+        for path in ("/bills/{}", "/bills/{}.csv", "/v1/bills/{}"):
+            theirs, unused = [await portal.get(path.format(name)) for name in ("BAL-000002", "BAL-000009")]
+            assert (theirs.status_code, theirs.text) == (404, unused.text)
+        assert await portal.pool.fetchval("SELECT count(*) FROM results WHERE type = 'month.closed'") == 0
+
+
+async def test_the_console_has_each_close_and_leads_from_the_oldest_unpaid_bill_to_its_payment(servers):
+    market = close_two_months(Market())
+    market.send("payment.received", user="alder", invoice_id="BAL-000001", amount_gbp=4000)
+    market.send("payment.received", user="birch", invoice_id="BAL-000002", amount_gbp=10_000)
+    records = records_of(market.journal)
+    async with console_of(servers, records) as web:
+        closes = text_of(await web.get("/closes"))
+        for words in (
+            "that leaves £40,000.00",
+            "Only one Day has <flows>.",
+            "54 gap(s)",
+            "birch has no flows for 2001-02-27",
+        ):
+            assert words in closes
+        unpaid = (await web.get("/api/bills?unpaid=true")).json()["items"]
+        assert [one["bill_id"][-1] for one in unpaid] == ["1", "3", "4"]
+        gaps = (await web.get("/api/statement?name=alder&month=2001-02")).json()["gaps"]
+        assert {(gap["user"], gap["kind"]) for gap in gaps} == {("alder", "no_flows")}
+        key, _ = await Credentials(web.app.state.market.pool).issue(
+            "Ann", timedelta(1), read_only=False, role="operator"
+        )
+        web.app.user_middleware[0].args[0].credentials.knows_revoked.set()
+        page = await client_of(web.app, key).get("/bills?unpaid=true")
+        assert "17 day(s) ago" in text_of(page)
+        assert "payment.received?user=alder&invoice_id=BAL-000001&amount_gbp=6000.00" in html.unescape(page.text)
+    async with console_of(servers, [one for one in records if one.topic != topics.CHARGES]) as behind:
+        assert (await behind.get("/bills/BAL-000001.csv")).status_code == 503
+
+
+async def test_a_user_confirms_a_transfer_nominates_beyond_it_and_sees_where_that_leads(servers):
+    market = PointMarket(100 * GWH).at(EVE, "11:00")
+    market.hold("birch", 20 * GWH)
+    market.for_days("ip_transfer.notified", 10 * GWH, DAY, DAY, transfer_id="t", transferor="birch", transferee="alder")
+    async with portal_of(servers, market) as portal:
+        assert "passes to alder" in text_of(await portal.confirm(await portal.follow("Confirm")))
+        form = await portal.follow("Transfer", "/interconnection")
+        await portal.confirm(
+            await portal.fill(form, transfer_id="on", transferee="cedar", quantity="1", first_day=DAY, last_day=DAY)
+        )
+        await portal.confirm(await portal.follow("Call off", "/transfers"))
+        assert "capacity at Eastwick 1 kWh/d Tue 27 Jan 2026 cancelled" in text_of(await portal.get("/transfers"))
+        for name, is_over in (("A", False), ("A", False), ("B", True)):
+            form = await portal.follow("Nominate at a point")
+            review = await portal.fill(form, point=POINT, gas_day=DAY, counterparty=name, quantity_kwh="6,000,000")
+            assert ("If the other 2,000,000 kWh flows" in text_of(review), "overrun" in text_of(review)) == (
+                is_over,
+            ) * 2
+            await portal.confirm(review)
+        market.send(
+            "ip_adjacent.nominated", user="alder", point=POINT, gas_day=DAY, counterparty="A", quantity_kwh=5 * GWH
+        )
+        market.tick(EVE, "14:30")
+        (position,) = (await portal.get("/v1/holdings", gas_day=DAY)).json()["at_points"]
+        assert (await portal.get("/v1/interconnection/holdings", gas_day=DAY)).json()["items"] == [position]
+        names = "transferred", "nominated_kwh", "confirmed_kwh", "overrun_kwh", "overrun_gbp"
+        assert [position[name] for name in names] == [10 * GWH, 12 * GWH, 5 * GWH, GWH, "3000.00"]
+        assert position["next_auction"]["opens"] == f"{EVE}T15:30:00Z"
+        assert "costing up to £3,000.00. Cover it in the day-ahead auction" in text_of(await portal.get("/holdings"))
+
+
+async def test_a_nomint_is_answered_by_an_acknow_and_after_a_cycle_by_a_nomres(servers):
+    market, whole = PointMarket().at(EVE, "11:00"), f"{DAY}T05:00Z/2026-01-28T05:00Z"
+    async with portal_of(servers, market) as portal:
+        portal.app.state.directory = directory(account={"ALDER-1": "alder"}, ip_entry={"EW": POINT})
+        document = nomint(counterparty(period(10, whole)), account="ALDER-1", point="EW", validity=whole)
+        for code in ("21G", "01G"):
+            await portal.catch_up()
+            assert (
+                fromstring((await portal.web.post("/v1/edigas", content=document)).text).findtext(".//{*}reasonCode")
+                == code
+            )
+        assert (await portal.get("/v1/edigas", point=POINT, gas_day=DAY)).status_code == 404
+        market.send(
+            "ip_adjacent.nominated", user="alder", point=POINT, gas_day=DAY, counterparty="OTHER", quantity_kwh=200
+        )
+        market.tick(EVE, "14:30")
+        reply = fromstring((await portal.get("/v1/edigas", point=POINT, gas_day=DAY)).text)
+        assert [one.text for one in reply.iterfind(".//{*}quantity.amount")] == ["240", "200", "200"]
+
+
+async def test_a_rejection_at_an_asep_says_when_the_capacity_is_at_an_interconnection_point(servers):
+    market = PointMarket(aseps=[f"{POINT} UKCS", "Barrow"]).at(EVE, "14:00")
+    market.hold("alder", 50)
+    offer = {"product": "daily_surrender", "user": "alder", "gas_day": DAY, "quantity_kwh": GWH, "price": "0.1"}
+    places = {POINT: True, f"{POINT} UKCS": True, "Barrow": False}
+    events = [{"id": at, "type": "bid.submitted", "data": offer | {"asep": at, "bid_id": at}} for at in places]
+    async with portal_of(servers, market) as portal:
+        await portal.web.post("/v1/batch", json=events)
+        await portal.catch_up()
+        answers = [item["answer"]["data"] for item in (await portal.web.post("/v1/batch", json=events)).json()["items"]]
+        assert [one["reason"] for one in answers] == ["unknown_asep", "exceeds_holding", "exceeds_holding"]
+        assert [f'interconnection point "{POINT}"' in one["detail"] for one in answers] == list(places.values())
+        review = await portal.upload(
+            "product,bid_id,asep,gas_day,quantity_kwh,price", f"daily_capacity,b,{POINT},{DAY},{GWH},1"
+        )
+        assert "You hold capacity at the interconnection point" in text_of(review)
