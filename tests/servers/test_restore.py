@@ -28,7 +28,7 @@ from linepack_machine.failures import Unavailable
 from linepack_runtime import layout
 from linepack_runtime.ports import Partition
 from linepack_runtime.topics import topic_names
-from tests.support.bills import assert_billed_once
+from tests.support.bills import assert_billed_once, billed_day
 from tests.support.clock import HOURS, TOMORROW
 from tests.support.generated import generated_market
 from tests.support.market import parsed
@@ -114,6 +114,8 @@ def test_a_market_notices_each_way_that_its_servers_let_it_down_and_is_brought_b
             journal, published = journal_of(client), assert_equals_memory(client)
             assert [entry.id for entry in journal[5:-1]] == [bid.id for bid in bids[:39]]
             assert len(list(client.values([topics.CHARGES]))) == 39
+            client.settle(client.send(billed_day("1")))
+            journal, published = journal_of(client), assert_equals_memory(client)
 
         # Kafka loses everything, and the first restore dies half way.
         kafka.child.kill()
@@ -134,6 +136,12 @@ def test_a_market_notices_each_way_that_its_servers_let_it_down_and_is_brought_b
             client.settle(client.send(bids[38:]))
             assert journal_of(client)[len(journal) :][0].id == bids[39].id
             assert len(list(client.values())) == len(assert_equals_memory(client)) == len(published) + 1
+            client.settle(client.send(billed_day("3")))
+            bills = parsed(client.values([topics.BILLS])).of("bill.issued")
+            assert [(one["bill_id"], one["amount_gbp"]) for one in bills] == [
+                ("BAL-000001", "1.00"),
+                ("BAL-000002", "2.00"),
+            ]
             assert audit(settings).differences == []
             assert [name for name, child in stack.children.items() if "provision" in child.log.read_text()] == []
 

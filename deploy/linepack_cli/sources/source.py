@@ -10,12 +10,12 @@ from linepack.errors import BadInput, Problem
 from linepack.results import Published
 from linepack_capacity import closing as at_aseps
 from linepack_contracts.envelope import suggest
+from linepack_contracts.parameters import ParametersSet
 from linepack_contracts.states import Gap
 from linepack_interconnection import charges as at_points
-from linepack_contracts.parameters import ParametersSet
 from linepack_machine.context import Context
-from linepack_machine.records import Entry
 from linepack_machine.failures import Unavailable
+from linepack_machine.records import Entry
 from linepack_market.registry import USERS
 from linepack_runtime.memory import MemoryMarket
 from linepack_tolerance import closing as balancing
