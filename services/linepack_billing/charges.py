@@ -1,8 +1,6 @@
 """Keeping the other services' charges until they are billed, and knowing which of them are on an invoice."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
@@ -47,22 +45,18 @@ class _Raised(msgspec.Struct, gc=False):
 _READ = msgspec.json.Decoder(_Raised).decode
 
 
-def _charges_in(results: list[bytes]) -> Iterator[tuple[tuple[str, str, int, str], _Raised]]:
-    """Each with its month, User, position and kind. A record that is not Linepack's is passed over."""
-    for result in results:
-        with suppress(ValueError, TypeError, RecursionError):
-            raised = _READ(result)
-            charge = raised.data
-            if raised.source.startswith(SOURCE_PREFIX):
-                month = billing_month(charge.gas_day, charge.month, charge.gas_year)
-                yield (month, charge.user, position_in(raised.sequence), charge.kind), raised
-
-
 def take(state: State, results: list[bytes]) -> None:
     """A charge counts once. One from before its ledger's latest close has been seen, as that close had them all."""
     together: dict[tuple[str, str, int, str], dict[str, _Charge]] = defaultdict(dict)
-    for key, raised in _charges_in(results):
-        together[key][raised.id] = raised.data
+    for result in results:
+        try:
+            raised = _READ(result)
+            charge = raised.data
+            month = billing_month(charge.gas_day, charge.month, charge.gas_year)
+            if raised.source.startswith(SOURCE_PREFIX):
+                together[month, charge.user, position_in(raised.sequence), charge.kind][raised.id] = charge
+        except (ValueError, TypeError, RecursionError):
+            continue  # it is not Linepack's
     for (month, user, position, kind), charges in together.items():
         ledger = ledger_of(kind)
         if (closed := state.rows(CLOSED).get(ledger)) and position < closed.last_position:

@@ -22,8 +22,9 @@ from typing import NamedTuple
 from linepack_contracts import topics
 from linepack_domain.money import divided_up
 from linepack_machine.failures import Halted
+from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.layout import MARKER
-from linepack_runtime.ports import FETCH_RECORDS, LOG_APPEND_TIME, POLL_SECONDS, Cursor, Incoming, Log, Lost, Partition
+from linepack_runtime.ports import FETCH_RECORDS, LOG_APPEND_TIME, POLL_SECONDS, Cursor, Incoming, Lost, Partition
 from linepack_runtime.reader import Reader
 from linepack_runtime.tasks import race
 
@@ -94,7 +95,7 @@ class _Inbound:
 
 
 class Merge:
-    def __init__(self, log: Log, clock: Callable[[], float], readers: Mapping[Reader, int]) -> None:
+    def __init__(self, log: KafkaLog, clock: Callable[[], float], readers: Mapping[Reader, int]) -> None:
         """With each reader, the offset before which a record may have its sender's time."""
         self._log = log
         self._clock = clock

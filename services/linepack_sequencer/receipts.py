@@ -28,27 +28,11 @@ def _receipt(model: type[OfRecord], received: Received, **fields: Any) -> Record
 def refusal(received: Received, error: ContractError) -> Record:
     value = received.record.value or b""
     legible = legible_attributes(value, received.record.headers, received.record.key)
-    return _receipt(
-        MessageRefused,
-        received,
-        reason=error.reason,
-        cause=str(error),
-        size=len(value),
-        bytes_base64=b64encode(value[:QUOTED_BYTES]).decode(),
-        truncated=len(value) > QUOTED_BYTES,
-        instruction=legible.get("type"),
-        message_source=legible.get("source"),
-        message_id=legible.get("id"),
-        message_key=legible.get("key"),
-    )
+    named = {"instruction" if name == "type" else f"message_{name}": word for name, word in legible.items()}
+    quoted = {"bytes_base64": b64encode(value[:QUOTED_BYTES]).decode(), "truncated": len(value) > QUOTED_BYTES}
+    return _receipt(MessageRefused, received, reason=error.reason, cause=str(error), size=len(value), **quoted, **named)
 
 
 def repetition(received: Received, event: Event, first_received: datetime) -> Record:
-    return _receipt(
-        MessageRepeated,
-        received,
-        instruction=event.data.type,
-        message_source=event.source,
-        message_id=event.id,
-        first_received=first_received,
-    )
+    named = {"instruction": event.data.type, "message_source": event.source, "message_id": event.id}
+    return _receipt(MessageRepeated, received, first_received=first_received, **named)

@@ -91,8 +91,8 @@ class Timetable:
 
     def _want(self, job: Job, subject: Subject, now: datetime) -> None:
         """Plans a job's next occasion. If the job has had its time, or has been run by hand, it is wanted again."""
-        row = self._row(job.kind, subject)
-        row = row or Planned(job.kind, *subject, now - _TICK if job.recurs else _NEVER_RUN, None, None, subject.day)
+        before = self._row(job.kind, subject)
+        row = before or Planned(job.kind, *subject, now - _TICK if job.recurs else _NEVER_RUN, None, None, subject.day)
         if job.when_late == "gather" and not services_note_changes(self._state):
             row = row._replace(if_due=False)
         if not job.recurs:
@@ -103,7 +103,8 @@ class Timetable:
                 row = row._replace(again_at=min(again_at, row.again_at or again_at))
             elif row.due == to_come.time:
                 return  # an earlier message has planned it
-        self._place(row, now)
+        if row != before or not row.due or row.due < now:
+            self._place(row, now)
 
     def _replan(self, now: datetime) -> None:
         for row in (*self._known(self._state.rows(PLAN)), *self._known(self._state.rows(RESTING))):

@@ -223,7 +223,7 @@ def _binary_attributes(headers: RawHeaders) -> dict[str, str]:
     return {
         name: named[prefix + name].decode(errors="surrogateescape")
         for prefix in ("ce-", "ce_")
-        for name in (*_REQUIRED, "time", "authid")
+        for name in (*_REQUIRED, "authid")
         if prefix + name in named
     }
 
@@ -233,25 +233,16 @@ def read_authid(envelope: Mapping[str, Any]) -> str | None:
     return authid if _is_attribute(authid := envelope.get("authid")) else None
 
 
-def read_envelope(value: bytes | None, headers: RawHeaders = ()) -> dict[str, Any]:
-    """The attributes and data of a Kafka record in structured or binary mode."""
+def read_record(value: bytes | None, headers: RawHeaders = ()) -> tuple[Event, str | None]:
+    """The message and `authid` of a Kafka record in either mode. Its `time` is dropped, for the broker's."""
     envelope = read_json(value or b"")
     if "specversion" not in envelope and (attributes := _binary_attributes(headers)):
         for name in _REQUIRED:
             if _UNDECODED.search(attributes.get(name, "")):
                 raise ContractError("bad_header", f"the header ce_{name} is not UTF-8")
         envelope = {**attributes, "data": envelope}
-    return envelope
-
-
-def read_record(value: bytes | None, headers: RawHeaders = ()) -> Event:
-    """The broker's time is the one that counts, so a `time` that cannot be read is dropped."""
-    envelope = read_envelope(value, headers)
-    try:
-        read_instant(envelope.get("time"))
-    except ValueError:
-        envelope.pop("time", None)
-    return read_event(envelope)
+    envelope.pop("time", None)
+    return read_event(envelope), read_authid(envelope)
 
 
 def legible_attributes(value: bytes | None, headers: RawHeaders = (), key: bytes | None = None) -> dict[str, str]:

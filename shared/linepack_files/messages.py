@@ -87,30 +87,35 @@ def parse_messages(path: Path | str, text: str, *, timed: bool, unit: str = "lin
     `unit` is what a fault calls a line.
     """
     events: list[Event] = []
-    lines = []
     unsourced = []
+    first_with: dict[tuple[str, str, str], Event] = {}
+    max_bytes = MAX_BYTES
     for number, line in enumerate(text.split("\n"), start=1):
         if not (line := line.lstrip("\ufeff").strip()):
             continue
         try:
-            exported = bool(events) and events[0].source == CALENDAR
-            envelope = read_json(line.encode(errors="surrogatepass"), MAX_ENTRY_BYTES if exported else MAX_BYTES)
-            if "source" not in envelope:
+            envelope = read_json(line.encode(errors="surrogatepass"), max_bytes)
+            if has_no_source := "source" not in envelope:
                 unsourced.append(len(events))
-            if type(envelope.get("id")) is int:
+                envelope["source"] = _UNNAMED
+            if type(envelope.setdefault("id", len(events) + 1)) is int:
                 envelope["id"] = str(envelope["id"])
-            event = read_event({"specversion": "1.0", "source": _UNNAMED, "id": str(len(events) + 1), **envelope})
+            envelope.setdefault("specversion", "1.0")
+            event = read_event(envelope)
             if timed:
                 _require_in_order(event, events[-1] if events else None)
+            earlier = first_with.setdefault((event.data.topic, "" if has_no_source else event.source, event.id), event)
+            if earlier is not event and earlier._replace(time=None).encode() != event._replace(time=None).encode():
+                raise ContractError("id_reused", f"id: {event.id!r} has already been used for a different message")
         except ContractError as error:
             hint = "" if events or (line[0] == "{" and line[-1] == "}") else _NOT_LINES
             raise BadFile.at(f"{path}, {unit} {number}", f"{error}{hint}", field=field_of(error)) from None
+        if not events and event.source == CALENDAR:  # it is an export
+            max_bytes = MAX_ENTRY_BYTES
         events.append(event)
-        lines.append(number)
     source = _source_of(event.encode() for event in events) if unsourced else ""
     for index in unsourced:
         events[index] = events[index]._replace(source=source)
-    _require_distinct_ids(f"{path}, {unit}", events, lines)
     return events
 
 
@@ -119,12 +124,3 @@ def _require_in_order(event: Event, previous: Event | None) -> None:
         raise ContractError("bad_envelope", "time: is required, as the time of receipt")
     if previous and (before := previous.time) and (now := event.time) < before:
         raise ContractError("bad_envelope", f"time: runs backwards, from {before.isoformat()} to {now.isoformat()}")
-
-
-def _require_distinct_ids(place: str, events: list[Event], lines: list[int]) -> None:
-    first: dict[tuple[str, str, str], Event] = {}
-    for event, number in zip(events, lines, strict=True):
-        earlier = first.setdefault((event.data.topic, event.source, event.id), event)
-        if earlier is not event and earlier._replace(time=None).encode() != event._replace(time=None).encode():
-            cause = f"id: {event.id!r} has already been used for a different message"
-            raise BadFile.at(f"{place} {number}", cause, field="id")

@@ -7,7 +7,7 @@ which lists them in an `Edition`, and a service's manifest lists its editions.
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial, update_wrapper
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, NamedTuple, NoReturn, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, NoReturn, ParamSpec, TypeVar
 
 from linepack_contracts import RELEASE
 from linepack_contracts.base import Inbound
@@ -26,13 +26,8 @@ PARAGRAPH = "assumed: editions"
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 Readings = Mapping[object, Callable[..., Any]]
-
-
-class Reading(NamedTuple):
-    """A rule, and the function that takes its place."""
-
-    rule: object
-    function: Callable[..., Any]
+# A rule, and the function that takes its place.
+Reading = tuple[object, Callable[..., Any]]
 
 
 class Replaceable(Generic[Arguments, Returned]):
@@ -47,14 +42,14 @@ class Replaceable(Generic[Arguments, Returned]):
         return returned
 
     def replaced_by(self, function: Callable[Concatenate["Context", Arguments], Returned]) -> Reading:
-        return Reading(self, function)
+        return self, function
 
     def giving(self, returned: Returned) -> Reading:
-        return Reading(self, lambda *_, **__: returned)
+        return self, lambda *_, **__: returned
 
     def skipped(self) -> Reading:
         """For a rule that an edition did not have."""
-        return Reading(self, lambda *_, **__: None)
+        return self, lambda *_, **__: None
 
 
 def replaceable(rule: Callable[Concatenate["Context", Arguments], Returned]) -> Replaceable[Arguments, Returned]:

@@ -18,30 +18,23 @@ from linepack_machine.service import Service
 from linepack_machine.showing import Touched, describe
 from linepack_machine.state import State
 
-_FAILED = "Linepack failed while handling this message, and nothing has changed. The failure is on record."
+_TEXT = "Linepack failed while handling this message, and nothing has changed. The failure is on record."
+_FAILED = Rejected("internal_error", "assumed: failure", _TEXT, own())
 
 
 class Machine:
     """`failed` holds the positions that were rejected as `internal_error`. They stay so, even once the bug is fixed.
 
-    One that `is_showing` notes in `touched` the changes to what its service shows, until `shown` is called.
+    While it `is_showing`, it notes in `touched` the changes to what its service shows, until `shown` is called.
     """
 
-    def __init__(
-        self,
-        service: Service,
-        state: State,
-        failed: Container[int] = (),
-        watched: Container[type] = (),
-        *,
-        is_showing: bool = False,
-    ) -> None:
+    def __init__(self, service: Service, state: State, failed: Container[int] = (), watched: Container[type] = ()):
         self.service = service
         self.state = state
+        self.is_showing = False
         self.touched: list[Touched] = []
         self._failed = failed
         self._ctx = Context(service.name, state, watched)
-        self._shown_tables = service.shown_tables if is_showing else ()
 
     def handler_for(self, entry: Entry) -> Handler:
         """The handler that the entry gets if it is the next, and so the peer that it must wait for."""
@@ -56,7 +49,7 @@ class Machine:
         ctx.readings = rulebook.readings
         handler = rulebook.handler_for(entry)
         if entry.position in self._failed:
-            return self._turn_down(handler, entry, _internal_error())
+            return self._turn_down(handler, entry, _FAILED)
         if heard is not None and heard.rejected:
             return ctx.end("applied")
         try:
@@ -79,11 +72,11 @@ class Machine:
                 # Another service has already acted on this entry, so it can no longer be rejected.
                 self._undo(entry)
                 raise Halted(f"{self.service.name} failed on journal entry {entry.position}: {error!r}") from error
-            outcome = self._turn_down(handler, entry, _internal_error())
+            outcome = self._turn_down(handler, entry, _FAILED)
             outcome.failure = format_exc()
             return outcome
-        if self._shown_tables:
-            for table, row in self.state.changed_rows(self._shown_tables):
+        if self.is_showing:
+            for table, row in self.state.changed_rows(self.service.shown_tables):
                 self.touched.append((table, row, entry.time))
         self.state.keep()
         ctx.for_peers.is_report = handler.reports
@@ -135,7 +128,3 @@ class Machine:
             answers.reject(self._ctx, entry.data, rejection)
             verdict = rejection.reason
         return self._ctx.end(verdict, PeerAnswer(rejected=True) if handler.tells else None)
-
-
-def _internal_error() -> Rejected:
-    return Rejected("internal_error", "assumed: failure", _FAILED, own())

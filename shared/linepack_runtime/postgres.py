@@ -79,15 +79,11 @@ def select_scope(table: Table[Any]) -> str:
     return _select(table, _in_scope(table))
 
 
-def _parameters(first: int) -> Iterator[str]:
-    return (f"${number}" for number in count(first))
-
-
-def _delete(table: Table[Any], parameters: Iterator[str]) -> str:
+def _delete(table: Table[Any], numbers: Iterator[int]) -> str:
     if not table.primary_key:
         return f"DELETE FROM {quoted(table.name)} WHERE true"
     types = get_type_hints(table.row)
-    arrays = ", ".join(f"{next(parameters)}::{SQL_TYPES[types[name]]}[]" for name in table.primary_key)
+    arrays = ", ".join(f"${next(numbers)}::{SQL_TYPES[types[name]]}[]" for name in table.primary_key)
     columns = ", ".join(map(quoted, table.primary_key))
     # Looking each key up by itself keeps the cost from depending on the table's size or the planner's statistics.
     same = " AND ".join(f"t.{quoted(name)} = k.{quoted(name)}" for name in table.primary_key)
@@ -103,12 +99,10 @@ def _commit(schema: str, removing: tuple[Table[Any], ...], adding: tuple[str, ..
     The lease is last, so that a long commit does not hold up the renewals. If it has been taken, its epoch is set to
     null, which fails the statement.
     """
-    parameters = _parameters(4)
-    steps = [_delete(table, parameters) for table in removing]
+    numbers = count(4)
+    steps = [_delete(table, numbers) for table in removing]
     for name in map(quoted, adding):
-        steps.append(
-            f"INSERT INTO {name} SELECT * FROM unnest({next(parameters)}::{quoted(schema)}.{name}[]) WHERE true"
-        )
+        steps.append(f"INSERT INTO {name} SELECT * FROM unnest(${next(numbers)}::{quoted(schema)}.{name}[]) WHERE true")
     chain = [f"s{n + 1} AS ({step} AND (SELECT count(*) FROM s{n}) >= 0 RETURNING 1)" for n, step in enumerate(steps)]
     return f"""
         WITH s0 AS (SELECT), {", ".join(chain)}
@@ -125,11 +119,12 @@ def as_rows(table: Table[Row], found: Iterable[asyncpg.Record]) -> list[Row]:
 
 
 class PostgresStorage:
-    """The `Storage` on Postgres. Commits, reads and the lease have a connection each, so none waits for another."""
+    """Commits, reads and the lease have a connection each, so none waits for another. Any may raise `Unavailable`."""
 
     def __init__(self, settings: Settings, service: str) -> None:
         self._settings = settings
         self._service = service
+        self._schema = settings.schema_of(service)
         # It is the connections' `application_name`, which Postgres cuts at 63 bytes.
         self._holder = f"linepack-{service[:21]}-{uuid4().hex}"
         self._connections: list[asyncpg.Connection] = []
@@ -149,9 +144,7 @@ class PostgresStorage:
         """Applies the runtime's migrations, and then the service's own."""
         known = {**migrations("linepack_runtime"), **own_migrations}
         async with deadline("Postgres", MIGRATION_SECONDS):
-            await migrate(
-                self._writer, self._settings.schema_of(self._service), known, self._settings.schema_of(READER)
-            )
+            await migrate(self._writer, self._schema, known, self._settings.schema_of(READER))
 
     async def take_lease(self) -> bool:
         async with deadline("Postgres", LEASE_CALL_SECONDS):
@@ -173,6 +166,7 @@ class PostgresStorage:
             return bool(await self._writer.fetchval("SELECT holder = $1 FROM lease", RESTORING))
 
     async def keep_lease(self) -> None:
+        """Renews the lease until it is lost. Commits check it for themselves, and this lets an idle copy find out."""
         while True:
             await asyncio.sleep(self._settings.lease_seconds / 5)
             async with deadline("Postgres", LEASE_CALL_SECONDS):
@@ -180,6 +174,7 @@ class PostgresStorage:
                     raise Unavailable(_TAKEN)
 
     def read(self, table: Table[Row], scope: Key) -> list[Row]:
+        """For the rules, which are synchronous. It blocks, so only `Ports.compute` may call it."""
         return asyncio.run_coroutine_threadsafe(self.rows(table, scope), self._loop).result()
 
     async def rows(self, table: Table[Row], scope: Key = ()) -> list[Row]:
@@ -193,7 +188,10 @@ class PostgresStorage:
         return as_rows(table, await self._fetch(_select(table, f"{quoted(column)} = ANY ($1)"), values))
 
     async def commit(self, changes: Changes, records: Sequence[Record]) -> int:
-        """Commits a batch. After a failure the connection is dropped, which is all the rollback that is needed."""
+        """Stores the changes and puts the records in the outbox, all or nothing, if the lease is still held.
+
+        Gives the records' outbox number. After a failure the connection is dropped, which is all the rollback needed.
+        """
         large = {table: change for table, change in changes.items() if len(change.added) >= COPY_ROWS}
         async with deadline("Postgres", CALL_SECONDS):
             if not large:
@@ -221,13 +219,13 @@ class PostgresStorage:
                 empty = f"DELETE FROM {quoted(table.name)} WHERE {_in_scope(table)}"
                 await self._writer.executemany(empty, list(change.emptied))
             if others := [key for key in change.removed if key[table.scope_slice] not in change.emptied]:
-                await self._writer.execute(_delete(table, _parameters(1)), *zip(*others, strict=True))
+                await self._writer.execute(_delete(table, count(1)), *zip(*others, strict=True))
             await self._writer.copy_records_to_table(table.name, records=change.added, columns=table.columns)
 
     async def _store(self, changes: Changes, outbox: list[tuple[int, bytes]]) -> None:
         removed = {table: change.removed for table, change in changes.items() if change.removed}
         added = {table.name: change.added for table, change in changes.items() if change.added} | {"outbox": outbox}
-        statement = _commit(self._settings.schema_of(self._service), tuple(removed), tuple(added))
+        statement = _commit(self._schema, tuple(removed), tuple(added))
         keys = [column for keys in removed.values() for column in zip(*keys, strict=True)]
         try:
             await self._writer.execute(statement, *self._lease, *keys, *added.values())
@@ -237,11 +235,12 @@ class PostgresStorage:
             raise
 
     async def unsent(self, after: int) -> tuple[int, list[Record]] | None:
+        """The outbox's next records, which are committed and may not have been published, and their number."""
         rows = await self._fetch("SELECT number, records FROM outbox WHERE number > $1 ORDER BY number LIMIT 1", after)
         return (rows[0]["number"], unpack(rows[0]["records"])) if rows else None
 
     async def sent(self, number: int) -> None:
-        # If this is lost, the records are merely sent again.
+        """Clears the outbox up to and including a number. If that is lost, the records are merely sent again."""
         clear = f"BEGIN; SET LOCAL synchronous_commit = off; DELETE FROM outbox WHERE number <= {number:d}; COMMIT"
         async with deadline("Postgres", CALL_SECONDS), self._reading:
             await self._reader.execute(clear)

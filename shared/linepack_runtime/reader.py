@@ -9,7 +9,8 @@ import asyncio
 from typing import Self
 
 from linepack_machine.failures import Unavailable
-from linepack_runtime.ports import FETCH_RECORDS, POLL_SECONDS, Cursor, Incoming, Log, Lost, Subscription
+from linepack_runtime.kafka import KafkaLog, Subscription
+from linepack_runtime.ports import FETCH_RECORDS, POLL_SECONDS, Cursor, Incoming, Lost
 
 SILENCE_SECONDS = 1.0
 IDLE_SECONDS = 5.0
@@ -19,7 +20,7 @@ STALL_SECONDS = 15.0
 class Reader:
     """Reads one partition. `cursor` follows the last record taken, and `reached` any transaction's end after it."""
 
-    def __init__(self, log: Log, subscription: Subscription, cursor: Cursor, start: int) -> None:
+    def __init__(self, log: KafkaLog, subscription: Subscription, cursor: Cursor, start: int) -> None:
         self._log = log
         self._subscription = subscription
         self._start = start
@@ -30,7 +31,7 @@ class Reader:
         self._ahead: tuple[list[Incoming], int] | None = None
 
     @classmethod
-    async def open(cls, log: Log, cursor: Cursor) -> Self:
+    async def open(cls, log: KafkaLog, cursor: Cursor) -> Self:
         partition = cursor.source
         offset = cursor.next_offset
         if (start := await log.start(partition)) > offset:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
@@ -38,6 +39,7 @@ _SET_ON_TOPIC = 1
 _SPREAD_SECONDS = 0.1
 _SPREAD_LOOKS = 50
 _REASSIGN_MS = 10_000
+_resource = partial(ConfigResource, ConfigResourceType.TOPIC)
 
 
 class _Topic(NamedTuple):
@@ -91,9 +93,7 @@ class _Survey:
         self._brokers |= {broker for partitions in listed.values() for one in partitions for broker in one["replicas"]}
         wanted = dict.fromkeys(only, "")
         (reply,) = await self._admin.describe_configs([_resource(name, wanted) for name in self._names])
-        self.found = []
-        self.missing = []
-        self.hidden = []
+        self.found, self.missing, self.hidden = [], [], []
         for code, message, _, name, entries in reply.resources:
             if for_code(code) is TopicAuthorizationFailedError:
                 self.hidden.append(name)
@@ -106,11 +106,11 @@ class _Survey:
                 own = {key: value for key, value, _, source, *_ in entries if source == _SET_ON_TOPIC}
                 self.found.append(_Topic(name, config, own, listed[name]))
 
-    async def look_until(self, is_done: Callable[[], bool]) -> None:
-        """Looks for a few seconds at most, as a change takes a moment to reach every broker."""
+    async def look_until(self, is_right: Callable[[_Topic], bool] = lambda topic: True) -> None:
+        """Until no topic is missing or wrong, for a few seconds at most, as a change is slow to reach every broker."""
         for _ in range(_SPREAD_LOOKS):
             await self.look()
-            if is_done():
+            if not self.missing and all(map(is_right, self.found)):
                 return
             await asyncio.sleep(_SPREAD_SECONDS)
 
@@ -139,7 +139,7 @@ class _Survey:
                 created.append(name)
             elif for_code(code) is not TopicAlreadyExistsError:
                 raise Unavailable(f"the topic {name} cannot be created: {message or for_code(code).__name__}")
-        await self.look_until(lambda: not self.missing)
+        await self.look_until()
         await self.alter({topic.name: topic.needs for topic in self.found if topic.name in created and topic.needs})
 
     async def alter(self, changes: dict[str, dict[str, str]]) -> None:
@@ -152,9 +152,7 @@ class _Survey:
             if code:
                 cause = message or for_code(code).__name__
                 raise Halted(f"Kafka would not set {_listed(changes[name])} on the topic {name}: {cause}")
-        await self.look_until(
-            lambda: all(changes.get(one.name, {}).items() <= one.config.items() for one in self.found)
-        )
+        await self.look_until(lambda topic: changes.get(topic.name, {}).items() <= topic.config.items())
 
     async def add_replicas(self, topic: _Topic, count: int) -> None:
         """Has Kafka copy each partition to the brokers that follow its first, until it has this many replicas."""
@@ -179,10 +177,6 @@ class _Survey:
                     f"the topic {topic.name} has {len(topic.partitions)} partitions, and must have one: stop the "
                     "services, delete it, and run `linepack provision`, and then `linepack restore` if it held records"
                 )
-
-
-def _resource(name: str, config: dict[str, str] | None = None) -> ConfigResource:
-    return ConfigResource(ConfigResourceType.TOPIC, name, config)
 
 
 def _listed(config: dict[str, str]) -> str:
@@ -218,19 +212,17 @@ async def mend_topics(admin: AIOKafkaAdminClient, settings: Settings, awaited: I
             await survey.add_replicas(topic, replicas)
             remarks.append(f"Asked for {replicas} replicas of {topic.name}, which had {topic.fewest('replicas')}.")
     if remarks:
-        await survey.look_until(lambda: all(topic.fewest("isr") >= replicas for topic in survey.found))
+        await survey.look_until(lambda topic: topic.fewest("isr") >= replicas)
     changes = {}
     for topic in survey.found:
-        needs = topic.needs
+        needs, synced = topic.needs, topic.fewest("isr")
         in_sync = survey.in_sync_wanted(topic.fewest("replicas"))
         # To raise the minimum above the replicas that have caught up would stop the market.
         is_right = in_sync <= int(topic.config.get(_IN_SYNC, 1)) <= topic.fewest("replicas")
-        if not is_right and topic.fewest("isr") >= in_sync:
+        if not is_right and synced >= in_sync:
             needs[_IN_SYNC] = str(in_sync)
-        if topic.fewest("isr") < replicas:
-            remarks.append(
-                f"{topic.name} has {topic.fewest('isr')} of {replicas} replicas in sync: run this again later."
-            )
+        if synced < replicas:
+            remarks.append(f"{topic.name} has {synced} of {replicas} replicas in sync: run this again later.")
         if needs:
             changes[topic.name] = needs
             remarks.append(f"Mended {topic.name}, which had {topic.present(needs)}.")

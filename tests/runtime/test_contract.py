@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from linepack import services
+from linepack_contracts import envelope as envelopes
 from linepack_contracts.catalogue import INBOUND
-from linepack_contracts.envelope import MAX_DEPTH, ContractError, legible_attributes, read_event, read_record
+from linepack_contracts.envelope import MAX_DEPTH, ContractError, legible_attributes, read_event
 from linepack_contracts.instructions import ForProduct
 from tests.support.generated import generated_market
 from tests.support.generated_auctions import auction_market
@@ -28,6 +29,10 @@ SAMPLES = {
     for event in (*generated_market(0), *auction_market(0))
     if event.data.type != "parameters.set"
 }
+
+
+def read_record(*given):
+    return envelopes.read_record(*given)[0]
 
 
 def record(data=BID, **envelope):

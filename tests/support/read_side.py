@@ -42,7 +42,10 @@ TOKEN = "a-token-that-is-long-enough"
 
 
 def showing_market():
-    return MemoryMarket(services.RULE_SERVICES.values(), is_showing=True)
+    market = MemoryMarket(services.RULE_SERVICES.values())
+    for machine in market.machines.values():
+        machine.is_showing = True
+    return market
 
 
 def records_of(entries, market=None):

@@ -9,12 +9,11 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-from linepack import services
 from linepack.script import Script
 from linepack.services import CONSOLE, GATEWAY
 from linepack_cli.admin.keys import keys_for, staff_key
 from linepack_cli.bench import markets
-from linepack_cli.bench.figures import THE_SAME, Figure, compare, expect, in_turns, median_ratio, run_command
+from linepack_cli.bench.figures import THE_SAME, Figure, compare, in_turns, median_ratio, run_command
 from linepack_cli.bench.servers import Market, throwaway_servers
 from linepack_domain.calendar import DAY, month_of
 from linepack_views.projector import TOPICS
@@ -61,9 +60,7 @@ class _History:
         """It first lets the site's round of checks pass, as a wait for that would hide a slower query."""
         site = GATEWAY if path.startswith("/v1/") else CONSOLE
         time.sleep(SPACING_SECONDS)
-        started = time.perf_counter()
-        expect(f"reply with {has}", has in self._market.ask(site, self._keys[site], path, body).text, 1)
-        return time.perf_counter() - started
+        return self._market.time_of(site, self._keys[site], path, body, has)
 
     def propose(self) -> float:
         """A correction to a settled Day's flows, which moves enough money to wait for a second person."""
@@ -79,15 +76,6 @@ class _History:
         copy = shutil.copy(self._checkpoint, self._checkpoint.with_suffix(".copy"))
         os.sync()  # or the audit would wait for the copy to reach the disk
         return self._command("audit", "--checkpoint", copy, lines=4).seconds
-
-    def restart(self) -> float:
-        stack, started = self._market.stack, time.perf_counter()
-        for name in services.ENGINE:
-            stack.children[name].kill()
-            stack.children[name].start()
-        for name in services.ENGINE:
-            stack.wait(name)
-        return time.perf_counter() - started
 
     def audit_mb(self) -> float:
         """The memory of a whole audit, which also writes the journal out for `replay`."""
@@ -124,4 +112,3 @@ def measure(scale: float) -> Iterator[Figure]:
             yield compare(work, "a replay of its journal", in_turns(1, scale, long.audit, long.replay), 1.5, main=True)
             sizes = [older.peak_mb()], [newer.peak_mb()]
             yield compare("Memory of the largest service", AGAINST, sizes, THE_SAME, "MB")
-            yield compare("The engine killed, until it is active", AGAINST, growth(3, _History.restart), THE_SAME)

@@ -65,7 +65,13 @@ class Market:
     def ask(self, site: str, key: str, path: str, body: bytes | None = None) -> httpx.Response:
         address = f"http://{LOOPBACK}:{self.stack.ports[site]}{path}"
         headers = {"Authorization": f"Bearer {key}"}
-        return self.web.request("POST" if body else "GET", address, content=body, headers=headers).raise_for_status()
+        return self.web.request("POST" if body else "GET", address, content=body, headers=headers)
+
+    def time_of(self, site: str, key: str, path: str, body: bytes | None = None, has: str = "") -> float:
+        """Of a request that must succeed, with a reply that `has` some text."""
+        reply = self.ask(site, key, path, body).raise_for_status()
+        expect(f"reply with {has}", has in reply.text, 1)
+        return reply.elapsed.total_seconds()
 
     def peak_mb(self, names: Sequence[str] = services.ENGINE) -> float:
         """Of the largest of these services. Only Linux records a peak, so elsewhere it is the present size."""

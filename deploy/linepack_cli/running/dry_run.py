@@ -25,7 +25,7 @@ from linepack_domain.money import NO_GBP
 from linepack_domain.narration import headline, period_of, words
 from linepack_machine import terms
 from linepack_machine.answers import APPLIED
-from linepack_machine.records import Record, fingerprint
+from linepack_machine.records import Entry, Record, fingerprint
 from linepack_machine.state import State
 from linepack_runtime.journal import parse_entry
 from linepack_runtime.layout import JOURNAL
@@ -96,6 +96,11 @@ class _Snapshot:
         self._sequencer.save()
         return records
 
+    def plan_for(self, event: Event, now: datetime) -> None:
+        """Plans the commands that a message calls for, when the services have already had it."""
+        self._sequencer.timetable.observe(Entry(0, now, event.source, event.id, event.data))
+        self._state.keep()
+
     def consequences(self, now: datetime) -> Iterator[tuple[Event, list[Record]]]:
         """The commands that the messages have brought about, up to a revised settlement and the close after that."""
         until = now + 2 * terms.in_force(self._state).parameters.resettlement_minutes * MINUTE
@@ -159,6 +164,17 @@ def _await_billing(settings: Settings, patience_seconds: float) -> None:
         client.settle({}, without=absent)
         if services.BILLING not in absent:
             client.await_service(services.BILLING, client.ends([topics.CHARGES]))
+
+
+def revisions_to_come(settings: Settings, sent: Iterable[Event]) -> dict[str, Decimal]:
+    """By id, the charges that are yet to come of messages that the market has taken. No message is run again."""
+    with Database(settings) as database:
+        snapshot, now = _Snapshot.caught_up(database, PATIENCE_SECONDS), datetime.now(UTC)
+        for event in sent:
+            snapshot.plan_for(event, now)
+        records = (record for _, some in snapshot.consequences(now) for record in some)
+        charges = (json.loads(record.value) for record in records if record.topic == topics.CHARGES)
+        return {charge["id"]: Decimal(charge["data"]["amount_gbp"]) for charge in charges}
 
 
 def try_out(settings: Settings, events: Sequence[Event], patience_seconds: float = PATIENCE_SECONDS) -> Effect:

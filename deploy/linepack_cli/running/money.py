@@ -11,7 +11,7 @@ from rich.prompt import Confirm
 
 from linepack.errors import Problem
 from linepack_cli.running.client import Offsets
-from linepack_cli.running.dry_run import try_out
+from linepack_cli.running.dry_run import revisions_to_come, try_out
 from linepack_cli.running.repeats import samples
 from linepack_cli.running.sending import Sending
 from linepack_cli.terminal.output import print_table, stderr
@@ -36,16 +36,18 @@ class Money:
     def __init__(self, sending: Sending) -> None:
         self._sending = sending
         self._settings = sending.client.settings
-        self._effect = self._since = None
+        self._since = None
         with suppress(Unavailable):
             self._since = sending.client.ends([topics.CHARGES])
-        with suppress(Unavailable):
-            self._effect = try_out(self._settings, sending.events) if self._settings.postgres else None
 
     def ask_first(self) -> None:
         """On a terminal, if the sum is over the limit or cannot be known."""
-        effect = self._effect
-        if not sys.stdin.isatty() or (effect and effect.moved_gbp <= self._settings.approval_gbp):
+        if not sys.stdin.isatty():
+            return
+        effect = None
+        with suppress(Unavailable):
+            effect = try_out(self._settings, self._sending.events) if self._settings.postgres else None
+        if effect and effect.moved_gbp <= self._settings.approval_gbp:
             return
         show_charges(effect.charges if effect else {})
         moves = f"This moves {show_gbp(effect.moved_gbp)}" if effect else "No dry run could say what this moves"
@@ -68,15 +70,20 @@ class Money:
         if self._since is None:
             stderr.print("This login may not read the charges, so it cannot say what money was moved.")
             return
+        sending, revisions = self._sending, None
+        taken = (one for at, one in enumerate(sending.events) if not (sending.repeats[at] or at in sending.causes))
+        with suppress(Unavailable):
+            revisions = revisions_to_come(self._settings, taken) if self._settings.postgres else None
+        raised = self._raised(self._since)  # which has any revision that has come meanwhile
         by_user: dict[str, Decimal] = defaultdict(Decimal)
         moved_gbp = NO_GBP
-        for user, gbp in self._raised(self._since).values():
+        for user, gbp in raised.values():
             by_user[user] += gbp
             moved_gbp += abs(gbp)
         show_charges(by_user)
         said = f"It moved {show_gbp(moved_gbp)}, ignoring signs." if moved_gbp else NO_MONEY
         print(said, file=sys.stdout if moved_gbp else sys.stderr)
-        if not self._effect:
+        if revisions is None:
             stderr.print("Without a dry run, which needs Postgres, any revision that is still to come is not counted.")
-        elif (to_come := min(self._effect.moved_gbp - moved_gbp, self._effect.revised_gbp)) > 0:
+        elif to_come := sum((abs(revisions[one]) for one in revisions.keys() - raised.keys()), NO_GBP):
             print(f"The revisions that it brings about will move {show_gbp(to_come)} within minutes.")

@@ -71,7 +71,9 @@ class Checkpoint:
         if path.stat().st_size:
             self.progress = self._read(market)
         else:
-            self._create()
+            path.chmod(_OWNER_ONLY)
+            db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            db.execute("CREATE TABLE progress (json BLOB, checksum INTEGER)")
 
     def keep(self, progress: Progress) -> None:
         """Moves the checkpoint on, in one step."""
@@ -82,11 +84,6 @@ class Checkpoint:
         self.db.execute("COMMIT")
         # From now on changes are written beside the file, so that it is whole even if it is copied in mid-audit.
         self.db.execute("PRAGMA journal_mode = WAL")
-
-    def _create(self) -> None:
-        self.path.chmod(_OWNER_ONLY)
-        self.db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        self.db.execute("CREATE TABLE progress (json BLOB, checksum INTEGER)")
 
     def _read(self, market: str) -> Progress:
         if self.db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:

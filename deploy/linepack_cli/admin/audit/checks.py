@@ -277,7 +277,7 @@ def _failures_digest(failed: Mapping[str, set[int]], entries: int) -> str:
 def _marks(partition: Partition, record: Incoming) -> Marks | None:
     """An inbound record's identity and digest, or None if the sequencer would refuse it."""
     try:
-        event = read_record(record.value, record.headers)
+        event, _ = read_record(record.value, record.headers)
     except ContractError:
         return None
     sound = event.data.topic == partition.topic and not event.source.startswith(SOURCE_PREFIX)

@@ -3,22 +3,28 @@
 import json
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
-from tempfile import NamedTemporaryFile
-from typing import IO
+from tempfile import mkstemp
 
 from linepack.errors import Problem
 from linepack_machine.records import CALENDAR, Entry
 from linepack_runtime import journal
 
 
-class Export:
-    def __init__(self, path: Path, draft: IO[str]) -> None:
+class Export(AbstractContextManager["Export"]):
+    """It is written as a draft that only its owner can read, beside the file, which it can replace in one step."""
+
+    def __init__(self, path: Path) -> None:
         self._path = path
-        self._draft = draft
+        self._is_stream = path.exists() and not path.is_file()
+        handle, name = mkstemp(prefix=f".{path.name}.", dir=None if self._is_stream else path.resolve().parent)
+        self._draft, self._draft_path = os.fdopen(handle, "w+", encoding="ascii"), Path(name)
         self._entries = 0
+
+    def __exit__(self, *_: object) -> None:
+        self._draft_path.unlink(missing_ok=True)
+        self._draft.close()
 
     def add(self, entry: Entry) -> None:
         # Escapes keep every name exactly as it was, whatever a reader or an editor does to the text.
@@ -27,7 +33,7 @@ class Export:
 
     def keep(self) -> None:
         self._draft.flush()
-        if _is_stream(self._path):
+        if self._is_stream:
             self._draft.seek(0)
             with self._path.open("w") as stream:
                 shutil.copyfileobj(self._draft, stream)
@@ -38,11 +44,7 @@ class Export:
                 "is. If it is this market's, Kafka has lost records: see `linepack restore`. If not, name another file."
             )
         os.fsync(self._draft.fileno())
-        Path(self._draft.name).replace(self._path.resolve())
-
-
-def _is_stream(path: Path) -> bool:
-    return path.exists() and not path.is_file()
+        self._draft_path.replace(self._path.resolve())
 
 
 def _entries_in(path: Path) -> int:
@@ -51,14 +53,3 @@ def _entries_in(path: Path) -> int:
         return 0
     with path.open("rb") as lines:
         return 1 + sum(1 for line in lines if line.strip()) if CALENDAR.encode() in lines.readline() else 0
-
-
-@contextmanager
-def drafting(path: Path) -> Iterator[Export]:
-    """Opens an export as a draft that only its owner can read, beside the file, which it can replace in one step."""
-    folder = None if _is_stream(path) else path.resolve().parent
-    with NamedTemporaryFile("w+", encoding="ascii", prefix=f".{path.name}.", dir=folder, delete=False) as draft:
-        try:
-            yield Export(path, draft)
-        finally:
-            Path(draft.name).unlink(missing_ok=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from linepack.errors import BadInput, Problem
 from linepack_cli.admin.audit.checkpoint import locked
 from linepack_cli.admin.audit.checks import Audit
-from linepack_cli.admin.audit.export import drafting
+from linepack_cli.admin.audit.export import Export
 from linepack_cli.admin.audit.findings import Findings
 from linepack_cli.admin.audit.scratch import temporary_database
 from linepack_cli.running.client import PATIENCE_SECONDS, Client
@@ -31,7 +31,7 @@ def audit(
             db = held.db if held else opened.enter_context(closing(temporary_database()))
             client = opened.enter_context(Client(settings, "audit", patience_seconds))
             database = opened.enter_context(Database(settings)) if settings.postgres else None
-            draft = opened.enter_context(drafting(export)) if export else None
+            draft = opened.enter_context(Export(export)) if export else None
             work = Audit(client, database, db, held.progress if held else None)
             findings = work.run(draft, from_start=from_start)
             if findings.differences:
