@@ -31,12 +31,11 @@ class Schemas(Database):
         """Stops every service until `release`, however this process ends. Says if an earlier restore already had."""
         schema_of = self._settings.schema_of
         self.names = [name for name in services.ENGINE if self.execute(_HAS_OWNER, schema_of(name))]
-        holders = []
         for name in self.names:
             # So that a service that starts in mid-restore finds a lease, held.
             known = migrations("linepack_runtime") | migrations_of(name)
             self.within(name, partial(migrate, schema=schema_of(name), known=known))
-            holders += [holder for (holder,) in self.fetch(name, "SELECT holder FROM {}.lease")]
+        holders = [holder for name in self.names for (holder,) in self.fetch(name, "SELECT holder FROM {}.lease")]
         dismissed = self.execute(_DISMISS, holders)
         for name in self.names:
             self.fetch(name, "UPDATE {}.lease SET holder = $1, epoch = epoch + 1", RESTORING)
