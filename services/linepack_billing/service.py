@@ -1,10 +1,8 @@
 from dataclasses import replace
 
 from linepack_billing import charges, closing, edition_3, tables
-from linepack_contracts import topics
+from linepack_contracts import market, payments, topics
 from linepack_contracts.interconnection import IpRegistered
-from linepack_contracts.market import BillingRequested
-from linepack_contracts.payments import InvoiceCancelled, InvoiceIssued
 from linepack_contracts.states import ClosedLedger
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Gathers, Service
@@ -12,7 +10,6 @@ from linepack_machine.showing import each_row
 from linepack_machine.state import tables_in
 from linepack_market import registry
 from linepack_market.editions import SHARED_EDITIONS
-from linepack_market.exchanges import BalancingMonth, Gaps, Invoiced
 
 SERVICE = Service(
     name="billing",
@@ -20,11 +17,10 @@ SERVICE = Service(
     tables=(*registry.PARAMETER_TABLES, *tables_in(tables)),
     handlers=(
         *following(*registry.PARAMETER_HANDLERS, on(IpRegistered, charges.note_point)),
-        on(InvoiceIssued, charges.follow_invoices, after="credit"),
-        on(InvoiceCancelled, charges.follow_invoices, after="credit"),
-        replace(on(BillingRequested, closing.close, tells=True), gathers=True),
+        on(payments.InvoiceIssued, charges.follow_invoices, after="credit"),
+        on(payments.InvoiceCancelled, charges.follow_invoices, after="credit"),
+        replace(on(market.BillingRequested, closing.close, tells=True), gathers=True),
     ),
-    hears=(BalancingMonth, Gaps, Invoiced),
     gathers=Gathers(topics.CHARGES, charges.take, charges.services_without_charges),
     shows=(each_row(ClosedLedger, lambda ctx, closed: ClosedLedger(**closed._asdict()), tables.CLOSED),),
     editions=(*SHARED_EDITIONS, edition_3.EDITION),

@@ -79,5 +79,4 @@ EDITION = Edition(
     leaving=on(ParametersSet, take_over, EDITION_VARIANT, asks="surrender"),
     afterwards=(pools.measure.replaced_by(measure_what_is_known),),
     tables=(LEFT_EDITIONS,),
-    hears=(LeftEdition,),
 )

@@ -15,27 +15,8 @@ from linepack_capacity import (
     tables,
     transfers,
 )
-from linepack_contracts import topics
-from linepack_contracts.instructions import (
-    CapacityTransferCancelled,
-    CapacityTransferConfirmed,
-    CapacityTransferNotified,
-    LimitsSet,
-)
-from linepack_contracts.market import (
-    AllocationRequested,
-    BillingRequested,
-    CapabilityDeclared,
-    CapabilityWithdrawn,
-    ConstraintCancelled,
-    ConstraintDeclared,
-    DayEnded,
-    HoldingRegistered,
-    MonthlyRatePublished,
-    OverrunRequested,
-)
+from linepack_contracts import instructions, market, quantities, topics
 from linepack_contracts.products import DAILY_CAPACITY, INTERRUPTIBLE_CAPACITY
-from linepack_contracts.quantities import DeliveryReported, NominationSubmitted
 from linepack_machine.context import Context
 from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
@@ -45,22 +26,11 @@ from linepack_market import due, holdings, last_words, limits, registry
 from linepack_market import transfers as shared_transfers
 from linepack_market.book import BIDS, SINGLE_RUNS
 from linepack_market.charges import STANDING_CHARGES
-from linepack_market.constraints import Constrained, Declared
 from linepack_market.daily_book import PERIODS
 from linepack_market.editions import SHARED_EDITIONS
-from linepack_market.exchanges import (
-    BoughtBack,
-    BuyBack,
-    Compensated,
-    DailyChange,
-    MatchedBid,
-    MonthlyRate,
-    TradedHolding,
-)
-from linepack_market.lots import GivenUp
 
 
-def _end_day(ctx: Context, message: DayEnded) -> None:
+def _end_day(ctx: Context, message: market.DayEnded) -> None:
     last_words.end_day(ctx, message, periods.BOOK, interruptible.BOOK)
     transfers.CAPACITY.expire(ctx, message.gas_day)
 
@@ -83,42 +53,30 @@ SERVICE = Service(
         jobs.OVERRUNS,
         *registry.HANDLERS,
         registry.ASEP_HANDLER,
-        on(HoldingRegistered, monthly.register),
-        on(NominationSubmitted, nominations.nominate),
-        on(CapabilityDeclared, curtailment.declare_capability),
-        on(CapabilityWithdrawn, curtailment.withdraw_capability),
-        on(ConstraintDeclared, constraints.follow_declaration, after="surrender"),
-        on(ConstraintCancelled, constraints.follow_cancellation, after="surrender"),
-        *following(on(MonthlyRatePublished, monthly.follow_rate)),
-        on(LimitsSet, limits.set_limits),
+        on(market.HoldingRegistered, monthly.register),
+        on(quantities.NominationSubmitted, nominations.nominate),
+        on(market.CapabilityDeclared, curtailment.declare_capability),
+        on(market.CapabilityWithdrawn, curtailment.withdraw_capability),
+        on(market.ConstraintDeclared, constraints.follow_declaration, after="surrender"),
+        on(market.ConstraintCancelled, constraints.follow_cancellation, after="surrender"),
+        *following(on(market.MonthlyRatePublished, monthly.follow_rate)),
+        on(instructions.LimitsSet, limits.set_limits),
         *periods.BOOK.handlers(),
         *interruptible.BOOK.handlers(),
         last_words.voiding(periods.BOOK),
         last_words.voiding(interruptible.BOOK),
-        on(AllocationRequested, due.if_due(periods.run_period), "daily_capacity", asks="surrender"),
-        on(AllocationRequested, due.if_due(interruptible.run_auction), "interruptible_capacity"),
-        on(AllocationRequested, monthly.follow_trade, "capacity_trade", after="trade"),
-        on(CapacityTransferNotified, transfers.notify),
-        on(CapacityTransferConfirmed, transfers.confirm, tells=True),
-        on(CapacityTransferCancelled, transfers.CAPACITY.cancel),
-        on(DayEnded, _end_day),
-        on(DeliveryReported, overruns.report_delivery),
-        on(OverrunRequested, overruns.charge_overruns, asks="surrender"),
-        reporting(BillingRequested, closing.report),
+        on(market.AllocationRequested, due.if_due(periods.run_period), "daily_capacity", asks="surrender"),
+        on(market.AllocationRequested, due.if_due(interruptible.run_auction), "interruptible_capacity"),
+        on(market.AllocationRequested, monthly.follow_trade, "capacity_trade", after="trade"),
+        on(instructions.CapacityTransferNotified, transfers.notify),
+        on(instructions.CapacityTransferConfirmed, transfers.confirm, tells=True),
+        on(instructions.CapacityTransferCancelled, transfers.CAPACITY.cancel),
+        on(market.DayEnded, _end_day),
+        on(quantities.DeliveryReported, overruns.report_delivery),
+        on(market.OverrunRequested, overruns.charge_overruns, asks="surrender"),
+        reporting(market.BillingRequested, closing.report),
     ),
     jobs=jobs.JOBS,
     shows=(*shown.SHOWS, *closing.SHOWS),
-    hears=(
-        BoughtBack,
-        BuyBack,
-        Compensated,
-        Constrained,
-        Declared,
-        DailyChange,
-        GivenUp,
-        MatchedBid,
-        MonthlyRate,
-        TradedHolding,
-    ),
     editions=(*SHARED_EDITIONS, edition_1.EDITION, edition_2.EDITION, edition_3.EDITION),
 )

@@ -49,5 +49,4 @@ EDITION = Edition(
     handlers=ignoring(FlowsReported),
     leaving=on(ParametersSet, take_over_flows, EDITION_VARIANT, after="tolerance"),
     afterwards=(payments.issue_of.replaced_by(issue_of), cash_calls.unpay.replaced_by(unpay)),
-    hears=(Flows,),
 )

@@ -1,5 +1,4 @@
-from linepack_contracts import topics
-from linepack_contracts.market import BaseRatePublished, IncentiveReported, IncentiveYearClosed, SettlementRequested
+from linepack_contracts import market, topics
 from linepack_incentive import annual, daily, edition_1, edition_2, jobs, tables
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service
@@ -7,7 +6,6 @@ from linepack_machine.state import tables_in
 from linepack_market import due, registry
 from linepack_market.charges import STANDING_CHARGES
 from linepack_market.editions import SHARED_EDITIONS
-from linepack_market.exchanges import SettledDay
 
 SERVICE = Service(
     name="incentive",
@@ -16,12 +14,11 @@ SERVICE = Service(
     handlers=due.noting_changes(
         jobs.YEAR_CLOSE,
         *following(*registry.PARAMETER_HANDLERS),
-        on(SettlementRequested, daily.follow_settlement, after="tolerance"),
-        on(IncentiveReported, daily.report),
-        on(BaseRatePublished, annual.publish_base_rate),
-        on(IncentiveYearClosed, annual.close_year),
+        on(market.SettlementRequested, daily.follow_settlement, after="tolerance"),
+        on(market.IncentiveReported, daily.report),
+        on(market.BaseRatePublished, annual.publish_base_rate),
+        on(market.IncentiveYearClosed, annual.close_year),
     ),
-    hears=(SettledDay,),
     jobs=jobs.JOBS,
     editions=(*SHARED_EDITIONS, edition_1.EDITION, edition_2.EDITION),
 )

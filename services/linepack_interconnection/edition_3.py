@@ -51,5 +51,4 @@ EDITION = Edition(
         messages.IpAllocationReported,
     ),
     leaving=on(ParametersSet, take_over_limits, EDITION_VARIANT, after="capacity"),
-    hears=(Limits,),
 )

@@ -1,7 +1,5 @@
+from linepack_contracts import instructions, market, topics
 from linepack_contracts import interconnection as messages
-from linepack_contracts import topics
-from linepack_contracts.instructions import LimitsSet
-from linepack_contracts.market import BillingRequested, DayEnded, UserReinstated
 from linepack_interconnection import (
     bids,
     charges,
@@ -33,7 +31,11 @@ SERVICE = Service(
     handlers=due.noting_changes(
         jobs.CHARGES_AGAIN,
         # It waits for no peer, so it takes a reinstatement without tolerance's verdict.
-        *following(*registry.HANDLERS, on(UserReinstated, registry.reinstate_user), on(LimitsSet, limits.set_limits)),
+        *following(
+            *registry.HANDLERS,
+            on(market.UserReinstated, registry.reinstate_user),
+            on(instructions.LimitsSet, limits.set_limits),
+        ),
         on(messages.IpRegistered, corrections.register),
         on(messages.IpTariffPublished, supply.publish_tariff),
         on(messages.ExchangeRatePublished, supply.publish_rate),
@@ -50,13 +52,13 @@ SERVICE = Service(
         on(messages.IpTransferNotified, transfers.notify),
         on(messages.IpTransferConfirmed, transfers.confirm),
         on(messages.IpTransferCancelled, transfers.AT_POINTS.cancel),
-        *following(on(DayEnded, transfers.end_day)),
+        *following(on(market.DayEnded, transfers.end_day)),
         on(messages.IpNominationSubmitted, nominations.nominate),
         on(messages.IpAdjacentNominated, nominations.take_adjacent),
         on(messages.IpAllocationReported, overruns.report_allocation),
         on(messages.IpAuctionCancelled, corrections.cancel),
         on(messages.IpChargesRequested, charges.request_charges),
-        reporting(BillingRequested, charges.report),
+        reporting(market.BillingRequested, charges.report),
     ),
     jobs=jobs.JOBS,
     shows=shown.SHOWS,

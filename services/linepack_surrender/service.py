@@ -1,13 +1,4 @@
-from linepack_contracts import topics
-from linepack_contracts.market import (
-    AllocationRequested,
-    ConstraintCancelled,
-    ConstraintDeclared,
-    DayEnded,
-    HoldingRegistered,
-    MonthlyRatePublished,
-    OverrunRequested,
-)
+from linepack_contracts import market, topics
 from linepack_contracts.products import DAILY_SURRENDER
 from linepack_machine.context import Context
 from linepack_machine.handlers import following, on
@@ -18,7 +9,6 @@ from linepack_market import constraints as standing
 from linepack_market.book import BIDS
 from linepack_market.daily_book import PERIODS
 from linepack_market.editions import SHARED_EDITIONS
-from linepack_market.exchanges import DailyChange, FirmEstimate, PoolNeed, TradedHolding, UnfilledBid
 from linepack_surrender import (
     buy_backs,
     compensation,
@@ -32,7 +22,7 @@ from linepack_surrender import (
 )
 
 
-def _end_day(ctx: Context, message: DayEnded) -> None:
+def _end_day(ctx: Context, message: market.DayEnded) -> None:
     last_words.end_day(ctx, message, offers.BOOK)
 
 
@@ -51,19 +41,18 @@ SERVICE = Service(
         *following(
             *registry.HANDLERS,
             registry.ASEP_HANDLER,
-            on(HoldingRegistered, holdings.register),
-            on(DayEnded, _end_day),
+            on(market.HoldingRegistered, holdings.register),
+            on(market.DayEnded, _end_day),
         ),
         holdings.FOLLOW_TRANSFER,
         *offers.BOOK.handlers(),
         last_words.voiding(offers.BOOK),
-        on(MonthlyRatePublished, compensation.publish_rate),
-        on(ConstraintDeclared, constraints.declare, tells=True),
-        on(ConstraintCancelled, constraints.cancel, tells=True),
-        on(AllocationRequested, selection.run_period, "daily_capacity", after="capacity", tells=True),
-        on(AllocationRequested, selection.follow_trade, "capacity_trade", after="trade"),
-        on(OverrunRequested, buy_backs.tell_overrun_prices, after="capacity", tells=True),
+        on(market.MonthlyRatePublished, compensation.publish_rate),
+        on(market.ConstraintDeclared, constraints.declare, tells=True),
+        on(market.ConstraintCancelled, constraints.cancel, tells=True),
+        on(market.AllocationRequested, selection.run_period, "daily_capacity", after="capacity", tells=True),
+        on(market.AllocationRequested, selection.follow_trade, "capacity_trade", after="trade"),
+        on(market.OverrunRequested, buy_backs.tell_overrun_prices, after="capacity", tells=True),
     ),
-    hears=(DailyChange, FirmEstimate, PoolNeed, TradedHolding, UnfilledBid),
     editions=(*SHARED_EDITIONS, edition_1.EDITION, edition_2.EDITION, edition_3.EDITION),
 )

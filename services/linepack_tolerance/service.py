@@ -1,20 +1,5 @@
-from linepack_contracts import topics
-from linepack_contracts.instructions import TransferCancelled, TransferConfirmed, TransferElected, TransferNotified
-from linepack_contracts.market import (
-    AllocationRequested,
-    AuctionCancelled,
-    BalancingReported,
-    BillingRequested,
-    DayEnded,
-    DemandPublished,
-    PricesPublished,
-    SettlementRequested,
-    ToleranceInvited,
-    UserReinstated,
-    UserTerminated,
-)
+from linepack_contracts import instructions, market, quantities, topics
 from linepack_contracts.products import DAILY_TOLERANCE, MONTHLY_TOLERANCE
-from linepack_contracts.quantities import FlowsReported
 from linepack_machine.context import Context
 from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
@@ -43,7 +28,7 @@ from linepack_tolerance import (
 )
 
 
-def _end_day(ctx: Context, message: DayEnded) -> None:
+def _end_day(ctx: Context, message: market.DayEnded) -> None:
     last_words.end_day(ctx, message, daily.BOOK)
     transfers.TOLERANCE.expire(ctx, message.gas_day)
 
@@ -57,28 +42,28 @@ SERVICE = Service(
         jobs.SETTLEMENT,
         *following(
             *registry.HANDLERS,
-            on(UserTerminated, termination.terminate),
-            on(DayEnded, _end_day),
+            on(market.UserTerminated, termination.terminate),
+            on(market.DayEnded, _end_day),
         ),
-        on(UserReinstated, termination.reinstate, tells=True),
-        on(ToleranceInvited, monthly.invite),
+        on(market.UserReinstated, termination.reinstate, tells=True),
+        on(market.ToleranceInvited, monthly.invite),
         *monthly.BOOK.handlers(),
         last_words.voiding(monthly.BOOK),
-        on(AuctionCancelled, monthly.cancel, "monthly_tolerance"),
-        on(AllocationRequested, due.if_due(termination.run_round), "monthly_tolerance"),
-        on(DemandPublished, daily.publish_demand),
+        on(market.AuctionCancelled, monthly.cancel, "monthly_tolerance"),
+        on(market.AllocationRequested, due.if_due(termination.run_round), "monthly_tolerance"),
+        on(market.DemandPublished, daily.publish_demand),
         *daily.BOOK.handlers(),
         last_words.voiding(daily.BOOK),
-        on(AllocationRequested, due.if_due(daily.run_auction), "daily_tolerance"),
-        on(TransferNotified, transfers.notify),
-        on(TransferConfirmed, transfers.confirm),
-        on(TransferCancelled, transfers.TOLERANCE.cancel),
-        on(TransferElected, termination.elect),
-        on(FlowsReported, cash_out.report_flows),
-        on(PricesPublished, prices.publish, tells=True),
-        on(BalancingReported, neutrality.report_cost),
-        on(SettlementRequested, settlement.settle, tells=True),
-        reporting(BillingRequested, closing.report),
+        on(market.AllocationRequested, due.if_due(daily.run_auction), "daily_tolerance"),
+        on(instructions.TransferNotified, transfers.notify),
+        on(instructions.TransferConfirmed, transfers.confirm),
+        on(instructions.TransferCancelled, transfers.TOLERANCE.cancel),
+        on(instructions.TransferElected, termination.elect),
+        on(quantities.FlowsReported, cash_out.report_flows),
+        on(market.PricesPublished, prices.publish, tells=True),
+        on(market.BalancingReported, neutrality.report_cost),
+        on(market.SettlementRequested, settlement.settle, tells=True),
+        reporting(market.BillingRequested, closing.report),
     ),
     jobs=jobs.JOBS,
     shows=(*shown.SHOWS, closing.SHOWS),

@@ -4,13 +4,13 @@ from collections.abc import Callable, Container, Iterable
 from datetime import UTC, datetime
 from functools import cache
 from itertools import groupby
+from types import GenericAlias
 from typing import Any, TypeVar
 
 from msgspec import Raw, Struct, json
 
 from linepack_contracts.base import Result
 from linepack_machine import terms
-from linepack_machine.editions import Readings
 from linepack_machine.records import MAX_RESULT_BYTES, Entry, Record, as_data, envelope_of, fingerprint, sequence_start
 from linepack_machine.state import State
 
@@ -19,14 +19,23 @@ _ENCODE_INTO = json.Encoder().encode_into
 
 
 class PeerAnswer(Struct):
-    """All that one service has to tell others about one entry, in parts that are rows. A report is for a gatherer."""
+    """All that one service has to tell others about one entry, in parts that are rows. A report is for a gatherer.
+
+    Parts that came over Kafka are `unread` lists in JSON, by their type's name, until a handler asks for that type.
+    """
 
     rejected: bool = False
     parts: dict[type[Any], list[Any]] = {}
+    unread: dict[str, list[bytes]] = {}
     is_report: bool = False
 
     def add(self, kind: type[Part], parts: Iterable[Part]) -> None:
         self.parts.setdefault(kind, []).extend(parts)
+
+    def parts_of(self, kind: type[Part]) -> list[Part]:
+        for body in self.unread.pop(kind.__name__, ()):
+            self.add(kind, json.decode(body, type=GenericAlias(list, kind)))
+        return self.parts.get(kind, [])
 
 
 class Outcome(Struct):
@@ -68,7 +77,8 @@ class Context:
         self.rows = state.rows
         self.put = state.put
         self.delete = state.delete
-        self.readings: Readings = {}
+        # For each rule that the edition in force replaces, the function that takes its place.
+        self.readings: dict[object, Callable[..., Any]] = {}
         self._worked: dict[str, Any] = {}
         self._service = service
         self._watched = watched
@@ -159,4 +169,4 @@ class Context:
     def heard(self, kind: type[Part]) -> list[Part]:
         if self._heard is None:
             raise LookupError("this handler waits for no other service")
-        return self._heard.parts.get(kind, [])
+        return self._heard.parts_of(kind)

@@ -4,28 +4,25 @@ A current rule mentions no edition. Each old reading is a whole function or hand
 which lists them in an `Edition`, and a service's manifest lists its editions.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial, update_wrapper
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, NoReturn, ParamSpec, TypeVar
+from typing import Any, Concatenate, Generic, NoReturn, ParamSpec, TypeVar
 
 from linepack_contracts import RELEASE
 from linepack_contracts.base import Inbound
-from linepack_contracts.parameters import EDITION, Parameters, ParametersSet
+from linepack_contracts.parameters import EDITION, ParametersSet
 from linepack_domain.basis import Rejected, own, public
+from linepack_machine.context import Context
 from linepack_machine.failures import Halted
+from linepack_machine.handlers import Handler
 from linepack_machine.records import Entry
 from linepack_machine.state import Table
-
-if TYPE_CHECKING:
-    from linepack_machine.context import Context
-    from linepack_machine.handlers import Handler
 
 PARAGRAPH = "assumed: editions"
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-Readings = Mapping[object, Callable[..., Any]]
 # A rule, and the function that takes its place.
 Reading = tuple[object, Callable[..., Any]]
 
@@ -33,15 +30,15 @@ Reading = tuple[object, Callable[..., Any]]
 class Replaceable(Generic[Arguments, Returned]):
     """A rule that is called through the edition in force. `current` is the rule as it is written."""
 
-    def __init__(self, current: Callable[Concatenate["Context", Arguments], Returned]) -> None:
+    def __init__(self, current: Callable[Concatenate[Context, Arguments], Returned]) -> None:
         self.current = current
         update_wrapper(self, current)
 
-    def __call__(self, ctx: "Context", /, *arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
+    def __call__(self, ctx: Context, /, *arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
         returned: Returned = ctx.readings.get(self, self.current)(ctx, *arguments, **named)
         return returned
 
-    def replaced_by(self, function: Callable[Concatenate["Context", Arguments], Returned]) -> Reading:
+    def replaced_by(self, function: Callable[Concatenate[Context, Arguments], Returned]) -> Reading:
         return self, function
 
     def giving(self, returned: Returned) -> Reading:
@@ -52,7 +49,7 @@ class Replaceable(Generic[Arguments, Returned]):
         return self, lambda *_, **__: None
 
 
-def replaceable(rule: Callable[Concatenate["Context", Arguments], Returned]) -> Replaceable[Arguments, Returned]:
+def replaceable(rule: Callable[Concatenate[Context, Arguments], Returned]) -> Replaceable[Arguments, Returned]:
     """Lets an edition put a function of its own in this one's place."""
     return Replaceable(rule)
 
@@ -63,23 +60,22 @@ class Edition:
 
     `readings`, `handlers` and the types of message that it `lacks` hold under this edition and every earlier one.
     `leaving` handles the entry that moves a market on from it. `afterwards` holds under every later edition, to deal
-    with what this one left unrecorded. `tables` and `hears` are what these need beyond the service's own.
+    with what this one left unrecorded. `tables` are what these need beyond the service's own.
     """
 
     number: int
     readings: tuple[Reading, ...] = ()
-    handlers: tuple["Handler", ...] = ()
+    handlers: tuple[Handler, ...] = ()
     lacks: tuple[type[Inbound], ...] = ()
-    leaving: "Handler | None" = None
+    leaving: Handler | None = None
     afterwards: tuple[Reading, ...] = ()
     tables: tuple[Table[Any], ...] = ()
-    hears: tuple[type[Any], ...] = ()
 
 
 class Rulebook:
     """A service's handlers and rules as they stand under one edition."""
 
-    def __init__(self, number: int, handlers: Iterable["Handler"], editions: Iterable[Edition]) -> None:
+    def __init__(self, number: int, handlers: Iterable[Handler], editions: Iterable[Edition]) -> None:
         not_left = sorted((one for one in editions if one.number >= number), key=lambda one: one.number)
         newest_first = not_left[::-1]
         # A handler that asks a peer goes last, so that all that the others tell goes out with its question.
@@ -91,13 +87,12 @@ class Rulebook:
             for route, handler in self._routes.items():
                 if route.partition("/")[0] in {model.type for model in one.lacks}:
                     self._routes[route] = replace(handler, apply=partial(_lacked, one.number + 1, number))
-        readings = dict(reading for one in newest_first for reading in one.readings)
+        self.readings = dict(reading for one in newest_first for reading in one.readings)
         for rule, function in (reading for one in editions if one.number < number for reading in one.afterwards):
-            if readings.setdefault(rule, function) is not function:
+            if self.readings.setdefault(rule, function) is not function:
                 raise TypeError(f"under edition {number}, two editions replace the rule that {function} does")
-        self.readings: Readings = readings
 
-    def handler_for(self, entry: Entry) -> "Handler":
+    def handler_for(self, entry: Entry) -> Handler:
         handler = self._routes[entry.data.route]
         for number, leaving in self._leaving:
             if leaves(entry, number):
@@ -105,22 +100,12 @@ class Rulebook:
         return handler
 
 
-class Rulebooks:
-    """A service's rulebook for each edition that this release knows."""
-
-    def __init__(self, handlers: tuple["Handler", ...], editions: tuple[Edition, ...]) -> None:
-        self._by_number = {number: Rulebook(number, handlers, editions) for number in range(1, EDITION + 1)}
-
-    def under(self, parameters: Parameters) -> Rulebook:
-        return self._by_number[parameters.edition]
-
-
 def leaves(entry: Entry, number: int) -> bool:
     """Whether an entry asks for a later edition than this. A market's first entry sets one, and leaves none."""
     return type(entry.data) is ParametersSet and entry.data.edition > number and entry.position > 1
 
 
-def _lacked(needed: int, in_force: int, ctx: "Context", message: Inbound) -> NoReturn:
+def _lacked(needed: int, in_force: int, ctx: Context, message: Inbound) -> NoReturn:
     raise too_old(message.type, needed, in_force)
 
 
@@ -135,9 +120,3 @@ def require_known(entry: Entry) -> None:
             f"journal entry {entry.position} moves the market to edition {entry.data.edition} of the rules, and "
             f"release {RELEASE} knows only up to edition {EDITION}"
         )
-
-
-def require_no_going_back(in_force: Parameters, message: ParametersSet) -> None:
-    if "edition" in message.model_fields_set and message.edition < in_force.edition:
-        text = "The market is on edition {edition}, and never goes back to {asked}."
-        raise Rejected("superseded", PARAGRAPH, text, edition=in_force.edition, asked=message.edition)

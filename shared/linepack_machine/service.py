@@ -7,10 +7,11 @@ from typing import Any
 
 from linepack_contracts.instructions import BidSubmitted
 from linepack_contracts.market import AllocationRequested
+from linepack_contracts.parameters import EDITION
 from linepack_contracts.products import Product
 from linepack_domain.jobs import Job
 from linepack_domain.product_jobs import job_for
-from linepack_machine.editions import Edition, Rulebooks
+from linepack_machine.editions import Edition, Rulebook
 from linepack_machine.handlers import Handler
 from linepack_machine.showing import Shows
 from linepack_machine.state import State, Table
@@ -38,16 +39,14 @@ class Gathers:
 class Service:
     """A rule service's manifest.
 
-    `publishes` are the topics of its results, but for the answers that any service gives. `hears` are the kinds of part
-    that it reads in its peers' answers. `jobs` are the commands that the timetable sends it, besides the runs of its
-    `products`. `shows` is what it says that it holds, for the pages.
+    `publishes` are the topics of its results, but for the answers that any service gives. `jobs` are the commands that
+    the timetable sends it, besides the runs of its `products`. `shows` is what it says that it holds, for the pages.
     """
 
     name: str
     tables: tuple[Table[Any], ...]
     handlers: tuple[Handler, ...]
     publishes: tuple[str, ...]
-    hears: tuple[type[Any], ...] = ()
     products: tuple[Product, ...] = ()
     jobs: tuple[Job, ...] = ()
     shows: tuple[Shows, ...] = ()
@@ -71,8 +70,9 @@ class Service:
         return frozenset(table for one in self.shows for table in one.subjects)
 
     @cached_property
-    def rulebooks(self) -> Rulebooks:
-        return Rulebooks(self.handlers, self.editions)
+    def rulebooks(self) -> dict[int, Rulebook]:
+        """For each edition that this release knows."""
+        return {number: Rulebook(number, self.handlers, self.editions) for number in range(1, EDITION + 1)}
 
     @cached_property
     def all_handlers(self) -> tuple[Handler, ...]:
@@ -93,11 +93,6 @@ class Service:
     def all_tables(self) -> tuple[Table[Any], ...]:
         """Those of every edition."""
         return (*self.tables, *(table for one in self.editions for table in one.tables))
-
-    @property
-    def all_heard(self) -> tuple[type[Any], ...]:
-        """The kinds of part that it reads under any edition."""
-        return (*self.hears, *(kind for one in self.editions for kind in one.hears))
 
     @property
     def peers(self) -> list[str]:

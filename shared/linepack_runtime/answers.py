@@ -1,9 +1,7 @@
 """Answers between services on the wire: a run of small records, numbered from 0, with an empty closing one."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from types import GenericAlias
 from typing import Any
 
 from msgspec import json
@@ -53,11 +51,10 @@ def is_stray(record: Incoming) -> bool:
 
 @dataclass
 class Listener:
-    """Reads one peer's answers, or the reports of all, which have their senders as keys. `hears` are kinds of part."""
+    """Reads one peer's answers, or the reports of all, which have their senders as keys."""
 
     reader: Reader
     monitor: Monitor
-    hears: Iterable[type]
     _unread: dict[bytes | None, deque[Incoming]] = field(default_factory=lambda: defaultdict(deque))
 
     async def add_to(self, answer: PeerAnswer, peer: str, position: int) -> Cursor:
@@ -65,7 +62,6 @@ class Listener:
 
         A wait has no time-out, since giving up would make the result depend on timing.
         """
-        kinds = {kind.__name__.encode(): kind for kind in self.hears}
         wanted = 0
         self.monitor.waiting(peer)
         while True:
@@ -80,8 +76,7 @@ class Listener:
                 answer.rejected = part == REJECTED
                 self.monitor.waiting(None)
                 return self.reader.cursor.after(record)
-            if kind := kinds.get(part):
-                answer.add(kind, json.decode(record.value or b"", type=GenericAlias(list, kind)))
+            answer.unread.setdefault(part.decode(errors="replace"), []).append(record.value or b"")
 
     async def _next(self, peer: str) -> Incoming:
         is_shared = self.reader.cursor.topic == layout.REPORTS

@@ -6,12 +6,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from linepack import memory, services
+from linepack import memory
 from linepack_contracts import RELEASE, topics
 from linepack_contracts.asyncapi import schemas
 from linepack_contracts.catalogue import INBOUND
 from linepack_machine.context import PeerAnswer
 from linepack_machine.records import Record
+from linepack_market import constraints, exchanges
 from linepack_runtime import answers, journal, layout
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.ports import Cursor
@@ -122,15 +123,16 @@ def test_a_whole_market_of_an_earlier_edition_replays_to_exactly_what_it_publish
 def test_released_answers_between_services_are_read_whole_and_would_be_written_alike(released, teller):
     published = released.records(layout.answers(teller).topic)
     incoming = [SimpleNamespace(offset=0, timestamp=0, value=one.value, headers=one.headers) for one in published]
-    kinds = {kind for service in services.RULE_SERVICES.values() for kind in service.all_heard}
     written = []
 
     async def take():
         return incoming
 
-    listener = answers.Listener(SimpleNamespace(cursor=Cursor("", 0), take=take), Monitor(time.time), kinds)
+    listener = answers.Listener(SimpleNamespace(cursor=Cursor("", 0), take=take), Monitor(time.time))
     for position in dict.fromkeys(int(record.headers[0][1]) for record in published):
         asyncio.run(listener.add_to(answer := PeerAnswer(), teller, position))
+        for name in list(answer.unread):
+            answer.parts_of(getattr(exchanges, name, None) or getattr(constraints, name))
         written += answers.answer_records(teller, position, answer)
     assert written == published != []
 
