@@ -15,7 +15,7 @@ from linepack_domain.periods import Period
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market.constraints import stands_in
-from linepack_market.last_words import CORRECTIONS
+from linepack_market.endings import CORRECTIONS
 from linepack_market.lots import GivenUp
 
 PARAGRAPH = "assumed: curtailment"
@@ -46,11 +46,6 @@ def curtailment_factor(position: Position, expected_kwh: int, allocated_kwh: int
     return factor, sealed(whole, step(PARAGRAPH, text, public(factor=factor)))
 
 
-def _peak_kwh(ctx: Context, day: date, asep: str) -> int:
-    peak = ctx.rows(PEAKS, day).get(asep)
-    return peak.peak_kwh if peak else 0
-
-
 def note_peaks(ctx: Context, positions: list[Position]) -> None:
     """Where this period has bought back. Call it before that is added to what was bought back before."""
     bought_at = {lot.asep for lot in ctx.heard(GivenUp) if lot.kind == "buy_back"}
@@ -59,14 +54,14 @@ def note_peaks(ctx: Context, positions: list[Position]) -> None:
         if not bought_at.isdisjoint(pool.aseps):
             peak_kwh = pool.capability_kwh + position.shortfall_kwh + pools.bought_back_kwh(ctx, pool)
             for asep in pool.aseps:
-                ctx.put(PEAKS, Peak(pool.gas_day, asep, max(peak_kwh, _peak_kwh(ctx, pool.gas_day, asep))))
+                ctx.put(PEAKS, Peak(pool.gas_day, asep, max(peak_kwh, ctx.rows(PEAKS, pool.gas_day).amount(asep))))
 
 
 @replaceable
 def period_factor(ctx: Context, position: Position, allocated_kwh: int) -> tuple[Decimal, list[Step]]:
     """B2.8.4: interruptible capacity goes first, so the room that a buy-back makes is not given to its holders."""
     pool = position.pool
-    peak_kwh = max(_peak_kwh(ctx, pool.gas_day, asep) for asep in pool.aseps)
+    peak_kwh = max(ctx.rows(PEAKS, pool.gas_day).amount(asep) for asep in pool.aseps)
     firm_flow_kwh = max(peak_kwh, pool.capability_kwh + position.shortfall_kwh if position.shortfall_kwh else 0)
     basis = []
     if firm_flow_kwh > position.estimate_kwh:

@@ -32,8 +32,7 @@ def mean_factor(factors: Sequence[tuple[datetime, Decimal]], start: datetime, en
 def entitlement(ctx: Context, day: date, asep: str, user: str, constrained_kwh: int) -> Entitlement:
     """The unconstrained holding, and the interruptible capacity that was not curtailed."""
     firm_kwh = holdings.firm_kwh(ctx, day, asep, user)
-    held = ctx.rows(INTERRUPTIBLE, day).get(asep, user)
-    interruptible_kwh = held.quantity_kwh if held else 0
+    interruptible_kwh = ctx.rows(INTERRUPTIBLE, day).amount(asep, user)
     factor = Fraction(1)
     if sent := [(row.effective_from, row.factor) for row in ctx.rows(FACTORS, day).group(asep)]:
         hours = ctx.rows(DAY_HOURS, day).get() or DayHours(day, ctx.calendar.start(day), ctx.calendar.end(day))

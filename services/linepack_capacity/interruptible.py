@@ -100,12 +100,6 @@ def transitional_capacity(position: Position, everywhere: list[Position], parame
     )
 
 
-def _hold(ctx: Context, bid: Bid, kwh: int) -> None:
-    held = ctx.rows(INTERRUPTIBLE, bid.first_day).get(bid.place, bid.user)
-    total_kwh = kwh + (held.quantity_kwh if held else 0)
-    ctx.put(INTERRUPTIBLE, InterruptibleHolding(bid.first_day, bid.place, bid.user, total_kwh))
-
-
 def _take_pools(ctx: Context, day: date, positions: list[Position]) -> list[Position]:
     """Assumed: a run takes each pool in which no ASEP has yet been run."""
     done = ctx.rows(INTERRUPTIBLE_RUNS, day)
@@ -135,7 +129,7 @@ def sell(ctx: Context, run: Run, position: Position, everywhere: list[Position],
     clearing = run.sell(available_kwh, guards.without(bids, too_low), availability, cap_users=guards.caps_users(ctx))
     for bid in bids:
         if kwh := clearing.got.get(bid.position):
-            _hold(ctx, bid, kwh)
+            ctx.add(INTERRUPTIBLE, InterruptibleHolding(bid.first_day, bid.place, bid.user, kwh))
     run.complete(position.pool.aseps, [availability], available_kwh=available_kwh)
     ctx.emit(pools.measurement(ctx, position.pool))
 

@@ -13,7 +13,7 @@ from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_market import holdings
 from linepack_market.constraints import CONSTRAINED, stands_in, unconstrained_kwh, unconstrained_total_kwh
-from linepack_market.last_words import CORRECTIONS
+from linepack_market.endings import CORRECTIONS
 from linepack_market.registry import known_asep
 
 
@@ -90,14 +90,13 @@ def estimate(ctx: Context, pool: Pool) -> int:
         return pool.estimated_delivery_kwh
     total_kwh = 0
     for day, asep, user, nominated_kwh, _ in _nominations(ctx, pool):
-        interruptible = ctx.rows(INTERRUPTIBLE, day).get(asep, user)
-        held_kwh = holdings.firm_kwh(ctx, day, asep, user) + (interruptible.quantity_kwh if interruptible else 0)
+        held_kwh = holdings.firm_kwh(ctx, day, asep, user) + ctx.rows(INTERRUPTIBLE, day).amount(asep, user)
         total_kwh += min(nominated_kwh, held_kwh)
     return total_kwh
 
 
 def bought_back_kwh(ctx: Context, pool: Pool) -> int:
-    return sum(row.quantity_kwh for asep in pool.aseps if (row := ctx.rows(BOUGHT_BACK, pool.gas_day).get(asep)))
+    return sum(map(ctx.rows(BOUGHT_BACK, pool.gas_day).amount, pool.aseps))
 
 
 def firm_estimate(ctx: Context, pool: Pool) -> tuple[int, Step]:

@@ -17,23 +17,16 @@ from linepack_capacity import (
 )
 from linepack_contracts import instructions, market, quantities, topics
 from linepack_contracts.products import DAILY_CAPACITY, INTERRUPTIBLE_CAPACITY
-from linepack_machine.context import Context
 from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
 from linepack_machine.state import tables_in
 from linepack_market import constraints as standing
-from linepack_market import due, holdings, last_words, limits, registry
+from linepack_market import due, endings, holdings, limits, registry
 from linepack_market import transfers as shared_transfers
 from linepack_market.book import BIDS, SINGLE_RUNS
 from linepack_market.charges import STANDING_CHARGES
 from linepack_market.daily_book import PERIODS
 from linepack_market.editions import SHARED_EDITIONS
-
-
-def _end_day(ctx: Context, message: market.DayEnded) -> None:
-    last_words.end_day(ctx, message, periods.BOOK, interruptible.BOOK)
-    transfers.CAPACITY.expire(ctx, message.gas_day)
-
 
 SERVICE = Service(
     name="capacity",
@@ -63,15 +56,15 @@ SERVICE = Service(
         on(instructions.LimitsSet, limits.set_limits),
         *periods.BOOK.handlers(),
         *interruptible.BOOK.handlers(),
-        last_words.voiding(periods.BOOK),
-        last_words.voiding(interruptible.BOOK),
+        endings.voiding(periods.BOOK),
+        endings.voiding(interruptible.BOOK),
         on(market.AllocationRequested, due.if_due(periods.run_period), "daily_capacity", asks="surrender"),
         on(market.AllocationRequested, due.if_due(interruptible.run_auction), "interruptible_capacity"),
         on(market.AllocationRequested, monthly.follow_trade, "capacity_trade", after="trade"),
         on(instructions.CapacityTransferNotified, transfers.notify),
         on(instructions.CapacityTransferConfirmed, transfers.confirm, tells=True),
         on(instructions.CapacityTransferCancelled, transfers.CAPACITY.cancel),
-        on(market.DayEnded, _end_day),
+        endings.ending_days(periods.BOOK, interruptible.BOOK, then=transfers.CAPACITY.expire),
         on(quantities.DeliveryReported, overruns.report_delivery),
         on(market.OverrunRequested, overruns.charge_overruns, asks="surrender"),
         reporting(market.BillingRequested, closing.report),

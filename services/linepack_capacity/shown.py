@@ -9,7 +9,7 @@ from linepack_capacity.entitlement import entitlement
 from linepack_capacity.tables import BOUGHT_BACK, DELIVERIES, FACTORS, INTERRUPTIBLE, NOMINATIONS, POOLS, Factor, Pool
 from linepack_capacity.transfers import CAPACITY
 from linepack_contracts.states import CapacityTransferNow, DailyCapacity, MonthlyCapacity, PoolNow, StandingConstraint
-from linepack_domain.calendar import date_of, days, first_of, last_of, month_of
+from linepack_domain.calendar import date_of, days, days_in, first_of, last_of, month_of
 from linepack_domain.money import rounded
 from linepack_machine.context import Context
 from linepack_machine.showing import Shows, by
@@ -67,8 +67,7 @@ def _days_in_use(ctx: Context, month: str) -> list[date]:
     def find() -> list[date]:
         transferred = {row.gas_day for row in ctx.rows(TRANSFERRED, month).values()}
         tables = (POOLS, *_BY_DAY_ASEP_AND_USER)
-        every_day = days(first_of(month), last_of(month))
-        return [day for day in every_day if day in transferred or any(ctx.rows(table, day) for table in tables)]
+        return [day for day in days_in(month) if day in transferred or any(ctx.rows(table, day) for table in tables)]
 
     return ctx.once(month, find)
 

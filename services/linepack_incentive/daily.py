@@ -17,9 +17,7 @@ from linepack_market.exchanges import SettledDay
 
 def _add_to_total(ctx: Context, amount: DailyAmount, user: str, gbp: Decimal) -> None:
     if gbp:
-        so_far = ctx.rows(USER_TOTALS, amount.gas_year, amount.performance).get(user)
-        total_gbp = gbp + (so_far.amount_gbp if so_far else NO_GBP)
-        ctx.put(USER_TOTALS, UserTotal(amount.gas_year, amount.performance, user, total_gbp))
+        ctx.add(USER_TOTALS, UserTotal(amount.gas_year, amount.performance, user, gbp))
 
 
 def share(ctx: Context, amount: DailyAmount) -> None:

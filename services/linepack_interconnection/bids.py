@@ -113,8 +113,8 @@ def take_bids(ctx: Context, auction: Auction) -> list[Bid]:
 
 
 def lapse(ctx: Context, unit: str, bid: Bid, why: IpWhy, basis: list[Step]) -> None:
-    """EID B5.7.4: the last word on a bid that got nothing."""
-    last_word = IpBidUnsuccessful(
+    """EID B5.7.4: tells a User that its bid has ended with nothing."""
+    unsuccessful = IpBidUnsuccessful(
         basis=basis,
         point=bid.point,
         product=bid.product,
@@ -126,7 +126,7 @@ def lapse(ctx: Context, unit: str, bid: Bid, why: IpWhy, basis: list[Step]) -> N
         bid_id=bid.bid_id,
         why=why,
     )
-    auctions.emit(ctx, last_word)
+    auctions.emit(ctx, unsuccessful)
 
 
 def carry_forward(ctx: Context, auction: Auction, bid: Bid, basis: list[Step]) -> None:

@@ -74,13 +74,13 @@ def firm_holdings(
 def sold(ctx: Context, point: str, first_day: date, last_day: date) -> list[int]:
     """EID B3.2.1(c): the firm holdings of all Users together, on each Day of a period."""
     rows = ctx.rows(SOLD_DAYS, point, gas_year_of(first_day))
-    return [row.quantity if (row := rows.get(day)) else 0 for day in days(first_day, last_day)]
+    return [rows.amount(day) for day in days(first_day, last_day)]
 
 
 def add_to_sold(ctx: Context, point: str, first_day: date, last_day: date, quantity: int) -> None:
     for day in days(first_day, last_day) if quantity else ():
-        before = ctx.rows(SOLD_DAYS, point, gas_year_of(day)).get(day)
-        after = DayQuantity(point, gas_year_of(day), day, quantity + (before.quantity if before else 0))
+        before = ctx.rows(SOLD_DAYS, point, gas_year_of(day)).amount(day)
+        after = DayQuantity(point, gas_year_of(day), day, before + quantity)
         (ctx.put if after.quantity else ctx.delete)(SOLD_DAYS, after)
 
 

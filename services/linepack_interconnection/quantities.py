@@ -42,8 +42,8 @@ class Quantities(NamedTuple):
 
 def interruptible_quantities(ctx: Context, period: Period) -> Quantities:
     """EID B3.6.1, EID B6.1.2: one unbundled auction, of the amount that the transporter has declared."""
-    declared = ctx.rows(INTERRUPTIBLE_DAYS, period.point.point, gas_year_of(period.first_day)).get(period.first_day)
-    quantity = declared.quantity if declared else 0
+    declared = ctx.rows(INTERRUPTIBLE_DAYS, period.point.point, gas_year_of(period.first_day))
+    quantity = declared.amount(period.first_day)
     text = "{declared:,} {unit} of interruptible capacity was declared for the Day."
     return Quantities({UNBUNDLED: quantity}, [step("EID B3.6.1", text, declared=quantity, unit=period.point.unit)])
 

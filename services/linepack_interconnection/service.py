@@ -20,7 +20,7 @@ from linepack_interconnection import (
 from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
 from linepack_machine.state import tables_in
-from linepack_market import due, limits, registry
+from linepack_market import due, endings, limits, registry
 from linepack_market.charges import STANDING_CHARGES
 from linepack_market.transfers import AWAITED, TRANSFERS
 
@@ -52,7 +52,7 @@ SERVICE = Service(
         on(messages.IpTransferNotified, transfers.notify),
         on(messages.IpTransferConfirmed, transfers.confirm),
         on(messages.IpTransferCancelled, transfers.AT_POINTS.cancel),
-        *following(on(market.DayEnded, transfers.end_day)),
+        *following(endings.ending_days(then=transfers.AT_POINTS.expire)),
         on(messages.IpNominationSubmitted, nominations.nominate),
         on(messages.IpAdjacentNominated, nominations.take_adjacent),
         on(messages.IpAllocationReported, overruns.report_allocation),

@@ -150,7 +150,7 @@ def _lapse(ctx: Context, point: Point, offer: Offer, why: IpWhy, *basis: Step) -
 
 
 def lapse_unpublished(ctx: Context, point: Point) -> None:
-    """The last word on the offers whose auction can no longer be published."""
+    """Ends the offers whose auction can no longer be published."""
     for (month, *_), offers in ctx.rows(OFFERS, point.point).derived(_by_auction).items():
         if month > date_of(ctx.now):
             break

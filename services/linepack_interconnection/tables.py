@@ -192,7 +192,7 @@ class UsedBidId(NamedTuple):
 
 
 class Offer(NamedTuple):
-    """An offer to surrender that has not had its last word. It is `in_auction` from publication."""
+    """An offer to surrender that is still live. It is `in_auction` from publication."""
 
     point: str
     user: str

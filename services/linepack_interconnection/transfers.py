@@ -5,7 +5,6 @@ from typing import Any
 from linepack_contracts.base import Result, Step
 from linepack_contracts.interconnection import DAY_AHEAD, IpTransferConfirmed, IpTransferNotified
 from linepack_contracts.interconnection_results import IpTransferUpdated
-from linepack_contracts.market import DayEnded
 from linepack_domain.basis import Rejected, own
 from linepack_domain.calendar import gas_year_days, gas_year_of
 from linepack_domain.gates import before_day
@@ -14,7 +13,6 @@ from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.points import known_point, note_use, point_in_unit
 from linepack_interconnection.tables import TRANSFERRED, Transferred
 from linepack_machine.context import Context
-from linepack_market import last_words
 from linepack_market.transfers import Transfers, require_length
 from linepack_market.windows import by
 
@@ -63,8 +61,3 @@ def confirm(ctx: Context, message: IpTransferConfirmed) -> Step:
         ctx.put(TRANSFERRED, Transferred(point.point, year, message.transferor, *name, *period, -message.quantity))
         ctx.put(TRANSFERRED, Transferred(point.point, year, message.transferee, *name, *period, message.quantity))
     return cited
-
-
-def end_day(ctx: Context, message: DayEnded) -> None:
-    last_words.end_day(ctx, message)
-    AT_POINTS.expire(ctx, message.gas_day)

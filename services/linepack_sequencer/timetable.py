@@ -70,7 +70,7 @@ class Timetable:
         if type(entry.data) is ParametersSet:
             editions.require_known(entry)
             with suppress(Rejected):
-                terms.change(self._state, entry.data)
+                editions.change_parameters(self._state, entry.data)
                 self._replan(entry.time)
         if entry.source == SOURCE:
             self._finish(entry)

@@ -18,9 +18,7 @@ from linepack_surrender.tables import BUY_BACKS, MONTHLY_RATES
 @replaceable
 def note(ctx: Context, offer: Bid, kwh: int) -> None:
     """Records what a Shortfall took from an offer."""
-    before = ctx.rows(BUY_BACKS, offer.first_day).get(offer.place, offer.price)
-    total_kwh = kwh + (before.quantity_kwh if before else 0)
-    ctx.put(BUY_BACKS, BuyBack(offer.first_day, offer.place, offer.price, total_kwh))
+    ctx.add(BUY_BACKS, BuyBack(offer.first_day, offer.place, offer.price, kwh))
 
 
 @replaceable

@@ -56,19 +56,14 @@ def r2(ctx: Context, m: NotionalCost, n: NotionalCost, constrained_kwh: int) -> 
     return Fraction(ctx.parameters.constraint_cost_factor * (m.pence + n.pence)) / constrained_kwh
 
 
-def _used_kwh(ctx: Context, day: date, user: str, bid_id: str) -> int:
-    used = ctx.rows(NOTIONAL_USES, day).get(user, bid_id)
-    return used.used_kwh if used else 0
-
-
 def use(ctx: Context, day: date, user: str, bid_id: str, kwh: int) -> None:
     """I3.7.7(a)(ii) and (iii): no part of an offer counts twice in a Day."""
-    ctx.put(NOTIONAL_USES, NotionalUse(day, user, bid_id, _used_kwh(ctx, day, user, bid_id) + kwh))
+    ctx.add(NOTIONAL_USES, NotionalUse(day, user, bid_id, kwh))
 
 
 def unused_part(ctx: Context, offer: Bid) -> Claim:
     """What has not gone into an M or an N. A part-used offer has the least minimum."""
-    if used_kwh := _used_kwh(ctx, offer.first_day, offer.user, offer.bid_id):
+    if used_kwh := ctx.rows(NOTIONAL_USES, offer.first_day).amount(offer.user, offer.bid_id):
         return replace(
             offer.claim, quantity_kwh=offer.quantity_kwh - used_kwh, minimum_kwh=ctx.parameters.minimum_eligible_kwh
         )

@@ -42,9 +42,7 @@ def stand(ctx: Context, day: date, asep: str, quantities: Counter[str], costs: l
             raise Rejected("exceeds_holding", PARAGRAPH, text, **figures)
         ctx.put(CONSTRAINED, Constrained(day, asep, user, before_kwh + kwh))
     for offer, kwh in (used for cost in costs for used in cost.used):
-        earlier = ctx.rows(DECLARED_USES, day, asep).get(offer.user, offer.bid_id)
-        used_kwh = kwh + (earlier.used_kwh if earlier else 0)
-        ctx.put(DECLARED_USES, DeclaredUse(day, asep, offer.user, offer.bid_id, used_kwh))
+        ctx.add(DECLARED_USES, DeclaredUse(day, asep, offer.user, offer.bid_id, kwh))
 
 
 def declare(ctx: Context, message: ConstraintDeclared) -> None:

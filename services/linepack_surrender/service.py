@@ -1,10 +1,9 @@
 from linepack_contracts import market, topics
 from linepack_contracts.products import DAILY_SURRENDER
-from linepack_machine.context import Context
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service
 from linepack_machine.state import tables_in
-from linepack_market import charges, holdings, last_words, references, registry
+from linepack_market import charges, endings, holdings, references, registry
 from linepack_market import constraints as standing
 from linepack_market.book import BIDS
 from linepack_market.daily_book import PERIODS
@@ -20,11 +19,6 @@ from linepack_surrender import (
     selection,
     tables,
 )
-
-
-def _end_day(ctx: Context, message: market.DayEnded) -> None:
-    last_words.end_day(ctx, message, offers.BOOK)
-
 
 SERVICE = Service(
     name="surrender",
@@ -42,11 +36,11 @@ SERVICE = Service(
             *registry.HANDLERS,
             registry.ASEP_HANDLER,
             on(market.HoldingRegistered, holdings.register),
-            on(market.DayEnded, _end_day),
+            endings.ending_days(offers.BOOK),
         ),
         holdings.FOLLOW_TRANSFER,
         *offers.BOOK.handlers(),
-        last_words.voiding(offers.BOOK),
+        endings.voiding(offers.BOOK),
         on(market.MonthlyRatePublished, compensation.publish_rate),
         on(market.ConstraintDeclared, constraints.declare, tells=True),
         on(market.ConstraintCancelled, constraints.cancel, tells=True),

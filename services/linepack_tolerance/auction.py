@@ -105,7 +105,7 @@ class ToleranceBook(Book):
             basis.append(self._explain(clearing, bid, lot_kwh))
             if kwh:
                 run.allocate(bid, kwh, with_account(basis, accounts.of_success(claim, kwh)))
-                _register(ctx, bid, kwh)
+                ctx.add(REGISTRATIONS, Registration(bid.product, bid.first_day, bid.user, bid.place, kwh))
             else:
                 text = "The User's share at {price} all went to its earlier bids at that price."
                 account = as_account(step(self.run_paragraph, text, own(price=bid.price)), "outbid")
@@ -129,9 +129,3 @@ class ToleranceBook(Book):
             lot_kwh=lot_kwh,
             got_kwh=clearing.got.get(bid.position, 0),
         )
-
-
-def _register(ctx: Context, bid: Bid, kwh: int) -> None:
-    held = ctx.rows(REGISTRATIONS, bid.product, bid.first_day).get(bid.user, bid.place)
-    total_kwh = kwh + (held.quantity_kwh if held else 0)
-    ctx.put(REGISTRATIONS, Registration(bid.product, bid.first_day, bid.user, bid.place, total_kwh))

@@ -104,8 +104,7 @@ class DailyToleranceBook(ToleranceBook):
         """E9.4.2(d), E9.4.4: from 14:00, a bid may not exceed the amount."""
         self.require_whole_lots(ctx, bid)
         if ctx.now >= amount_known_at(ctx, bid.first_day):
-            amount = ctx.rows(DAILY_AMOUNTS, bid.first_day).get(bid.place)
-            self.require_at_most(bid, amount.available_kwh if amount else 0, "E9.4.2(d)")
+            self.require_at_most(bid, ctx.rows(DAILY_AMOUNTS, bid.first_day).amount(bid.place), "E9.4.2(d)")
 
 
 BOOK = DailyToleranceBook()

@@ -17,7 +17,7 @@ from linepack_domain.calendar import end_of_date, first_of, gas_year_of, last_of
 from linepack_domain.money import rounded
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
-from linepack_market import last_words
+from linepack_market import endings
 from linepack_market.book import Bid
 from linepack_market.runs import Run
 from linepack_market.windows import round_due, round_in
@@ -162,7 +162,7 @@ def cancel(ctx: Context, message: AuctionCancelled) -> Step:
     """Assumed: forgets the month's invitation."""
     invitation = _invitation(ctx, month_of(message.first_day))
     ctx.delete(INVITATIONS, invitation)
-    return last_words.cancel_auction(ctx, BOOK, message, invitation.rounds_run)
+    return endings.cancel_auction(ctx, BOOK, message, invitation.rounds_run)
 
 
 def run_round(ctx: Context, request: AllocationRequested, remarks: list[Step]) -> None:

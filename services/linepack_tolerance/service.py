@@ -1,10 +1,9 @@
 from linepack_contracts import instructions, market, quantities, topics
 from linepack_contracts.products import DAILY_TOLERANCE, MONTHLY_TOLERANCE
-from linepack_machine.context import Context
 from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
 from linepack_machine.state import tables_in
-from linepack_market import due, last_words, registry
+from linepack_market import due, endings, registry
 from linepack_market.book import BIDS, SINGLE_RUNS
 from linepack_market.charges import STANDING_CHARGES
 from linepack_market.editions import SHARED_EDITIONS
@@ -27,12 +26,6 @@ from linepack_tolerance import (
     transfers,
 )
 
-
-def _end_day(ctx: Context, message: market.DayEnded) -> None:
-    last_words.end_day(ctx, message, daily.BOOK)
-    transfers.TOLERANCE.expire(ctx, message.gas_day)
-
-
 SERVICE = Service(
     name="tolerance",
     products=(DAILY_TOLERANCE, MONTHLY_TOLERANCE),
@@ -43,17 +36,17 @@ SERVICE = Service(
         *following(
             *registry.HANDLERS,
             on(market.UserTerminated, termination.terminate),
-            on(market.DayEnded, _end_day),
+            endings.ending_days(daily.BOOK, then=transfers.TOLERANCE.expire),
         ),
         on(market.UserReinstated, termination.reinstate, tells=True),
         on(market.ToleranceInvited, monthly.invite),
         *monthly.BOOK.handlers(),
-        last_words.voiding(monthly.BOOK),
+        endings.voiding(monthly.BOOK),
         on(market.AuctionCancelled, monthly.cancel, "monthly_tolerance"),
         on(market.AllocationRequested, due.if_due(termination.run_round), "monthly_tolerance"),
         on(market.DemandPublished, daily.publish_demand),
         *daily.BOOK.handlers(),
-        last_words.voiding(daily.BOOK),
+        endings.voiding(daily.BOOK),
         on(market.AllocationRequested, due.if_due(daily.run_auction), "daily_tolerance"),
         on(instructions.TransferNotified, transfers.notify),
         on(instructions.TransferConfirmed, transfers.confirm),

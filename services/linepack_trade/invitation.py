@@ -13,7 +13,7 @@ from linepack_domain.calendar import date_of, first_of, month_of
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_machine.state import tables_in
-from linepack_market import holdings, last_words
+from linepack_market import endings, holdings
 from linepack_market.book import Bid, Book, meets_minimum, meets_reserve
 from linepack_market.registry import known_asep, terminated_users
 from linepack_market.windows import not_before, round_in
@@ -140,7 +140,7 @@ BOOK = TradeBook()
 def cancel(ctx: Context, message: AuctionCancelled) -> Step:
     """Assumed: forgets the month's announcement, notices and invitation."""
     auction = announced(ctx, month_of(message.first_day))
-    cited = last_words.cancel_auction(ctx, BOOK, message, auction.rounds_run)
+    cited = endings.cancel_auction(ctx, BOOK, message, auction.rounds_run)
     for table in tables_in(tables):
         ctx.state.clear(table, auction.month)
     return cited

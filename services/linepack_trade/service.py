@@ -3,7 +3,7 @@ from linepack_contracts.products import CAPACITY_TRADE
 from linepack_machine.handlers import following, on
 from linepack_machine.service import Service
 from linepack_machine.state import tables_in
-from linepack_market import due, holdings, last_words, registry
+from linepack_market import due, endings, holdings, registry
 from linepack_market.book import BIDS
 from linepack_market.editions import SHARED_EDITIONS
 from linepack_trade import announcement, edition_1, edition_2, invitation, notices, rounds, tables
@@ -21,7 +21,7 @@ SERVICE = Service(
         on(instructions.TradeSurrenderNotified, notices.notify_surrender),
         on(market.TradeInvited, invitation.invite),
         *invitation.BOOK.handlers(),
-        last_words.voiding(invitation.BOOK),
+        endings.voiding(invitation.BOOK),
         on(market.AuctionCancelled, invitation.cancel, "capacity_trade"),
         on(market.AllocationRequested, due.if_due(rounds.run_round), "capacity_trade", tells=True),
     ),

@@ -76,6 +76,7 @@ class Context:
         self.state = state
         self.rows = state.rows
         self.put = state.put
+        self.add = state.add
         self.delete = state.delete
         # For each rule that the edition in force replaces, the function that takes its place.
         self.readings: dict[object, Callable[..., Any]] = {}

@@ -11,13 +11,14 @@ from typing import Any, Concatenate, Generic, NoReturn, ParamSpec, TypeVar
 
 from linepack_contracts import RELEASE
 from linepack_contracts.base import Inbound
-from linepack_contracts.parameters import EDITION, ParametersSet
+from linepack_contracts.parameters import EDITION, Parameters, ParametersSet
 from linepack_domain.basis import Rejected, own, public
+from linepack_machine import terms
 from linepack_machine.context import Context
 from linepack_machine.failures import Halted
 from linepack_machine.handlers import Handler
 from linepack_machine.records import Entry
-from linepack_machine.state import Table
+from linepack_machine.state import State, Table
 
 PARAGRAPH = "assumed: editions"
 
@@ -100,6 +101,11 @@ class Rulebook:
         return handler
 
 
+def rulebooks(handlers: tuple[Handler, ...], editions: tuple[Edition, ...]) -> Callable[[Parameters], Rulebook]:
+    by_number = {number: Rulebook(number, handlers, editions) for number in range(1, EDITION + 1)}
+    return lambda parameters: by_number[parameters.edition]
+
+
 def leaves(entry: Entry, number: int) -> bool:
     """Whether an entry asks for a later edition than this. A market's first entry sets one, and leaves none."""
     return type(entry.data) is ParametersSet and entry.data.edition > number and entry.position > 1
@@ -120,3 +126,11 @@ def require_known(entry: Entry) -> None:
             f"journal entry {entry.position} moves the market to edition {entry.data.edition} of the rules, and "
             f"release {RELEASE} knows only up to edition {EDITION}"
         )
+
+
+def change_parameters(state: State, message: ParametersSet) -> None:
+    edition = terms.in_force(state).parameters.edition
+    if "edition" in message.model_fields_set and message.edition < edition:
+        text = "The market is on edition {edition}, and never goes back to {asked}."
+        raise Rejected("superseded", PARAGRAPH, text, edition=edition, asked=message.edition)
+    terms.change(state, message)

@@ -45,7 +45,7 @@ class Machine:
         editions.require_known(entry)
         ctx = self._ctx
         ctx.begin(entry, heard)
-        rulebook = self.service.rulebooks[ctx.parameters.edition]
+        rulebook = self.service.rulebook_under(ctx.parameters)
         ctx.readings = rulebook.readings
         handler = rulebook.handler_for(entry)
         if entry.position in self._failed:
@@ -100,7 +100,7 @@ class Machine:
             return list(describe(ctx, self.service.shows, touched))
 
     def _rulebook(self) -> editions.Rulebook:
-        return self.service.rulebooks[terms.in_force(self.state).parameters.edition]
+        return self.service.rulebook_under(terms.in_force(self.state).parameters)
 
     def _accept(self, handler: Handler, entry: Entry, basis: Step | None) -> str:
         if handler.answers and entry.data.topic in topics.INSTRUCTIONS:

@@ -7,11 +7,11 @@ from typing import Any
 
 from linepack_contracts.instructions import BidSubmitted
 from linepack_contracts.market import AllocationRequested
-from linepack_contracts.parameters import EDITION
+from linepack_contracts.parameters import Parameters
 from linepack_contracts.products import Product
 from linepack_domain.jobs import Job
 from linepack_domain.product_jobs import job_for
-from linepack_machine.editions import Edition, Rulebook
+from linepack_machine.editions import Edition, Rulebook, rulebooks
 from linepack_machine.handlers import Handler
 from linepack_machine.showing import Shows
 from linepack_machine.state import State, Table
@@ -70,9 +70,8 @@ class Service:
         return frozenset(table for one in self.shows for table in one.subjects)
 
     @cached_property
-    def rulebooks(self) -> dict[int, Rulebook]:
-        """For each edition that this release knows."""
-        return {number: Rulebook(number, self.handlers, self.editions) for number in range(1, EDITION + 1)}
+    def rulebook_under(self) -> Callable[[Parameters], Rulebook]:
+        return rulebooks(self.handlers, self.editions)
 
     @cached_property
     def all_handlers(self) -> tuple[Handler, ...]:

@@ -63,6 +63,10 @@ class Rows(Generic[Row]):
     def get(self, *key: Any) -> Row | None:
         return self._by_key.get(key)
 
+    def amount(self, *key: Any) -> int:
+        """The last column of a row, such as a quantity, which is zero if there is no such row."""
+        return row[-1] if (row := self._by_key.get(key)) else 0
+
     def all(self) -> list[Row]:
         return sorted(self._by_key.values())
 
@@ -145,6 +149,11 @@ class State:
             rows = self.rows(table, *scope)
         key = row[table.key_slice]
         self._undo.append((rows, key, rows._replace(key, row)))
+
+    def add(self, table: Table[Any], row: Any) -> None:
+        """For a table whose last column is a running total."""
+        before = self.rows(table, *row[table.scope_slice]).amount(*row[table.key_slice])
+        self.put(table, row._make((*row[:-1], before + row[-1])))
 
     def delete(self, table: Table[Row], row: Row) -> None:
         rows = self.rows(table, *row[table.scope_slice])

@@ -84,10 +84,6 @@ def as_at_first(state: State, purpose: str, day: date) -> Terms:
 
 def change(state: State, message: ParametersSet) -> None:
     """A dated change leaves the parameters in force as they are."""
-    edition = in_force(state).parameters.edition
-    if "edition" in message.model_fields_set and message.edition < edition:
-        text = "The market is on edition {edition}, and never goes back to {asked}."
-        raise Rejected("superseded", "assumed: editions", text, edition=edition, asked=message.edition)
     if message.from_day is None:
         for name, value in message.model_dump(mode="json", include=message.names).items():
             state.put(SETTINGS, Setting(name, json.dumps(value)))

@@ -20,7 +20,7 @@ from linepack_market.registry import active_user, bidding_user
 
 LIVE = "live"
 LAPSED = "lapsed"
-# Still in the book when its Day ended. It has had its last word, but a later constraint is priced on such offers.
+# Still in the book when its Day ended. Its User has been told so, but a later constraint is priced on such offers.
 EXPIRED = "expired"
 NO_ROUND = 0
 

@@ -34,8 +34,7 @@ _NO_MATCHING = step("assumed: constraints", "A constraint stands in its pool, so
 
 
 def constrained_kwh(ctx: Context, day: date, asep: str, user: str) -> int:
-    row = ctx.rows(CONSTRAINED, day, asep).get(user)
-    return row.quantity_kwh if row else 0
+    return ctx.rows(CONSTRAINED, day, asep).amount(user)
 
 
 @replaceable

@@ -66,8 +66,7 @@ def daily(ctx: Context, day: date, asep: str, user: str) -> DailyHolding:
 
 
 def transferred_kwh(ctx: Context, day: date, asep: str, user: str) -> int:
-    row = ctx.rows(TRANSFERRED, month_of(day)).get(day, asep, user)
-    return row.net_kwh if row else 0
+    return ctx.rows(TRANSFERRED, month_of(day)).amount(day, asep, user)
 
 
 def firm_kwh(ctx: Context, day: date, asep: str, user: str) -> int:
@@ -133,8 +132,7 @@ def apply_transfer(ctx: Context, transfer: CapacityTransferConfirmed) -> None:
     """Assumed: a confirmed transfer moves firm capacity at once, for each of its Days."""
     for day in days(transfer.first_day, transfer.last_day):
         for user, kwh in ((transfer.transferor, -transfer.quantity_kwh), (transfer.transferee, transfer.quantity_kwh)):
-            net_kwh = transferred_kwh(ctx, day, transfer.asep, user) + kwh
-            ctx.put(TRANSFERRED, Transferred(month_of(day), day, transfer.asep, user, net_kwh))
+            ctx.add(TRANSFERRED, Transferred(month_of(day), day, transfer.asep, user, kwh))
 
 
 # Only capacity can tell whether the transferor holds enough.

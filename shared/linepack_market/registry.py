@@ -10,7 +10,7 @@ from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
 from linepack_domain.basis import Rejected, own, public
 from linepack_machine import dated, terms
 from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.editions import change_parameters, replaceable
 from linepack_machine.handlers import on
 from linepack_machine.state import Rows, Table
 
@@ -93,7 +93,7 @@ def known_asep(ctx: Context, name: str) -> Asep:
 
 @replaceable
 def set_parameters(ctx: Context, message: ParametersSet) -> None:
-    terms.change(ctx.state, message)
+    change_parameters(ctx.state, message)
     dated.note_change(ctx.state, message, ctx.position)
 
 

@@ -15,7 +15,7 @@ from linepack_domain.basis import CONFIDENTIALITY, Rejected, own, public, step
 from linepack_machine.context import Context
 from linepack_machine.editions import replaceable
 from linepack_machine.state import Table
-from linepack_market.last_words import CORRECTIONS
+from linepack_market.endings import CORRECTIONS
 from linepack_market.registry import active_user
 from linepack_market.windows import by
 
@@ -219,7 +219,7 @@ class Transfers:
         return cited
 
     def expire(self, ctx: Context, day: date) -> None:
-        """E10.2.2: once the Day has ended on which its time ran out, an unconfirmed notice has its last word."""
+        """E10.2.2: once the Day has ended on which its time ran out, an unconfirmed notice expires."""
         for awaited in ctx.rows(AWAITED, day).all():
             ctx.delete(AWAITED, awaited)
             transfer = ctx.rows(TRANSFERS, awaited.transferor).get(awaited.transfer_id)

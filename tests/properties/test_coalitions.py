@@ -202,7 +202,7 @@ def tolerance_made_from_nothing(seed, edition):
         if rng.random() < 0.3:
             market.send("user.reinstated", user=user)
     ctx = tables(market.memory, "tolerance")
-    ctx.readings = market.memory.machines["tolerance"].service.rulebooks[ctx.parameters.edition].readings
+    ctx.readings = market.memory.machines["tolerance"].service.rulebook_under(ctx.parameters).readings
     held = [Holdings(ctx, day) for day in days(date(2001, 1, 9), date(2001, 1, 26))]
     return max(sum(one.available_kwh(user, "deficit") for user in USERS) for one in held) - allocated_kwh
 

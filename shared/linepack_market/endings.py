@@ -1,5 +1,6 @@
 """How a bid ends when no run ends it: it is struck out, its auction is cancelled, or its Day is over. All assumed."""
 
+from collections.abc import Callable
 from datetime import date
 
 from linepack_contracts.base import Step
@@ -58,10 +59,17 @@ def cancel_auction(ctx: Context, book: Book, message: AuctionCancelled, rounds_r
     return cited
 
 
-def end_day(ctx: Context, message: DayEnded, *books: Book) -> None:
-    day = message.gas_day
-    paragraph = "assumed: answers"
-    not_before(ctx, ctx.calendar.end(day), paragraph, "This Day is over")
-    cited = step(paragraph, "{gas_day} ended, and no run had given it anything.", own(gas_day=day))
-    for book in books:
-        _end(ctx, book, day, book.standing(ctx, day, LIVE), Miss("day_ended", cited), EXPIRED)
+def ending_days(*books: Book, then: Callable[[Context, date], None] | None = None) -> Handler:
+    """Ends the bids that are still in these books for a Day, and `then` whatever else ends with it."""
+
+    def end_day(ctx: Context, message: DayEnded) -> None:
+        day = message.gas_day
+        paragraph = "assumed: answers"
+        not_before(ctx, ctx.calendar.end(day), paragraph, "This Day is over")
+        cited = step(paragraph, "{gas_day} ended, and no run had given it anything.", own(gas_day=day))
+        for book in books:
+            _end(ctx, book, day, book.standing(ctx, day, LIVE), Miss("day_ended", cited), EXPIRED)
+        if then:
+            then(ctx, day)
+
+    return on(DayEnded, end_day)
