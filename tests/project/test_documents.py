@@ -39,7 +39,7 @@ def test_every_paragraph_has_code_that_cites_it_and_a_test_or_a_reason_for_neith
 
 def test_every_assumption_that_a_result_can_cite_is_in_the_manual():
     cited = {name for path in SOURCES for name in re.findall(r'"(assumed: [\w -]+)"', path.read_text())}
-    assert cited == set(re.findall(r"`(assumed: [\w -]+)`", (ROOT / "docs" / "readings.md").read_text()))
+    assert cited == set(re.findall(r"`(assumed: [\w -]+)`", (ROOT / "docs" / "reference" / "readings.md").read_text()))
 
 
 def test_no_rule_uses_a_float_or_the_clock():

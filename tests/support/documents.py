@@ -150,7 +150,7 @@ def _table(columns, rows):
 
 
 def _links(places):
-    return "<br>".join(f"[{name}](../{path.relative_to(ROOT)})" for path, name in places)
+    return "<br>".join(f"[{name}](../../{path.relative_to(ROOT)})" for path, name in places)
 
 
 def paragraphs():
