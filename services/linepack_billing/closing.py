@@ -13,6 +13,7 @@ from linepack_domain.basis import Rejected, own, public, step
 from linepack_domain.calendar import DAY, date_of, last_of, month_of
 from linepack_domain.money import NO_GBP
 from linepack_machine.context import Context
+from linepack_machine.editions import replaceable
 from linepack_market.exchanges import BalancingMonth, BilledDay, Gaps
 from linepack_market.windows import not_before
 
@@ -27,10 +28,15 @@ def _require_in_order(closed: Closed, month: str) -> None:
         raise Rejected("bad_dates", PARAGRAPH, text, first=closed.first_month, next=next_month)
 
 
+@replaceable
+def invoiced_until(ctx: Context, month: str, user: str) -> int:
+    """The position of a User's latest standing invoice for a month's balancing."""
+    return ctx.rows(INVOICED, month).amount(user)
+
+
 def _not_invoiced(ctx: Context, to_bill: MonthToBill) -> list[Unbilled]:
     """The charges that earlier entries raised, and that are on no standing invoice."""
-    invoiced = ctx.rows(INVOICED, to_bill.month).get(to_bill.user) if to_bill.ledger == "balancing" else None
-    after = invoiced.position if invoiced else 0
+    after = invoiced_until(ctx, to_bill.month, to_bill.user) if to_bill.ledger == "balancing" else 0
     return [row for row in ctx.rows(UNBILLED, *to_bill).all() if after < row.position < ctx.position]
 
 

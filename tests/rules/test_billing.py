@@ -256,11 +256,22 @@ def test_an_invoice_that_is_cancelled_after_the_close_leaves_its_charges_to_a_se
     assert bills(close(market)) == {"BAL-000002": ("alder", "24000.00")}
 
 
-def test_a_market_that_moves_to_edition_4_bills_its_earlier_charges_but_not_those_that_it_invoiced():
-    market = Market(edition=3).at(AFTER)
+@pytest.mark.parametrize("edition", [1, 2, 3])
+def test_a_market_that_moves_to_edition_4_bills_its_earlier_charges_but_not_those_that_it_invoiced(edition):
+    market = Market(edition=edition).at(AFTER)
     settled(market, birch=1, alder=2)
     invoice(market, "old", 24000)
     assert close(market).verdict == "old_edition"
     market.move_on()
     assert bills(close(market)) == {"BAL-000001": ("birch", "12000.00")}
     assert sum(map(Decimal, indebtedness(market))) == 24000
+
+
+def test_what_was_charged_after_an_invoice_of_edition_1_is_billed_though_its_id_was_sent_again():
+    market = Market(edition=1).at(AFTER)
+    settled(market, alder=2)
+    invoice(market, "old", 24000)
+    settled(market, alder=3)
+    assert invoice(market, "old", 12000).verdict == "duplicate_id"
+    market.move_on()
+    assert bills(close(market)) == {"BAL-000001": ("alder", "12000.00")}

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import UTC, datetime
+from functools import partial
 from itertools import count, cycle, islice
 from statistics import median
 
@@ -17,7 +18,13 @@ from linepack_domain.calendar import DAY, date_of
 from linepack_web.sender import MAX_BATCH
 
 DESKS_AT_ONCE = 8
-FLOOD_CONNECTIONS = 4
+TIMED_BIDS = 300
+# For each flood: its connections, its path, and the bids in each request.
+FLOODS = {
+    "single bids": (50, "/v1/messages", 1),
+    "batches": (4, "/v1/batch", MAX_BATCH - 100),
+    "reads": (20, "/v1/messages?limit=500", 0),
+}
 
 
 def _books(names: list[str]) -> Iterator[Script]:
@@ -63,29 +70,40 @@ def _bid(user: str, number: int) -> dict[str, object]:
 
 
 def measure_floods(scale: float) -> Iterator[Figure]:
-    """Users bid one after another, while one more sends the largest batches that it may, as fast as it can."""
-    *names, flooder = everyone = [*markets.users(scale), "Flooder"]
-    numbers = count()
+    """Users bid one after another, while one more asks all that it may by one route, as fast as it can."""
+    names, numbers = markets.users(scale), count()
+    flooders = (f"Flooder {number}" for number in count())  # a new one has its whole rate and its whole burst
     with throwaway_servers() as servers, servers.market(GATEWAY, gateway_answer_seconds=60) as market:
-        market.play(markets.register(Script("setup"), everyone))
-        keys = keys_for(market.settings, everyone)
+        market.play(markets.register(Script("setup"), names))
+        keys = keys_for(market.settings, names)
+
+        def body(user: str, bids: int) -> bytes | None:
+            messages = [_bid(user, next(numbers)) for _ in range(bids)]
+            return json.dumps(messages if bids > 1 else messages[0]).encode() if bids else None
 
         def answer_time() -> float:
-            bodies = ((user, json.dumps(_bid(user, next(numbers))).encode()) for user in islice(cycle(names), 200))
-            return median(market.time_of(GATEWAY, keys[user], "/v1/messages", body) for user, body in bodies)
+            users = islice(cycle(names), TIMED_BIDS)
+            return median(market.time_of(GATEWAY, keys[user], "/v1/messages", body(user, 1)) for user in users)
 
-        def flood(timing: Future[float]) -> None:
-            while not timing.done():
-                batch = json.dumps([_bid(flooder, next(numbers)) for _ in range(MAX_BATCH - 100)]).encode()
-                while (status := market.ask(GATEWAY, keys[flooder], "/v1/batch", batch).status_code) == 429:
-                    if timing.done():
-                        return
-                expect("as the status of a batch", status, 200)
+        def in_a_flood(connections: int, path: str, bids: int) -> float:
+            market.play(Script(flooder := next(flooders)).send("user.registered", user=flooder))
+            key = keys_for(market.settings, [flooder])[flooder]
 
-        def answer_time_in_a_flood() -> float:
-            with ThreadPoolExecutor(1 + FLOOD_CONNECTIONS) as threads:
-                list(threads.map(flood, [timing := threads.submit(answer_time)] * FLOOD_CONNECTIONS))
+            def flood(timing: Future[float]) -> None:
+                request = body(flooder, bids)
+                while not timing.done():
+                    if (status := market.ask(GATEWAY, key, path, request).status_code) != 429:
+                        expect("as the status in a flood", 200 if status == 422 else status, 200)
+                        request = body(flooder, bids)
+
+            if not bids:  # it needs messages to read
+                market.time_of(GATEWAY, key, "/v1/batch", body(flooder, 500))
+            with ThreadPoolExecutor(1 + connections) as threads:
+                list(threads.map(flood, [timing := threads.submit(answer_time)] * connections))
             return timing.result()
 
-        times = in_turns(3, scale, answer_time_in_a_flood, answer_time)
-    yield compare("A bid over HTTP, while another User floods", "no flood", times, 1.5, main=True)
+        quiet, *flooded = in_turns(3, scale, answer_time, *(partial(in_a_flood, *one) for one in FLOODS.values()))
+    for name, times in zip(FLOODS, flooded, strict=True):
+        yield compare(
+            f"A bid over HTTP, while another User floods with {name}", "no flood", (times, quiet), 1.5, main=True
+        )

@@ -37,3 +37,11 @@ CREATE TABLE invoiced (
 CREATE TABLE has_points (
     since_position bigint NOT NULL
 );
+
+CREATE TABLE early_invoices (
+    "user" text COLLATE "C" NOT NULL,
+    invoice_id text COLLATE "C" NOT NULL,
+    month text NOT NULL,
+    position bigint NOT NULL,
+    PRIMARY KEY ("user", invoice_id)
+);
