@@ -86,7 +86,7 @@ def measure_floods(scale: float) -> Iterator[Figure]:
             return median(market.time_of(GATEWAY, keys[user], "/v1/messages", body(user, 1)) for user in users)
 
         def in_a_flood(connections: int, path: str, bids: int) -> float:
-            market.play(Script(flooder := next(flooders)).send("user.registered", user=flooder))
+            market.play(markets.register(Script(flooder := next(flooders)), [flooder]))
             key = keys_for(market.settings, [flooder])[flooder]
 
             def flood(timing: Future[float]) -> None:
