@@ -67,6 +67,14 @@ def test_it_shows_the_revision_that_a_correction_would_bring_and_what_would_be_r
     assert "would be rejected, bad_prices" in publish(live[0], script, "--dry-run").stdout
 
 
+def test_publish_counts_the_revisions_that_a_correction_has_yet_to_bring_about(live):
+    script = Script("correction")
+    script.send("flows.reported", user="alder", gas_day=PAST, input_kwh=0, output_kwh=3000)
+    foreseen = publish(live[0], script, "--dry-run").stdout
+    assert "charges alder £40.00 for imbalance" in foreseen
+    assert "will move £80.00 within minutes" in publish(live[0], script).stdout
+
+
 def test_it_catches_up_a_service_that_is_down_unless_that_needs_a_peers_answer(live):
     (stack, client), script = live, Script("meanwhile")
     stack.children["credit"].kill()
@@ -81,11 +89,3 @@ def test_it_catches_up_a_service_that_is_down_unless_that_needs_a_peers_answer(l
         True,
         True,
     )
-
-
-def test_publish_counts_the_revisions_that_a_correction_has_yet_to_bring_about(live):
-    script = Script("correction")
-    script.send("flows.reported", user="alder", gas_day=PAST, input_kwh=0, output_kwh=3000)
-    foreseen = publish(live[0], script, "--dry-run").stdout
-    assert "charges alder £40.00 for imbalance" in foreseen
-    assert "will move £80.00 within minutes" in publish(live[0], script).stdout

@@ -53,9 +53,9 @@ class _Snapshot:
         self._database = database
         self._state = State(TABLES, partial(database.read, services.SEQUENCER))
         self.absent = [name for name in services.OPTIONAL if not database.has_tables(name)]
-        present = (service for name, service in services.RULE_SERVICES.items() if name not in self.absent)
+        present = [service for name, service in services.RULE_SERVICES.items() if name not in self.absent]
         self._market = MemoryMarket(present, read=database.read)
-        self._sequencer = Sequencer(self._state, services.JOBS, timetable_on=False)
+        self._sequencer = Sequencer(self._state, [job for one in present for job in one.all_jobs], timetable_on=False)
         # So that the only commands to come are those that the messages call for.
         self._sequencer.timetable.clear()
 
