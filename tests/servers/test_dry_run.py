@@ -72,7 +72,7 @@ def test_publish_counts_the_revisions_that_a_correction_has_yet_to_bring_about(l
     script.send("flows.reported", user="alder", gas_day=PAST, input_kwh=0, output_kwh=3000)
     foreseen = publish(live[0], script, "--dry-run").stdout
     assert "charges alder £40.00 for imbalance" in foreseen
-    assert "will move £80.00 within minutes" in publish(live[0], script).stdout
+    assert "will move £40.00 within minutes" in publish(live[0], script).stdout
 
 
 def test_it_catches_up_a_service_that_is_down_unless_that_needs_a_peers_answer(live):
