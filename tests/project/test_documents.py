@@ -15,6 +15,7 @@ from tests.support import documents
 from tests.support.documents import NO_RULE, NOTICES, ROOT, SOURCES
 from tests.support.generated import generated_market
 from tests.support.generated_auctions import auction_market, played_auctions
+from tests.support.manual import assert_prints_what_it_shows
 from tests.support.played import published
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -29,6 +30,10 @@ def test_a_page_is_current_and_its_links_lead_somewhere(page):
         assert target.exists(), path
         headings = re.findall("^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
         assert anchor in [re.sub(r"[^\w-]", "", one.lower().replace(" ", "-")) for one in headings], (path, anchor)
+
+
+def test_the_page_on_bills_shows_what_its_commands_print(tmp_path):
+    assert_prints_what_it_shows(ROOT / "docs" / "bills.md", tmp_path)
 
 
 def test_every_paragraph_has_code_that_cites_it_and_a_test_or_a_reason_for_neither():
@@ -100,7 +105,7 @@ def test_real_messages_and_results_fit_their_schemas_and_wrong_ones_do_not():
 
 
 def test_the_page_on_mistakes_has_every_type_of_message_in_the_first_column_of_its_tables():
-    page = (ROOT / "docs" / "mistakes.md").read_text().partition("## A market that started")[0]
+    page = (ROOT / "docs" / "mistakes.md").read_text()
     named = re.findall(r"`(\w+\.\w+)`", " ".join(re.findall(r"^\|([^|]*)", page, re.MULTILINE)))
     assert set(named) == INBOUND.keys()
 
