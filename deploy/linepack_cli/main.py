@@ -5,9 +5,13 @@ import atexit
 import gc
 import signal
 import sys
+from collections.abc import Callable
+from dataclasses import is_dataclass
 from importlib import import_module
 from importlib.resources import files
+from inspect import Signature, signature
 from io import TextIOWrapper
+from itertools import chain
 from pkgutil import iter_modules
 from typing import Annotated, Any
 
@@ -23,6 +27,7 @@ from linepack_files.faults import BadFile, printable
 from linepack_machine.failures import Halted, Unavailable
 
 COMMANDS = [module.name for module in iter_modules(commands.__path__)]
+_BAD_INPUT_CODE = 2
 _STOP_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
@@ -36,24 +41,32 @@ class _LazyGroup(TyperGroup):
         if cmd_name not in COMMANDS:
             self.commands = {name: TyperCommand(name) for name in COMMANDS}  # from which the nearest is suggested
             return None
-        command = import_module(f"{commands.__name__}.{cmd_name}").command
-        holder = typer.Typer(rich_markup_mode=None)
-        if isinstance(command, typer.Typer):
-            holder.add_typer(command, name=cmd_name)
+        module, holder = import_module(f"{commands.__name__}.{cmd_name}"), typer.Typer(rich_markup_mode=None)
+        if isinstance(module.command, typer.Typer):
+            holder.add_typer(module.command, name=cmd_name, help=module.__doc__)
         else:
-            holder.command(cmd_name)(command)
+            holder.command(cmd_name, help=module.__doc__)(_with_shared_options(module.command))
         return typer.main.get_group(holder).commands[cmd_name]
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Each command's help is read from its file, which is not imported."""
+        helps = (ast.get_docstring(ast.parse((files(commands) / f"{name}.py").read_bytes())) for name in COMMANDS)
         with formatter.section("Commands"):
-            formatter.write_dl([(name, _summary(name)) for name in COMMANDS])
+            formatter.write_dl([(name, str(next(helps)).splitlines()[0]) for name in COMMANDS])
 
 
-def _summary(name: str) -> str:
-    """The first line of a command's docstring, or of its module's for a group. It is read without an import."""
-    module = ast.parse((files(commands) / f"{name}.py").read_bytes())
-    function = [one for one in module.body if isinstance(one, ast.FunctionDef) and one.name == "command"]
-    return str(ast.get_docstring(function[0] if function else module)).splitlines()[0]
+def _with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """A parameter that is a dataclass stands for its fields, each of which is an option."""
+    own = signature(command).parameters
+    shared = {name: signature(own[name].annotation).parameters for name in own if is_dataclass(own[name].annotation)}
+
+    def run(**given: Any) -> None:
+        groups = {name: own[name].annotation(*map(given.pop, options)) for name, options in shared.items()}
+        command(**given, **groups)
+
+    every = chain((own[name] for name in own if name not in shared), *(group.values() for group in shared.values()))
+    run.__signature__ = Signature(list(every))  # type: ignore[attr-defined]
+    return run
 
 
 app = typer.Typer(
@@ -74,20 +87,17 @@ def linepack(
     """An open engine for the commercial rules of Britain's gas transmission system."""
 
 
-def _fail(message: str, exit_code: int, *, then: str = "") -> None:
-    from linepack_cli.terminal.output import plain
-
-    print(f"linepack: {plain(message)}{then}", file=sys.stderr)
+def _fail(*lines: str, exit_code: int = 1, then: str = "") -> None:
+    print("\n".join(f"linepack: {printable(line)}" for line in lines) + then, file=sys.stderr)
     sys.exit(exit_code)
 
 
-def _refuse(error: BadInput) -> None:
+def _refuse(error: BadInput | BadFile) -> None:
     """`shadow` has options of its own for each input but the flows."""
     prefix = "--" if error.about in (None, "flows") else f"--{error.about}-"
     advice = f"# A draft layout. Save it as layout.toml, edit it, and add {prefix}layout layout.toml"
     draft = f"\n\n{advice}\n{error.draft.rstrip()}" if error.draft else ""
-    first, *others = str(error).split("\n")
-    _fail(first, error.exit_code, then="".join(f"\nlinepack: {printable(line)}" for line in others) + draft)
+    _fail(*str(error).split("\n"), exit_code=_BAD_INPUT_CODE, then=draft)
 
 
 def main() -> None:
@@ -104,16 +114,12 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app()
-    except BadInput as error:
+    except (BadInput, BadFile) as error:
         _refuse(error)
-    except BadFile as fault:
-        _refuse(BadInput.of_file(fault))
-    except Problem as problem:
-        _fail(str(problem), problem.exit_code)
+    except (Problem, Halted, OSError) as error:
+        _fail(str(error))
     except Unavailable as error:
-        _fail(f"{error}. Is Linepack running? Start it with `linepack up`, or set LINEPACK_KAFKA and its login.", 1)
-    except (Halted, OSError) as error:
-        _fail(str(error), 1)
+        _fail(f"{error}. Is Linepack running? Start it with `linepack up`, or set LINEPACK_KAFKA and its login.")
     except ValidationError as error:
         if not error.title.endswith("Settings"):
             raise
@@ -121,7 +127,7 @@ def main() -> None:
             f"LINEPACK_{str(one['loc'][0]).upper()}: {one['msg']}" if one["loc"] else str(one["ctx"]["error"])
             for one in error.errors()
         ]
-        _fail("; ".join(faults), BadInput.exit_code)
+        _fail("; ".join(faults), exit_code=_BAD_INPUT_CODE)
 
 
 def _interrupt(*_: object) -> None:

@@ -10,7 +10,7 @@ import pytest
 
 from linepack_cli.embedded.jars import Jar, JarsUnavailable, class_path
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
-from linepack_cli.running.hold_ups import hold_up
+from linepack_cli.running.client import hold_up
 
 
 @pytest.fixture
@@ -125,4 +125,4 @@ def test_serve_refuses_settings_that_cannot_work(run, monkeypatch, service, sett
     ],
 )
 def test_a_hold_up_is_traced_to_its_cause_and_a_dead_services_last_word_is_not_believed(reached, waits, named):
-    assert named in hold_up(min(reached), 60, reached.get, lambda service: waits.get(service, ""))
+    assert named in hold_up(min(reached), 60, lambda name: (reached[name], waits.get(name, "")))

@@ -163,7 +163,7 @@ def test_publish_names_the_frozen_service_and_not_the_one_that_waits_for_it(mark
     client.settle(client.send(script.events()))
     with frozen(stack, "surrender"):
         client.await_service(services.SEQUENCER, client.send(parse_messages(Path(), line, timed=False)))
-        eventually(lambda: client.waiting_for(layout.JOURNAL_PARTITION, "capacity"))
+        eventually(lambda: client.announcement(layout.JOURNAL_PARTITION, "capacity")[1])
         told = linepack("publish", "-", "--timeout", 3, stdin=line, settings=stack.settings)
     assert (told.code, "The surrender service" in told.err, "capacity" in told.err) == (1, True, False)
 

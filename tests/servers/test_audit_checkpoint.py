@@ -11,8 +11,8 @@ from linepack import services
 from linepack.script import Script
 from linepack_cli.admin import provision
 from linepack_cli.admin.audit import checks
-from linepack_cli.admin.audit.run import audit
 from linepack_cli.admin.restore.refill import restore
+from linepack_cli.commands.audit import audit
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.running.client import Client
 from linepack_contracts import topics

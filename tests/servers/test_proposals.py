@@ -14,7 +14,7 @@ import pytest
 
 from linepack import services
 from linepack_cli.admin import provision
-from linepack_cli.admin.keys import keys_for, staff_key
+from linepack_cli.admin.keys import keys_for
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
 from linepack_console.beside import FORMS
 from linepack_contracts.catalogue import INBOUND
@@ -31,7 +31,7 @@ OLD_DAYS = (TODAY - timedelta(60 + number) for number in count())
 @pytest.fixture(scope="module")
 def desk(open_market):
     with open_market(services.ALL, timetable=True) as (stack, client):
-        keys = {name: staff_key(stack.settings, name, role) for name, role in ROLES.items()}
+        keys = {name: keys_for(stack.settings, [name], role)[name] for name, role in ROLES.items()}
         keys["token"] = stack.settings.console_token.get_secret_value()
 
         def web(name, service="console"):

@@ -16,10 +16,10 @@ from linepack import memory, services
 from linepack.errors import BadInput, Problem
 from linepack.results import in_order
 from linepack.script import Script
-from linepack_cli.admin.audit.run import audit
 from linepack_cli.admin.keys import keys_for
 from linepack_cli.admin.provision import as_service
 from linepack_cli.admin.restore.refill import restore
+from linepack_cli.commands.audit import audit
 from linepack_cli.embedded.child import stop_all
 from linepack_cli.embedded.stack import probe
 from linepack_cli.running.client import Client
@@ -151,7 +151,7 @@ def test_a_market_notices_each_way_that_its_servers_let_it_down_and_is_brought_b
         postdate_last_batch(tmp_path, settings, topics.MARKET, 3600)
         with start_kafka() as client:
             stack.children["sequencer"].start()
-            assert eventually(lambda: client.waiting_for(BIDS, "sequencer")).partition("/")[0] in topics.INBOUND
+            assert eventually(lambda: client.announcement(BIDS, "sequencer")[1]).partition("/")[0] in topics.INBOUND
             assert max(age for name, age in metrics(stack, "sequencer").items() if "held" in name[0]) > 1
 
         eventually(lambda: all(probe(stack.ports[name], "/readyz") for name in ("credit", "console")))

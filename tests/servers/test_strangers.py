@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime
 from http.client import HTTPConnection
@@ -13,8 +14,8 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from linepack import services
 from linepack.script import Script
 from linepack_cli.admin import provision
-from linepack_cli.admin.audit.run import audit
 from linepack_cli.admin.restore.entries import Entries
+from linepack_cli.commands.audit import audit
 from linepack_cli.embedded.ports import LOOPBACK
 from linepack_cli.embedded.stack import probe
 from linepack_contracts import topics
@@ -80,7 +81,7 @@ def test_an_open_transaction_makes_the_sequencer_unready_and_is_named_until_it_e
         sent = client.send([bid("held")])
         assert eventually(lambda: why_unready(stack, "sequencer"), 60) == "held up by payment.recorded/0"
         assert metrics(stack, "sequencer")[HELD] >= 20
-        assert (client.waiting_for(BIDS, "sequencer"), answers_to(client, "held")) == (str(payments), [])
+        assert (client.announcement(BIDS, "sequencer")[1], answers_to(client, "held")) == (str(payments), [])
         runner.run(producer.abort_transaction())
         runner.run(producer.stop())
     client.settle(sent | client.ends([topics.PAYMENTS]), stack.require_well)
@@ -162,6 +163,7 @@ def test_a_replaced_sequencers_late_entry_is_void_for_every_reader_and_what_it_d
     assert audit(stack.settings).differences == []
     stored = f"SELECT reference FROM {stack.settings.schema_of('console')}.entries WHERE position = $1"
     assert eventually(lambda: sql(stack.settings, stored, position)) == [("displaced",)]
-    with closing(Entries()) as pieced:
+    with closing(sqlite3.connect("")) as db:
+        pieced = Entries(db)
         pieced.add_topic(client.read([layout.JOURNAL]))
         assert [b"displaced" in record.value for record in pieced.records(position - 1, position)] == [True]

@@ -1,8 +1,6 @@
 """Access to the gateway's and the console's keys from a command."""
 
 from collections.abc import Awaitable, Callable, Iterable
-from datetime import timedelta
-from functools import partial
 from typing import TypeVar
 
 import asyncpg
@@ -10,15 +8,14 @@ import asyncpg
 from linepack import services
 from linepack.errors import Problem
 from linepack_cli.running.database import Database, Unreadable
+from linepack_domain.calendar import DAY
 from linepack_runtime.settings import Settings
 from linepack_web.credentials import Credentials, Role
 
 _Returned = TypeVar("_Returned")
 
 
-def with_credentials(
-    settings: Settings, work: Callable[[Credentials], Awaitable[_Returned]], site: str = services.GATEWAY
-) -> _Returned:
+def with_credentials(settings: Settings, work: Callable[[Credentials], Awaitable[_Returned]], site: str) -> _Returned:
     """Runs `work` on a site's stored keys. `settings` reach Postgres as that site, or as an administrator."""
     try:
         with Database(settings) as database:
@@ -30,16 +27,10 @@ def with_credentials(
         raise Problem(f"{error}. Is Linepack running? Start it with `linepack up`.") from None
 
 
-def keys_for(settings: Settings, users: Iterable[str], *, read_only: bool = False) -> dict[str, str]:
-    """A key for each User that lasts a day, for a market that is thrown away."""
+def keys_for(admin: Settings, names: Iterable[str], role: Role | None = None, *, sends: bool = True) -> dict[str, str]:
+    """A key for each User, or for staff in a `role`, that lasts a day, for a market that is thrown away."""
 
     async def issue(stored: Credentials) -> dict[str, str]:
-        return {user: (await stored.issue(user, timedelta(days=1), read_only=read_only))[0] for user in users}
+        return {name: (await stored.issue(name, DAY, read_only=not sends, role=role))[0] for name in names}
 
-    return with_credentials(settings, issue)
-
-
-def staff_key(settings: Settings, name: str, role: Role) -> str:
-    """The same for a member of staff."""
-    issue = partial(Credentials.issue, user=name, lifetime=timedelta(days=1), read_only=False, role=role)
-    return with_credentials(settings, issue, services.CONSOLE)[0]
+    return with_credentials(admin, issue, services.CONSOLE if role else services.GATEWAY)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from linepack.script import Script
 from linepack.services import CONSOLE, GATEWAY
-from linepack_cli.admin.keys import keys_for, staff_key
+from linepack_cli.admin.keys import keys_for
 from linepack_cli.bench import markets
 from linepack_cli.bench.figures import THE_SAME, Figure, compare, in_turns, median_ratio, run_command
 from linepack_cli.bench.servers import Market, throwaway_servers
@@ -41,7 +41,7 @@ class _History:
         self._command = partial(run_command, settings=market.settings)
         self._checkpoint, self._journal = (folder / f"{market.settings.market}.{end}" for end in ("audit", "jsonl"))
         self._keys = {GATEWAY: keys_for(market.settings, names[:1])[names[0]]}
-        self._keys[CONSOLE] = staff_key(market.settings, "bench", "operator")
+        self._keys[CONSOLE] = keys_for(market.settings, ["bench"], "operator")["bench"]
         market.play(markets.register(Script("setup").at("2000-12-01"), names))
         for day in days:
             self._play(day)

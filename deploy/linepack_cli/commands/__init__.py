@@ -1,1 +1,1 @@
-"""A file for each command, named as the command is. Each has a `command`: a function, or a group of them."""
+"""A file for each command, of the same name. Its docstring is the help, and `command` a function or a group."""

@@ -1,4 +1,4 @@
-"""Trying a table of bids or plans in one auction at an interconnection point, with no server."""
+"""Try bids or plans in an auction at an interconnection point, and see why it ends as it does."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -7,9 +7,8 @@ from typer import Argument, Option
 
 from linepack.auctions.report import auction, grids, verdict
 from linepack.errors import BadInput
-from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, only
-from linepack_cli.terminal.options import Encoding
-from linepack_cli.terminal.output import plain, print_table, warn
+from linepack_cli.terminal.layouts import TableOptions
+from linepack_cli.terminal.output import print_table, say, warn
 from linepack_contracts.interconnection import Unit
 
 
@@ -17,20 +16,13 @@ def command(
     file: Annotated[Path, Argument(help="Bids: user, quantity, premium, minimum. Or plans, with up_to_premium.")],
     quantity: Annotated[int, Option(help="What the auction has to sell.")],
     reserve_price: Annotated[str, Option(metavar="PRICE", help="For one kWh/Day for one Day, as premiums are.")],
-    large_step: Annotated[
-        str | None, Option(metavar="PRICE", help="Run a clock auction, with this large step.")
-    ] = None,
+    table: TableOptions,
+    large_step: Annotated[str | None, Option(metavar="PRICE", help="Run a clock auction, with this step.")] = None,
     small_steps: Annotated[int | None, Option(help="The small steps in a large one.  [default: 5]")] = None,
     unit: Annotated[Unit, Option(help="The unit of every quantity.")] = "kWh/d",
     output: Annotated[Literal["table", "json", "html"], Option("--format", help="html is one page.")] = "table",
-    encoding: Encoding = None,
-    decimal: Mark = None,
-    sheet: Sheets = None,
-    layout: LayoutFiles = None,
-    settings: Settings = None,
 ) -> None:
-    """Try bids or plans in an auction at an interconnection point, and see why it ends as it does."""
-    chosen = only(layouts_from(layout, settings, sheet, encoding, decimal))
+    chosen = table.only_layout()
     try:
         found = auction(file, quantity, reserve_price, large_step, small_steps=small_steps, unit=unit, layout=chosen)
     except BadInput as error:
@@ -45,8 +37,5 @@ def command(
     else:
         for grid in grids(found):
             print_table(*grid)
-        if found.kind == "uniform":
-            print(plain(found.basis[0]["text"]))
-        print(verdict(found))
-    for note in (*found.receipt, *found.notes):
-        warn(note)
+        say(*(step["text"] for step in found.basis[:1] if found.kind == "uniform"), verdict(found))
+    warn(*found.receipt, *found.notes)

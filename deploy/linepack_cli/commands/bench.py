@@ -1,4 +1,4 @@
-"""Running the benchmarks."""
+"""Measure speed and memory against the targets."""
 
 from typing import Annotated
 
@@ -11,5 +11,4 @@ def command(
     only: Annotated[list[str] | None, Option(help=f"{', '.join(GROUPS)}. May be repeated.")] = None,
     scale: Annotated[float, Option(min=0.01, max=1, help="A fraction of full size. Targets are judged only at 1.")] = 1,
 ) -> None:
-    """Measure speed and memory against the targets."""
     run_benchmarks(only, scale)

@@ -1,4 +1,4 @@
-"""The bills that closes have issued, for accounts."""
+"""Give the bills of the months that have been closed."""
 
 import json
 from typing import Annotated, Literal
@@ -7,9 +7,8 @@ from typer import Option
 
 from linepack.bills import PARTS
 from linepack.results import once_each
-from linepack_cli.sources.choice import MONTH, OnlyUser, with_source
-from linepack_cli.sources.source import ResultFilter, Source
-from linepack_cli.terminal.options import Bom
+from linepack_cli.sources.choice import MONTH, OnlyUser, SourceOptions
+from linepack_cli.terminal.options import Bom, Format
 from linepack_cli.terminal.output import print_csv, print_table, warn
 from linepack_contracts.bills import BillIssued
 from linepack_contracts.values import Ledger
@@ -23,23 +22,19 @@ def _shown(bill: BillIssued) -> tuple[object, ...]:
     return bill.bill_id, bill.user, bill.month, bill.bill_date, bill.due_date, bill.charge_count, *amounts
 
 
-@with_source(["billing"])
 def command(
-    source: Source,
+    where: SourceOptions,
     month: Annotated[str | None, MONTH] = None,
     ledger: Annotated[Ledger | None, Option(help="Only this ledger.")] = None,
     user: OnlyUser = None,
-    output: Annotated[
-        Literal["table", "csv", "json", "journal"], Option("--format", help="`journal` is double-entry, in CSV.")
-    ] = "table",
+    output: Annotated[Literal[Format, "journal"], Option("--format", help="`journal` is double-entry CSV.")] = "table",
     bom: Bom = False,
 ) -> None:
-    """Give the bills of the months that have been closed."""
-    found = [result["data"] for result in once_each(source.results(ResultFilter([BillIssued.type], month, user=user)))]
-    found = [data for data in found if month in (None, data["month"]) and user in (None, data["user"])]
-    bills = [BillIssued(**data) for data in found if ledger in (None, data["ledger"])]
-    source.require_complete("list of bills")
-    source.require_user(None if bills else user)
+    with where.opened(["billing"]) as source:
+        found = (BillIssued(**one["data"]) for one in once_each(source.find(BillIssued.type, month=month, user=user)))
+        bills = [bill for bill in found if ledger in (None, bill.ledger)]
+        source.require_complete("list of bills")
+        source.require_user(None if bills else user)
     total_gbp = sum((bill.amount_gbp for bill in bills), NO_GBP)
     if output == "json":
         listed = [bill.model_dump(mode="json", exclude={"basis"}) for bill in bills]
@@ -52,5 +47,4 @@ def command(
         print_table(f"{len(bills):,} bill(s) for {show_gbp(total_gbp)}, payable by Users", headings, map(_shown, bills))
     else:
         print("There are no such bills. A month's are issued when `billing.requested` closes it.")
-    for remark in source.remarks():
-        warn(remark)
+    warn(*source.remarks())

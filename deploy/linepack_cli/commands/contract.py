@@ -1,4 +1,4 @@
-"""Writing out the contract's documents."""
+"""Write the AsyncAPI document and a JSON Schema for each message."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,5 +10,4 @@ from linepack_contracts.asyncapi import write_documents
 
 
 def command(folder: Annotated[Path, Argument(help="Where to write them.")]) -> None:
-    """Write the AsyncAPI document and a JSON Schema for each message."""
     write_documents(folder, RELEASE)

@@ -1,4 +1,4 @@
-"""Giving a client the login of a running `up`."""
+"""Print the running market's Kafka login and console token, for a shell: eval "$(linepack env)"."""
 
 import shlex
 
@@ -8,7 +8,6 @@ from linepack_cli.terminal.options import DATA, Data
 
 
 def command(data: Data = DATA) -> None:
-    """Print the running market's Kafka login and console token, for a shell: eval "$(linepack env)"."""
     if not (settings := settings_of_up(data)):
         raise Problem(f"No market is running in {data}. Start one with `linepack up`, or name its folder with --data.")
     for name, value in settings.items():

@@ -1,4 +1,4 @@
-"""Showing how a table is read."""
+"""Show how a table is read: each column's field and unit, the rows left out, and the first messages."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,9 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from linepack.shadowing.inputs import WANTED
-from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, only
-from linepack_cli.terminal.options import Encoding
-from linepack_cli.terminal.output import plain, print_table
+from linepack_cli.terminal.layouts import TableOptions
+from linepack_cli.terminal.output import print_table, say
 from linepack_contracts.envelope import encode_data
 from linepack_files.faults import BadFile
 from linepack_files.tables.reading import Reading
@@ -29,22 +28,14 @@ def _columns(table: Table) -> Iterator[tuple[str, ...]]:
 
 
 def command(
-    message_type: Annotated[
-        str,
-        Argument(metavar="TYPE", help="A type of message, or an input of `shadow`: flows, prices, billed or security."),
-    ],
+    message_type: Annotated[str, Argument(metavar="TYPE", help=f"Of message, or of shadow's: {', '.join(WANTED)}.")],
     file: Annotated[Path, Argument(help="CSV or a workbook.")],
-    layout: LayoutFiles = None,
-    settings: Settings = None,
-    sheet: Sheets = None,
-    encoding: Encoding = None,
-    decimal: Mark = None,
+    options: TableOptions,
     rows: Annotated[int, Option(min=1, help="How many messages to show.")] = 5,
     draft: Annotated[bool, Option("--draft", help="Print only a draft layout, to save and edit.")] = False,
 ) -> None:
-    """Show how a table is read: each column's field and unit, the rows left out, and the first messages."""
     wanted = WANTED[message_type]() if message_type in WANTED else messages_of(message_type)
-    chosen = only(layouts_from(layout, settings, sheet, encoding, decimal))
+    chosen = options.only_layout()
     try:
         reading = Reading(wanted, [(file, chosen)])
         first = [(table, number, data) for at, (table, number, data, _) in enumerate(reading) if at < rows]
@@ -60,4 +51,4 @@ def command(
         header = table.sheet.place(table.header.number) + (" is the header" if table.header.index >= 0 else "")
         print_table(header, ("At", "Heading", "Is", "Unit"), _columns(table))
     lines = (f"  {table.sheet.place(number)}: {encode_data(data).decode()}" for table, number, data in first)
-    print(*map(plain, (*reading.receipt(), "", "The first messages", *lines)), sep="\n")
+    say(*reading.receipt(), "", "The first messages", *lines)

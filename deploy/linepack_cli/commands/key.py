@@ -1,4 +1,4 @@
-"""Users' keys for the gateway, and staff's for the console."""
+"""Issue, list and revoke the keys of Users and staff."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -13,7 +13,7 @@ from linepack.services import CONSOLE, GATEWAY
 from linepack_cli.admin.keys import with_credentials
 from linepack_cli.running.connection import client_settings
 from linepack_cli.terminal.options import DATA, Data
-from linepack_cli.terminal.output import plain, print_table, stderr, stdout
+from linepack_cli.terminal.output import print_table, say, warn
 from linepack_contracts.values import MAX_NAME_LENGTH
 from linepack_domain.basis import show_gbp
 from linepack_runtime.settings import Settings
@@ -24,11 +24,21 @@ from linepack_web.credentials import KEY_PREFIX, Credentials, Key, Role, is_user
 COPY_SECONDS = 10
 Done = TypeVar("Done")
 
-command = Typer(help="Issue, list and revoke the keys of Users and staff.", no_args_is_help=True, rich_markup_mode=None)
+command = Typer(no_args_is_help=True, rich_markup_mode=None)
 
 
-def _settings(data: Path) -> Settings:
-    return given if (given := Settings()).postgres else client_settings(data)
+def _at_sites(data: Path, work: Callable[[Credentials], Awaitable[Done]], user: object, staff: object) -> list[Done]:
+    """At the site that is asked for, or else at each that this login may use."""
+    settings = given if (given := Settings()).postgres else client_settings(data)
+    done, problems = [], []
+    for site in [GATEWAY] if user else [CONSOLE] if staff else [GATEWAY, CONSOLE]:
+        try:
+            done.append(with_credentials(settings, work, site))
+        except Problem as problem:
+            problems.append(problem)
+    if not done:
+        raise problems[0]
+    return done
 
 
 @command.command()
@@ -39,9 +49,7 @@ def issue(
     days: Annotated[int, Option(min=1, max=3660, help="How long it lasts.")] = 90,
     read_only: Annotated[bool, Option("--read-only", help="It can read the User's results, and send nothing.")] = False,
     label: Annotated[str | None, Option(help="Who or what will use it. The User sees it beside all it sends.")] = None,
-    max_cost: Annotated[
-        str | None, Option(metavar="POUNDS", help="The most that one message may cost. It cannot then set limits.")
-    ] = None,
+    max_cost: Annotated[str | None, Option(metavar="GBP", help="The most for a message. It cannot set limits.")] = None,
     data: Data = DATA,
 ) -> None:
     """Print a new key. It is stored only as a hash, so it cannot be shown again."""
@@ -55,44 +63,24 @@ def issue(
     except ValueError:
         raise BadInput("--max-cost: must be a sum in pounds, such as 50000 or 2500.50.") from None
 
-    async def issued(stored: Credentials) -> tuple[str, Key, bool]:
-        registered = staff or await MarketState(stored.database, replays=False).users(user)
+    async def issue_key(stored: Credentials) -> None:
+        is_known = staff or await MarketState(stored.database, replays=False).users(user)
         secret, key = await stored.issue(
             holder, timedelta(days=days), read_only=read_only, label=label, max_cost_gbp=max_cost_gbp, role=role
         )
-        return secret, key, bool(registered)
+        say(secret)
+        warn(f"Key {key.id} is for {holder}, until {uk_time(key.expires_at)}.")
+        if not is_known:
+            warn(f'No User "{user}" is registered yet. Its messages will be rejected until one is.')
 
-    secret, key, registered = with_credentials(_settings(data), issued, CONSOLE if staff else GATEWAY)
-    print(secret)
-    stderr.print(f"Key {key.id} is for {holder}, until {uk_time(key.expires_at)}.")
-    if not registered:
-        stderr.print(f'No User "{user}" is registered yet. Its messages will be rejected until one is.')
-
-
-def _at_sites(data: Path, work: Callable[[Credentials], Awaitable[Done]], user: object, staff: object) -> list[Done]:
-    """At the site that is asked for, or else at each that this login may use."""
-    done, problems = [], []
-    for site in [GATEWAY] if user else [CONSOLE] if staff else [GATEWAY, CONSOLE]:
-        try:
-            done.append(with_credentials(_settings(data), work, site))
-        except Problem as problem:
-            problems.append(problem)
-    if not done:
-        raise problems[0]
-    return done
+    _at_sites(data, issue_key, user, staff)
 
 
-def _row(key: Key) -> tuple[str, ...]:
-    return (
-        key.id,
-        key.user,
-        key.role or ("read" if key.read_only else "send and read"),
-        uk_time(key.issued_at),
-        uk_time(key.expires_at),
-        f"revoked {uk_time(key.revoked_at)}" if key.revoked_at else key.state,
-        key.label or "",
-        "" if key.max_cost_gbp is None else show_gbp(key.max_cost_gbp),
-    )
+def _row(key: Key) -> tuple[object, ...]:
+    may = key.role or ("read" if key.read_only else "send and read")
+    state = f"revoked {uk_time(key.revoked_at)}" if key.revoked_at else key.state
+    most = None if key.max_cost_gbp is None else show_gbp(key.max_cost_gbp)
+    return key.id, key.user, may, uk_time(key.issued_at), uk_time(key.expires_at), state, key.label, most
 
 
 @command.command("list")
@@ -129,8 +117,8 @@ def revoke(
 
     keys, sessions, is_copied = max(_at_sites(data, revoked, user, staff))
     if not keys + sessions:
-        whose = "with that id" if key else f"for {plain(str(user or staff))}"
+        whose = "with that id" if key else f"for {user or staff}"
         raise Problem(f"There is no key {whose}. `linepack key list` shows them all.")
-    stdout.print(f"Revoked {keys} key(s), and signed out {sessions} browser(s).")
+    say(f"Revoked {keys} key(s), and signed out {sessions} browser(s).")
     if not is_copied:
-        stderr.print("This is not on Kafka yet. Until its site runs, a restore of Postgres would undo it.")
+        warn("This is not on Kafka yet. Until its site runs, a restore of Postgres would undo it.")

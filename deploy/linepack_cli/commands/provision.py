@@ -1,4 +1,8 @@
-"""Setting a market up on servers of your own."""
+"""Create a market's topics, and a Postgres role and schema for each service.
+
+It connects as an administrator, by the LINEPACK_* settings. A role is made for each service whose password is in
+the environment, as in LINEPACK_PASSWORD_CAPACITY.
+"""
 
 import os
 from typing import Annotated
@@ -15,11 +19,6 @@ from linepack_runtime.settings import Settings
 
 
 def command(acls: Annotated[bool, Option("--acls", help="Also create each login's Kafka ACLs.")] = False) -> None:
-    """Create a market's topics, and a Postgres role and schema for each service.
-
-    It connects as an administrator, by the LINEPACK_* settings. A role is made for each service whose password is in
-    the environment, as in LINEPACK_PASSWORD_CAPACITY.
-    """
     admin = Settings()
     passwords = {name: word for name in services.ALL if (word := os.environ.get(f"LINEPACK_PASSWORD_{name.upper()}"))}
     if passwords:

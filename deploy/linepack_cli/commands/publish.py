@@ -1,4 +1,4 @@
-"""Sending a file to a running system, and reporting what it answered."""
+"""Send messages to a running system, and report the answers."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,22 +8,19 @@ from typing import Annotated
 from typer import Argument, Option
 
 from linepack.errors import BadInput, Problem
-from linepack_cli.running.client import Client
+from linepack_cli.running.client import Client, never_run
 from linepack_cli.running.connection import client_settings
 from linepack_cli.running.dry_run import try_out
-from linepack_cli.running.hold_ups import never_run
 from linepack_cli.running.money import NO_MONEY, Money, show_charges
 from linepack_cli.running.repeats import afresh, distinct, lack_a_source, require_references, samples, with_source
 from linepack_cli.running.sending import REFUSED, TAKEN, VERDICTS, Sending
-from linepack_cli.terminal.layouts import LayoutFiles, Mark, Settings, Sheets, layouts_from, messages_in
-from linepack_cli.terminal.nominations import Acknow, DayStart, EdigasTable, nomint_in, reply
-from linepack_cli.terminal.options import DATA, Data, Encoding, Timeout
-from linepack_cli.terminal.output import plain, print_table, waiting, warn
+from linepack_cli.terminal.messages import MessageOptions
+from linepack_cli.terminal.options import DATA, Data, Timeout
+from linepack_cli.terminal.output import print_table, say, waiting, warn
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_domain.basis import show_gbp, show_time
-from linepack_files.messages import read_messages
-from linepack_runtime.settings import Settings as MarketSettings
+from linepack_runtime.settings import Settings
 
 _REPEAT = "received before"
 
@@ -33,7 +30,7 @@ def _report(sending: Sending, money: Money | None) -> None:
     for at, (reason, paragraph, detail) in sorted(sending.causes.items()):
         event = events[at]
         verdict = REFUSED if sending.verdicts[at] == REFUSED else f"rejected, {reason} [{paragraph}]"
-        print(plain(f"{event.id} ({event.data.type}) {verdict}: {detail}"))
+        say(f"{event.id} ({event.data.type}) {verdict}: {detail}")
     outcomes = zip(sending.verdicts, sending.repeats, strict=True)
     counts = Counter(_REPEAT if is_repeat else verdict or TAKEN for verdict, is_repeat in outcomes)
     repeats = counts[_REPEAT]
@@ -45,8 +42,7 @@ def _report(sending: Sending, money: Money | None) -> None:
     counts[_REPEAT] -= sending.unsent
     if money:
         money.report()
-    for remark in sending.strays.remarks() + ([] if money else [NO_MONEY]):
-        warn(remark)
+    warn(*sending.strays.remarks(), *([] if money else [NO_MONEY]))
     summary = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in (*VERDICTS, _REPEAT) if counts[verdict])
     print(f"{counts.total():,} sent: {summary or 'the file has no messages'}.")
     if repeats:
@@ -57,10 +53,9 @@ def _report(sending: Sending, money: Money | None) -> None:
         raise Problem(f"{counts[REFUSED]:,} of the messages were refused.")
 
 
-def _dry_run(events: Sequence[Event], market: MarketSettings, patience_seconds: float) -> None:
+def _dry_run(events: Sequence[Event], market: Settings, patience_seconds: float) -> None:
     effect = try_out(market, events, patience_seconds)
-    for remark in effect.remarks:
-        print(plain(f"{remark.label}: {remark.text}"))
+    say(*(f"{remark.label}: {remark.text}" for remark in effect.remarks))
     if effect.remarks_left_out:
         print(f"{effect.remarks_left_out:,} more effects are not listed. The totals count them all.")
     show_charges(effect.charges)
@@ -75,6 +70,7 @@ def _dry_run(events: Sequence[Event], market: MarketSettings, patience_seconds: 
 
 def command(
     file: Annotated[Path, Argument(help="JSON Lines, an Edig@s NOMINT, or with --type a table.")],
+    options: MessageOptions,
     message_type: Annotated[str | None, Option("--type", help="The type of message in each row of a table.")] = None,
     source: Annotated[str | None, Option(help="Send under this source, under which each id counts once.")] = None,
     again: Annotated[bool, Option("--again", help="Send afresh messages that the market already has.")] = False,
@@ -82,27 +78,9 @@ def command(
     yes: Annotated[bool, Option("--yes", help="Do not ask before moving a large sum.")] = False,
     timeout: Timeout = 60,
     data: Data = DATA,
-    encoding: Encoding = None,
-    decimal: Mark = None,
-    sheet: Sheets = None,
-    layout: LayoutFiles = None,
-    settings: Settings = None,
     wait: Annotated[bool, Option(help="Wait for the answers, or return once Kafka has the messages.")] = True,
-    edigas_table: EdigasTable = None,
-    day_start: DayStart = None,
-    acknow: Acknow = None,
 ) -> None:
-    """Send messages to a running system, and report the answers."""
-    events: Sequence[Event]
-    nomint = nomint_in(file, message_type, edigas_table, day_start, acknow)
-    if (layout or settings) and (nomint or not message_type):
-        raise BadInput("A layout is for a table, which needs --type.")
-    if nomint:
-        events = nomint.events
-    elif message_type:
-        events = messages_in(file, message_type, layouts_from(layout, settings, sheet, encoding, decimal))
-    else:
-        events = read_messages(file, timed=False, encoding=encoding)
+    events = options.read(file, message_type)
     events = distinct(events if source is None else with_source(events, source))
     market = client_settings(data)
     require_references(events, market)
@@ -111,23 +89,24 @@ def command(
         _dry_run(events, market, timeout)
         return
     # Written at each stage, so that the file never says more than is known, and a bad path stops the sending.
-    reply(nomint, acknow)
+    options.reply()
     with Client(market, "publish", timeout) as client:
         sending = Sending(client, events, wait=wait)
         # A bid moves nothing until its auction.
         money = Money(sending) if any(event.data.topic != topics.BIDS for event in samples(events)) else None
         if money and not yes:
             money.ask_first()
-        sent = sending.send()
-        reply(nomint, acknow, {})
+        with waiting(f"Sending {len(events):,} messages"):
+            sent = sending.send()
+        options.reply({})
         if not sending.must_wait:
             count = len(events) - sending.unsent
             print(f"{count:,} sent. To see any rejections, send the same again without --no-wait.")
             return
         with waiting(f"Waiting for the market to deal with {len(events):,} messages"):
             sending.await_answers(sent)
-        sending.read_answers()
-        if nomint:
+            sending.read_answers()
+        if options.acknow:
             causes = {at: {"reason": reason, "detail": detail} for at, (reason, _, detail) in sending.causes.items()}
-            reply(nomint, acknow, {event.id: causes.get(at, {}) for at, event in enumerate(events)})
+            options.reply({event.id: causes.get(at, {}) for at, event in enumerate(events)})
         _report(sending, money)

@@ -1,4 +1,4 @@
-"""Running a file of messages, as it is or with a parameter changed."""
+"""Run a file of messages on a fresh market, and print every result as JSON Lines."""
 
 import json
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from linepack import memory
 from linepack.api import replays
 from linepack.errors import BadInput
 from linepack.results import in_order
-from linepack_cli.terminal.options import Bom, Encoding, Format, Timetable, Until, Via, read_until
+from linepack_cli.terminal.options import Bom, Format, ReplayOptions, Via
 from linepack_cli.terminal.output import print_csv, print_lines, print_table, warn
 from linepack_contracts.envelope import Event
 from linepack_domain.basis import show_gbp
@@ -51,43 +51,35 @@ def _parameters(settings: Sequence[str]) -> dict[str, object]:
 
 
 def _print_changes(rows: list[replays.Change], output: Format, *, bom: bool) -> None:
-    if output is Format.csv:
+    if output == "csv":
         print_csv(replays.Change._fields, rows, bom=bom)
-    elif output is Format.json:
+    elif output == "json":
         print(json.dumps([row._asdict() for row in rows], default=str, indent=2))
     else:
         changed = [row for row in rows if row.change_gbp]
         before, after = sum((row.before_gbp for row in rows), NO_GBP), sum((row.after_gbp for row in rows), NO_GBP)
         total = replays.Change("All Users", "all kinds", before, after, after - before)
         shown = [(user, kind, *map(show_gbp, amounts)) for user, kind, *amounts in (*changed, total)]
-        print_table(
-            replays.summary(rows), ("User", "Kind of charge", ">As run", ">With the change", ">Difference"), shown
-        )
+        headings = ("User", "Kind of charge", ">As run", ">With the change", ">Difference")
+        print_table(replays.summary(rows), headings, shown)
 
 
 def command(
     file: Annotated[Path, Argument(help="JSON Lines, or - for standard input.")],
+    options: ReplayOptions,
     via: Annotated[Via, Option(help="`kafka` runs the real services on throwaway servers.")] = "memory",
-    timetable: Timetable = False,
-    until: Until = None,
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Hold a parameter at this value.")
-    ] = None,
+    settings: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Hold a parameter.")] = None,
     compare: Annotated[bool, Option("--compare", help="Show what --set changes, by User and kind of charge.")] = False,
-    output: Annotated[Format, Option("--format", help="The form of the comparison.")] = Format.table,
+    output: Annotated[Format, Option("--format", help="The form of the comparison.")] = "table",
     bom: Bom = False,
-    encoding: Encoding = None,
 ) -> None:
-    """Run a file of messages on a fresh market, and print every result as JSON Lines."""
     if compare and not settings:
         raise BadInput("--compare needs a change to compare with: add --set NAME=VALUE.")
-    parameters = _parameters(settings or ())
-    end = read_until(until, timetable=timetable)
+    parameters, end = _parameters(settings or ()), options.end()
     # Results are printed as they come, where `linepack.replay` would hold them all.
-    run = partial(_replay_on_kafka if via == "kafka" else memory.replay, timetable=timetable, until=end)
-    events = read_messages(file, timed=True, encoding=encoding)
-    for note in replays.notes_on_end(events, end):
-        warn(f"--{note}")
+    run = partial(_replay_on_kafka if via == "kafka" else memory.replay, timetable=options.timetable, until=end)
+    events = read_messages(file, timed=True, encoding=options.encoding)
+    warn(*(f"--{note}" for note in replays.notes_on_end(events, end)))
     changed = replays.with_parameters(events, parameters)
     if compare:
         _print_changes(replays.compare(run(events), run(changed)), output, bom=bom)

@@ -1,4 +1,4 @@
-"""Running one service."""
+"""Run one service, configured by LINEPACK_* environment variables."""
 
 import time
 from collections.abc import Callable
@@ -26,15 +26,13 @@ async def _serve_node(name: str, settings: Settings) -> None:
     if service := services.RULE_SERVICES.get(name):
         make_node = partial(ServiceNode, service=service)
     else:
-        make_node = partial(
-            FileSequencer if settings.replay else LiveSequencer, jobs=services.JOBS, timetable_on=settings.timetable
-        )
+        sequencer = FileSequencer if settings.replay else LiveSequencer
+        make_node = partial(sequencer, jobs=services.JOBS, timetable_on=settings.timetable)
     monitor = Monitor(time.time, service.peers if service else (), live=not settings.replay)
     await host.Host(name, settings, monitor).serve_node(make_node, migrations_of(name), services.AWAITED)
 
 
 def command(service: Annotated[str, Argument(help=", ".join(services.ALL))]) -> None:
-    """Run one service, configured by LINEPACK_* environment variables."""
     settings = Settings()
     if service not in services.ALL:
         raise BadInput(f"There is no service {service!r}. The services are: {', '.join(services.ALL)}.")
@@ -55,9 +53,8 @@ def command(service: Annotated[str, Argument(help=", ".join(services.ALL))]) -> 
         from linepack_console.server import Engine, serve
 
         timetable = partial(Timetable, jobs=services.JOBS)
-        host.run(
-            serve(settings, Engine(services.ENGINE, services.OPTIONAL, timetable, TABLES, partial(try_out, settings)))
-        )
+        engine = Engine(services.ENGINE, services.OPTIONAL, timetable, TABLES, partial(try_out, settings))
+        host.run(serve(settings, engine))
     elif service == services.GATEWAY:
         from linepack_gateway import server
 

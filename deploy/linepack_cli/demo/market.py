@@ -1,9 +1,8 @@
 """The demo's market, from November 2007. The places are real; the Users, quantities and prices are all invented."""
 
-from collections.abc import Mapping
 from datetime import date, time
 from decimal import Decimal
-from itertools import product
+from itertools import count, cycle, product
 from random import Random
 
 from linepack.script import Script
@@ -18,22 +17,14 @@ MONTH = "2007-11"
 FIRST = date(2007, 11, 1)
 LAST = date(2007, 11, 30)
 TODAY = date(2007, 12, 12)
-CONSTRAINED_DAY = date(2007, 11, 15)
 IVY_GONE = date(2007, 11, 27)
 POINT = "Bacton IP"
 AT_POINT = {"point": POINT, "unit": "kWh/d"}
-SPIKE = {
-    date(2007, 11, 19) + n * DAY: Decimal(p) for n, p in enumerate(("2.9", "4.6", "6.8", "7.4", "5.9", "4.1", "2.6"))
-}
+# SAP in the cold week, from 19 November.
+SPIKE = {FIRST + n * DAY: Decimal(sap) for n, sap in enumerate(("2.9", "4.6", "6.8", "7.4", "5.9", "4.1", "2.6"), 18)}
 
-USERS = [
-    f"{tree} {trade}"
-    for tree, trade in zip(
-        ("Alder", "Birch", "Cedar", "Damson", "Elm", "Fir", "Gorse", "Hazel", "Ivy", "Juniper", "Larch", "Maple"),
-        ("Gas", "Energy", "Power", "Trading") * 3,
-        strict=True,
-    )
-]
+TREES = ("Alder", "Birch", "Cedar", "Damson", "Elm", "Fir", "Gorse", "Hazel", "Ivy", "Juniper", "Larch", "Maple")
+USERS = [f"{tree} {trade}" for tree, trade in zip(TREES, cycle(("Gas", "Energy", "Power", "Trading")))]
 ALDER, BIRCH, CEDAR, DAMSON, ELM, FIR, GORSE, HAZEL, IVY, JUNIPER, LARCH, MAPLE = USERS
 
 # Monthly capacity, in GWh a Day.
@@ -53,8 +44,8 @@ def _price(rng: Random, low: int, high: int) -> Decimal:
     return Decimal(rng.randint(low, high)).scaleb(-4)
 
 
-def _transfer(script: Script, kind: str, day: date, details: Mapping[str, object], times: tuple[str, str]) -> None:
-    for step, clock in zip(("notified", "confirmed"), times, strict=True):
+def _transfer(script: Script, kind: str, day: date, clock: str, **details: object) -> None:
+    for step in ("notified", "confirmed"):
         script.at(day, clock).send(f"{kind}.{step}", **details)
 
 
@@ -72,84 +63,55 @@ def _register(script: Script) -> None:
 
 def _monthly_tolerance(script: Script, rng: Random) -> None:
     dates = ["2007-09-04", "2007-09-06"]
-    script.at("2007-07-30").send(
-        "tolerance.invited",
-        month=MONTH,
-        invitation_dates=dates,
-        normal_demand_kwh=3200 * GWH,
-        vldmc_forecast_kwh=600 * GWH,
-        dm_forecast_kwh=250 * GWH,
-        system_factor="0.025",
-        available_factor="0.75",
-    )
-    for number, day in enumerate(dates, start=1):
-        script.at(day, "11:00")
-        for user in USERS:
-            for direction in DIRECTIONS:
-                kwh = rng.randint(15, 50) * LOT
-                price = _price(rng, 10, 120)
-                script.bid(
-                    "monthly_tolerance", user, f"{direction}-{number}", kwh, price, month=MONTH, direction=direction
-                )
+    demand = {"normal_demand_kwh": 3200 * GWH, "vldmc_forecast_kwh": 600 * GWH, "dm_forecast_kwh": 250 * GWH}
+    factors = {"system_factor": "0.025", "available_factor": "0.75"}
+    script.at("2007-07-30").send("tolerance.invited", month=MONTH, invitation_dates=dates, **demand, **factors)
+    for (number, day), user, direction in product(enumerate(dates, start=1), USERS, DIRECTIONS):
+        bid = f"{direction}-{number}", rng.randint(15, 50) * LOT, _price(rng, 10, 120)
+        script.at(day, "11:00").bid("monthly_tolerance", user, *bid, month=MONTH, direction=direction)
 
 
 def _trade(script: Script, rng: Random) -> None:
     """Easington is sold out. It draws on Hornsea in its own zone, and then on Theddlethorpe at worsening rates."""
-    script.at("2007-09-07").send(
-        "trade.announced",
-        month=MONTH,
-        effective_date="2007-09-07",
-        zones=[
-            {"zone": "Easington Area", "maximum_kwh": 960 * GWH, "merit_order": ["Hornsea"]},
-            {"zone": "Theddlethorpe Area", "maximum_kwh": 330 * GWH, "merit_order": ["Theddlethorpe"]},
-        ],
-        aseps=[
-            {"asep": asep, "zone": f"{zone} Area", "baseline_kwh": baseline * GWH, "unsold_kwh": unsold * GWH, **more}
-            for asep, zone, baseline, unsold, more in (
-                ("Easington", "Easington", 800, 0, {"nodal_maximum_kwh": 910 * GWH}),
-                ("Hornsea", "Easington", 160, 20, {}),
-                ("Theddlethorpe", "Theddlethorpe", 330, 120, {}),
-            )
-        ],
-        exchange_rates=[
-            {"recipient_zone": "Easington Area", "donor_zone": "Theddlethorpe Area", **step}
-            for step in ({"rate": "1.5", "up_to_kwh": 45 * GWH}, {"rate": "3"})
-        ],
-    )
+    near, far = "Easington Area", "Theddlethorpe Area"
+    zones = [
+        {"zone": near, "maximum_kwh": 960 * GWH, "merit_order": ["Hornsea"]},
+        {"zone": far, "maximum_kwh": 330 * GWH, "merit_order": ["Theddlethorpe"]},
+    ]
+    aseps = [
+        {"asep": "Easington", "zone": near, "baseline_kwh": 800 * GWH, "unsold_kwh": 0, "nodal_maximum_kwh": 910 * GWH},
+        {"asep": "Hornsea", "zone": near, "baseline_kwh": 160 * GWH, "unsold_kwh": 20 * GWH},
+        {"asep": "Theddlethorpe", "zone": far, "baseline_kwh": 330 * GWH, "unsold_kwh": 120 * GWH},
+    ]
+    between = {"recipient_zone": near, "donor_zone": far}
+    rates = [{**between, "rate": "1.5", "up_to_kwh": 45 * GWH}, {**between, "rate": "3"}]
+    script.at(day := "2007-09-07")
+    script.send("trade.announced", month=MONTH, effective_date=day, zones=zones, aseps=aseps, exchange_rates=rates)
     script.at("2007-09-20").send("trade.interest_notified", user=BIRCH, asep="Easington", month=MONTH)
     for user, asep, gwh in ((FIR, "Hornsea", 18), (IVY, "Hornsea", 6), (LARCH, "Theddlethorpe", 30)):
         script.send("trade.surrender_notified", user=user, asep=asep, month=MONTH, quantity_kwh=gwh * GWH)
     dates = ["2007-10-10", "2007-10-17"]
     script.at("2007-10-08").send("trade.invited", month=MONTH, invitation_dates=dates)
-    for number, day in enumerate(dates, start=1):
-        script.at(day, "10:00")
-        for user in (BIRCH, CEDAR, GORSE, JUNIPER, DAMSON):
-            asep = "Theddlethorpe" if user == DAMSON else "Easington"
-            price = _price(rng, 500, 1100) if asep == "Easington" else _price(rng, 250, 350)
-            kwh = rng.randint(14, 24) * GWH
-            script.bid("capacity_trade", user, f"trade-{number}", kwh, price, asep=asep, month=MONTH)
+    for (number, day), user in product(enumerate(dates, start=1), (BIRCH, CEDAR, GORSE, JUNIPER, DAMSON)):
+        asep = "Theddlethorpe" if user == DAMSON else "Easington"
+        price = _price(rng, 500, 1100) if asep == "Easington" else _price(rng, 250, 350)
+        kwh = rng.randint(14, 24) * GWH
+        script.at(day, "10:00").bid("capacity_trade", user, f"trade-{number}", kwh, price, asep=asep, month=MONTH)
 
 
 def _constrained_day(script: Script, rng: Random) -> None:
     """St Fergus sells out the day before, and then loses a compressor."""
-    day = CONSTRAINED_DAY
-    here = {"asep": "St Fergus", "gas_day": CONSTRAINED_DAY}
+    day = date(2007, 11, 15)
+    here = {"asep": "St Fergus", "gas_day": day}
     script.at(day - DAY, "09:00")
     for asep, holders in HOLDINGS.items():
         for user, gwh in holders.items():
             script.send("nomination.submitted", user=user, asep=asep, gas_day=day, quantity_kwh=gwh * 97 * GWH // 100)
-    for aseps, gwh in (
-        (["St Fergus"], 1150),
-        (["Barrow", "Teesside"], 470),
-        (["Bacton UKCS"], 790),
-        (["Easington"], 910),
-    ):
-        script.send("capability.declared", gas_day=day, aseps=aseps, capability_kwh=gwh * GWH)
-    for number, user in enumerate(USERS):
-        asep = ("St Fergus", "Bacton UKCS", "St Fergus", "Teesside")[number % 4]
-        kwh = rng.randint(9, 22) * GWH
-        price = _price(rng, 110, 480)
-        script.bid("daily_capacity", user, f"firm-{number + 1}", kwh, price, asep=asep, gas_day=day)
+    for pool, gwh in (("St Fergus", 1150), ("Barrow, Teesside", 470), ("Bacton UKCS", 790), ("Easington", 910)):
+        script.send("capability.declared", gas_day=day, aseps=pool.split(", "), capability_kwh=gwh * GWH)
+    for number, user, asep in zip(count(1), USERS, cycle(("St Fergus", "Bacton UKCS", "St Fergus", "Teesside"))):
+        bid = f"firm-{number}", rng.randint(9, 22) * GWH, _price(rng, 110, 480)
+        script.bid("daily_capacity", user, *bid, asep=asep, gas_day=day)
     script.bid("daily_capacity", MAPLE, "too-cheap", 5 * GWH, "0.0050", **here)
     for user, gwh, pence in ((HAZEL, 40, "0.0030"), (MAPLE, 60, "0.0020")):
         script.bid("interruptible_capacity", user, "spare", gwh * GWH, pence, **here)
@@ -169,19 +131,13 @@ def _constrained_day(script: Script, rng: Random) -> None:
     script.at(day + DAY, "09:10").send("constraint.cancelled", **here)
     script.send("constraint.declared", users=constrained, **here)
 
-
-def _deliveries(script: Script) -> None:
-    """Gorse lends Larch capacity at St Fergus for the constrained Day. Larch then delivers more than that."""
-    day = CONSTRAINED_DAY
-    asep = "St Fergus"
+    # Gorse has lent Larch capacity for the Day, and Larch delivers more than that.
     loan = {"transfer_id": "one-day", "transferor": GORSE, "transferee": LARCH, "first_day": day, "last_day": day}
-    _transfer(
-        script, "capacity_transfer", day - 2 * DAY, loan | {"asep": asep, "quantity_kwh": 12 * GWH}, ("10:00", "11:30")
-    )
+    _transfer(script, "capacity_transfer", day - 2 * DAY, "10:00", asep="St Fergus", quantity_kwh=12 * GWH, **loan)
     script.at(day + DAY, "10:00")
     at_st_fergus = {ALDER: 365, BIRCH: 265, CEDAR: 150, ELM: 115, GORSE: 46, HAZEL: 0, IVY: 0, LARCH: 15, MAPLE: 0}
     usual = {place: {user: gwh * 3 // 5 for user, gwh in holders.items()} for place, holders in HOLDINGS.items()}
-    for place, delivered in (usual | {asep: at_st_fergus}).items():
+    for place, delivered in (usual | {"St Fergus": at_st_fergus}).items():
         for user, gwh in delivered.items():
             script.send("delivery.reported", user=user, asep=place, gas_day=day, quantity_kwh=gwh * GWH)
 
@@ -191,10 +147,9 @@ def _balancing_day(script: Script, rng: Random, day: date, sap: Decimal) -> None
     script.at(day - DAY, "12:30").send("demand.published", gas_day=day, **forecast)
     users = [user for user in USERS if (user != IVY or day < IVY_GONE) and (user, day) != (LARCH, TODAY - DAY)]
     for user in rng.sample(users, 5):
-        where = {"gas_day": day, "direction": rng.choice(DIRECTIONS)}
-        script.bid(
-            "daily_tolerance", user, f"tolerance-{day.day}", rng.randint(30, 110) * LOT, _price(rng, 5, 90), **where
-        )
+        direction = rng.choice(DIRECTIONS)
+        bid = f"tolerance-{day.day}", rng.randint(30, 110) * LOT, _price(rng, 5, 90)
+        script.bid("daily_tolerance", user, *bid, gas_day=day, direction=direction)
     script.at(day + DAY, "07:00")
     bought_kwh = 0
     for user in users:
@@ -232,7 +187,7 @@ def _transfers(script: Script) -> None:
     month_end = {"transfer_id": "month-end", "transferor": IVY, "transferee": FIR, "last_day": LAST}
     terms = {"direction": "deficit", "quantity_kwh": 2 * GWH, "first_day": "2007-11-19"}
     for details in (cold_week, month_end):
-        _transfer(script, "transfer", date(2007, 11, 16), {**details, **terms}, ("10:00", "15:00"))
+        _transfer(script, "transfer", date(2007, 11, 16), "10:00", **details, **terms)
     script.at(IVY_GONE - DAY, "10:00").send("user.terminated", user=IVY, discontinuance_day=IVY_GONE)
     script.at(IVY_GONE - DAY, "16:00").send("transfer.elected", quantity_kwh=2 * GWH, first_day=IVY_GONE, **month_end)
 
@@ -270,7 +225,7 @@ def _a_day_at_the_point(script: Script) -> None:
     for user, gwh, premium in ((ALDER, 20, "0.04"), (ELM, 15, "0.02"), (MAPLE, 10, "0.01")):
         script.send("ip_bid.submitted", user=user, bid_id="last-day", quantity=gwh * GWH, premium=premium, **auction)
     loan = {"transfer_id": "a-share", "transferor": ALDER, "transferee": MAPLE, "quantity": 5 * GWH, **one_day}
-    _transfer(script, "ip_transfer", LAST - DAY, loan, ("17:10", "17:40"))
+    _transfer(script, "ip_transfer", LAST - DAY, "17:10", **loan)
     flow = {"user": ALDER, "point": POINT, "counterparty": "Polder Gas"}
     script.send("ip_nomination.submitted", gas_day=LAST, quantity_kwh=22 * GWH, **flow)
     script.send("ip_adjacent.nominated", gas_day=LAST, quantity_kwh=18 * GWH, **flow)
@@ -295,6 +250,6 @@ def demo_market() -> list[Event]:
     _register(script)
     for drawn in (_monthly_tolerance, _trade, _constrained_day, _balancing):
         drawn(script, rng)
-    for part in (_transfers, _deliveries, _interconnection, _a_day_at_the_point, _today):
+    for part in (_transfers, _interconnection, _a_day_at_the_point, _today):
         part(script)
     return [event for event in script.events() if event.time and event.time <= script.now]

@@ -3,6 +3,7 @@
 import os
 import ssl
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from hashlib import sha256
 from importlib.resources import files
 from pathlib import Path
@@ -12,23 +13,13 @@ from urllib.parse import urlsplit
 import certifi
 import httpx
 from platformdirs import user_cache_path
-from pydantic_settings import BaseSettings, SettingsConfigDict
 from rich.progress import track
 
 from linepack.errors import Problem
 from linepack_cli.terminal.output import stderr
 from linepack_runtime.settings import with_strictness
 
-WAY_OUT = (
-    "Set LINEPACK_MAVEN_MIRROR to a Maven repository that has it, or use `linepack replay`, which needs no server."
-)
-
-
-class JarSettings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix="LINEPACK_", env_ignore_empty=True)
-
-    maven_mirror: str | None = None
-    cache: Path = user_cache_path("linepack")
+_WAY_OUT = "Set LINEPACK_MAVEN_MIRROR to a Maven repository that has it. `linepack replay` needs no server."
 
 
 class JarsUnavailable(Problem):
@@ -48,43 +39,38 @@ class Jar(NamedTuple):
     def name(self) -> str:
         return self.path.rpartition("/")[2]
 
-    def is_at(self, file: Path) -> bool:
-        return file.is_file() and sha256(file.read_bytes()).hexdigest() == self.sha256
+    def is_in(self, folder: Path) -> bool:
+        return (file := folder / self.name).is_file() and sha256(file.read_bytes()).hexdigest() == self.sha256
 
 
-def kafka_jars() -> list[Jar]:
-    lines = files(__package__).joinpath("kafka-jars.txt").read_text(encoding="utf-8").splitlines()
-    return [Jar(*line.split()) for line in lines if not line.startswith("#")]
-
-
-def _download(client: httpx.Client, repository: str, jar: Jar, target: Path) -> None:
-    # The repository's address may hold a password.
-    host = urlsplit(repository).hostname
+def _download(client: httpx.Client, repository: str, folder: Path, jar: Jar) -> None:
+    what = f"{jar.name} from {urlsplit(repository).hostname}"  # the whole address may hold a password
     try:
         response = client.get(f"{repository.rstrip('/')}/{jar.path}")
     except (httpx.HTTPError, httpx.InvalidURL) as error:
-        raise JarsUnavailable(f"{jar.name} could not be fetched from {host} ({error}). {WAY_OUT}") from None
+        raise JarsUnavailable(f"{what} could not be fetched ({error}). {_WAY_OUT}") from None
     if not response.is_success:
-        raise JarsUnavailable(f"{jar.name} could not be fetched from {host} (HTTP {response.status_code}). {WAY_OUT}")
+        raise JarsUnavailable(f"{what} could not be fetched (HTTP {response.status_code}). {_WAY_OUT}")
     if sha256(response.content).hexdigest() != jar.sha256:
-        raise JarsUnavailable(f"{jar.name} from {host} fails its SHA-256 check, so it was not used. {WAY_OUT}")
-    partial = target.with_suffix(f".{os.getpid()}.part")
-    partial.write_bytes(response.content)
-    partial.replace(target)
+        raise JarsUnavailable(f"{what} fails its SHA-256 check, so it was not used. {_WAY_OUT}")
+    draft = folder / f"{jar.name}.{os.getpid()}.part"
+    draft.write_bytes(response.content)
+    draft.replace(folder / jar.name)
 
 
 def class_path(jars: list[Jar] | None = None) -> str:
-    settings = JarSettings()
-    folder = settings.cache / "jars"
+    """Of Kafka's jars, unless others are given."""
+    listed = files(__package__).joinpath("kafka-jars.txt").read_text(encoding="utf-8").splitlines()
+    jars = jars or [Jar(*line.split()) for line in listed if not line.startswith("#")]
+    folder = Path(os.environ.get("LINEPACK_CACHE") or user_cache_path("linepack"), "jars")
     folder.mkdir(parents=True, exist_ok=True)
-    targets = {jar: folder / jar.name for jar in jars or kafka_jars()}
-    if missing := [jar for jar, target in targets.items() if not jar.is_at(target)]:
+    if missing := [jar for jar in jars if not jar.is_in(folder)]:
         from jgo.constants import MAVEN_CENTRAL_URL  # slow to load, and needed only on first use
 
-        repository = settings.maven_mirror or MAVEN_CENTRAL_URL
+        repository = os.environ.get("LINEPACK_MAVEN_MIRROR") or MAVEN_CENTRAL_URL
         trusted = with_strictness(ssl.create_default_context(), strict=False)
         trusted.load_verify_locations(certifi.where())
         with httpx.Client(verify=trusted, timeout=30, follow_redirects=True) as client, ThreadPoolExecutor(4) as pool:
-            downloads = pool.map(lambda jar: _download(client, repository, jar, targets[jar]), missing)
+            downloads = pool.map(partial(_download, client, repository, folder), missing)
             list(track(downloads, "Fetching Kafka (first use only)", len(missing), console=stderr, transient=True))
-    return os.pathsep.join(map(str, targets.values()))
+    return os.pathsep.join(str(folder / jar.name) for jar in jars)

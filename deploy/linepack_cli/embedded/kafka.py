@@ -2,6 +2,7 @@
 
 from base64 import urlsafe_b64encode
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from uuid import uuid4
 
@@ -11,13 +12,8 @@ from linepack_cli.embedded.ports import LOOPBACK, free_ports, is_listening
 from linepack_cli.embedded.programs import JAVA
 
 USER = "linepack"
-_JVM = (
-    "-Xmx768m",
-    "-XX:+UseSerialGC",
-    "-XX:TieredStopAtLevel=1",
-    "-XX:-UsePerfData",
-    "-Djava.net.preferIPv4Stack=true",
-)
+_LIGHT_JVM = ("-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData")
+_JAVA_PROPERTIES = ("-Djava.net.preferIPv4Stack=true", "-Dorg.apache.logging.log4j.level=WARN")
 # What any broker needs that is alone in its cluster.
 ONE_BROKER = {
     "auto.create.topics.enable": "false",
@@ -84,31 +80,24 @@ class EmbeddedKafka:
             "kafka_password": password,
         }
         self._folder = folder
-        self._formatting = formatting
         self.program = JAVA.choose()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        (controller_port,) = free_ports(1)
-        listening = {
-            "listeners": f"CLIENT://{LOOPBACK}:{port},CONTROLLER://{LOOPBACK}:{controller_port}",
-            "controller.quorum.voters": f"1@{LOOPBACK}:{controller_port}",
-        }
-        settings = {
-            **_SINGLE_NODE,
-            **listening,
-            **login_properties(password, "CLIENT", "CONTROLLER"),
-            **(properties or {}),
-        }
+        controller = f"{LOOPBACK}:{free_ports(1)[0]}"
+        settings = _SINGLE_NODE | login_properties(password, "CLIENT", "CONTROLLER")
+        settings["listeners"] = f"CLIENT://{LOOPBACK}:{port},CONTROLLER://{controller}"
+        settings["controller.quorum.voters"] = f"1@{controller}"
+        settings.update(properties or {})
         (folder / "server.properties").write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
-        self._java = [str(self.program.path), *_JVM, "-Dorg.apache.logging.log4j.level=WARN", "-cp", class_path()]
-        self.child = Child("Kafka", [*self._java, "kafka.Kafka", "server.properties"], logs / "kafka.log")
-        self.child.options["cwd"] = folder
+        java = [str(self.program.path), *_LIGHT_JVM, *_JAVA_PROPERTIES, "-cp", class_path()]
+        cluster = urlsafe_b64encode(b"L" + uuid4().bytes[1:]).decode().rstrip("=")
+        format_tool = ["kafka.tools.StorageTool", "format", "-t", cluster, "-c", "server.properties", *formatting]
+        child = partial(Child, log=logs / "kafka.log", options={"cwd": folder})
+        self._format_tool = child("Kafka's format tool", [*java, *format_tool])
+        self.child = child("Kafka", [*java, "kafka.Kafka", "server.properties"])
 
     def start(self) -> None:
         if not (self._folder / "data" / "meta.properties").exists():
-            cluster = urlsafe_b64encode(b"L" + uuid4().bytes[1:]).decode().rstrip("=")
-            format_tool = ["kafka.tools.StorageTool", "format", "-t", cluster, "-c", "server.properties"]
-            command = [*self._java, *format_tool, *self._formatting]
-            Child("Kafka's format tool", command, self.child.log, options=self.child.options).run()
+            self._format_tool.run()
         self.child.start()
 
     def wait(self) -> None:

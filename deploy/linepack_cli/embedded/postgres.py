@@ -34,11 +34,6 @@ def _major_version_of(folder: Path) -> int | None:
         raise Problem(f"{file} is damaged: it should hold the major version of Postgres.") from None
 
 
-def _as_nobody() -> dict[str, Any]:
-    nobody = pwd.getpwnam("nobody")
-    return {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
-
-
 class EmbeddedPostgres:
     """A server on one data folder. Postgres refuses root, so root runs it as `nobody`, and opens up no folder."""
 
@@ -48,7 +43,8 @@ class EmbeddedPostgres:
         self._password = password
         self._held = ExitStack()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        user = _as_nobody() if os.geteuid() == 0 else {}
+        nobody = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
+        user: dict[str, Any] = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []} if nobody else {}
         self.program = POSTGRES.choose(_major_version_of(folder), user)
         self.binaries = self.program.path.parent
         self._data = str(folder.absolute())

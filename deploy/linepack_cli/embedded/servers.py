@@ -7,8 +7,8 @@ import secrets
 import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from linepack.errors import Problem
 from linepack_cli.embedded.child import stop_all
@@ -21,8 +21,7 @@ _FOLDERS = ("kafka", "logs", "postgres")
 _SECRETS = ("kafka-password", "postgres-password", "console-token")
 
 
-@dataclass
-class Servers:
+class Servers(NamedTuple):
     """A running Kafka and Postgres. `settings` reach both as their administrator, and have the console's token."""
 
     kafka: EmbeddedKafka

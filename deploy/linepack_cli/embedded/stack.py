@@ -76,12 +76,6 @@ class Stack:
         self.children[label] = self._child(label, service, port)
         self.children[label].start()
 
-    def add_console(self) -> int:
-        """Starts the console in a stack that has none, waits for it, and gives its port."""
-        self.add(services.CONSOLE, services.CONSOLE, *free_ports(1))
-        self.wait(services.CONSOLE)
-        return self.ports[services.CONSOLE]
-
     def _child(self, label: str, service: str, port: int) -> Child:
         metrics_port = self.metrics_ports[label] if service == services.GATEWAY else None
         chosen = {"http_host": LOOPBACK, "http_port": port, "metrics_port": metrics_port, "create_topics": False}

@@ -9,12 +9,14 @@ from itertools import groupby
 from typing import Any, ParamSpec, Self, TypeVar
 
 from linepack import services
-from linepack_cli.running.hold_ups import Stuck, hold_up
+from linepack.errors import Problem
+from linepack.results import Published, Strays
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_contracts.values import write_instant
+from linepack_machine.failures import Unavailable
 from linepack_machine.records import Record
-from linepack_runtime import journal, layout
+from linepack_runtime import layout
 from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.ports import Cursor, Incoming, Lost, Partition
 from linepack_runtime.reader import Reader
@@ -27,6 +29,36 @@ Check = Callable[[], None] | None
 PATIENCE_SECONDS = 60.0
 # By when a service that is running has said that it has read something.
 FIRST_WORD_SECONDS = 5.0
+
+
+class Stuck(Problem, Unavailable):
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause} Whatever was sent is kept, and will be dealt with when it is running.")
+        self.cause = cause
+
+
+def never_run(service: str) -> str:
+    return (
+        f"The {service} service has never run in this market, so no message for it is answered. To add it, run "
+        f"`linepack provision` with LINEPACK_PASSWORD_{service.upper()} set, and then `linepack serve {service}`."
+    )
+
+
+def hold_up(service: str, seconds: float, last_said: Callable[[str], tuple[int, str]]) -> str:
+    """Follows the waits from a service that has stopped to the one at fault, by each one's offset and what it awaits.
+
+    A service that died while waiting still says that it waits, so its word counts only until its peer has passed it.
+    """
+    idle = f"has made no progress for {seconds:g} s"
+    if service == services.SEQUENCER and (partition := last_said(service)[1]):
+        return f"The sequencer {idle}. It is held up by {partition}: look for an open transaction or a slow clock."
+    chain = [service]
+    while (peer := (said := last_said(chain[-1]))[1]) in services.RULE_SERVICES and last_said(peer)[0] <= said[0]:
+        if peer in chain:
+            return f"The {peer} or the {chain[-1]} service {idle}: each says that it waits for the other."
+        chain.append(peer)
+    *others, culprit = chain
+    return f"The {culprit} service {idle}{', and others are waiting for it' if others else ''}."
 
 
 class Client:
@@ -42,6 +74,7 @@ class Client:
         self.end = self._blocking(self._log.end)
         self.offset_at = self._blocking(self._log.offset_at)
         self.announced = self._blocking(self._log.announced)
+        self.announcement = self._blocking(self._log.announcement)
         self.administer = self._blocking(self._log.administer)
         self.publish = self._blocking(self._log.publish)
 
@@ -70,10 +103,6 @@ class Client:
             return False
         return True
 
-    def waiting_for(self, partition: Partition, service: str) -> str:
-        """The peer or the partition that the service last said was keeping it waiting, or nothing."""
-        return self._run(self._log.announcement(partition, service))[1]
-
     def send(self, events: Iterable[Event], authid: str | None = None) -> Offsets:
         """Sends messages in order. Kafka orders nothing across topics, so a change of topic waits for the sequencer."""
         sent: Offsets = {}
@@ -97,17 +126,12 @@ class Client:
                     reached = now_at
                     moved_at = time.monotonic()
                 if time.monotonic() - moved_at > self.patience_seconds:
-                    offset_of = partial(self.announced, partition)
-                    wait_of = partial(self.waiting_for, partition)
-                    raise Stuck(hold_up(service, self.patience_seconds, offset_of, wait_of))
+                    raise Stuck(hold_up(service, self.patience_seconds, partial(self.announcement, partition)))
                 if check and time.monotonic() - checked_at > 1:
                     check()
                     checked_at = time.monotonic()
                 # Less often as the wait goes on, to leave the processor to the service.
                 time.sleep(min(0.02 + (time.monotonic() - started) / 50, 0.2))
-
-    def has_sequenced_all(self) -> bool:
-        return all(self.announced(one, services.SEQUENCER) >= end for one, end in self.ends(topics.INBOUND).items())
 
     def absent(self, seconds: float = 0) -> list[str]:
         """The optional services that have never read the journal, and do not start to within this time."""
@@ -133,13 +157,15 @@ class Client:
 
     def read(self, names: Iterable[str] = topics.RESULTS, since: Offsets | None = None) -> Iterator[Incoming]:
         """All that is on these topics now, resends included."""
-        return (record for _, record in self.up_to(self.ends(names), since))
+        for partition, end in self.ends(names).items():
+            yield from self.records(partition, since[partition] if since else 0, end)
 
-    def up_to(self, ends: Offsets, since: Offsets | None = None) -> Iterator[tuple[Partition, Incoming]]:
-        """The records that Kafka keeps before these offsets, each with its partition."""
-        for partition, end in ends.items():
-            for record in self.records(partition, since[partition] if since else 0, end):
-                yield partition, record
+    def events(self, names: Iterable[str], strays: Strays, since: Offsets | None = None) -> Iterator[Published]:
+        """The same, parsed. Any that are not Linepack's are noted as `strays`."""
+        for partition, end in self.ends(names).items():
+            for record in self.records(partition, (since or {}).get(partition, 0), end):
+                if event := strays.read(partition, record.offset, record.value):
+                    yield event
 
     def records(self, partition: Partition, start: int, end: int) -> Iterator[Incoming]:
         """The records kept from `start` to before `end`. A second call for a partition ends the first."""
@@ -154,16 +180,6 @@ class Client:
         reader = self._run(Reader.open(self._log, cursor))
         while reader.reached < end:
             yield from (record for record in self._run(reader.take()) if record.offset < end)
-
-    def failures(self, on_stray: Callable[[Partition, int], None]) -> dict[str, set[int]]:
-        """For each service, the entries that it rejected as `internal_error`."""
-        failed: dict[str, set[int]] = {}
-        for record in self.read([layout.FAILURES]):
-            if failure := journal.read_failure(record.value):
-                failed.setdefault(failure[0], set()).add(failure[1])
-            else:
-                on_stray(layout.FAILURES_PARTITION, record.offset)
-        return failed
 
     def values(self, names: Iterable[str] = topics.RESULTS, since: Offsets | None = None) -> Iterator[bytes]:
         return (record.value for record in self.read(names, since) if record.value)

@@ -6,15 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import partial
-from itertools import islice
 from typing import Any
 
 from linepack import services
 from linepack.errors import BadInput
-from linepack_cli.running.client import Client
+from linepack_cli.running.client import Client, never_run
 from linepack_cli.running.database import Database, Unreadable
-from linepack_cli.running.hold_ups import never_run
-from linepack_cli.running.repeats import BATCH, journalled, samples
+from linepack_cli.running.repeats import marked, samples
 from linepack_console.effect import Effect, Remark
 from linepack_contracts import topics
 from linepack_contracts.envelope import ContractError, Event
@@ -31,7 +29,7 @@ from linepack_runtime.journal import parse_entry
 from linepack_runtime.layout import JOURNAL
 from linepack_runtime.memory import MemoryMarket
 from linepack_runtime.settings import Settings
-from linepack_sequencer.sequencing import Marks, Seen, Sequencer, earlier_receipt, require_admissible
+from linepack_sequencer.sequencing import Seen, Sequencer, earlier_receipt, require_admissible
 from linepack_sequencer.tables import TABLES
 
 MAX_REMARKS = 2000
@@ -149,14 +147,6 @@ def _add_results(effect: Effect, number: int | None, label: str, records: list[R
     return verdict
 
 
-def _marked(database: Database, events: Iterable[Event], seen: Seen) -> Iterator[tuple[Event, Marks]]:
-    """Each message with its identity. `seen` is first told which of each batch the journal has."""
-    remaining = iter(events)
-    while batch := [(event, Marks.of(event)) for event in islice(remaining, BATCH)]:
-        seen |= journalled(database, (marks.identity for _, marks in batch))
-        yield from batch
-
-
 def _await_billing(settings: Settings, patience_seconds: float) -> None:
     """Billing reads charges from Kafka, so its place in the journal does not say that it has them all."""
     with Client(settings, "dry-run", patience_seconds) as client:
@@ -187,7 +177,7 @@ def try_out(settings: Settings, events: Sequence[Event], patience_seconds: float
     with Database(settings) as database:
         snapshot = _Snapshot.caught_up(database, patience_seconds)
         now = next((one.time for one in events[:1] if settings.replay and one.time), datetime.now(UTC))
-        for number, (event, marks) in enumerate(_marked(database, events, seen), start=1):
+        for number, (event, marks) in enumerate(marked(database, events, seen), start=1):
             label = f"{event.id} ({event.data.type})"
             try:
                 require_admissible(event)

@@ -14,7 +14,7 @@ from linepack_cli.running.client import Offsets
 from linepack_cli.running.dry_run import revisions_to_come, try_out
 from linepack_cli.running.repeats import samples
 from linepack_cli.running.sending import Sending
-from linepack_cli.terminal.output import print_table, stderr
+from linepack_cli.terminal.output import print_table, stderr, warn
 from linepack_contracts import topics
 from linepack_domain.basis import show_gbp
 from linepack_domain.money import NO_GBP
@@ -59,7 +59,7 @@ class Money:
         sending, raised = self._sending, {}
         types = {event.data.type for event in samples(sending.events)}
         days = cache(lambda: {str(vars(event.data).get("gas_day")) for event in sending.events})
-        for charge in sending.read(topics.CHARGES, since):
+        for charge in sending.client.events([topics.CHARGES], sending.strays, since):
             cause, data = (charge["causationsource"], charge["causationid"]), charge["data"]
             is_revision = cause[0].startswith(SOURCE_PREFIX) and data.get("gas_day") in days()
             if is_revision or any(sending.position(*cause, name) is not None for name in types):
@@ -68,7 +68,7 @@ class Money:
 
     def report(self) -> None:
         if self._since is None:
-            stderr.print("This login may not read the charges, so it cannot say what money was moved.")
+            warn("This login may not read the charges, so it cannot say what money was moved.")
             return
         sending, revisions = self._sending, None
         taken = (one for at, one in enumerate(sending.events) if not (sending.repeats[at] or at in sending.causes))
@@ -84,6 +84,6 @@ class Money:
         said = f"It moved {show_gbp(moved_gbp)}, ignoring signs." if moved_gbp else NO_MONEY
         print(said, file=sys.stdout if moved_gbp else sys.stderr)
         if revisions is None:
-            stderr.print("Without a dry run, which needs Postgres, any revision that is still to come is not counted.")
+            warn("Without a dry run, which needs Postgres, any revision that is still to come is not counted.")
         elif to_come := sum((abs(revisions[one]) for one in revisions.keys() - raised.keys()), NO_GBP):
             print(f"The revisions that it brings about will move {show_gbp(to_come)} within minutes.")

@@ -1,6 +1,7 @@
 """Telling a retry from a fresh instruction. A message with no source of its own could be either."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import islice
 
@@ -13,7 +14,7 @@ from linepack_files.messages import TableMessages
 from linepack_runtime.settings import Settings
 from linepack_sequencer.sequencing import Marks, Seen
 
-BATCH = 5000
+_BATCH = 5000
 _SEEN = "SELECT identity, digest, received_at FROM {}.journal WHERE identity = ANY ($1)"
 
 
@@ -72,25 +73,24 @@ def require_references(events: Sequence[Event], settings: Settings) -> None:
             raise BadInput(cause)
 
 
-def journalled(database: Database, identities: Iterable[str]) -> Seen:
-    rows = database.fetch(services.SEQUENCER, _SEEN, list(identities))
-    return {identity: (digest, received) for identity, digest, received in rows}
+def marked(database: Database, events: Iterable[Event], seen: Seen) -> Iterator[tuple[Event, Marks]]:
+    """Each message with its identity. `seen` is first told which of each batch the journal has."""
+    remaining, size = iter(events), 1
+    while batch := [(event, Marks.of(event)) for event in islice(remaining, size)]:
+        rows = database.fetch(services.SEQUENCER, _SEEN, [marks.identity for _, marks in batch])
+        seen |= {identity: (digest, received) for identity, digest, received in rows}
+        yield from batch
+        size = _BATCH
 
 
 def first_receipts(settings: Settings, events: Iterable[Event]) -> list[datetime] | None:
     """When the journal got each message, up to the first that it lacks. None if its table cannot be read."""
-    if not settings.postgres:
-        return None
-    times: list[datetime] = []
-    remaining = map(Marks.of, events)
-    try:
-        with Database(settings) as database:
-            while batch := list(islice(remaining, BATCH if times else 1)):
-                seen = journalled(database, (marks.identity for marks in batch))
-                for marks in batch:
-                    if marks.identity not in seen or seen[marks.identity][0] != marks.digest:
-                        return times
-                    times.append(seen[marks.identity][1])
-    except Unreadable:
-        return None
-    return times
+    if settings.postgres:
+        with suppress(Unreadable), Database(settings) as database:
+            times, seen = [], Seen()
+            for _, marks in marked(database, events, seen):
+                if not (first := seen.pop(marks.identity, None)) or first[0] != marks.digest:
+                    break
+                times.append(first[1])
+            return times
+    return None

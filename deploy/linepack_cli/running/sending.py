@@ -2,37 +2,24 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from getpass import getuser
 from itertools import islice
-from typing import TypeVar
 from urllib.parse import quote
-
-from rich.progress import track
 
 from linepack import services
 from linepack.results import Published, Strays
 from linepack_cli.running.client import FIRST_WORD_SECONDS, Client, Offsets
 from linepack_cli.running.repeats import first_receipts, lack_a_source, samples
-from linepack_cli.terminal.output import stderr
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_files.messages import TableMessages
 from linepack_machine.records import Record
 
 PUBLISH_RECORDS = 50_000
-# The fewest records for which a terminal shows a bar.
-_LONG = 20_000
 VERDICTS = ("accepted", "rejected", "refused", "taken with no rejection", "not answered")
 ACCEPTED, REJECTED, REFUSED, TAKEN, NOT_ANSWERED = VERDICTS
-_Item = TypeVar("_Item")
-
-
-def _with_bar(items: Iterable[_Item], doing: str, total: int) -> Iterable[_Item]:
-    return (
-        track(items, doing, total, console=stderr, transient=True) if total >= _LONG and stderr.is_terminal else items
-    )
 
 
 def _login() -> str:
@@ -65,9 +52,10 @@ class Sending:
         self.must_wait = wait
         earlier = None
         if lack_a_source(events):
-            could_miss_some = wait or not client.has_sequenced_all()
+            inbound = {} if wait else client.ends(topics.INBOUND)
+            is_behind = any(client.announced(one, services.SEQUENCER) < end for one, end in inbound.items())
             earlier = first_receipts(client.settings, events)
-            self.must_wait = could_miss_some or earlier is None or len(earlier) == len(events)
+            self.must_wait = wait or is_behind or earlier is None or len(earlier) == len(events)
         self.unsent = len(earlier or ())
         self.first_received = min(earlier or (), default=None)
         self.repeats = bytearray([1] * self.unsent).ljust(len(events), b"\0")
@@ -80,12 +68,11 @@ class Sending:
     def send(self) -> Offsets:
         """In the name of this process's login."""
         authid = f"login/{quote(_login(), safe=' @')}"
-        events, count = self.events, len(self.events) - self.unsent
-        if not isinstance(events, TableMessages):
-            return self.client.send(_with_bar(events[self.unsent :], "Sending", count), authid)
+        if not isinstance(events := self.events, TableMessages):
+            return self.client.send(events[self.unsent :], authid)
         sent: Offsets = {}
         topic = events.sample.topic
-        values = iter(_with_bar(islice(events.encoded(authid), self.unsent, None), "Sending", count))
+        values = islice(events.encoded(authid), self.unsent, None)
         while batch := [Record(topic, None, value) for value in islice(values, PUBLISH_RECORDS)]:
             sent |= self.client.publish(batch)
         return sent
@@ -105,7 +92,7 @@ class Sending:
     def read_answers(self) -> None:
         self._read_repeats()
         unanswered = self.verdicts.count(None)
-        for answer in self.read(topics.ANSWERS, self._since):
+        for answer in self.client.events([topics.ANSWERS], self.strays, self._since):
             data = answer["data"]
             if (at := self.position(answer["causationsource"], answer["causationid"], data["instruction"])) is None:
                 continue
@@ -118,15 +105,8 @@ class Sending:
         for at, data in self._receipts(topics.REFUSED):
             self._turn_down(at, REFUSED, "refused", "", data["cause"])
 
-    def read(self, topic: str, since: Offsets) -> Iterator[Published]:
-        for partition, end in self.client.ends([topic]).items():
-            start = since.get(partition, 0)
-            for record in _with_bar(self.client.records(partition, start, end), f"Reading {topic}", end - start):
-                if event := self.strays.read(partition, record.offset, record.value):
-                    yield event
-
     def _receipts(self, topic: str) -> Iterator[tuple[int, Published]]:
-        for data in (event["data"] for event in self.read(topic, self._since)):
+        for data in (event["data"] for event in self.client.events([topic], self.strays, self._since)):
             at = self.position(data.get("message_source"), data.get("message_id"), data.get("instruction"))
             if at is not None:
                 yield at, data

@@ -2,11 +2,10 @@
 
 import json
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
-from datetime import datetime
-from inspect import Signature, signature
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -14,7 +13,7 @@ from linepack import memory
 from linepack.errors import BadInput
 from linepack.results import Published, of_types, read_published
 from linepack_cli.sources.source import ResultFilter, Source
-from linepack_cli.terminal.options import DATA, Data, Encoding, FromFile, Timeout, Timetable, Until, read_until
+from linepack_cli.terminal.options import DATA, Data, ReplayOptions, Timeout
 from linepack_files.dates import read_date, read_month
 from linepack_files.messages import parse_messages, read_text
 
@@ -22,7 +21,8 @@ from linepack_files.messages import parse_messages, read_text
 class _File(Source):
     """Of results that `replay` printed, or of messages, which are replayed."""
 
-    def __init__(self, path: Path, text: str, until: datetime | None, *, timetable: bool) -> None:
+    def __init__(self, path: Path, options: ReplayOptions) -> None:
+        text, until, timetable = read_text(path, options.encoding), options.end(), options.timetable
         if read_published(text.lstrip().partition("\n")[0].encode()):
             super().__init__()
             self._values = list(_saved(path, text))
@@ -48,47 +48,23 @@ def _saved(path: Path, text: str) -> Iterator[bytes]:
             raise BadInput(f"{path}, line {number}: this is not a result as `linepack replay` prints them")
 
 
-@contextmanager
-def _opened(
-    publishers: Collection[str],
-    file: FromFile = None,
-    timetable: Timetable = False,
-    until: Until = None,
-    encoding: Encoding = None,
-    timeout: Timeout = 15.0,
-    data: Data = DATA,
-) -> Iterator[Source]:
-    if file:
-        yield _File(file, read_text(file, encoding), read_until(until, timetable=timetable), timetable=timetable)
-    elif until:
-        raise BadInput("--until is for a file of messages. A running market keeps the real time.")
-    else:
+@dataclass
+class SourceOptions(ReplayOptions):
+    file: Annotated[Path | None, Option(help="Replay this file of messages, in place of a running system.")] = None
+    timeout: Timeout = 15.0
+    data: Data = DATA
+
+    def opened(self, publishers: Collection[str]) -> AbstractContextManager[Source]:
+        """A running market is opened once the sequencer and the `publishers` have dealt with all that was sent."""
+        if self.file:
+            return nullcontext(_File(self.file, self))
+        if self.until:
+            raise BadInput("--until is for a file of messages. A running market keeps the real time.")
         # Imported here, so that a file does not wait for the clients to load.
         from linepack_cli.running.connection import client_settings
         from linepack_cli.sources.running import running_market
 
-        with running_market(client_settings(data), publishers, timeout) as source:
-            yield source
-
-
-def with_source(publishers: Collection[str]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Gives a command these options, and in place of its first parameter the source that they choose.
-
-    A running market is opened once the sequencer and the `publishers` have dealt with all that was sent.
-    """
-    _, *options = signature(_opened).parameters.values()
-
-    def decorate(answer: Callable[..., None]) -> Callable[..., None]:
-        def command(**given: Any) -> None:
-            with _opened(publishers, *(given.pop(option.name) for option in options)) as source:
-                answer(source, **given)
-
-        _, *own = signature(answer).parameters.values()
-        command.__signature__ = Signature([*own, *options])  # type: ignore[attr-defined]
-        command.__doc__ = answer.__doc__
-        return command
-
-    return decorate
+        return running_market(client_settings(self.data), publishers, self.timeout)
 
 
 def _read_with(read: Callable[[str], object], name: str) -> Callable[[str | None], str | None]:

@@ -12,9 +12,8 @@ from typing import Any
 
 from linepack import services
 from linepack.results import Published, Strays, read_published
-from linepack_cli.running.client import Client, Offsets
+from linepack_cli.running.client import Client, Offsets, Stuck, never_run
 from linepack_cli.running.database import Database, Unreadable
-from linepack_cli.running.hold_ups import Stuck, never_run
 from linepack_cli.sources.source import SHORTEST_ID, ResultFilter, Source
 from linepack_contracts import topics
 from linepack_contracts.catalogue import OUTBOUND

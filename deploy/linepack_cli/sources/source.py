@@ -1,33 +1,26 @@
 """What the commands that answer questions need of a source."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from linepack.errors import BadInput, Problem
-from linepack.results import Published
-from linepack_capacity import closing as at_aseps
+from linepack.results import Published, month_of_result
 from linepack_contracts.envelope import suggest
-from linepack_contracts.parameters import ParametersSet
-from linepack_contracts.states import Gap
-from linepack_interconnection import charges as at_points
-from linepack_machine.context import Context
+from linepack_domain.narration import day_of
 from linepack_machine.failures import Unavailable
-from linepack_machine.records import Entry
+from linepack_machine.state import State
 from linepack_market.registry import USERS
 from linepack_runtime.memory import MemoryMarket
-from linepack_tolerance import closing as balancing
 
 # A result can be named by this much of the start of its id.
 SHORTEST_ID = 8
-_CLOSING = {"tolerance": balancing, "capacity": at_aseps, "interconnection": at_points}
+_Found = TypeVar("_Found")
 
 
 class ResultFilter(NamedTuple):
-    """The results that a caller wants. A source may give more than these, so the caller still looks at each."""
-
     types: Collection[str]
     month: str | None = None
     day: str | None = None
@@ -51,7 +44,21 @@ class Source(ABC):
 
     @abstractmethod
     def results(self, wanted: ResultFilter) -> Iterator[Published]:
-        """The wanted results, with any resends, in no particular order."""
+        """The wanted results, and perhaps others of their types, with any resends, in no particular order."""
+
+    def find(self, *types: str, **about: str | None) -> Iterator[Published]:
+        """The same, but only those of any `month`, `day` and `user` that is given."""
+        _, month, day, user, _ = wanted = ResultFilter(types, **about)
+        for result in self.results(wanted):
+            is_users = user in (None, (data := result["data"]).get("user"))
+            if is_users and day in (None, day_of(data)) and month in (None, month_of_result(data)):
+                yield result
+
+    def in_tables(self, look: Callable[[dict[str, State]], _Found]) -> _Found | None:
+        """What `look` finds in each service's tables, or None if they cannot be seen."""
+        with suppress(Unavailable):
+            return look({name: one.state for name, one in self.market.machines.items()}) if self.market else None
+        return None
 
     def remarks(self) -> list[str]:
         return []
@@ -60,30 +67,11 @@ class Source(ABC):
         if self.doubts:
             raise Problem(f"No {what} is given, as it could be incomplete. {' '.join(self.doubts)}")
 
-    def users(self) -> set[str] | None:
-        with suppress(Unavailable):
-            if self.market:
-                return {row.user for row in self.market.machines["capacity"].state.rows(USERS).all()}
-        return None
-
     def require_user(self, user: str | None) -> None:
-        if user is not None and (known := self.users()) is not None and user not in known:
-            raise BadInput(f"--user: there is no such User as {user!r}{suggest_name(user, known)}.")
-
-    def gaps(self, month: str, user: str | None) -> list[Gap] | None:
-        """Those that a close would name on the Days that are over, less other Users'. None if they cannot be seen."""
-        if not self.market:
-            return None
-        found: list[Gap] = []
-        try:
-            for name in (name for name in _CLOSING if name in self.market.machines):
-                ctx = Context(name, self.market.machines[name].state)
-                ctx.begin(Entry(0, self.now, "", "", ParametersSet()))
-                today = ctx.calendar.day_of(self.now)
-                found += (gap for gap in _CLOSING[name].gaps_of_month(ctx, month) if gap.gas_day < today)
-        except Unavailable:
-            return None
-        return sorted((gap for gap in found if not user or gap.user in (None, user)), key=lambda gap: gap.gas_day)
+        if user is not None:
+            known = self.in_tables(lambda states: {row.user for row in states["capacity"].rows(USERS).all()})
+            if known is not None and user not in known:
+                raise BadInput(f"--user: there is no such User as {user!r}{suggest_name(user, known)}.")
 
 
 def suggest_name(name: str, known: Collection[str]) -> str:

@@ -21,17 +21,17 @@ if not stdout.is_terminal:
     stdout.width = max(stdout.width, 160)
 
 
-def plain(value: object) -> str:
-    return printable("" if value is None else str(value))
+def say(*lines: str) -> None:
+    print(*(f"{printable(line)}\n" for line in lines), sep="", end="", flush=True)
 
 
-def warn(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+def warn(*lines: str) -> None:
+    sys.stderr.writelines(f"{printable(line)}\n" for line in lines)
 
 
 def waiting(doing: str) -> AbstractContextManager[object]:
     """Shows a spinner on a terminal while long work goes on."""
-    return stderr.status(Text(plain(doing))) if stderr.is_terminal else nullcontext()
+    return stderr.status(Text(printable(doing))) if stderr.is_terminal else nullcontext()
 
 
 def print_lines(lines: Iterable[bytes]) -> None:
@@ -43,10 +43,9 @@ def print_lines(lines: Iterable[bytes]) -> None:
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Prints a table. A column whose heading starts with `>` holds figures, which align right and are never folded."""
-    table = Table(
-        title=Text(plain(title), style="bold"), title_justify="left", box=box.SIMPLE_HEAD, min_width=len(title)
-    )
-    cells = [[plain(cell) for cell in row] for row in rows]
+    caption = Text(printable(title), style="bold")
+    table = Table(title=caption, title_justify="left", box=box.SIMPLE_HEAD, min_width=len(title))
+    cells = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
     for place, heading in enumerate(columns):
         widest = max((len(word) for row in cells for word in row[place].split()), default=0)
         if heading.startswith(">"):

@@ -6,21 +6,23 @@ nothing, and a second one finds the file locked.
 
 import sqlite3
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 from zlib import crc32
 
 import msgspec
 
 from linepack import services
 from linepack.errors import BadInput, Problem
-from linepack_cli.admin.audit.bookmarks import Bookmark
 from linepack_cli.admin.audit.scratch import RowsUnreadable
+from linepack_cli.running.client import Client, Offsets
 from linepack_contracts import RELEASE
 from linepack_machine.records import fingerprint
+from linepack_runtime.ports import Cursor, Incoming, Partition
 
 APPLICATION_ID = int.from_bytes(b"Lpck")
 # A release that changes `Progress` or the tables raises this.
@@ -28,6 +30,47 @@ FORMAT = 2
 LOCK_SECONDS = 1
 _OWNER_ONLY = 0o600
 _STORAGE_ERRORS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_NOMEM")
+
+
+class Bookmark(NamedTuple):
+    """The offset at which a partition started, and the cursor after the last record that was read."""
+
+    start: int
+    cursor: Cursor
+
+
+class Bookmarks:
+    def __init__(self, client: Client, bookmarks: Iterable[Bookmark] = ()) -> None:
+        self._client = client
+        self._by_partition = {bookmark.cursor.source: bookmark for bookmark in bookmarks}
+
+    def all(self) -> list[Bookmark]:
+        return list(self._by_partition.values())
+
+    def forget(self, partition: Partition) -> None:
+        self._by_partition.pop(partition, None)
+
+    def lost(self, topics: Iterable[str]) -> list[Partition]:
+        """The partitions of these topics that have gone, start elsewhere, or lack the last record that was read."""
+        topics = list(topics)
+        existing = self._client.partitions(*topics)
+
+        def holds(start: int, cursor: Cursor) -> bool:
+            if cursor.source not in existing or self._client.start(cursor.source) != start:
+                return False
+            return not cursor.mark or self._client.holds(cursor)
+
+        return [one.cursor.source for one in self.all() if one.cursor.topic in topics and not holds(*one)]
+
+    def read_on(self, ends: Offsets) -> Iterator[tuple[Partition, Incoming]]:
+        """The records from each partition's bookmark up to its end. The bookmark moves once they have all been read."""
+        for partition, end in ends.items():
+            first = self._client.start(partition)
+            start, cursor = self._by_partition.get(partition, (first, Cursor(*partition, first)))
+            record = None
+            for record in self._client.records_after(cursor, end):
+                yield partition, record
+            self._by_partition[partition] = Bookmark(start, cursor.after(record) if record else cursor)
 
 
 class Progress(msgspec.Struct, frozen=True):

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from hashlib import blake2b
 from itertools import islice
@@ -11,14 +12,11 @@ import msgspec
 
 from linepack import services
 from linepack.results import Strays, Tally, place_of
-from linepack_cli.admin.audit.bookmarks import Bookmarks
-from linepack_cli.admin.audit.checkpoint import Progress, rules_installed
+from linepack_cli.admin.audit.checkpoint import Bookmarks, Progress, rules_installed
 from linepack_cli.admin.audit.export import Export
-from linepack_cli.admin.audit.findings import Findings
 from linepack_cli.admin.audit.scratch import Scratch, Summary
-from linepack_cli.running.client import FIRST_WORD_SECONDS, Client, Offsets
+from linepack_cli.running.client import FIRST_WORD_SECONDS, Client, Offsets, Stuck, never_run
 from linepack_cli.running.database import Database
-from linepack_cli.running.hold_ups import Stuck, never_run
 from linepack_contracts import topics
 from linepack_contracts.envelope import ContractError, read_record
 from linepack_contracts.values import write_instant
@@ -28,10 +26,37 @@ from linepack_runtime.layout import JOURNAL_PARTITION
 from linepack_runtime.ports import Incoming, Partition
 from linepack_sequencer.sequencing import Marks
 
+MAX_SHOWN = 20
 BATCH_ENTRIES = 1000
+_STORED_LENGTH = "SELECT coalesce(max(position), 0) FROM {}.journal"
 _STORED = "SELECT position, message FROM {}.journal WHERE position BETWEEN $1 AND $2"
 _read_result = msgspec.json.Decoder(Envelope).decode
 _write_sorted = msgspec.json.Encoder(order="sorted").encode
+
+
+@dataclass
+class Findings:
+    """`entries` is the journal's length. The other counts are of the part after `resumed_from`, if there is one.
+
+    `remarks` cover harmless oddities, and what could not be checked.
+    """
+
+    entries: int = 0
+    results: int = 0
+    resends: int = 0
+    internal_errors: int = 0
+    resumed_from: Progress | None = None
+    faults: Tally = field(default_factory=lambda: Tally(MAX_SHOWN))
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def differences(self) -> list[str]:
+        return self.faults.named
+
+    @property
+    def skipped(self) -> int:
+        """The number of entries that earlier audits proved, and that this one did not replay."""
+        return self.resumed_from.entries if self.resumed_from else 0
 
 
 class Audit:
@@ -61,10 +86,13 @@ class Audit:
         lost = self._bookmarks.lost(read_before) if self._earlier else []
         self._choose_start(lost, exporting=bool(export), from_start=from_start)
         # Each of these is read before the journal's end is, so the journal must account for all of it.
-        in_table = self._stored_length()
+        in_table = int(self._database.fetch(services.SEQUENCER, _STORED_LENGTH)[0][0]) if self._database else 0
         published = client.ends(topics.RESULTS)
         inbound = client.ends(topics.INBOUND)
-        end = self._journal_end(inbound)
+        # A sequencer that replays reads no inbound topic. If one is stuck, the checks will name what it has left.
+        with suppress(Stuck):
+            client.await_service(services.SEQUENCER, {} if client.settings.replay else inbound)
+        end = client.end(JOURNAL_PARTITION)
         absent = client.absent(FIRST_WORD_SECONDS)
         findings.remarks += map(never_run, absent)
         try:
@@ -108,17 +136,6 @@ class Audit:
             bookmarks=self._bookmarks.all(),
         )
 
-    def _stored_length(self) -> int:
-        query = "SELECT coalesce(max(position), 0) FROM {}.journal"
-        return int(self._database.fetch(services.SEQUENCER, query)[0][0]) if self._database else 0
-
-    def _journal_end(self, inbound: Offsets) -> int:
-        """The journal's end once the sequencer has caught up. If it is stuck, the checks will name what it has left."""
-        if not self._client.settings.replay:  # or it reads no inbound topic, and would be awaited in vain
-            with suppress(Stuck):
-                self._client.await_service(services.SEQUENCER, inbound)
-        return self._client.end(JOURNAL_PARTITION)
-
     def _choose_start(self, lost: list[Partition], *, exporting: bool, from_start: bool) -> None:
         if not (earlier := self._earlier):
             return
@@ -146,8 +163,11 @@ class Audit:
 
     def _read_failures(self) -> None:
         """Notes the entries that were rejected as `internal_error`, so that the replay rejects them too."""
-        for service, positions in self._client.failures(self._strays.note).items():
-            self._failed.setdefault(service, set()).update(positions)
+        for record in self._client.read([layout.FAILURES]):
+            if failure := journal.read_failure(record.value):
+                self._failed.setdefault(failure[0], set()).add(failure[1])
+            else:
+                self._strays.note(layout.FAILURES_PARTITION, record.offset)
         if not (earlier := self._earlier) or earlier.rules != self._rules:
             return
         if earlier.failures != _failures_digest(self._failed, earlier.entries):
@@ -222,9 +242,8 @@ class Audit:
             elif not marks or digest != marks.digest:
                 unreported.add(place)
         if unreported.count:
-            self._findings.remarks.append(
-                f"Records broke the contract, and Kafka holds no refusal of them: {unreported}."
-            )
+            remark = f"Records broke the contract, and Kafka holds no refusal of them: {unreported}."
+            self._findings.remarks.append(remark)
 
     def _check_results(self, ends_at_start: Offsets) -> None:
         """Results of entries that were journalled after the audit began are put off."""

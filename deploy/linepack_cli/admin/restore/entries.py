@@ -21,15 +21,12 @@ _WHOLE = """
 class Entries:
     """The journal's entries from every source. Two sources that have the same position must have the same entry."""
 
-    def __init__(self) -> None:
-        self._db = sqlite3.connect("")
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
         self._db.execute("CREATE TABLE entries (position INTEGER PRIMARY KEY, route BLOB, value BLOB, origin TEXT)")
         # The entries that the topic holds in order from the first, and whether any others follow a gap.
         self.on_topic = 0
         self.topic_has_gap = False
-
-    def close(self) -> None:
-        self._db.close()
 
     def add_topic(self, records: Iterable[Incoming]) -> None:
         for record in records:

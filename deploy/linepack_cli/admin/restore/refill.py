@@ -24,6 +24,7 @@ from linepack_cli.admin.restore.entries import Entries
 from linepack_cli.admin.restore.schemas import Schemas
 from linepack_cli.running.client import Client
 from linepack_contracts import topics
+from linepack_contracts.catalogue import OUTBOUND
 from linepack_contracts.values import write_instant
 from linepack_machine.context import Outcome
 from linepack_machine.records import SOURCE_PREFIX, Entry, Record, position_in
@@ -85,16 +86,15 @@ class _Restore:
     def _note_published(self) -> int:
         """Remembers the results that Kafka still has, and gives the last entry that any of them is of."""
         last = 0
-        for partition, record in self.client.up_to(self.client.ends(topics.RESULTS)):
-            if result := self._strays.read(partition, record.offset, record.value):
-                self._scratch.remember([(ascii(result["id"]), "published")])
-                position = position_in(result["sequence"])
-                last = max(last, position)
-                if position > self._whole:
-                    self._spoilt.add(partition.topic)
-                service = str(result.get("source")).removeprefix(SOURCE_PREFIX)
-                if result["data"].get("reason") == "internal_error" and service in self._failed:
-                    self._failed[service].add(position)
+        for result in self.client.events(topics.RESULTS, self._strays):
+            self._scratch.remember([(ascii(result["id"]), "published")])
+            position = position_in(result["sequence"])
+            last = max(last, position)
+            if position > self._whole:
+                self._spoilt.add(OUTBOUND[result["type"]].topic)
+            service = str(result.get("source")).removeprefix(SOURCE_PREFIX)
+            if result["data"].get("reason") == "internal_error" and service in self._failed:
+                self._failed[service].add(position)
         return last
 
     def set_aside(self, file: Path) -> None:
@@ -244,9 +244,9 @@ def restore(
     settings: Settings, export: Path | None = None, *, accept_loss: bool = False, discarded: Path = DISCARDED
 ) -> list[str]:
     """Restores a market, and gives the lines of a report. `settings` are an administrator's."""
-    with Schemas(settings) as schemas, closing(Entries()) as entries, closing(temporary_database()) as db:
+    with Schemas(settings) as schemas, closing(temporary_database()) as db:
         remarks = create_market_topics(settings)
-        work = _Restore(schemas, entries, db)
+        work = _Restore(schemas, entries := Entries(db), db)
         with Client(settings, "restore") as work.client:
             was_held = schemas.hold()
             try:
