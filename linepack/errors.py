@@ -1,14 +1,8 @@
 """The errors that a user can put right."""
 
-from typing import Self
-
-from linepack_files.faults import BadFile
-
 
 class Problem(Exception):
     """Something that the user can put right. It is shown as one sentence, without a traceback."""
-
-    exit_code = 1
 
 
 class BadInput(Problem, ValueError):
@@ -17,7 +11,6 @@ class BadInput(Problem, ValueError):
     `field` is the field or argument at fault, where there is one. `draft` is a layout to edit, where one could help.
     """
 
-    exit_code = 2
     # Which of `shadow`'s inputs it is about.
     about: str | None = None
 
@@ -27,9 +20,3 @@ class BadInput(Problem, ValueError):
         self.draft = draft
         if draft:
             self.add_note(f"A draft layout to edit:\n\n{draft}")
-
-    @classmethod
-    def of_file(cls, fault: BadFile) -> Self:
-        error = cls(str(fault), fault.field, fault.draft)
-        error.about = fault.about
-        return error

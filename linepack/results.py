@@ -22,18 +22,13 @@ Published = dict[str, Any]
 MAX_NAMED = 5
 _TEXTS = ("id", "type", "time")
 _CAUSE = ("sequence", "causationid", "causationsource")
+# Quotation marks inside a User's text are escaped, so cannot match.
 _SEQUENCE = re.compile(rb'"sequence":"([^"]+)","release"')
-
-
-def sequence_of(result: bytes) -> bytes:
-    """A result's journal position, service and ordinal. Quotes inside a User's text are escaped, so cannot match."""
-    found = _SEQUENCE.search(result)
-    return found[1] if found else b""
 
 
 def in_order(results: Iterable[bytes]) -> list[bytes]:
     """The results without resends, in the order that a replay in memory gives. Copies that differ are all kept."""
-    return sorted(dict.fromkeys(results), key=sequence_of)
+    return sorted(dict.fromkeys(results), key=lambda one: found[1] if (found := _SEQUENCE.search(one)) else b"")
 
 
 def type_of(result: bytes) -> str:

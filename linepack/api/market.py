@@ -10,8 +10,7 @@ from linepack import memory
 from linepack.api.messages import Journal, Messages, as_messages
 from linepack.api.replays import as_parameters, require_known_edition, with_parameters
 from linepack.api.results import Results
-from linepack.api.tables import public_call
-from linepack.api.values import Time, as_instant, as_json
+from linepack.api.values import Time, as_instant, as_json, public_call
 from linepack.errors import BadInput
 from linepack_contracts.envelope import Event, model_for, read_data
 from linepack_domain.basis import show_time
@@ -53,7 +52,7 @@ class Market:
     @property
     def messages(self) -> Messages:
         """All that it has been sent, each with its time of receipt, for `replay` or `what_if`."""
-        return Messages(self._events, self._notes)
+        return Messages(self._events)
 
     @property
     def results(self) -> Results[Any]:
@@ -73,13 +72,12 @@ class Market:
         with public_call():
             data = read_data(model_for(message_type), as_json(fields))
             events = (Event(SOURCE, str(number), data) for number in count(len(self._events) + 1))
-            return self._receive([next(event for event in events if Marks.of(event).identity not in self._seen)], [])
+            return self._receive([next(event for event in events if Marks.of(event).identity not in self._seen)])
 
     def publish(self, messages: Journal, /, *, encoding: str | None = None) -> Results[Any]:
         """Sends all these messages, or none if one is bad. One that has a `time` moves the clock on to it."""
         with public_call():
-            events = as_messages(messages, timed=False, encoding=encoding)
-            return self._receive(self._afresh(events), events.notes)
+            return self._receive(self._afresh(as_messages(messages, timed=False, encoding=encoding)))
 
     def _afresh(self, events: Sequence[Event]) -> Iterable[Event]:
         """Messages with no source of their own get a new one if the market has had them. No call here is a retry."""
@@ -106,14 +104,14 @@ class Market:
         opening = with_parameters(events[:1], self._parameters)[0]
         return [opening, *(events[1:] if events[0].source == CALENDAR else events)]
 
-    def _receive(self, events: Iterable[Event], notes: list[str]) -> Results[Any]:
+    def _receive(self, events: Iterable[Event]) -> Results[Any]:
         """Every check comes before any change."""
         timed = self._opened(self._timed(events))
         marked = [(event, Marks.of(event)) for event in timed]
         seen = {marks.identity: self._seen[marks.identity] for _, marks in marked if marks.identity in self._seen}
         fresh = [event for event, marks in marked if event.time and not earlier_receipt(marks, event.time, seen)]
-        if repeats := len(timed) - len(fresh):
-            notes = [*notes, f"{repeats:,} of the messages had been received before, and had no second effect."]
+        repeats = len(timed) - len(fresh)
+        notes = [f"{repeats:,} of the messages had been received before, and had no second effect."] if repeats else []
         self._seen |= seen
         return self._step(fresh, timed[-1].time if timed else None, notes)
 
@@ -144,8 +142,8 @@ class Market:
     def __setstate__(self, state: tuple[list[Event], datetime | None, list[str]]) -> None:
         events, now, notes = state
         with public_call():
-            self._receive(events, notes)
-            self._step([], now)
+            self._receive(events)
+            self._step([], now, notes)
 
     def __repr__(self) -> str:
         clock = f"at {show_time(self._now)}" if self._now else "with its clock not set"

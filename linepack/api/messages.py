@@ -4,20 +4,17 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, overload
+from typing import Any, TypeAlias, overload
 
+from linepack.api import values
 from linepack.api.display import SHOWN, Displayed, Line, View, counted
-from linepack.api.tables import Layout, Table, as_layout, as_source, public_call
-from linepack.api.values import as_instant, as_json, is_frame, records_of
+from linepack.api.values import DataFrame, Layout, Table, as_instant, as_json, public_call
 from linepack.errors import BadInput
 from linepack_contracts.envelope import Event, encode_data
 from linepack_contracts.values import write_instant
 from linepack_domain.basis import show_time
 from linepack_files.messages import parse_messages, read_messages
 from linepack_files.tables import read_table
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 # A JSON Lines file's path, or what its lines would hold.
 Journal: TypeAlias = "str | PathLike[str] | DataFrame | Iterable[Event | Mapping[str, Any]]"
@@ -36,9 +33,9 @@ class Messages(Displayed, Sequence[Event]):
     notes: list[str]
     receipt: list[str]
 
-    def __init__(self, events: Iterable[Event], notes: Iterable[str] = (), receipt: Iterable[str] = ()) -> None:
+    def __init__(self, events: Iterable[Event], receipt: Iterable[str] = ()) -> None:
         self._events = list(events)
-        self.notes = list(notes)
+        self.notes = []
         self.receipt = list(receipt)
 
     def __len__(self) -> int:
@@ -49,7 +46,7 @@ class Messages(Displayed, Sequence[Event]):
     @overload
     def __getitem__(self, index: slice) -> "Messages": ...
     def __getitem__(self, index: int | slice) -> "Event | Messages":
-        return Messages(self._events[index], self.notes) if isinstance(index, slice) else self._events[index]
+        return Messages(self._events[index]) if isinstance(index, slice) else self._events[index]
 
     def to_jsonl(self) -> bytes:
         """A file of messages, for `linepack replay` or `linepack publish`."""
@@ -57,14 +54,14 @@ class Messages(Displayed, Sequence[Event]):
 
     def _view(self) -> View:
         lines = [Line(_described(event)) for event in self._events[:SHOWN]]
-        return View(counted(len(self), "message"), [*self.receipt, *self.notes], lines, len(self))
+        return View(counted(len(self), "message"), self.receipt, lines, len(self))
 
 
 def convert(message_type: str, table: Table, *, layout: Layout | None = None) -> Messages:
     """A table's rows as messages of one type, such as "flows.reported". A table that is in any doubt is refused."""
     with public_call():
-        messages = read_table(as_source(table, "table"), str(message_type), as_layout(layout))
-        return Messages(messages, receipt=messages.receipt)
+        messages = read_table(values.as_source(table, "table"), str(message_type), values.as_layout(layout))
+        return Messages(messages, messages.receipt)
 
 
 def _envelope(message: object) -> dict[str, Any]:
@@ -91,12 +88,11 @@ def _lines(messages: Iterable[object]) -> Iterator[str]:
             raise BadInput(f"{_NAME}, item {number}: {error}", error.field) from None
 
 
-def as_messages(given: Journal, *, timed: bool, encoding: str | None = None) -> Messages:
+def as_messages(given: Journal, *, timed: bool, encoding: str | None = None) -> list[Event]:
     """Messages in memory are read as the lines of a file, so that they meet the same checks and get the same ids."""
-    notes = list(given.notes) if isinstance(given, Messages) else []
     if isinstance(given, str | PathLike):
-        return Messages(read_messages(Path(given), timed=timed, encoding=encoding), notes)
+        return read_messages(Path(given), timed=timed, encoding=encoding)
     if isinstance(given, Mapping | Event | bytes) or not isinstance(given, Iterable):
         raise BadInput(f"{_NAME}: must be a path, a list or a DataFrame, not {type(given).__name__}", _NAME)
-    text = "\n".join(_lines(records_of(given) if is_frame(given) else given))
-    return Messages(parse_messages(_NAME, text, timed=timed, unit="item"), notes)
+    text = "\n".join(_lines(values.records_of(given) if values.is_frame(given) else given))
+    return parse_messages(_NAME, text, timed=timed, unit="item")

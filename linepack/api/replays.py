@@ -7,15 +7,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from linepack import memory
-from linepack.api.display import SHOWN, Displayed, Line, View
-from linepack.api.frames import frame_of
+from linepack.api.display import SHOWN, Displayed, Line, View, frame_of
 from linepack.api.messages import Journal, as_messages
 from linepack.api.results import Results
-from linepack.api.tables import public_call
-from linepack.api.values import Time, as_instant, as_json
+from linepack.api.values import DataFrame, Time, as_instant, as_json, public_call
 from linepack.errors import BadInput
 from linepack.results import of_types
 from linepack_contracts.base import Inbound
@@ -26,9 +24,6 @@ from linepack_domain.money import NO_GBP
 from linepack_domain.narration import words
 from linepack_machine.records import CALENDAR
 from linepack_sequencer.sequencing import bank_holidays
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 class Change(NamedTuple):
@@ -46,7 +41,7 @@ class Comparison(Displayed):
     changes: list[Change]
     notes: list[str]
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """With the columns `user`, `kind`, `before_gbp`, `after_gbp` and `change_gbp`."""
         columns = {name: {kind} for name, kind in Change.__annotations__.items()}
         return frame_of(columns, (change._asdict() for change in self.changes))
@@ -130,7 +125,7 @@ def _replayer(
     for event in events:
         require_known_edition(event.data)
     run = partial(memory.replay, timetable=timetable, until=end)
-    return lambda held: run(with_parameters(events, held)), events.notes + notes_on_end(events, end)
+    return lambda held: run(with_parameters(events, held)), notes_on_end(events, end)
 
 
 def replay(

@@ -4,14 +4,12 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import Any, TypeVar, overload
 
 from pydantic import TypeAdapter, ValidationError
 
-from linepack.api.display import SHOWN, Displayed, Line, View, counted
-from linepack.api.frames import Columns, columns_for, frame_of
-from linepack.api.tables import public_call
-from linepack.api.values import as_instant, as_json
+from linepack.api.display import SHOWN, Columns, Displayed, Line, View, columns_for, counted, frame_of
+from linepack.api.values import DataFrame, as_instant, as_json, public_call
 from linepack.bills import PARTS
 from linepack.errors import BadInput
 from linepack.results import Published, explanation, month_of_result, type_of
@@ -22,9 +20,6 @@ from linepack_contracts.envelope import suggest
 from linepack_contracts.results import ChargeRaised
 from linepack_contracts.values import Month
 from linepack_domain.narration import headline
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 Item = TypeVar("Item", bound=Result, covariant=True)
 Chosen = TypeVar("Chosen", bound=Result)
@@ -141,14 +136,14 @@ class Results(Displayed, Sequence[Item]):
         with public_call():
             return "\n".join(explanation(event, _WIDTH) for event in self._events())
 
-    def to_frame(self, result_type: type[Result] | str | None = None, /) -> "DataFrame":
+    def to_frame(self, result_type: type[Result] | str | None = None, /) -> DataFrame:
         """A row for each result, or each of one type. Money and prices are Decimal, and times are in UTC."""
         chosen = self.filter(result_type)
         types = dict.fromkeys(map(type_of, chosen._values))
         models = [chosen._only] if chosen._only else [_MODELS[name] for name in types or _MODELS]
         return frame_of(_columns(models), map(_row, chosen._events()))
 
-    def bills(self, part: str = "lines", /, **fields: object) -> "DataFrame":
+    def bills(self, part: str = "lines", /, **fields: object) -> DataFrame:
         """The bills that have these values, as a frame of their `lines` by kind or of their double-entry `journal`."""
         if part not in PARTS:
             raise BadInput(f"part: must be one of {', '.join(PARTS)}", "part")

@@ -1,16 +1,15 @@
 """Reading a table of bids or plans, running it, and saying how it came out."""
 
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, Literal, SupportsFloat, SupportsIndex
+from typing import Any, Literal, SupportsFloat, SupportsIndex
 
 from pydantic import BaseModel
 
-from linepack.api.display import SHOWN, Displayed, Grid, Line, View, as_html
-from linepack.api.frames import frame_of_part
-from linepack.api.tables import Layout, Table, as_layout, as_source, public_call
-from linepack.api.values import as_json
+from linepack.api.display import SHOWN, Displayed, Line, View, as_html, frame_of_part
+from linepack.api.values import DataFrame, Layout, Table, as_json, as_layout, as_source, public_call
 from linepack.auctions.market import OneAuction
 from linepack.errors import BadInput
 from linepack_contracts.base import Inbound, Step
@@ -22,9 +21,6 @@ from linepack_domain.narration import plain_number
 from linepack_files.faults import BadFile
 from linepack_files.tables.reading import Read, Reading
 from linepack_files.tables.wanted import Wanted
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 class Bid(Inbound):
@@ -90,7 +86,7 @@ class AuctionReport(Displayed, BaseModel):
     notes: list[str]
     receipt: list[str]
 
-    def to_frame(self, part: Literal["allocations", "rounds", "lines"] = "allocations", /) -> "DataFrame":
+    def to_frame(self, part: Literal["allocations", "rounds", "lines"] = "allocations", /) -> DataFrame:
         """`allocations` has a row for each User that got anything, and `lines` one for each bid or plan."""
         return frame_of_part(self, part, {"allocations": Allocation, "rounds": Round, "lines": BidLine})
 
@@ -124,15 +120,16 @@ def _account(line: BidLine) -> str:
     return ("Rejected: " if line.rejected else "") + " ".join(one["text"] for one in steps or line.basis)
 
 
-def grids(report: AuctionReport) -> list[Grid]:
+def grids(report: AuctionReport) -> list[tuple[str, Sequence[str], Sequence[Sequence[object]]]]:
+    """Each table's title, headings and rows. A heading that starts with `>` is of figures."""
     if report.kind == "uniform":
         bids = [(line.row, line.user, f"{line.allocated:,}", _account(line)) for line in report.lines]
-        return [Grid("Bids", (">Row", "User", ">Allocated", "Why"), bids)]
+        return [("Bids", (">Row", "User", ">Allocated", "Why"), bids)]
     rounds = [(one.round, plain_number(one.premium), f"{one.demand:,}", one.why) for one in report.rounds]
     users = [(line.user, f"{line.allocated:,}", _account(line)) for line in report.lines]
     return [
-        Grid("Rounds", (">Round", ">Premium", ">Demand", "What follows"), rounds),
-        Grid("Users", ("User", ">Allocated", "Why"), users),
+        ("Rounds", (">Round", ">Premium", ">Demand", "What follows"), rounds),
+        ("Users", ("User", ">Allocated", "Why"), users),
     ]
 
 

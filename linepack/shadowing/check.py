@@ -1,39 +1,81 @@
-"""Comparing what the rule services make of a shipper's Days with what it was billed."""
+"""Comparing what the rule services make of a shipper's Days with what it was billed, and finding why they differ."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from itertools import groupby
 from typing import Any, SupportsFloat
 
-from linepack.api.tables import Layouts, Tables, public_call
-from linepack.api.values import as_json
+from linepack.api.values import Layouts, Tables, as_json, public_call
 from linepack.errors import BadInput
-from linepack.shadowing.causes import PRICE_NAMES, likely_causes, marginal, other_charges
 from linepack.shadowing.inputs import Inputs
 from linepack.shadowing.market import Played, play
 from linepack.shadowing.report import Assessment, CashCall, Credit, DayLine, LeftOut, MonthLine, ShadowReport
+from linepack_domain.basis import show_gbp, show_price
 from linepack_domain.calendar import DAY, days, month_of
-from linepack_domain.money import NO_GBP
+from linepack_domain.money import EXACT, NO_GBP
+from linepack_tolerance.cash_out import imbalance_charge
+from linepack_tolerance.prices import DayPrices
 
+PRICE_NAMES = {"sap": "SAP", "smp_buy": "SMP Buy", "smp_sell": "SMP Sell"}
 # The days from a month's end until it is paid for: the default, and the bounds.
 PAID_AFTER_DAYS = 45
 SOONEST_PAID, LATEST_PAID = 20, 3660
 _SUMMED = ("amount_gbp", "billed_gbp", "difference_gbp")
 
 
+def _marginal(imbalance_kwh: int) -> str:
+    return "smp_sell" if imbalance_kwh > 0 else "smp_buy"
+
+
+def _other_prices(day: date, right: str, prices: dict[date, dict[str, Decimal]]) -> Iterator[tuple[str, Decimal]]:
+    other = "smp_buy" if right == "smp_sell" else "smp_sell"
+    yield f"the other marginal price, {PRICE_NAMES[other]}", prices[day][other]
+    yield "SAP", prices[day]["sap"]
+    for name in (right, other, "sap"):
+        for words, neighbour in (("previous", day - DAY), ("next", day + DAY)):
+            if (price := prices.get(neighbour, {}).get(name)) is not None:
+                yield f"the {words} Day's {PRICE_NAMES[name]}", price
+
+
+def _likely_causes(line: DayLine, inputs: Inputs) -> list[str]:
+    """The slips that would give exactly the amount that was billed. Each is tried with the cash-out rule itself."""
+    day, kwh, prices = line.gas_day, line.imbalance_kwh, inputs.prices
+    ndm_kwh = inputs.flows[line.user, day].ndm_deviation_kwh or 0
+
+    def fits(at: DayPrices, within_kwh: int = 0, sign: int = 1) -> bool:
+        with localcontext(EXACT):
+            return sign * imbalance_charge(kwh, max(0, abs(kwh) - within_kwh), at)[0] == line.billed_gbp
+
+    others = _other_prices(day, _marginal(kwh), prices)
+    causes = [f"billed at {words} ({show_price(one)})" for words, one in others if fits(DayPrices(one, one, one))]
+    if 0 < abs(ndm_kwh) < abs(kwh) and fits(DayPrices(**prices[day]), abs(ndm_kwh)):
+        causes.append("the NDM deviation billed at SAP")
+    if fits(DayPrices(**prices[day]), sign=-1):
+        causes.append("the sign reversed: here, positive is payable by the shipper")
+    return causes
+
+
+def _other_charges(rows: list[Decimal], ours_gbp: Decimal) -> list[str]:
+    """A bill may have rows for other charges beside a Day's cash-out, and they have all been added up."""
+    extra = sum(rows) - ours_gbp
+    if (ours_gbp not in rows and extra not in rows) or len(rows) < 2:
+        return []
+    alone = f"one of the Day's {len(rows)} rows alone agrees"
+    which = alone if ours_gbp in rows else "all the Day's rows but one agree"
+    return [f"{which}, so {show_gbp(extra)} may be other charges (a layout's `keep` can choose the type of charge)"]
+
+
 def _day_line(data: dict[str, Any], inputs: Inputs, billed_months: set[tuple[str, str]]) -> DayLine:
     day = date.fromisoformat(data["gas_day"])
-    name = marginal(data["imbalance_kwh"])
+    name = _marginal(data["imbalance_kwh"])
     line = DayLine(price=inputs.prices[day][name], price_name=PRICE_NAMES[name], **data)
     if rows := inputs.billed.get((line.user, day)):
         line.billed_gbp = billed_gbp = sum(rows, NO_GBP)
         line.difference_gbp = billed_gbp - line.amount_gbp
         if billed_gbp != line.amount_gbp:
-            ndm_kwh = inputs.flows[line.user, day].ndm_deviation_kwh or 0
-            causes = likely_causes(day, line.imbalance_kwh, ndm_kwh, billed_gbp, inputs.prices)
-            causes += other_charges(rows, line.amount_gbp)
+            causes = _likely_causes(line, inputs) + _other_charges(rows, line.amount_gbp)
             line.differs = True
             line.likely_cause = "; or ".join(causes) or None
     elif line.amount_gbp and (line.user, month_of(day)) in billed_months:

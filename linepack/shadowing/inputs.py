@@ -9,8 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from linepack.api.tables import as_layout, as_source
-from linepack.api.values import as_json
+from linepack.api.values import as_json, as_layout, as_source
 from linepack.errors import BadInput
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import read_data

@@ -5,18 +5,15 @@ from datetime import date, datetime
 from decimal import Decimal
 from itertools import groupby
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from linepack.api.display import SHOWN, Displayed, Line, View, as_html, counted
-from linepack.api.frames import columns_for, frame_of, frame_of_part
+from linepack.api.display import SHOWN, Displayed, Line, View, as_html, columns_for, counted, frame_of, frame_of_part
+from linepack.api.values import DataFrame
 from linepack_contracts.base import Step
 from linepack_domain.basis import show_gbp, show_time
 from linepack_domain.calendar import month_of
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 class DayLine(BaseModel):
@@ -101,7 +98,7 @@ class ShadowReport(Displayed, BaseModel):
         """A bill passes only if at least one Day could be compared with it, and none differs."""
         return not self.differences and (not self.compared or any(line.billed_gbp is not None for line in self.days))
 
-    def to_frame(self, part: Literal["days", "left_out", "months", "credit"] = "days", /) -> "DataFrame":
+    def to_frame(self, part: Literal["days", "left_out", "months", "credit"] = "days", /) -> DataFrame:
         """One of its lists. `credit` has a row for each assessment."""
         if part == "credit":
             rows = ({"user": credit.user, **vars(one)} for credit in self.credit for one in credit.assessments)
@@ -158,7 +155,7 @@ def standing(credit: Credit) -> str:
 
 def as_page(report: ShadowReport) -> str:
     words = {"verdict": verdict(report), "outcome": outcome, "standing": standing, "charted": _charted}
-    return as_html("shadow.html", report=report, by_month=_by_month, **words)
+    return as_html("shadow.html", report=report, by_month=_by_month, gbp=gbp, **words)
 
 
 def _by_month(lines: list[DayLine] | list[Assessment]) -> list[tuple[str, list[Any]]]:

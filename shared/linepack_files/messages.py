@@ -10,7 +10,7 @@ from typing import Any
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import MAX_BYTES, ContractError, Event, encode_data, read_data, read_event, read_json
 from linepack_files.faults import BadFile
-from linepack_files.text import XLS, XLSX, decode, read_bytes
+from linepack_files.sources import XLS, XLSX, decode, read_bytes
 from linepack_machine.records import CALENDAR, MAX_ENTRY_BYTES
 
 _ORDINAL = re.compile("[1-9][0-9]{0,9}")
@@ -102,8 +102,11 @@ def parse_messages(path: Path | str, text: str, *, timed: bool, unit: str = "lin
                 envelope["id"] = str(envelope["id"])
             envelope.setdefault("specversion", "1.0")
             event = read_event(envelope)
-            if timed:
-                _require_in_order(event, events[-1] if events else None)
+            if timed and event.time is None:
+                raise ContractError("bad_envelope", "time: is required, as the time of receipt")
+            if timed and events and (before := events[-1].time) and (now := event.time) and now < before:
+                cause = f"time: runs backwards, from {before.isoformat()} to {now.isoformat()}"
+                raise ContractError("bad_envelope", cause)
             earlier = first_with.setdefault((event.data.topic, "" if has_no_source else event.source, event.id), event)
             if earlier is not event and earlier._replace(time=None).encode() != event._replace(time=None).encode():
                 raise ContractError("id_reused", f"id: {event.id!r} has already been used for a different message")
@@ -117,10 +120,3 @@ def parse_messages(path: Path | str, text: str, *, timed: bool, unit: str = "lin
     for index in unsourced:
         events[index] = events[index]._replace(source=source)
     return events
-
-
-def _require_in_order(event: Event, previous: Event | None) -> None:
-    if event.time is None:
-        raise ContractError("bad_envelope", "time: is required, as the time of receipt")
-    if previous and (before := previous.time) and (now := event.time) < before:
-        raise ContractError("bad_envelope", f"time: runs backwards, from {before.isoformat()} to {now.isoformat()}")

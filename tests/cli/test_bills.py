@@ -101,3 +101,10 @@ def test_a_statement_names_every_gap_that_the_closes_would_but_for_other_users(r
     ]
     assert (sorted(named), len(as_json), len({gap["kind"] for gap in as_json})) == (sorted(waived), len(waived), 6)
     assert alders == [gap for gap in named if "birch" not in gap] != named
+
+
+def test_a_statement_of_a_month_that_has_not_ended_says_so_even_with_no_gap(run, tmp_path):
+    market = Market().at("2001-01-31", "12:00")
+    market.send("user.registered", user="cedar")
+    asked = ("statement", "--file", saved(market, tmp_path), "--month")
+    assert ["has not ended" in run(*asked, month).out for month in ("2000-12", "2001-01")] == [False, True]

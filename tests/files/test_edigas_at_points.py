@@ -129,6 +129,18 @@ def test_a_nomres_has_what_the_cycles_made_of_the_latest_version_that_they_took(
     assert (nomres("birch").code, "does not have 'birch'" in nomres("birch").err) == (2, True)
 
 
+def test_a_nomres_is_for_the_markets_own_day_where_that_has_been_moved(run, tmp_path):
+    market, table, journal = PointMarket(), tmp_path / "codes.csv", tmp_path / "journal.jsonl"
+    market.send("parameters.set", ip_day_start="04:00")
+    flow = {"user": "alder", "point": POINT, "gas_day": DAY, "counterparty": "A"}
+    market.at(EVE, "12:00").send("ip_nomination.submitted", quantity_kwh=5, **flow)
+    market.tick(EVE, "14:30")
+    table.write_text(TABLE)
+    journal.write_bytes(b"\n".join(entry_record(entry).value for entry in market.journal))
+    done = run("nomres", "--user", "alder", "--point", POINT, "--day", DAY, "--file", journal, "--edigas-table", table)
+    assert fromstring(done.out).findtext("{*}validityPeriod") == f"{DAY}T04:00Z/2026-01-28T04:00Z"
+
+
 def test_convert_reads_one_with_no_setting_and_a_code_cannot_be_both_kinds_of_place(run, tmp_path):
     table, file = tmp_path / "codes.csv", tmp_path / "nomint.xml"
     table.write_text(TABLE)
@@ -137,6 +149,9 @@ def test_convert_reads_one_with_no_setting_and_a_code_cannot_be_both_kinds_of_pl
     assert (printed["type"], printed["data"]["quantity_kwh"]) == ("ip_nomination.submitted", 24)
     table.write_text(TABLE + "point,EW,Eastwick UKCS\n")
     with pytest.raises(BadFile, match="both an ASEP and an interconnection point"):
+        read_directory(table)
+    table.write_text(TABLE + "ip_exit,IN,One way\n")
+    with pytest.raises(BadFile, match="'One way' is both ip_entry and ip_exit"):
         read_directory(table)
 
 

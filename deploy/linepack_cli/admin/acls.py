@@ -35,28 +35,19 @@ def login_of(service: str) -> str:
 
 
 def accesses() -> dict[str, Access]:
-    feedback = topics.FEEDBACK
-    revoked = layout.REVOCATIONS
+    feedback, revoked = topics.FEEDBACK, layout.REVOCATIONS
+    inputs = (*topics.INBOUND, layout.JOURNAL)
+    for_sites = (layout.JOURNAL, layout.STATE, revoked)
+    of_staff, of_users = (topics.MARKET, topics.PAYMENTS, topics.QUANTITIES), (*topics.INSTRUCTIONS, topics.QUANTITIES)
+    money = (topics.CHARGES, topics.IMBALANCES, topics.CREDIT, topics.BILLS)
     table = {
-        services.SEQUENCER: Access(
-            (*topics.INBOUND, layout.JOURNAL, topics.REFUSED, topics.REPEATED), (*topics.INBOUND, layout.JOURNAL)
-        ),
-        services.CONSOLE: Access(
-            (topics.MARKET, topics.PAYMENTS, topics.QUANTITIES, revoked),
-            (*topics.OUTBOUND, layout.JOURNAL, layout.STATE, revoked),
-            watcher=True,
-        ),
-        login_of(services.GATEWAY): Access(
-            (*topics.INSTRUCTIONS, topics.QUANTITIES, revoked), (*topics.RESULTS, layout.JOURNAL, layout.STATE, revoked)
-        ),
+        services.SEQUENCER: Access((*inputs, topics.REFUSED, topics.REPEATED), inputs),
+        services.CONSOLE: Access((*of_staff, revoked), (*topics.OUTBOUND, *for_sites), watcher=True),
+        login_of(services.GATEWAY): Access((*of_users, revoked), (*topics.RESULTS, *for_sites)),
         "gateway": Access(topics.INSTRUCTIONS, (*feedback, topics.ALLOCATIONS, topics.NOTICES), watcher=True),
         "nominations": Access((topics.QUANTITIES,), feedback, watcher=True),
         "transporter": Access((topics.MARKET,), topics.OUTBOUND, watcher=True),
-        "invoicing": Access(
-            (topics.PAYMENTS,),
-            (*feedback, topics.CHARGES, topics.IMBALANCES, topics.CREDIT, topics.BILLS),
-            watcher=True,
-        ),
+        "invoicing": Access((topics.PAYMENTS,), (*feedback, *money), watcher=True),
         "auditor": Access((), (*topics.INBOUND, *topics.OUTBOUND, layout.JOURNAL, layout.FAILURES), watcher=True),
     }
     for name, service in services.RULE_SERVICES.items():

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import linepack
-from linepack.api.tables import Table
+from linepack.api.values import Table
 from linepack.script import Script
 from linepack_cli.bench import markets
 from linepack_cli.bench.figures import Figure, compare, expect, in_turns, memory_of, run_command, seconds, shown

@@ -11,9 +11,8 @@ from linepack.errors import BadInput, Problem
 from linepack_cli.running.client import Client, never_run
 from linepack_cli.running.connection import client_settings
 from linepack_cli.running.dry_run import try_out
-from linepack_cli.running.money import NO_MONEY, Money, show_charges
 from linepack_cli.running.repeats import afresh, distinct, lack_a_source, require_references, samples, with_source
-from linepack_cli.running.sending import REFUSED, TAKEN, VERDICTS, Sending
+from linepack_cli.running.sending import NO_MONEY, REFUSED, TAKEN, VERDICTS, Money, Sending, show_charges
 from linepack_cli.terminal.messages import MessageOptions
 from linepack_cli.terminal.options import DATA, Data, Timeout
 from linepack_cli.terminal.output import print_table, say, waiting, warn

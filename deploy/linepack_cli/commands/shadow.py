@@ -11,19 +11,9 @@ from typing import Annotated, Literal
 from typer import Option
 
 from linepack.errors import Problem
+from linepack.shadowing import report as words
 from linepack.shadowing.check import LATEST_PAID, PAID_AFTER_DAYS, SOONEST_PAID, shadow
-from linepack.shadowing.report import (
-    Assessment,
-    DayLine,
-    LeftOut,
-    MonthLine,
-    ShadowReport,
-    as_page,
-    gbp,
-    outcome,
-    standing,
-    verdict,
-)
+from linepack.shadowing.report import Assessment, DayLine, LeftOut, MonthLine, ShadowReport, gbp
 from linepack_cli.terminal.layouts import Layouts, Lines, Sheets, TableOptions
 from linepack_cli.terminal.options import Bom
 from linepack_cli.terminal.output import print_csv, print_table, say, waiting, warn
@@ -57,13 +47,13 @@ def _print_tables(report: ShadowReport) -> None:
         if credit.assessments:
             columns = ("Day", ">Unpaid", ">Anticipated", ">Indebtedness", ">Limit", " ")
             print_table(f"Credit of {credit.user}", columns, map(_assessed, credit.assessments))
-        print(standing(credit), end="\n\n")
+        print(words.standing(credit), end="\n\n")
     for line in report.differences:
-        say(f"{line.user}, {line.gas_day}: {outcome(line)}")
+        say(f"{line.user}, {line.gas_day}: {words.outcome(line)}")
         for step in line.basis if isinstance(line, DayLine) else ():
             print(f"    [{step['paragraph']}] {step['text']}")
     if report.compared and report.passes:
-        print(verdict(report))
+        print(words.verdict(report))
 
 
 def _print_csv(report: ShadowReport, *, bom: bool) -> None:
@@ -120,7 +110,7 @@ def command(
             paid_after_days=paid_after,
         )
     if output == "html":
-        print(as_page(found))
+        print(words.as_page(found))
     elif output == "csv":
         _print_csv(found, bom=bom)
     elif output == "json":
@@ -130,4 +120,4 @@ def command(
         _print_tables(found)
     warn(*found.receipt, *found.notes)
     if not found.passes:
-        raise Problem(verdict(found))
+        raise Problem(words.verdict(found))

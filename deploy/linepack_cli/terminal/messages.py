@@ -24,8 +24,8 @@ from linepack_files.edigas.directory import read_directory
 from linepack_files.edigas.document import MAX_BYTES
 from linepack_files.edigas.nomint import Nomint, read_nomint
 from linepack_files.messages import read_messages
+from linepack_files.sources import read_bytes
 from linepack_files.tables import read_table
-from linepack_files.text import read_bytes
 
 EdigasTable = Annotated[Path | None, Option(envvar="LINEPACK_EDIGAS_TABLE", help="For Edig@s: the table of codes.")]
 DayStart = Annotated[str | None, Option(metavar="HH:MM", help="For Edig@s: the Day's start in UK time, if moved.")]

@@ -55,13 +55,9 @@ def _outcomes(events: list[Event], answers: Answers | None) -> list[Reason]:
     rejected = len(outcomes) - accepted - waiting
     if len(outcomes) in (accepted, waiting, rejected):
         return outcomes
-    summary = (
-        f"Of {len(outcomes)} nominations: {accepted} accepted, {rejected} rejected, and {waiting} not yet answered."
-    )
-    return [
-        Reason(Code.other if rejected else Code.information, summary),
-        *(Reason(Code.information if code in _NO_FAULT else Code.other, text) for code, text in outcomes),
-    ]
+    counts = f"{accepted} accepted, {rejected} rejected, and {waiting} not yet answered"
+    each = (Reason(Code.information if code in _NO_FAULT else Code.other, text) for code, text in outcomes)
+    return [Reason(Code.other if rejected else Code.information, f"Of {len(outcomes)} nominations: {counts}."), *each]
 
 
 def _party(root: Element, side: str, usual_role: str) -> tuple[str, str, str]:
@@ -90,9 +86,8 @@ def _received(root: Element) -> Iterator[tuple[str, str]]:
 def acknow(nomint: Nomint, now: datetime, answers: Answers | None = None) -> bytes:
     """`answers` is None if the nominations have not been sent."""
     root = Element("") if nomint.root is None else nomint.root
-    reply = document.new_document(
-        "Acknowledgement_Document", ACKNOW, "", 1, _APPLICATION if nomint.readable else _TECHNICAL, now
-    )
+    kind = _APPLICATION if nomint.readable else _TECHNICAL
+    reply = document.new_document("Acknowledgement_Document", ACKNOW, "", 1, kind, now)
     addressed_to, *as_what = _party(root, "recipient", "ZSO")
     add_party(reply, "issuer", nomint.operator or addressed_to, *as_what)
     add_party(reply, "recipient", *_party(root, "issuer", "ZSH"))

@@ -36,4 +36,7 @@ def read_directory(path: Path | None) -> Directory:
             raise BadFile.at(place, f"the {kind} {code!r} is both {listed[kind][code]!r} and {name!r}.")
         if code in listed["point"] and (code in listed["ip_entry"] or code in listed["ip_exit"]):
             raise BadFile.at(place, f"{code!r} is both an ASEP and an interconnection point.")
+        # One direction's quantities would replace the other's.
+        if name in listed["ip_entry"].values() and name in listed["ip_exit"].values():
+            raise BadFile.at(place, f"{name!r} is both ip_entry and ip_exit. Each direction is a point of its own.")
     return listed

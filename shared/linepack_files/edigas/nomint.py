@@ -80,9 +80,7 @@ def _period(element: Element) -> Period:
     return Period(interval, direction, Fraction(amount))
 
 
-def _series(
-    holder: Element, kinds: tuple[str, ...] = ("NominationType", "External_Account"), whose: Party = ("", "", "")
-) -> Iterator[tuple[Party, list[Period]]]:
+def _series(holder: Element, kinds: tuple[str, ...], whose: Party) -> Iterator[tuple[Party, list[Period]]]:
     """The periods of a point itself, and those of each of its counterparties."""
     whose = tuple(holder.findtext(f"{{*}}{tag}", known).strip() for tag, known in zip(_PARTY, whose, strict=True))
     for child in holder:
@@ -97,7 +95,7 @@ def _series(
 def _by_party(point: Element, notes: list[Reason]) -> dict[Party, list[Period]]:
     """A counterparty that is named twice has one series, so that the same hours cannot count twice unseen."""
     series: dict[Party, list[Period]] = defaultdict(list)
-    for party, periods in _series(point):
+    for party, periods in _series(point, ("NominationType", "External_Account"), ("", "", "")):
         series[party] += periods
     accounts = Counter(account for (_, account, _), periods in series.items() if account and periods)
     if twice := [account[: document.MAX_CODE_LENGTH] for account, count in accounts.items() if count > 1]:

@@ -13,8 +13,7 @@ from linepack_files.faults import BadFile
 from linepack_files.limits import HEADER_ROWS, Limits
 from linepack_files.sheets.cells import StoredNumber, visible
 from linepack_files.sheets.sheet import Book, Sheet
-from linepack_files.sources import Frame, Source, Upload, name_of
-from linepack_files.text import XLS, XLSX, decode, read_bytes, require_within
+from linepack_files.sources import XLS, XLSX, Frame, Source, Upload, decode, name_of, read_bytes, require_within
 
 _JSON = re.compile(r'\s*(\[\s*[{\]]|\{\s*")')
 _MARKUP = re.compile(r"\s*<[?!A-Za-z]")
@@ -81,10 +80,10 @@ def _read_json(book: Book, text: str) -> None:
 
 
 def _read_workbook(book: Book, raw: bytes) -> None:
-    from linepack_files.sheets import xls, xlsx  # slow to load
+    from linepack_files.sheets.workbooks import read_xls, read_xlsx  # slow to load
 
     try:
-        (xlsx.read_xlsx if raw.startswith(XLSX) else xls.read_xls)(book, raw)
+        (read_xlsx if raw.startswith(XLSX) else read_xls)(book, raw)
     except BadFile:
         raise
     except Exception:  # the readers of zip, XML and xls let through whatever their own parts raise

@@ -1,31 +1,30 @@
 """Reading files as messages of one model, in stages: sheets and columns, rows, cells, repeats, and the contract.
 
 A stage that has doubts ends the attempt. The reader then takes a choice for each and tries again, so that one refusal
-can name the doubts of the later stages too.
+can name the doubts of the later stages too, each once, with a draft layout. A table that is read has a receipt.
 """
 
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
-from itertools import groupby
+from itertools import compress, groupby
 from operator import itemgetter
 from typing import Any
 
 from linepack_contracts.envelope import ContractError, read_data
-from linepack_files.faults import BadFile, Doubt
+from linepack_files.faults import BadFile, Doubt, listed, printable, runs
 from linepack_files.layout import Layout, setting
 from linepack_files.limits import LIMITS, Limits
 from linepack_files.numbers import rounded
+from linepack_files.sheets.cells import quoted
 from linepack_files.sheets.opening import open_sheets
 from linepack_files.sources import Source
-from linepack_files.tables.conversions import vet_prices
+from linepack_files.tables.figures import vet_prices
 from linepack_files.tables.finding import Finder
-from linepack_files.tables.lists import gathered
 from linepack_files.tables.publishers import as_published
-from linepack_files.tables.repeats import records_of
-from linepack_files.tables.reports import condensed, draft, receipt_for
+from linepack_files.tables.repeats import REVISED, gathered, records_of
 from linepack_files.tables.rows import account_for_rows
 from linepack_files.tables.table import Record, Table
 from linepack_files.tables.values import read_values
@@ -35,6 +34,8 @@ from linepack_files.tables.wanted import POOL, TIME, Wanted
 Read = tuple[Table, int, Any, datetime | None]
 _MOST_ATTEMPTS = 10
 _MOST_DOUBTS = 60
+# Of the faults in one field that no layout can settle.
+_MOST_ALIKE = 5
 
 
 def _refuse_field(record: Record, error: ContractError) -> None:
@@ -111,7 +112,7 @@ class Reading:
     def _doubts(self, at: int) -> list[Doubt]:
         finder = self._finders[at]
         faults = (fault for table in finder.tables for number in sorted(table.faults) for fault in table.faults[number])
-        return condensed([*finder.doubts, *faults])
+        return _condensed([*finder.doubts, *faults])
 
     def _refusal(self) -> BadFile:
         """It is about the first layout that has doubts, since its draft can be of only one."""
@@ -129,7 +130,7 @@ class Reading:
                 deque(self._attempt(), 0)
                 found = self._doubts(at)
         doubts = [*(doubt for doubt in found if not doubt.choices), *settled.values()][:_MOST_DOUBTS]
-        return BadFile(*doubts, draft=draft(layout, doubts) if settled else None)
+        return BadFile(*doubts, draft=_draft(layout, doubts) if settled else None)
 
     def __iter__(self) -> Iterator[Read]:
         yield from self._attempt()
@@ -139,4 +140,59 @@ class Reading:
             raise self._refusal()
 
     def receipt(self) -> list[str]:
-        return receipt_for(self.tables, [sheet for one in self._finders for sheet in one.unread_sheets])
+        tables = self.tables
+        rows = sum(len(table.numbers) for table in tables)
+        read = f"{listed(table.sheet.place() for table in tables)}: read {rows:,} {'row' if rows == 1 else 'rows'}"
+        field = next((name for name in tables[0].values if name.endswith(("day", "date", "month"))), "")
+        if days := {day for table in tables for day in table.values.get(field, ())} - {None}:
+            first, last = min(days), max(days)
+            read += f", for {len(days):,} dates from {first} to {last}" if first != last else f", for {first}"
+        left_out = [f"sheet {quoted(sheet.name)}" for finder in self._finders for sheet in finder.unread_sheets]
+        left_out += dict.fromkeys(f"column {quoted(table.title(at))}" for table in tables for at in table.unread)
+        for table in tables:
+            place = f" of {table.sheet.name or table.sheet.file}" * (len(tables) > 1)
+            left_out += (f"{runs(numbers)}{place} ({why})" for why, numbers in table.left_out.items())
+        figures = " ".join(filter(None, (_figures(tables, field) for field in tables[0].wanted.figures)))
+        lines = f"{read}.", figures, f"Left out: {listed(left_out, '; ')}." * bool(left_out)
+        return [printable(line) for line in lines if line]
+
+
+def _condensed(doubts: Iterable[Doubt]) -> list[Doubt]:
+    """Doubts that have the same choices are one."""
+    groups: dict[Hashable, list[Doubt]] = defaultdict(list)
+    for doubt in dict.fromkeys(doubts):
+        groups[doubt.choices or doubt.field].append(doubt)
+    shown = []
+    for group in groups.values():
+        *others, last = first = group[: 1 if group[0].choices else _MOST_ALIKE]
+        more = f" The like holds in {len(group) - len(first):,} more." * (len(group) > len(first))
+        shown += [*others, last._replace(cause=last.cause + more, suggested=all(one.suggested for one in group))]
+    return shown
+
+
+def _draft(layout: Layout, doubts: Iterable[Doubt]) -> str:
+    """What the layout says already, but for what a choice would replace, and then each doubt's choices."""
+    sections = ["# Under each doubt, take the # from the choice that is true. Of those with [lists], take any."]
+    replaced = set()
+    for doubt in (doubt for doubt in doubts if doubt.choices):
+        sections += ["", f"# {doubt.place}: {doubt.cause}"[:300]]
+        for at, choice in enumerate(doubt.choices):
+            mark = "" if doubt.suggested and not at else "# "
+            sections += (mark + line for line in choice.replace("\n", "  # and\n").split("\n"))
+            replaced |= {line.partition(" = ")[0] for line in choice.split("\n") if " = [" not in line}
+    lines = [f"# Before: {line}" if line.partition(" = ")[0] in replaced else line for line in layout.lines()]
+    return "".join(f"{printable(line)}\n" for line in (*lines, *sections))
+
+
+def _figures(tables: Sequence[Table], field: str) -> str:
+    """Its total is of the rows that stand, before any rounding."""
+    units = dict.fromkeys(table.units[one.at] for table in tables for one in table.columns if one.field == field)
+    layout, total = tables[0].layout, 0
+    for table in tables:
+        revised = set(table.left_out.get(REVISED, ()))
+        total += sum(filter(None, compress(table.values.get(field, ()), (n not in revised for n in table.numbers))))
+    text = f"{field} is in {' and '.join(filter(None, units))}"
+    text += f", at {layout.therm_factor} kWh to a therm" if "therm" in text else ""
+    text += f", and comes to {round(total):,} kWh" if field.endswith("kwh") else ""
+    text += f", and comes to £{total:,.2f}".replace("£-", "-£") if field.endswith("gbp") else ""
+    return f"{text}{' before rounding' if layout.final_rounding else ''}." if any(units) else ""

@@ -6,7 +6,7 @@ nothing, and a second one finds the file locked.
 
 import sqlite3
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from importlib import import_module
@@ -39,20 +39,15 @@ class Bookmark(NamedTuple):
     cursor: Cursor
 
 
-class Bookmarks:
+class Bookmarks(dict[Partition, Bookmark]):
+    """How far an audit has read each partition."""
+
     def __init__(self, client: Client, bookmarks: Iterable[Bookmark] = ()) -> None:
+        super().__init__((bookmark.cursor.source, bookmark) for bookmark in bookmarks)
         self._client = client
-        self._by_partition = {bookmark.cursor.source: bookmark for bookmark in bookmarks}
 
-    def all(self) -> list[Bookmark]:
-        return list(self._by_partition.values())
-
-    def forget(self, partition: Partition) -> None:
-        self._by_partition.pop(partition, None)
-
-    def lost(self, topics: Iterable[str]) -> list[Partition]:
+    def lost(self, topics: Sequence[str]) -> list[Partition]:
         """The partitions of these topics that have gone, start elsewhere, or lack the last record that was read."""
-        topics = list(topics)
         existing = self._client.partitions(*topics)
 
         def holds(start: int, cursor: Cursor) -> bool:
@@ -60,17 +55,17 @@ class Bookmarks:
                 return False
             return not cursor.mark or self._client.holds(cursor)
 
-        return [one.cursor.source for one in self.all() if one.cursor.topic in topics and not holds(*one)]
+        return [one.cursor.source for one in self.values() if one.cursor.topic in topics and not holds(*one)]
 
     def read_on(self, ends: Offsets) -> Iterator[tuple[Partition, Incoming]]:
         """The records from each partition's bookmark up to its end. The bookmark moves once they have all been read."""
         for partition, end in ends.items():
             first = self._client.start(partition)
-            start, cursor = self._by_partition.get(partition, (first, Cursor(*partition, first)))
+            start, cursor = self.get(partition, (first, Cursor(*partition, first)))
             record = None
             for record in self._client.records_after(cursor, end):
                 yield partition, record
-            self._by_partition[partition] = Bookmark(start, cursor.after(record) if record else cursor)
+            self[partition] = Bookmark(start, cursor.after(record) if record else cursor)
 
 
 class Progress(msgspec.Struct, frozen=True):

@@ -133,7 +133,7 @@ class Audit:
             chain=self._chain,
             failures=_failures_digest(self._failed, self._findings.entries),
             table_ends=self._table_ends,
-            bookmarks=self._bookmarks.all(),
+            bookmarks=list(self._bookmarks.values()),
         )
 
     def _choose_start(self, lost: list[Partition], *, exporting: bool, from_start: bool) -> None:
@@ -152,7 +152,7 @@ class Audit:
         self._findings.resumed_from = earlier
         if exporting or (self._database and not earlier.table_ends):
             # These need the entries before the checkpoint, which are then read and not replayed.
-            self._bookmarks.forget(JOURNAL_PARTITION)
+            self._bookmarks.pop(JOURNAL_PARTITION, None)
             return
         self._findings.entries = earlier.entries
         self._chain = earlier.chain

@@ -53,18 +53,15 @@ class Scratch:
 
     def __init__(self, db: sqlite3.Connection, failed: Mapping[str, Container[int]]) -> None:
         self._db = db
-        self._create()
-        self.market = MemoryMarket(services.RULE_SERVICES.values(), failed, self._rows)
-
-    def _create(self) -> None:
         for name, columns in _TABLES.items():
-            self._db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
+            db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
+        self.market = MemoryMarket(services.RULE_SERVICES.values(), failed, self._rows)
 
     def clear(self) -> None:
         """Forgets what the database held, in whichever release's tables. Nothing may have been replayed yet."""
-        for name in _TABLES:
+        for name, columns in _TABLES.items():
             self._db.execute(f"DROP TABLE {name}")
-        self._create()
+            self._db.execute(f"CREATE TABLE {name} {columns}")
 
     def _rows(self, service: str, table: Table[Any], scope: Key) -> list[Any]:
         name = msgpack.encode((service, table.name, *scope))

@@ -157,9 +157,8 @@ class _Restore:
         """Replays the journal as a service would read it. Gives the cursor after each entry that a service is at."""
         old_answers = self.client.ends([layout.REPORTS, *(layout.answers(name).topic for name in services.AWAITED)])
         unlisted = self._unlisted_failures()
-        places = {}
-        position = 0
-        resent = 0
+        places, recall = {}, self._scratch.recall
+        position = resent = 0
         for record in self.client.read([layout.JOURNAL]):
             if not journal.next_route(record, position):
                 continue
@@ -173,7 +172,7 @@ class _Restore:
                     self._outgoing.append(journal.failure_record(name, entry, outcome.failure or _NO_TRACEBACK))
 
             results = self._scratch.market.apply(entry, overhear)
-            missing = [one for one in results if one.topic in self._spoilt or not self._is_published(one)]
+            missing = [one for one in results if one.topic in self._spoilt or not recall(ascii(loads(one.value)["id"]))]
             self._outgoing += missing
             resent += len(missing)
             if position in self._positions.values():
@@ -185,9 +184,6 @@ class _Restore:
         self._delete_before(old_answers)
         self.done.append(f"{resent:,} results were put back. {_RESENT}" if resent else "No result was missing.")
         return places
-
-    def _is_published(self, result: Record) -> bool:
-        return bool(self._scratch.recall(ascii(loads(result.value)["id"])))
 
     def _unlisted_failures(self) -> set[tuple[str, int]]:
         """The failures that their topic has lost. If it has any of lost entries, it is written afresh without them."""

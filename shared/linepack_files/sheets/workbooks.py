@@ -1,6 +1,6 @@
-"""The cells of an xlsx workbook, with what is hidden, struck out or merged.
+"""The cells of a workbook, with what is hidden, struck out or merged.
 
-It is read with ElementTree, as the libraries that give formats take four times as long, and the quick ones give none.
+xlsx is read with ElementTree, as libraries that give formats take four times as long, and the quick ones give none.
 """
 
 import io
@@ -8,9 +8,11 @@ import posixpath
 import re
 from collections.abc import Iterator
 from itertools import zip_longest
+from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
+import xlrd
 from defusedxml import ElementTree as DefusedTree
 from xlrd.formatting import std_format_strings
 
@@ -170,3 +172,31 @@ def read_xlsx(book: Book, raw: bytes) -> None:
             if kind == "worksheet":
                 sheet = book.start(listed.attrib["name"], hidden=listed.get("state", "visible") != "visible")
                 package.read_sheet(book, sheet, path)
+
+
+def _xls_cell(workbook: Any, cell: Any) -> str:
+    if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+        pattern = workbook.format_map[workbook.xf_list[cell.xf_index].format_key].format_str
+        return shown(cell.value, pattern or "", bool(workbook.datemode))
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return str(xlrd.error_text_from_code[cell.value])
+    return str(bool(cell.value)) if cell.ctype == xlrd.XL_CELL_BOOLEAN else visible(cell.value).strip()
+
+
+def read_xls(book: Book, raw: bytes) -> None:
+    workbook = xlrd.open_workbook(file_contents=raw, formatting_info=True, ragged_rows=True, logfile=io.StringIO())
+    strikes = [workbook.font_list[style.font_index].struck_out for style in workbook.xf_list]
+    for stored in workbook.sheets():
+        sheet = book.start(stored.name, hidden=bool(stored.visibility))
+        book.require_room(stored.nrows, stored.ncols)
+        rows = []
+        for number, row in enumerate(stored.get_rows(), 1):
+            rows.append([_xls_cell(workbook, cell) for cell in row])
+            sheet.struck |= {(number, at) for at, cell in enumerate(row) if cell.value != "" and strikes[cell.xf_index]}
+        for index, at in stored.rich_text_runlist_map:
+            rows[index][at] = Unreadable(rows[index][at])
+        book.add(range(1, len(rows) + 1), list(zip_longest(*rows, fillvalue="")))
+        sheet.hidden_columns = {at for at, one in stored.colinfo_map.items() if one.hidden or not one.width}
+        sheet.hidden_rows = {at + 1 for at, one in stored.rowinfo_map.items() if one.hidden}
+        for top, bottom, left, _ in stored.merged_cells:
+            sheet.merge(top + 1, bottom, left)
