@@ -78,7 +78,7 @@ def test_it_says_which_part_it_has_proved_and_reads_nothing_before_it(market, ru
 
 def test_what_was_in_flight_is_checked_by_the_next_audit(market, checkpoint, monkeypatch):
     settings, client = market
-    proved, failures = len(journal_of(client)), Client.failures
+    proved, failures = len(journal_of(client)), checks.Audit._read_failures
 
     def with_more_sent(*call):
         client.publish([Record(topics.PAYMENTS, None, b"refused")])
@@ -87,7 +87,7 @@ def test_what_was_in_flight_is_checked_by_the_next_audit(market, checkpoint, mon
         return failures(*call)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Client, "failures", with_more_sent)
+        patch.setattr(checks.Audit, "_read_failures", with_more_sent)
         during = audit(settings, checkpoint=checkpoint)
     after = audit(settings, checkpoint=checkpoint)
     assert (during.entries, during.differences, during.remarks) == (proved, [], [])

@@ -91,7 +91,8 @@ class Audit:
         inbound = client.ends(topics.INBOUND)
         # A sequencer that replays reads no inbound topic. If one is stuck, the checks will name what it has left.
         with suppress(Stuck):
-            client.await_service(services.SEQUENCER, {} if client.settings.replay else inbound)
+            if not client.settings.replay:
+                client.await_service(services.SEQUENCER, inbound)
         end = client.end(JOURNAL_PARTITION)
         absent = client.absent(FIRST_WORD_SECONDS)
         findings.remarks += map(never_run, absent)
