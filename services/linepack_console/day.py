@@ -50,8 +50,8 @@ def latest_for(pools: list[PoolNow], result_type: str, results: list[Result]) ->
     return [found for pool in pools if (found := latest.get((str(pool.gas_day), *pool.aseps)))]
 
 
-async def day(views: Views, gas_day: date | None) -> Day:
-    """By default, the Day that was measured last."""
+async def read_day(views: Views, gas_day: date | None = None) -> Day:
+    """Capability, holdings, Shortfall, overruns and neutrality, for a Day or else the one measured last."""
     gas_day = gas_day or await views.pool.fetchval(f"SELECT gas_day {_MEASURED} ORDER BY sequence DESC LIMIT 1")
     if gas_day is None:
         return Day(gas_day=None)

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 
-from linepack_console.proposals import Proposal, Proposals
+from linepack_console.proposals import Listed, Proposal, Proposals
 from linepack_contracts import topics
 from linepack_contracts.base import Inbound
 from linepack_contracts.catalogue import INBOUND
@@ -17,15 +17,43 @@ from linepack_contracts.envelope import ContractError, Event, model_for, read_da
 from linepack_contracts.parameters import ParametersSet
 from linepack_contracts.states import IpPoint
 from linepack_machine.records import fingerprint
+from linepack_views import register
+from linepack_views.parameters import Id
 from linepack_web.access import MAX_DOCUMENT_BYTES, body_of, posted
 from linepack_web.desk import Desk, Line, desk_for, review_page
 from linepack_web.forms import Field, Form
-from linepack_web.parameters import Id
 from linepack_web.sender import MAX_BATCH
 from linepack_web.site import Visit
 
 # The message that first gives each kind of name, and so offers no choice of it.
 _NAMED_BY = {"user": "user.registered", "asep": "asep.registered", "point": "ip.registered"}
+_OF_TREASURY = tuple(name for name, model in INBOUND.items() if model.topic == topics.PAYMENTS)
+# The forms that stand above each page.
+FORMS = {
+    "/day": (
+        *("capability.declared", "capability.withdrawn", "constraint.declared", "constraint.cancelled"),
+        *("demand.published", "prices.published", "flows.reported", "delivery.reported"),
+        *("balancing.reported", "incentive.reported"),
+    ),
+    "/holdings": ("holding.registered", "monthly_rate.published", "ip_holding.registered"),
+    "/timetable": (
+        *("allocation.requested", "settlement.requested", "overrun.requested", "assessment.requested", "day.ended"),
+        *("ip.ticked", "ip_charges.requested", "incentive.year_closed"),
+    ),
+    "/book": ("bid.voided",),
+    "/auctions": ("tolerance.invited", "auction.cancelled"),
+    "/trades": ("trade.announced", "trade.invited"),
+    "/interconnection": (
+        *("ip.registered", "ip.tariff_published", "ip.adjacent_offered", "ip.interruptible_declared"),
+        *("exchange_rate.published", "ip_auction.cancelled", "ip_adjacent.nominated", "ip_allocation.reported"),
+    ),
+    "/user": (*_OF_TREASURY, "user.sanctioned", "user.terminated", "user.reinstated"),
+    "/register": ("user.registered", "asep.registered", "user.sanctioned", "user.terminated", "user.reinstated"),
+    "/parameters": ("parameters.set", "base_rate.published"),
+    "/bills": ("billing.requested", "payment.received"),
+    "/closes": ("billing.requested",),
+    "/interconnection/point": ("ip_adjacent.nominated", "ip_allocation.reported"),
+}
 
 router = APIRouter()
 
@@ -46,19 +74,17 @@ class StaffDesk(Desk):
             return "Only an operator can send. Sign in with an operator's key."
         return f"Only a User can send {message_type}." if INBOUND[message_type].topic in topics.INSTRUCTIONS else None
 
-    def own_fields(self, visit: Visit, message_type: str) -> dict[str, str]:
-        return {}
-
     async def prepare(self, visit: Visit, form: Form, *, is_new: bool) -> dict[str, Any]:
+        views = await visit.views()
         names = {
-            "user": [one.user for one in await visit.market.users()],
-            "asep": [one.asep for one in await visit.market.aseps()],
-            "point": [one.point for one in await visit.views.held(IpPoint)],
+            "user": [one.user for one in await register.users(views)],
+            "asep": list(await register.aseps(views)),
+            "point": [one.point for one in await views.held(IpPoint)],
         }
         _offer(form.asked, {name: known for name, known in names.items() if _NAMED_BY[name] != form.type})
         if form.type == ParametersSet.type:
             if is_new and (only := visit.request.query_params.get("only")):
-                form.load((await visit.market.terms()).parameters.model_dump(mode="json", include={only}))
+                form.load(views.parameters.model_dump(mode="json", include={only}))
             if given := {name for name, field in form.fields.items() if field.value(form.values[name]) is not None}:
                 form.fields = {name: one for name, one in form.fields.items() if name in given or name == "from_day"}
         return {}
@@ -85,13 +111,20 @@ class StaffDesk(Desk):
         return RedirectResponse(f"/proposals/{proposal.id}", 303)
 
 
-def _message(number: int, sent: object) -> Inbound:
-    try:
-        if not isinstance(sent, dict):
-            raise ContractError("bad_envelope", "it must be an object with a `type` and `data`")
-        return read_data(model_for(sent.get("type")), sent.get("data"))
-    except ContractError as error:
-        raise HTTPException(400, f"Nothing was sent. Message {number}: {error}") from None
+async def beside(visit: Visit, view: Any) -> dict[str, Any]:
+    """What stands above a page: its `forms`, what is `known` for them, and the proposals that would change it."""
+    path = visit.request.scope["path"]
+    forms = FORMS.get(path, ())
+    user = visit.request.query_params.get("name")
+    day = getattr(view, "gas_day", None)
+
+    def would_change_it(proposal: Listed) -> bool:
+        is_about_it = user in proposal.users or str(day) in proposal.periods or (path == "/users" and proposal.users)
+        return bool(is_about_it or (not (user or day) and set(proposal.types) & set(forms)))
+
+    waiting = filter(would_change_it, await visit.request.app.state.desk.proposals.unfinished())
+    known = {"user": user, "point": visit.request.query_params.get("point"), "month": getattr(view, "month", None)}
+    return {"forms": forms, "known": known | {"gas_day": day}, "waiting": list(waiting)}
 
 
 @router.post("/api/proposals")
@@ -99,12 +132,17 @@ async def propose(request: Request) -> Proposal:
     """Takes `messages`, each with a `type` and `data`. With an `id` of your own too, a retry has no second effect."""
     visit = Visit(request)
     desk_for(visit, ParametersSet.type)  # a viewer is told so, whatever it has sent
+    messages: list[Inbound] = []
+    place = ":"
     try:
         body = read_json(await body_of(request), MAX_DOCUMENT_BYTES)
+        for one in body["messages"] if isinstance(body.get("messages"), list) else ():
+            place = f". Message {len(messages) + 1}:"
+            if not isinstance(one, dict):
+                raise ContractError("bad_envelope", "it must be an object with a `type` and `data`")
+            messages.append(read_data(model_for(one.get("type")), one.get("data")))
     except ContractError as error:
-        raise HTTPException(400, f"Nothing was sent: {error}") from None
-    listed = body["messages"] if isinstance(body.get("messages"), list) else []
-    messages = [_message(number, one) for number, one in enumerate(listed, start=1)]
+        raise HTTPException(400, f"Nothing was sent{place} {error}") from None
     desk: StaffDesk = request.app.state.desk
     return await desk.propose(visit, ascii(body.get("id") or secrets.token_hex()), messages)
 

@@ -1,33 +1,31 @@
 """The console's own pages. Each is also JSON, under /api."""
 
+import json
+from dataclasses import replace
 from datetime import date, datetime
-from typing import Annotated, Any
-from urllib.parse import quote
+from typing import Any
 
-from fastapi import Query
 from pydantic import BaseModel
 
-from linepack_console import journal
-from linepack_console.day import Day, day
+from linepack_console.day import read_day
+from linepack_console.journal import journalled, read_journal
 from linepack_console.proposals import Listed, Proposal, Proposals, source_of
-from linepack_console.timetable import Plan, Planner
+from linepack_console.timetable import read_timetable
 from linepack_console.today import Item, wanting_attention
 from linepack_contracts.parameters import Parameters
-from linepack_views import credit
-from linepack_views.market_state import DatedChange, RegisteredAsep, RegisteredUser
+from linepack_views import credit, register, results
+from linepack_views.parameters import AnyDay, Id, Name
 from linepack_views.projections import identity
-from linepack_views.views import PAGE_SIZE, Auction, Page, Paged, Trade
-from linepack_web import common_pages
-from linepack_web.pages import Pages
-from linepack_web.parameters import Id, PageNumber, Text
+from linepack_views.views import UNREJECTED, Page, Paged, Views
+from linepack_web.common_pages import COMMON_ROUTES
+from linepack_web.pages import PAGE_SIZE, PageNumber, Route
 from linepack_web.site import Visit
 
+_OF_TYPE = "results WHERE type = $1"
 _REJECTIONS = """results WHERE type = 'instruction.rejected' AND ($1::text IS NULL OR "user" = $1)
     AND ($2::text IS NULL OR reference = $2) AND ($3::date IS NULL OR gas_day = $3)
     AND ($4::text IS NULL OR data::json ->> 'reason' = replace($4, ' ', '_'))"""
 _MONTHS = 'SELECT "user", array_agg(month ORDER BY month) FROM user_months WHERE "user" = ANY ($1) GROUP BY 1'
-
-pages = Pages(common_pages.pages)
 
 
 def _proposals(visit: Visit) -> Proposals:
@@ -36,21 +34,18 @@ def _proposals(visit: Visit) -> Proposals:
 
 
 class Today(BaseModel):
-    now: datetime
     items: list[Item]
 
 
-@pages("/", "today")
-async def read_today(visit: Visit, kind: Text | None = None) -> Today:
+async def read_today(visit: Visit, views: Views, kind: Name = None) -> Today:
     """What wants an operator's attention, of one kind or of all, the most urgent first."""
-    items = await wanting_attention(visit.views, visit.market, await _proposals(visit).unfinished())
-    return Today(now=(await visit.market.terms()).now, items=[one for one in items if kind in (None, one.kind)])
+    items = await wanting_attention(views, await _proposals(visit).unfinished())
+    return Today(items=[one for one in items if kind in (None, one.kind)])
 
 
-@pages("/proposals", "proposals")
-async def read_proposals(visit: Visit, page: PageNumber = 1) -> Paged[Listed]:
+async def read_proposals(visit: Visit, views: Views) -> Paged[Listed]:
     """What staff have proposed, the latest first."""
-    return Paged.starting(await _proposals(visit).listed((page - 1) * PAGE_SIZE, PAGE_SIZE + 1), page)
+    return Paged.starting(await _proposals(visit).listed(f"ORDER BY proposed_at DESC {views.window}"), views)
 
 
 class ProposalPage(Proposal):
@@ -59,59 +54,23 @@ class ProposalPage(Proposal):
     received: dict[int, dict[str, Any] | None]
 
 
-@pages("/proposals/{proposal_id}", "proposal")
 async def read_proposal(visit: Visit, proposal_id: Id) -> ProposalPage:
     """One proposal, with its effect and what became of each message."""
     proposal = await _proposals(visit).find(proposal_id)
     numbered = enumerate(proposal.messages, start=1)
     numbers = {identity(one.type, source_of(proposal_id), str(number)): number for number, one in numbered}
-    found = await journal.journalled(visit.market.pool, list(numbers))
+    found = await journalled(visit.market.pool, list(numbers))
     return ProposalPage(**dict(proposal), received={numbers[one.identity]: one.answer for one in found})
 
 
-@pages("/journal", "journal")
-async def read_journal(
-    visit: Visit,
-    person: Text | None = None,
-    type: Text | None = None,
-    name: Text | None = None,
-    gas_day: date | None = None,
-    position: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
-    page: PageNumber = 1,
-) -> Paged[journal.Entry]:
-    """The journal's entries, the latest first, with who sent and who approved each."""
-    only = person and quote(person, safe=" @"), type, name, gas_day, position
-    return Paged.starting(await journal.search(visit.market.pool, *only, page=page), page)
-
-
-@pages("/day", "day")
-async def read_day(visit: Visit, gas_day: date | None = None) -> Day:
-    """Capability, holdings, Shortfall, overruns and neutrality, for a Day or else the one measured last."""
-    return await day(visit.views, gas_day)
-
-
-@pages("/auctions/{result_id}", "auction")
-async def read_auction(visit: Visit, result_id: Id, page: PageNumber = 1) -> Auction:
-    """One run: its stacks, and what each bid was told, best price first."""
-    return await visit.views.auction(result_id, page)
-
-
-@pages("/trades", "trades")
-async def read_trades(visit: Visit, page: PageNumber = 1) -> Page:
+async def read_trades(views: Views) -> Page:
     """The rounds of trade between ASEPs, the latest first."""
-    return await visit.views.latest("trade.cleared", page)
+    return await views.paged(_OF_TYPE, "sequence DESC", "trade.cleared")
 
 
-@pages("/trades/{result_id}", "trade")
-async def read_trade(visit: Visit, result_id: Id) -> Trade:
-    """One round: its flows between ASEPs, and each ASEP's statistics."""
-    return await visit.views.trade(result_id)
-
-
-@pages("/closes", "closes")
-async def read_closes(visit: Visit, page: PageNumber = 1) -> Page:
+async def read_closes(views: Views) -> Page:
     """Each close of a ledger's month, the latest first, with its figures and any gaps that were waived."""
-    return await visit.views.latest("month.closed", page)
+    return await views.paged(_OF_TYPE, "sequence DESC", "month.closed")
 
 
 class Users(BaseModel):
@@ -123,24 +82,21 @@ class Users(BaseModel):
     more: bool
 
 
-@pages("/users", "users")
-async def read_users(visit: Visit, page: PageNumber = 1) -> Users:
+async def read_users(views: Views) -> Users:
     """Each registered User against its credit limit."""
-    rest = [one.user for one in await visit.market.users()][(page - 1) * PAGE_SIZE :]
-    names = rest[:PAGE_SIZE]
-    months = {row[0]: row[1] for row in await visit.views.pool.fetch(_MONTHS, names)}
-    return Users(users=months, credit=await credit.standings(visit.views, names), page=page, more=rest != names)
+    names = Paged.of([one.user for one in await register.users(views)], views)
+    months = {row[0]: row[1] for row in await views.pool.fetch(_MONTHS, names.items)}
+    return Users(users=months, credit=await credit.standings(views, names.items), page=names.page, more=names.more)
 
 
 class Register(BaseModel):
-    users: list[RegisteredUser]
-    aseps: list[RegisteredAsep]
+    users: list[register.RegisteredUser]
+    aseps: list[register.RegisteredAsep]
 
 
-@pages("/register", "register")
-async def read_register(visit: Visit) -> Register:
+async def read_register(views: Views) -> Register:
     """The registered Users, with any sanction or termination, and the ASEPs with their reserve prices."""
-    return Register(users=await visit.market.users(), aseps=await visit.market.aseps())
+    return Register(users=await register.users(views), aseps=list((await register.aseps(views)).values()))
 
 
 class Parameter(BaseModel):
@@ -154,29 +110,34 @@ class Parameter(BaseModel):
         return bool(self.value == self.default)
 
 
+class DatedChange(BaseModel):
+    """A parameter's value for `from_day` and later Days. It leaves the value in force as it is."""
+
+    name: str
+    value: Any
+    from_day: date
+    received_at: datetime
+
+
 class InForce(BaseModel):
     edition: int
     parameters: list[Parameter]
     dated: list[DatedChange]
 
 
-@pages("/parameters", "parameters")
-async def read_parameters(visit: Visit) -> InForce:
+async def read_parameters(views: Views) -> InForce:
     """The edition of the rules and every parameter, as they are in force, and the changes that have a date."""
-    values = (await visit.market.terms()).parameters.model_dump(mode="json")
+    values = views.parameters.model_dump(mode="json")
     defaults = Parameters().model_dump(mode="json")
     listed = [
         Parameter(name=name, value=values[name], default=defaults[name], meaning=field.description)
         for name, field in Parameters.model_fields.items()
     ]
-    return InForce(edition=values["edition"], parameters=listed, dated=await visit.market.dated_changes())
-
-
-@pages("/timetable", "timetable")
-async def read_timetable(visit: Visit, page: PageNumber = 1) -> Plan:
-    """The commands to come, the earliest first, each with what it still lacks; and those rejected for lack of it."""
-    planner: Planner = visit.request.app.state.planner
-    return await planner.plan(page)
+    dated = []
+    for _, time, text in await views.pool.fetch(UNREJECTED, ["parameters.set"], None):
+        if day := (changed := json.loads(text)).pop("from_day", None):
+            dated += [DatedChange(name=name, value=changed[name], from_day=day, received_at=time) for name in changed]
+    return InForce(edition=values["edition"], parameters=listed, dated=dated)
 
 
 class Operations(BaseModel):
@@ -187,19 +148,39 @@ class Operations(BaseModel):
     dead_letters: Page
 
 
-@pages("/operations", "operations")
 async def read_operations(
     visit: Visit,
-    user: Text | None = None,
-    reference: Text | None = None,
-    gas_day: date | None = None,
-    reason: Text | None = None,
+    views: Views,
+    user: Name = None,
+    reference: Name = None,
+    gas_day: AnyDay = None,
+    reason: Name = None,
     rejections: PageNumber = 1,
     dead_letters: PageNumber = 1,
 ) -> Operations:
     """Each service's lag, the rejections that match the filters, and the dead letters, the latest first."""
+    of_rejections, of_letters = (replace(views, page=page, size=PAGE_SIZE) for page in (rejections, dead_letters))
     return Operations(
         lag=visit.request.app.state.projector.lags,
-        rejections=await visit.views.paged(_REJECTIONS, "sequence DESC", rejections, user, reference, gas_day, reason),
-        dead_letters=await visit.views.latest("message.refused", dead_letters),
+        rejections=await of_rejections.paged(_REJECTIONS, "sequence DESC", user, reference, gas_day, reason),
+        dead_letters=await of_letters.paged(_OF_TYPE, "sequence DESC", "message.refused"),
     )
+
+
+ROUTES = (
+    *COMMON_ROUTES,
+    Route("/", read_today, "today"),
+    Route("/proposals", read_proposals, "proposals"),
+    Route("/proposals/{proposal_id}", read_proposal, "proposal"),
+    Route("/journal", read_journal, "journal"),
+    Route("/day", read_day, "day"),
+    Route("/auctions/{result_id}", results.read_auction, "auction", PAGE_SIZE),
+    Route("/trades", read_trades, "trades"),
+    Route("/trades/{result_id}", results.read_trade, "trade"),
+    Route("/closes", read_closes, "closes"),
+    Route("/users", read_users, "users"),
+    Route("/register", read_register, "register"),
+    Route("/parameters", read_parameters, "parameters"),
+    Route("/timetable", read_timetable, "timetable"),
+    Route("/operations", read_operations, "operations"),
+)

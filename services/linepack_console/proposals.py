@@ -24,8 +24,7 @@ from linepack_contracts.envelope import Event, encode_data, model_for, read_data
 from linepack_domain.basis import show_gbp
 from linepack_domain.narration import period_of
 from linepack_machine.failures import Unavailable
-from linepack_views.market_state import MarketState
-from linepack_views.views import NotFound
+from linepack_views.views import MarketState, NotFound
 from linepack_web.credentials import DATABASE_FAULTS, Caller
 from linepack_web.sender import UNCONFIRMED, Sender
 from linepack_web.wording import MESSAGES
@@ -42,8 +41,8 @@ ALWAYS_APPROVED = {
 _STATUS = """CASE WHEN status = 'pending' AND proposed_at < now() - interval '1 day' THEN 'lapsed'
     WHEN status = 'sending' AND coalesce(decided_at, proposed_at) < now() - interval '15 minutes' THEN 'unconfirmed'
     ELSE status END"""
-_BRIEFLY = f"id, {_STATUS} status, proposed_by, proposed_at, decided_by, decided_at, why, types, users, periods"
-_MOVED = "(effect::json ->> 'moved_gbp')::numeric moved_gbp"
+_LISTED = f"""id, {_STATUS} status, proposed_by, proposed_at, decided_by, decided_at, why, types, users, periods,
+    (effect::json ->> 'moved_gbp')::numeric moved_gbp"""
 _UNFINISHED = "status IN ('pending', 'sending') AND proposed_at > now() - interval '2 days'"
 _INSERT = """INSERT INTO proposals (id, status, proposed_by, messages, effect, why, types, users, periods)
     VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING"""
@@ -107,7 +106,7 @@ class Proposals:
 
     async def _events(self, proposal_id: str, messages: Sequence[Inbound]) -> list[Event]:
         """A market that replays a file takes them at the time at which its clock stands."""
-        time = (await self.market.terms()).now if self.market.replays else None
+        time = (await self.market.views()).now if self.market.replays else None
         return [Event(source_of(proposal_id), str(n), one, time) for n, one in enumerate(messages, start=1)]
 
     async def effect_of(self, messages: Sequence[Inbound], proposal_id: str = "new") -> Effect:
@@ -123,18 +122,15 @@ class Proposals:
             reasons.append(f"it moves {show_gbp(effect.moved_gbp)}, which is over {show_gbp(self.approval_gbp)}")
         return " and ".join(reasons) or None
 
-    async def listed(self, start: int, count: int) -> list[Listed]:
-        """The latest first."""
-        query = f"SELECT {_BRIEFLY}, {_MOVED} FROM proposals ORDER BY proposed_at DESC OFFSET $1 LIMIT $2"
-        return [Listed(**row) for row in await self.pool.fetch(query, start, count)]
+    async def listed(self, which: str) -> list[Listed]:
+        return [Listed(**row) for row in await self.pool.fetch(f"SELECT {_LISTED} FROM proposals {which}")]
 
     async def unfinished(self) -> list[Listed]:
         """Those that wait for a person, or for Kafka."""
-        rows = await self.pool.fetch(f"SELECT {_BRIEFLY}, {_MOVED} FROM proposals WHERE {_UNFINISHED} ORDER BY 4")
-        return [Listed(**row) for row in rows if row["status"] != "lapsed"]
+        return [one for one in await self.listed(f"WHERE {_UNFINISHED} ORDER BY proposed_at") if one.status != "lapsed"]
 
     async def find(self, proposal_id: str) -> Proposal:
-        query = f"SELECT {_BRIEFLY}, {_MOVED}, messages, effect FROM proposals WHERE id = $1"
+        query = f"SELECT {_LISTED}, messages, effect FROM proposals WHERE id = $1"
         if not (row := await self.pool.fetchrow(query, proposal_id)):
             raise NotFound("No proposal has that id.")
         return Proposal(**dict(row) | {name: json.loads(row[name]) for name in ("messages", "effect")})
@@ -176,9 +172,8 @@ class Proposals:
             sent_by = Caller(proposal.proposed_by, role="operator", approved_by=proposal.decided_by)
             # Once it is stored as sending, it will be sent: a fault now must not be told as if it will not.
             with suppress(*DATABASE_FAULTS):
-                if UNCONFIRMED not in await self.sender.send(
-                    sent_by, await self._events(proposal.id, proposal.inbound)
-                ):
+                events = await self._events(proposal.id, proposal.inbound)
+                if UNCONFIRMED not in await self.sender.send(sent_by, events):
                     proposal.status = "sent"
                     await self.pool.execute("UPDATE proposals SET status = 'sent' WHERE id = $1", proposal.id)
         return proposal

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -12,18 +12,15 @@ from typing import Any, NamedTuple
 from fastapi import FastAPI, Request, Response
 from prometheus_client import CollectorRegistry, Gauge
 
-from linepack_console.beside import beside
-from linepack_console.desk import StaffDesk, router
+from linepack_console.desk import StaffDesk, beside, router
 from linepack_console.effect import Effect
 from linepack_console.journal import journalled
-from linepack_console.pages import pages
+from linepack_console.pages import ROUTES
 from linepack_console.proposals import Proposals
-from linepack_console.timetable import Planner, Timetable
 from linepack_console.today import KINDS, wanting_attention
 from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_machine.records import Record
-from linepack_machine.state import State, Table
 from linepack_runtime import host
 from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.layout import JOURNAL, REPLAY
@@ -32,13 +29,13 @@ from linepack_runtime.schema import migrations
 from linepack_runtime.settings import Settings
 from linepack_runtime.tasks import race
 from linepack_views import store, units
-from linepack_views.market_state import MarketState
 from linepack_views.projector import Projector
-from linepack_views.views import Views
-from linepack_web import desk, revocations, sign_in, uploads
+from linepack_views.views import MarketState
+from linepack_web import revocations
 from linepack_web.access import Access, Authenticator
 from linepack_web.application import application, pool_for_pages
 from linepack_web.credentials import DATABASE_FAULTS, Credentials
+from linepack_web.pages import router_of
 from linepack_web.provider import StaffProvider, web_client
 from linepack_web.sender import Sender
 from linepack_web.site import Site, Visit
@@ -49,6 +46,21 @@ MIGRATIONS = store.MIGRATIONS | migrations("linepack_console") | migrations("lin
 ANSWER_SECONDS = 5.0
 COUNT_SECONDS = 15.0
 BEHIND = timedelta(seconds=10)
+
+
+def _delay(visit: Visit) -> str | None:
+    """No figure comes from the gateway, nor from an optional service that this market has never run."""
+    projector, optional = visit.request.app.state.projector, visit.request.app.state.engine.optional
+    if not projector.lags:
+        return "The console is catching up, or cannot reach Kafka."
+    behind = []
+    for name in (name for name, lag in projector.lags.items() if lag and name != GATEWAY):
+        if not (read_up_to := projector.as_of if name == NAME else projector.read_up_to.get(name)):
+            behind += [] if name in optional else [name]
+        elif datetime.now(UTC) - read_up_to > BEHIND:
+            behind.append(f"{name}, since {units.uk_time(read_up_to)}")
+    return f"These services are behind: {'; '.join(behind)}." if behind else None
+
 
 SITE = Site(
     NAME,
@@ -76,51 +88,31 @@ SITE = Site(
         "Check the system": {"/operations": "Operations", "/journal": "Journal", "/api": "API"},
     },
     json_paths={"/": "/today"},
+    delay=_delay,
     beside=beside,
 )
 SITE.templates.globals["KINDS"] = KINDS
-_PAGES = pages.routes(SITE)
+_PAGES = router_of(SITE, ROUTES)
 
 
 class Engine(NamedTuple):
     """What the console is given of the other services, since no service imports another.
 
-    `names` has the sequencer's first. `tables` are its `timetable`'s, and `try_out` is a dry run.
+    `names` has the sequencer's first. `plan` reads its timetable, and `try_out` is a dry run. Both block.
     """
 
     names: Sequence[str]
     optional: Collection[str]
-    timetable: Callable[[State], Timetable]
-    tables: Iterable[Table[Any]]
+    plan: Callable[[], Sequence[Any]]
     try_out: Callable[[Sequence[Event]], Effect]
 
 
-def _delay(projector: Projector, optional: Collection[str]) -> str | None:
-    """No figure comes from the gateway, nor from an `optional` service that this market has never run."""
-    if not projector.lags:
-        return "The console is catching up, or cannot reach Kafka."
-    behind = []
-    for name in (name for name, lag in projector.lags.items() if lag and name != GATEWAY):
-        if not (read_up_to := projector.as_of if name == NAME else projector.read_up_to.get(name)):
-            behind += [] if name in optional else [name]
-        elif datetime.now(UTC) - read_up_to > BEHIND:
-            behind.append(f"{name}, since {units.uk_time(read_up_to)}")
-    return f"These services are behind: {'; '.join(behind)}." if behind else None
-
-
-def build_app(
-    authenticator: Authenticator, proposals: Proposals, projector: Projector, engine: Engine, url: str | None = None
-) -> FastAPI:
-    delay = partial(_delay, projector, engine.optional)
-    options: dict[str, Any] = {"on_error": desk.error_with_retry, "openapi_url": "/api/openapi.json"}
-    app = application(SITE, proposals.market, lambda: projector.as_of, delay, **options)
-    app.state.planner = Planner(proposals.market, engine.timetable, engine.tables)
-    app.state.projector = projector
-    app.state.desk = StaffDesk(proposals)
-    app.state.tables = uploads.TableReader()
-    app.add_middleware(Access, authenticator)
-    for routes in (_PAGES, router, desk.router, uploads.router, sign_in.routes(authenticator, url)):
-        app.include_router(routes)
+def build_app(authenticator: Authenticator, proposals: Proposals, projector: Projector, engine: Engine) -> FastAPI:
+    desk = StaffDesk(proposals)
+    app = application(SITE, _PAGES, proposals.market, projector, authenticator, desk, openapi_url="/api/openapi.json")
+    app.state.engine = engine
+    app.add_middleware(Access)
+    app.include_router(router)
 
     @app.get("/api", include_in_schema=False)
     async def api_index(request: Request) -> Response:
@@ -140,7 +132,7 @@ def today_gauge(registry: CollectorRegistry) -> Gauge:
 async def _count_items(proposals: Proposals, gauge: Gauge) -> None:
     while True:
         with suppress(*DATABASE_FAULTS):
-            items = await wanting_attention(Views(proposals.pool), proposals.market, await proposals.unfinished())
+            items = await wanting_attention(await proposals.market.views(), await proposals.unfinished())
             counts = Counter(item.kind for item in items)
             for kind in KINDS:
                 gauge.labels(kind).set(counts[kind])
@@ -154,9 +146,8 @@ async def serve(settings: Settings, engine: Engine) -> None:
     pool = await pool_for_pages(settings, NAME)
     watched: dict[str, Sequence[str]] = dict.fromkeys(engine.names, (JOURNAL,))
     watched |= {engine.names[0]: topics.INBOUND, GATEWAY: (JOURNAL, *topics.RESULTS)}
-    projector = Projector(
-        NAME, settings, monitor, MIGRATIONS, store.Store(pool, settings.qualified("")), watched=watched
-    )
+    stored = store.Store(pool, settings.qualified(""))
+    projector = Projector(NAME, settings, monitor, MIGRATIONS, stored, watched=watched)
     credentials = Credentials(pool, settings.console_token.get_secret_value())
     async with KafkaLog(settings, NAME) as kafka, web_client(settings) as web:
 
@@ -165,13 +156,12 @@ async def serve(settings: Settings, engine: Engine) -> None:
             await kafka.publish(for_replay if settings.replay else records, seconds=ANSWER_SECONDS)
 
         sender = Sender(partial(journalled, pool), publish, ANSWER_SECONDS)
-        market = MarketState(pool, replays=settings.replay)
-        proposals = Proposals(pool, market, sender, engine.try_out, settings.approval_gbp)
+        proposals = Proposals(pool, MarketState(pool, settings.replay), sender, engine.try_out, settings.approval_gbp)
         provider = StaffProvider(settings, web, credentials) if settings.oidc_issuer else None
-        app = build_app(Authenticator(credentials, provider), proposals, projector, engine, settings.console_url)
+        app = build_app(Authenticator(credentials, provider, settings.console_url), proposals, projector, engine)
 
         async def session(log: KafkaLog) -> None:
-            duties = sender.poll(), proposals.keep_sending(), _count_items(proposals, gauge)
+            duties = sender.watch(stored.answers()), proposals.keep_sending(), _count_items(proposals, gauge)
             await race(projector.follow(log), revocations.keep(log, credentials), *duties)
 
         await host.Host(NAME, settings, monitor).serve(session, app)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urlencode
 
 from pydantic import BaseModel
@@ -14,8 +14,7 @@ from linepack_contracts.states import AwaitingAdjacent, ClosedLedger, Gap, PoolN
 from linepack_domain import gates
 from linepack_domain.basis import show_gbp, show_kwh
 from linepack_domain.calendar import DAY, first_of, last_of, month_of, months
-from linepack_views import credit, units
-from linepack_views.market_state import MarketState, Terms
+from linepack_views import credit, register, units
 from linepack_views.statements import missing
 from linepack_views.views import Views
 
@@ -28,36 +27,29 @@ _FIRST_MONTH = """SELECT coalesce(
         WHERE type = 'parameters.set' AND source = 'linepack/upgrade'),
     (SELECT min(month) FROM user_months))"""
 _FORECASTS = "SELECT max(last_day) FROM entries WHERE type = 'demand.published' AND last_day BETWEEN $1 AND $2"
-
-
-class Kind(NamedTuple):
-    heading: str
-    form: str
-
-
-# The most urgent first.
+# Each kind's heading and the form that settles it, the most urgent first.
 KINDS = {
-    "empty_market": Kind("The market needs setting up", ""),
-    "unconfirmed_proposal": Kind("Proposals that Kafka has not confirmed", ""),
-    "unmet_shortfall": Kind("Shortfalls that are not met", "constraint.declared"),
-    "pending_proposal": Kind("Proposals that wait for a second person", ""),
-    "no_capability": Kind("Capability to declare", "capability.declared"),
-    "no_adjacent_figure": Kind("Nominations that lack the other side's figure", "ip_adjacent.nominated"),
-    "no_demand_forecast": Kind("Demand to forecast", "demand.published"),
-    "unpaid_cash_call": Kind("Cash calls that are unpaid", "payment.received"),
-    "over_limit": Kind("Users over their limits", "security.lodged"),
-    "needless_cash_call": Kind("Cash calls whose debt has gone", "cash_call.withdrawn"),
-    "standing_constraint": Kind("Constraints that stand", "constraint.cancelled"),
-    "no_prices": Kind("Prices that are missing", "prices.published"),
-    "unsettled": Kind("Days that should have been settled", "settlement.requested"),
-    "overruns_not_run": Kind("Overruns that should have been charged", "overrun.requested"),
-    "points_not_charged": Kind("Months to charge at interconnection points", "ip_charges.requested"),
-    "month_ready": Kind("Months that are ready to close", "billing.requested"),
-    "month_blocked": Kind("Months that gaps keep open", "billing.requested"),
-    "no_flows": Kind("Flows that are missing", "flows.reported"),
-    "no_delivery": Kind("Deliveries that are missing", "delivery.reported"),
-    "no_balancing_report": Kind("Balancing costs that are missing", "balancing.reported"),
-    "near_limit": Kind("Users near their limits", "security.lodged"),
+    "empty_market": ("The market needs setting up", ""),
+    "unconfirmed_proposal": ("Proposals that Kafka has not confirmed", ""),
+    "unmet_shortfall": ("Shortfalls that are not met", "constraint.declared"),
+    "pending_proposal": ("Proposals that wait for a second person", ""),
+    "no_capability": ("Capability to declare", "capability.declared"),
+    "no_adjacent_figure": ("Nominations that lack the other side's figure", "ip_adjacent.nominated"),
+    "no_demand_forecast": ("Demand to forecast", "demand.published"),
+    "unpaid_cash_call": ("Cash calls that are unpaid", "payment.received"),
+    "over_limit": ("Users over their limits", "security.lodged"),
+    "needless_cash_call": ("Cash calls whose debt has gone", "cash_call.withdrawn"),
+    "standing_constraint": ("Constraints that stand", "constraint.cancelled"),
+    "no_prices": ("Prices that are missing", "prices.published"),
+    "unsettled": ("Days that should have been settled", "settlement.requested"),
+    "overruns_not_run": ("Overruns that should have been charged", "overrun.requested"),
+    "points_not_charged": ("Months to charge at interconnection points", "ip_charges.requested"),
+    "month_ready": ("Months that are ready to close", "billing.requested"),
+    "month_blocked": ("Months that gaps keep open", "billing.requested"),
+    "no_flows": ("Flows that are missing", "flows.reported"),
+    "no_delivery": ("Deliveries that are missing", "delivery.reported"),
+    "no_balancing_report": ("Balancing costs that are missing", "balancing.reported"),
+    "near_limit": ("Users near their limits", "security.lodged"),
 }
 
 
@@ -77,7 +69,7 @@ class Item(BaseModel):
 def _item(kind: str, detail: str, form: str = "", /, **fields: Any) -> Item:
     """The fields also fill in the form."""
     query = urlencode({name: value for name, value in fields.items() if value is not None})
-    return Item(**{"link": f"/send/{form or KINDS[kind].form}?{query}"} | fields, kind=kind, detail=detail)
+    return Item(**{"link": f"/send/{form or KINDS[kind][1]}?{query}"} | fields, kind=kind, detail=detail)
 
 
 def _proposal(one: Listed) -> Item:
@@ -86,8 +78,8 @@ def _proposal(one: Listed) -> Item:
     return _item(kind, detail, amount_gbp=one.moved_gbp, link=f"/proposals/{one.id}")
 
 
-async def _of_the_day(views: Views, terms: Terms, aseps: list[str]) -> AsyncIterator[Item]:
-    today, tomorrow = terms.today, terms.today + DAY
+async def _of_the_day(views: Views, aseps: list[str]) -> AsyncIterator[Item]:
+    today, tomorrow = views.today, views.today + DAY
     pools = await views.held(PoolNow, first=today)
     for pool in (pool for pool in pools if pool.shortfall_kwh):
         detail = f"{' and '.join(pool.aseps)}, {pool.gas_day}: a Shortfall of {show_kwh(pool.shortfall_kwh)} is not met"
@@ -122,43 +114,42 @@ def _of_credit(one: credit.Standing) -> Iterator[Item]:
         yield _item("over_limit" if debt_gbp > limit_gbp else "near_limit", against, user=one.user, amount_gbp=debt_gbp)
 
 
-def _is_due(gap: Gap, terms: Terms) -> bool:
+def _is_due(gap: Gap, views: Views) -> bool:
     """An input is due once its Day is over, and a run when the timetable would have asked for it."""
     is_run = gap.kind in ("unsettled", "overruns_not_run")
-    return not is_run or gates.settlement_time(gap.gas_day, terms.parameters, terms.calendar) < terms.now
+    return not is_run or gates.settlement_time(gap.gas_day, views.parameters, views.calendar) < views.now
 
 
-async def _of_months(views: Views, terms: Terms) -> AsyncIterator[Item]:
+async def _of_months(views: Views) -> AsyncIterator[Item]:
     """An input that was missing when its month was closed has been waived."""
     closed: dict[str, str] = {one.ledger: one.last_month for one in await views.held(ClosedLedger)}
     counts = Counter[tuple[str, str]]()
-    for ledger, gap in await missing(views, terms.today - DAY):
+    for ledger, gap in await missing(views, views.today - DAY):
         month = month_of(gap.gas_day)
         counts[ledger, month] += gap.kind != "no_prices"
-        if _is_due(gap, terms) and not (gap.kind.startswith("no_") and month <= closed.get(ledger, "")):
+        if _is_due(gap, views) and not (gap.kind.startswith("no_") and month <= closed.get(ledger, "")):
             yield _item(gap.kind, gap.detail, user=gap.user, asep=gap.asep, gas_day=gap.gas_day, month=month)
-    first_month = await views.pool.fetchval(_FIRST_MONTH) or month_of(terms.today)
+    first_month = await views.pool.fetchval(_FIRST_MONTH) or views.this_month
     for ledger, business_days in CLOSING_DAYS.items():
         first = last_of(closed[ledger]) + DAY if ledger in closed else first_of(first_month)
-        for month in months(first, terms.today):
-            if terms.calendar.business_day(last_of(month), business_days) <= terms.today:
+        for month in months(first, views.today):
+            if views.calendar.business_day(last_of(month), business_days) <= views.today:
                 gaps = counts[ledger, month]
                 state = f"has {gaps:,} gap(s) to fill or waive" if gaps else "is ready to close"
                 detail = f"The {ledger} ledger for {units.period(month)} {state}"
                 yield _item("month_blocked" if gaps else "month_ready", detail, ledger=ledger, month=month)
 
 
-async def wanting_attention(views: Views, market: MarketState, proposals: list[Listed]) -> list[Item]:
+async def wanting_attention(views: Views, proposals: list[Listed]) -> list[Item]:
     """The most urgent first."""
-    terms = await market.terms()
-    aseps = [one.asep for one in await market.aseps()]
+    aseps = list(await register.aseps(views))
     items = list(map(_proposal, proposals))
     if not await views.pool.fetchval("SELECT true FROM entries WHERE type = 'user.registered' LIMIT 1"):
         items.append(_item("empty_market", "No User is registered", "user.registered"))
     if not aseps:
         items.append(_item("empty_market", "No entry point is registered", "asep.registered"))
-    items += [item async for item in _of_the_day(views, terms, aseps)]
+    items += [item async for item in _of_the_day(views, aseps)]
     items += [item for one in await credit.at_risk(views, NEAR_LIMIT) for item in _of_credit(one)]
-    items += [item async for item in _of_months(views, terms)]
+    items += [item async for item in _of_months(views)]
     order = list(KINDS)
     return sorted(items, key=lambda item: (order.index(item.kind), item.gas_day or date.min))

@@ -10,9 +10,9 @@ from starlette.types import Message, Send
 from linepack_gateway.limits import Limiter
 from linepack_gateway.mailbox import CURSOR, START
 from linepack_gateway.metrics import Metrics
-from linepack_web.access import SEND_REVIEWED, Access, body_of
+from linepack_web.access import SEND_REVIEWED, Access, Authenticator, body_of
+from linepack_web.application import error_reply
 from linepack_web.credentials import digest
-from linepack_web.desk import error_with_retry
 from linepack_web.site import Visit
 
 PAGE_COST = 5
@@ -29,12 +29,12 @@ def wants_stream(request: Request) -> bool:
     return request.scope["path"] == "/v1/results" and EVENT_STREAM in request.headers.get("accept", "")
 
 
-async def error_reply(request: Request, error: Exception) -> Response:
+async def error_or_stream(request: Request, error: Exception) -> Response:
     """A standard EventSource gives up for good at any status but 200, and comes back if a stream merely ends.
 
     So a fault that will pass gets a stream with no events. That repeats the cursor, which some clients would forget.
     """
-    response = await error_with_retry(request, error)
+    response = await error_reply(request, error)
     cursor = request.headers.get("last-event-id")
     if not (wants_stream(request) and (response.status_code == 503 or (response.status_code == 429 and cursor))):
         return response
@@ -89,7 +89,7 @@ class LimitedAccess(Access):
     async def admit(self, visit: Visit) -> None:
         request = visit.request
         kind = _kind(visit)
-        credential = digest(self.authenticator.bearer(visit) or visit.cookie)
+        credential = digest(Authenticator.bearer(visit) or visit.cookie)
         if user := self._last_holders.get(credential, ""):
             await self.limiter.require_left(user, kind)
         try:

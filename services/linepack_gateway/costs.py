@@ -18,7 +18,6 @@ from linepack_domain.calendar import last_of
 from linepack_domain.money import EXACT, NO_GBP, pounds
 from linepack_domain.narration import MONEY, plain_number
 from linepack_views.ip_auctions import IpAuction, auctions_under_way
-from linepack_views.market_state import Terms
 from linepack_views.projections import ip_auction_key
 from linepack_views.views import Views
 from linepack_web.credentials import Caller
@@ -38,8 +37,8 @@ def key_of(named: ForAuction | IpAuction) -> str:
     return ip_auction_key(named.point, named.product, named.first_day, named.bundled_with)
 
 
-async def auctions_by_key(views: Views, terms: Terms) -> Auctions:
-    return {key_of(auction): auction for auction in await auctions_under_way(views, terms)}
+async def auctions_by_key(views: Views) -> Auctions:
+    return {key_of(auction): auction for auction in await auctions_under_way(views)}
 
 
 def asked_for(message: ForAuction, auction: IpAuction | None) -> list[tuple[int, Decimal | None]]:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import asyncpg
 from starlette.exceptions import HTTPException
 
 from linepack_contracts.base import Inbound
@@ -24,19 +23,19 @@ from linepack_gateway.costs import Auctions, auctions_by_key, cost_of, over_limi
 from linepack_gateway.limits import Limiter
 from linepack_gateway.metrics import Metrics
 from linepack_gateway.openings import openings
-from linepack_gateway.review import CHANGES, WITHDRAWALS, Review, held_instead, live_by_subject, points_held
-from linepack_gateway.senders import source_of
-from linepack_views import units
+from linepack_gateway.privacy import source_of
+from linepack_gateway.review import CHANGES, Review, held_instead, live_by_subject, points_held
+from linepack_views import register, units
 from linepack_views.ip_calendar import taking_offers
-from linepack_views.market_state import MarketState, Terms
 from linepack_views.projections import ip_auction_key
-from linepack_views.views import Views
+from linepack_views.views import MarketState, Views
 from linepack_web.book import subject_of
 from linepack_web.credentials import DATABASE_FAULTS, QUERY_SECONDS
 from linepack_web.desk import Desk, Line
 from linepack_web.forms import Form
 from linepack_web.sender import UNANSWERED, Outcome, Sender
 from linepack_web.site import Visit
+from linepack_web.wording import WITHDRAWN_BY
 
 MAX_PLAN_STEPS = 100
 # It goes by the transporter's messages, so it tells of no rival.
@@ -47,37 +46,40 @@ _NOT_SERVED = (
 _WRONG_PLACE = ("unknown_asep", "exceeds_holding")
 
 
-async def _choices(market: MarketState, terms: Terms, form: Form) -> dict[str, dict[str, str]]:
+async def _choices(views: Views, form: Form) -> dict[str, dict[str, str]]:
     product = PRODUCTS.get(form.values.get("product", ""))
-    choices = {"asep": {}, "point": {one.point: one.point for one in await Views(market.pool).held(IpPoint)}}
-    for one in await market.aseps():
+    choices = {"asep": {}, "point": {one.point: one.point for one in await views.held(IpPoint)}}
+    for asep, one in (await register.aseps(views)).items():
         reserve = one.reserve_for(product, within_day=False) if product else None
-        choices["asep"][one.asep] = one.asep if reserve is None else f"{one.asep} (reserve price {reserve})"
+        choices["asep"][asep] = asep if reserve is None else f"{asep} (reserve price {reserve})"
     if product and form.type == BidSubmitted.type:
         choices[product.period] = {
             one.period: f"{units.period(one.period)}, until {units.uk_time(one.closes)}"
-            for one in await openings(market, terms)
-            if one.product == product.name and one.opens <= terms.now
+            for one in await openings(views)
+            if one.product == product.name and one.opens <= views.now
         }
-    if form.settled and form.type == IpSurrenderOffered.type:
+    if form.type == IpSurrenderOffered.type and (sitting := taking_offers(views, form.values["product"])):
         choices["first_day"] = {
-            str(day): f"{units.period(day)} to {units.period(last_day_of(one.product, day))}"
-            f" (offer by {units.uk_time(one.offers_close)})"
-            for one in taking_offers(terms)
-            for day in one.first_days
-            if one.product == form.values["product"]
+            str(day): f"{units.period(day)} to {units.period(last_day_of(sitting.product, day))}"
+            f" (offer by {units.uk_time(sitting.offers_close)})"
+            for day in sitting.first_days
         }
     return choices
 
 
+def _own_asep(message: Inbound) -> str:
+    """The ASEP that its sender chose. A confirmation only repeats the other party's."""
+    return "" if message.type.endswith(".confirmed") else vars(message).get("asep") or ""
+
+
 @dataclass
 class UsersDesk(Desk):
-    """`pool` has connections of its own, so that no slow page can hold up a bid."""
+    """`market` has connections of its own, so that no slow page can hold up a bid."""
 
     sender: Sender
     limiter: Limiter
     metrics: Metrics
-    pool: asyncpg.Pool
+    market: MarketState
 
     def refusal(self, visit: Visit, message_type: str) -> str | None:
         if visit.caller.read_only:
@@ -87,9 +89,6 @@ class UsersDesk(Desk):
         if message_type == LimitsSet.type and visit.caller.max_cost_gbp is not None:
             return "A key or account that has a limit on cost cannot change the User's limits."
         return None
-
-    def own_fields(self, visit: Visit, message_type: str) -> dict[str, str]:
-        return {SENDER_FIELDS[message_type]: visit.caller.user}
 
     def _forbidden(self, visit: Visit, message: Inbound) -> Outcome | None:
         if refusal := self.refusal(visit, message.type):
@@ -101,39 +100,40 @@ class UsersDesk(Desk):
         return None
 
     async def prepare(self, visit: Visit, form: Form, *, is_new: bool) -> dict[str, Any]:
-        terms = await visit.market.terms()
-        for name, choices in (await _choices(visit.market, terms, form)).items():
+        views = await visit.views()
+        for name, choices in (await _choices(views, form)).items():
             if name in form.fields:
                 form.fields[name].choices = choices
         if form.values.get("product") != DAY_AHEAD and form.settled:
             form.fields.pop("carry_forward", None)
         if is_new:
-            await self._start(visit, terms, form)
+            await self._start(views, form)
         if not (form.settled and issubclass(INBOUND[form.type], ForAuction)):
             return {}
         key = ip_auction_key(*(form.values[name] for name in ("point", "product", "first_day", "bundled_with")))
-        return {"auction": (await auctions_by_key(visit.views, terms)).get(key), "now": terms.now}
+        return {"auction": (await auctions_by_key(views)).get(key), "now": views.now}
 
-    async def _start(self, visit: Visit, terms: Terms, form: Form) -> None:
+    async def _start(self, views: Views, form: Form) -> None:
         """A form that changes something starts from that as it stands now, whatever its link says."""
         if form.type == LimitsSet.type:
-            form.load(await visit.market.limits(visit.caller.user))
+            form.load(vars(await register.read_limits(views, form.own["user"])))
         elif form.type in CHANGES:
-            live = await live_by_subject(visit, {form.values.get("product") or None})
+            live = await live_by_subject(views, {form.values.get("product") or None})
             if found := live.get(subject_of(form.type, form.values)):
                 form.load(found.data)
         for field in (one for one in form.asked if not form.values[one.name]):
             if field.name.endswith("_id") and form.type not in CHANGES:
                 form.values[field.name] = f"{field.name.removesuffix('_id')}-{secrets.token_hex(3)}"
-            elif field.kind == "date" and (field.choices is None or str(terms.today + DAY) in field.choices):
-                form.values[field.name] = str(terms.today + DAY)
+            elif field.kind == "date" and (field.choices is None or str(views.today + DAY) in field.choices):
+                form.values[field.name] = str(views.today + DAY)
 
     async def review(self, visit: Visit, lines: list[Line]) -> dict[str, Any]:
         for line in lines:
             if line.message and (refusal := self._forbidden(visit, line.message)):
                 line.fault = refusal.detail
         sound = [line for line in lines if not line.fault]
-        review = await Review.of(visit, [line.message for line in sound if line.message])
+        review = Review(visit.caller, await visit.views())
+        await review.prepare([line.message for line in sound if line.message])
         await asyncio.to_thread(lambda: [*map(review.annotate, sound)])
         return {}
 
@@ -162,17 +162,18 @@ class UsersDesk(Desk):
 
     async def _add_causes(self, visit: Visit, events: list[Event], outcomes: list[Outcome]) -> None:
         """Adds the likely causes that no rule can know: a service that is not run, or the wrong kind of place."""
-        views = Views(self.pool, visit.caller.user)
         waiting = [at for at, one in enumerate(outcomes) if one is UNANSWERED and isinstance(events[at].data, AtPoint)]
-        for at in waiting if waiting and not await views.held(IpPoint) else ():
+        answers = {at: one.answer for at, one in enumerate(outcomes) if one.answer and _own_asep(events[at].data)}
+        misplaced = {at: answer for at, answer in answers.items() if answer["data"].get("reason") in _WRONG_PLACE}
+        if not (waiting or misplaced):
+            return
+        views = await self.market.views(visit.caller.user)
+        for at in () if await views.held(IpPoint) else waiting:
             outcomes[at] = Outcome(202, _NOT_SERVED)
-        points = None
-        for at, outcome in enumerate(outcomes):
-            answer = outcome.answer["data"] if outcome.answer else {}
-            if answer.get("reason") in _WRONG_PLACE and (asep := vars(events[at].data).get("asep")):
-                points = await points_held(views, await visit.market.terms()) if points is None else points
-                told = answer | {"detail": answer["detail"] + held_instead(asep, points)}
-                outcomes[at] = Outcome(422, answer={**(outcome.answer or {}), "data": told})
+        points = await points_held(views) if misplaced else []
+        for at, answer in misplaced.items():
+            detail = answer["data"]["detail"] + held_instead(_own_asep(events[at].data), points)
+            outcomes[at] = Outcome(422, answer=answer | {"data": answer["data"] | {"detail": detail}})
 
     async def _vet(self, visit: Visit, new: list[Event]) -> list[Outcome | None]:
         refusals: list[Outcome | None] = [None] * len(new)
@@ -180,7 +181,7 @@ class UsersDesk(Desk):
             auctions: Auctions = {}
             if any(isinstance(one.data, ForAuction) for one in new):
                 async with asyncio.timeout(QUERY_SECONDS):
-                    auctions = await auctions_by_key(Views(self.pool, visit.caller.user), await visit.market.terms())
+                    auctions = await auctions_by_key(await self.market.views(visit.caller.user))
             causes = (over_limit(visit.caller, cost_of(one.data, auctions)) for one in new)
             refusals = [Outcome(403, cause) if cause else None for cause in causes]
         fitting = await self.limiter.allow(visit.caller.user, [len(one.encode()) for one in new])
@@ -192,17 +193,15 @@ class UsersDesk(Desk):
         """Only a withdrawal of something that is live is taken."""
         user = visit.caller.user
         live = {}
-        if products := {vars(one).get("product") for one in messages if one.type in WITHDRAWALS}:
+        if products := {vars(one).get("product") for one in messages if one.type in WITHDRAWN_BY.values()}:
             async with self.limiter.turn(user, "send"):
-                live = await live_by_subject(visit, products)
+                live = await live_by_subject(await visit.views(), products)
         visit.request.state.retry_after = seconds = await self.limiter.allowance_seconds(user)
         detail = f"This User has sent its {self.limiter.daily_mb} MB for the day. Until that is renewed, in "
         refusal = Outcome(429, f"{detail}{seconds // 60 + 1:,} min, it can only withdraw what is live.")
         refusals: list[Outcome | None] = []
         for message in messages:
             found = live.get(subject := subject_of(message.type, vars(message)))
-            is_taken = (
-                found and found.withdrawal(user) == message and await self.limiter.allow_withdrawal(subject, user)
-            )
-            refusals.append(None if is_taken else refusal)
+            withdraws_it = found and found.withdrawal(user) == message
+            refusals.append(None if withdraws_it and await self.limiter.allow_withdrawal(subject, user) else refusal)
         return refusals

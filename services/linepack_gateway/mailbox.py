@@ -2,10 +2,9 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import takewhile
-from typing import NamedTuple
 
 import asyncpg
 from msgspec import json
@@ -43,11 +42,6 @@ _WON = """SELECT position, data FROM results
     WHERE "user" = $1 AND month = ANY ($2) AND type = 'ip_bid.allocated' AND position = ANY ($3)"""
 
 
-class Item(NamedTuple):
-    cursor: str
-    event: Json
-
-
 def event_in(row: asyncpg.Record) -> Json | None:
     """From a delivery's `envelope`, and its result's `data`, if the row has them."""
     return dict(json.decode(row["envelope"]), data=json.decode(row["data"])) if row["data"] else None
@@ -64,23 +58,12 @@ def _auction(position: int, data: Json) -> tuple[object, ...]:
 class Mailbox:
     def __init__(self, pool: asyncpg.Pool) -> None:
         self._pool = pool
-        self._stored = asyncio.Event()
-        self._answered: set[str] = set()
         self._listeners: dict[str, set[asyncio.Event]] = defaultdict(set)
 
-    def wake(self, audiences: set[str], answered: set[str]) -> None:
-        self._answered |= answered
-        self._stored.set()
+    def wake(self, audiences: set[str]) -> None:
         for user in self._listeners if PUBLIC in audiences else audiences & self._listeners.keys():
             for listener in self._listeners[user]:
                 listener.set()
-
-    async def answers(self) -> AsyncIterator[set[str]]:
-        """Whenever more has been stored, the identities of the messages that have been answered since."""
-        while await self._stored.wait():
-            self._stored.clear()
-            answered, self._answered = self._answered, set()
-            yield answered
 
     @contextmanager
     def listening(self, user: str) -> Iterator[asyncio.Event]:
@@ -92,23 +75,21 @@ class Mailbox:
         finally:
             self._listeners[user].remove(news)
 
-    async def after(self, user: str, cursor: str, limit: int, types: Collection[str] = ()) -> list[Item]:
-        """It stops short of a result that has its place from an earlier release, and has yet to be read again."""
+    async def after(self, user: str, cursor: str, limit: int, types: Collection[str] = ()) -> dict[str, Json]:
+        """Events by their cursors. It stops short of one that an earlier release placed, until that is read again."""
         number = 0 if cursor == START else await self._pool.fetchval(_FIND, *cursor.split("-"), [PUBLIC, user])
         if number is None:
             raise HTTPException(410, "That cursor is not known. Read from the start, and drop the ids that you have")
         query = _AFTER.format(of_type="type = wanted" if types else "true")
         rows = await self._pool.fetch(query, [PUBLIC, user], number, limit, list(set(types) or [""]))
-        items = [Item(row["cursor"], event_in(row) or {}) for row in takewhile(lambda row: row["data"], rows)]
-        await self._tell_winner(user, [(row["position"], item.event) for row, item in zip(rows, items, strict=False)])
-        return items
-
-    async def _tell_winner(self, user: str, events: list[tuple[int, Json]]) -> None:
-        """Puts into an auction's public result what only its winners may see, from the User's own allocation."""
-        if ends := [(position, event) for position, event in events if event["type"] in FOR_WINNERS]:
+        rows = list(takewhile(lambda row: row["data"], rows))
+        events = {row["cursor"]: event_in(row) or {} for row in rows}
+        # An auction's public result is given what only its winners may see, from the User's own allocation.
+        if ends := [(row["position"], end) for row in rows if (end := events[row["cursor"]])["type"] in FOR_WINNERS]:
             months = {event["data"]["first_day"][:7] for _, event in ends}
-            rows = await self._pool.fetch(_WON, user, months, [position for position, _ in ends])
-            won = {_auction(position, data := json.decode(text)): data for position, text in rows}
+            allocations = await self._pool.fetch(_WON, user, months, [position for position, _ in ends])
+            won = {_auction(position, data := json.decode(text)): data for position, text in allocations}
             for position, event in ends:
                 if own := won.get(_auction(position, event["data"])):
                     event["data"][FOR_WINNERS[event["type"]]] = own[FOR_WINNERS[event["type"]]]
+        return events

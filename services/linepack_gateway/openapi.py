@@ -17,6 +17,7 @@ from linepack_web.pages import AS_OF
 from linepack_web.sender import MAX_BATCH
 
 Schema = dict[str, Any]
+Replies = dict[int | str, Schema]
 
 _MODELS = "#/components/schemas/{model}"
 _XML = {"schema": {"type": "string"}}
@@ -77,46 +78,35 @@ class ResultList(BaseModel):
     as_of: datetime | None = AS_OF
 
 
-def _replies(described: dict[int, str], **models: Any) -> dict[int | str, Schema]:
-    """An error is a `Problem`. `models` gives any other, as `status_200=...`."""
-    return {
-        code: {"description": text, "model": models.get(f"status_{code}", Problem)} for code, text in described.items()
-    }
+def _reply(description: str, model: Any = Problem) -> Schema:
+    return {"description": description, "model": model}
 
 
-def _body(schema: Schema, media_type: str = "application/json") -> Schema:
+def _taking(schema: Schema, replies: dict[int, Any], media_type: str = "application/json") -> Schema:
     """A route reads its own body, exactly and off the event loop, so FastAPI is only told of it."""
-    return {"requestBody": {"required": True, "content": {media_type: {"schema": schema}}}}
+    body = {"required": True, "content": {media_type: {"schema": schema}}}
+    return {"openapi_extra": {"requestBody": body}, "responses": replies}
 
 
-ANYWHERE = _replies(
-    {
-        400: "A parameter is not known, or the body breaks the contract",
-        401: "There is no key or token that is in force",
-        403: "It is not this caller's to send, or could cost more than it may",
-        404: "No such thing is known to this User",
-        413: "It is too large",
-        422: "A parameter is malformed",
-        429: "The User is over its rate or its allowance. Retry-After gives the seconds to wait",
-        503: "Kafka, Postgres or the identity provider cannot be reached. It is safe to try again",
-    }
-)
+ANYWHERE: Replies = {
+    400: _reply("A parameter is not known, or the body breaks the contract"),
+    401: _reply("There is no key or token that is in force"),
+    403: _reply("It is not this caller's to send, or could cost more than it may"),
+    404: _reply("No such thing is known to this User"),
+    413: _reply("It is too large"),
+    422: _reply("A parameter is malformed"),
+    429: _reply("The User is over its rate or its allowance. Retry-After gives the seconds to wait"),
+    503: _reply("Kafka, Postgres or the identity provider cannot be reached. It is safe to try again"),
+}
 _MESSAGE = {"$ref": _MODELS.format(model="Message")}
-_ANSWERED = {200: "It was taken", 202: "It is safely on Kafka, and not yet answered", 422: "A rule turned it down"}
-SEND: Schema = {
-    "openapi_extra": _body(_MESSAGE),
-    "responses": _replies(_ANSWERED, status_200=Answer, status_202=Unanswered, status_422=Answer),
-}
-BATCH: Schema = {
-    "openapi_extra": _body({"type": "array", "items": _MESSAGE, "maxItems": MAX_BATCH}),
-    "responses": _replies({200: "What became of each event, in the same order"}, status_200=BatchReply),
-}
-EDIGAS: Schema = {
-    "openapi_extra": _body({"type": "string", "format": "binary"}, "application/octet-stream"),
-    "responses": {200: {"description": "An ACKNOW", **_EDIGAS}, 400: {"description": "It is no NOMINT", **_EDIGAS}},
-}
-NOMRES: dict[int | str, Schema] = {200: {"description": "A NOMRES", **_EDIGAS}}
-RESULTS = _replies({200: "No `items` means nothing more yet", 410: "The cursor is not known"}, status_200=ResultList)
+_ANSWERED = {200: _reply("It was taken", Answer), 422: _reply("A rule turned it down", Answer)}
+SEND = _taking(_MESSAGE, _ANSWERED | {202: _reply("It is safely on Kafka, and not yet answered", Unanswered)})
+_MESSAGES = {"type": "array", "items": _MESSAGE, "maxItems": MAX_BATCH}
+BATCH = _taking(_MESSAGES, {200: _reply("What became of each event, in the same order", BatchReply)})
+_ACKNOW = {200: {"description": "An ACKNOW", **_EDIGAS}, 400: {"description": "It is no NOMINT", **_EDIGAS}}
+EDIGAS = _taking({"type": "string", "format": "binary"}, _ACKNOW, "application/octet-stream")
+NOMRES: Replies = {200: {"description": "A NOMRES", **_EDIGAS}}
+RESULTS: Replies = {200: _reply("No `items` means no more yet", ResultList), 410: _reply("The cursor is not known")}
 RESULTS[200]["content"] = {"text/event-stream": {"schema": {"type": "string"}}}
 
 
@@ -143,12 +133,11 @@ def document(app: FastAPI) -> Schema:
     whole = app.openapi()
     messages = TypeAdapter(list[Message]).json_schema(ref_template=_MODELS)["$defs"]  # type: ignore[valid-type]
     schemas = whole["components"]["schemas"] | messages
-    parameters = [
-        one for path in whole["paths"].values() for route in path.values() for one in route.get("parameters", ())
-    ]
-    for parameter in parameters:
-        parameter["schema"] = parameter["schema"].get("anyOf", [parameter["schema"]])[0]  # it is never null
-    for schema in (*schemas.values(), *(one["schema"] for one in parameters)):
+    for route in (route for path in whole["paths"].values() for route in path.values()):
+        for parameter in route.get("parameters", ()):
+            parameter["schema"] = parameter["schema"].get("anyOf", [parameter["schema"]])[0]  # it is never null
+            _simplify(parameter["schema"])
+    for schema in schemas.values():
         _simplify(schema)
     bearer = {"bearer": {"type": "http", "scheme": "bearer", "description": "A key or a token"}}
     return whole | {"security": [{"bearer": []}], "components": {"securitySchemes": bearer, "schemas": schemas}}

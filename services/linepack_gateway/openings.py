@@ -1,9 +1,11 @@
 """What takes bids and notices now or will next, with its terms. It comes from the register and public results alone."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -11,10 +13,10 @@ from linepack_contracts.notices import AuctionAbandoned, ToleranceClosed, TradeO
 from linepack_contracts.products import CAPACITY_TRADE, MONTHLY_TOLERANCE, PRODUCTS, DailyProduct, MonthlyProduct
 from linepack_contracts.values import DIRECTIONS
 from linepack_domain import gates
-from linepack_domain.calendar import DAY, Window, days, month_of
+from linepack_domain.calendar import DAY, days
 from linepack_domain.narration import period_of
 from linepack_gateway.privacy import PUBLIC
-from linepack_views.market_state import MarketState, Terms
+from linepack_views import register
 from linepack_views.views import Result, Views
 
 # The notices that do not name their product.
@@ -44,51 +46,45 @@ class Quantity(BaseModel):
     result_id: str
 
 
-class Opening(BaseModel):
+class Opening(BaseModel, json_schema_serialization_defaults_required=True):
     """`type` is that of the message to send. `quantities` is empty until the transporter has published some."""
 
-    type: str
-    product: str | None
-    gas_day: date | None
-    month: str | None
-    round: int | None
+    type: str = "bid.submitted"
+    product: str | None = None
+    gas_day: date | None = None
+    month: str | None = None
+    round: int | None = None
     opens: datetime
     closes: datetime
-    notice_id: str | None
-    reserve_prices: list[ReservePrice]
-    quantities: list[Quantity]
+    notice_id: str | None = None
+    reserve_prices: list[ReservePrice] = []
+    quantities: list[Quantity] = []
 
     @property
     def period(self) -> str:
         return str(self.gas_day or self.month)
 
 
-def _opening(window: Window, **given: object) -> Opening:
-    usual = dict.fromkeys(Opening.model_fields) | {"type": "bid.submitted", "reserve_prices": [], "quantities": []}
-    return Opening.model_validate(usual | {"opens": window.opens, "closes": window.closes} | given)
+def _daily(product: DailyProduct, views: Views) -> Iterator[Opening]:
+    ahead = product.gates(views.parameters).opens_days_before
+    for day in days(views.today, views.today + ahead * DAY):
+        if (window := gates.day_window(product, day, views.parameters, views.calendar)).includes(views.now):
+            yield Opening(**window._asdict(), product=product.name, gas_day=day)
 
 
-def _daily(product: DailyProduct, terms: Terms) -> Iterator[Opening]:
-    ahead = product.gates(terms.parameters).opens_days_before
-    for day in days(terms.today, terms.today + ahead * DAY):
-        if (window := gates.day_window(product, day, terms.parameters, terms.calendar)).includes(terms.now):
-            yield _opening(window, product=product.name, gas_day=day)
-
-
-def _monthly(product: MonthlyProduct, month: str, notices: list[Result], terms: Terms) -> Iterator[Opening]:
+def _monthly(product: MonthlyProduct, month: str, notices: list[Result], views: Views) -> Iterator[Opening]:
     """A month's latest notice says what is open. An invitation to trade ends the time for Users' notices."""
     notice = next(one for one in reversed(notices) if one.type != ToleranceClosed.type)
-    named = {"month": month, "notice_id": notice.id}
+    closed = sum(one.type == ToleranceClosed.type for one in notices)
+    named: dict[str, Any] = {"month": month, "notice_id": notice.id}
     if notice.type == TradeOpened.type:
         for kind in ("interest", "surrender"):
-            window = Window(notice.time, datetime.fromisoformat(notice.data[f"{kind}_until"]))
-            yield _opening(window, type=f"trade.{kind}_notified", **named)
-    elif notice.type == product.offered_in and Counter(one.type for one in notices)[ToleranceClosed.type] < len(
-        DIRECTIONS
-    ):
+            closes = notice.data[f"{kind}_until"]
+            yield Opening(type=f"trade.{kind}_notified", opens=notice.time, closes=closes, **named)
+    elif notice.type == product.offered_in and closed < len(DIRECTIONS):
         dates = [date.fromisoformat(day) for day in notice.data["invitation_dates"]]
-        for number, window in enumerate(gates.round_windows(product, dates, terms.parameters, terms.calendar), start=1):
-            yield _opening(window, product=product.name, round=number, **named)
+        for number, window in enumerate(gates.round_windows(product, dates, views.parameters, views.calendar), start=1):
+            yield Opening(**window._asdict(), product=product.name, round=number, **named)
 
 
 def _quantities(published: list[Result]) -> Iterator[Quantity]:
@@ -99,34 +95,31 @@ def _quantities(published: list[Result]) -> Iterator[Quantity]:
         yield Quantity.model_validate(one.data | {"aseps": aseps or None, "result_id": one.id})
 
 
-async def openings(market: MarketState, terms: Terms) -> list[Opening]:
-    views = Views(market.pool, PUBLIC)
+async def openings(views: Views) -> list[Opening]:
+    views = replace(views, reader=PUBLIC)
     in_periods = [name for name, product in PRODUCTS.items() if product.in_periods]
     offered_in = {one.offered_in: one for one in PRODUCTS.values() if isinstance(one, MonthlyProduct)}
     about = offered_in | _ABOUT
     published: dict[tuple[str, str], list[Result]] = defaultdict(list)
     for result in (
-        *await views.select(_FOR_MONTHS, month_of(terms.today), [*about, AuctionAbandoned.type]),
-        *await views.select(_FOR_DAYS, terms.today),
-        *await views.select(_LATEST_PERIODS, terms.today, in_periods),
+        *await views.select(_FOR_MONTHS, views.this_month, [*about, AuctionAbandoned.type]),
+        *await views.select(_FOR_DAYS, views.today),
+        *await views.select(_LATEST_PERIODS, views.today, in_periods),
     ):
         published[result.data.get("product") or about[result.type].name, period_of(result.data)].append(result)
     found: list[Opening] = []
     for product in PRODUCTS.values():
         if isinstance(product, DailyProduct):
-            found += _daily(product, terms)
+            found += _daily(product, views)
         elif isinstance(product, MonthlyProduct):
             for month in [month for name, month in published if name == product.name]:
-                found += _monthly(product, month, published[product.name, month], terms)
-    run = {tuple(row) for row in await views.pool.fetch(_RUN, terms.today, in_periods)}
-    found = [one for one in found if terms.now <= one.closes and (one.product, one.period, one.round) not in run]
-    aseps = await market.aseps()
+                found += _monthly(product, month, published[product.name, month], views)
+    run = {tuple(row) for row in await views.pool.fetch(_RUN, views.today, in_periods)}
+    found = [one for one in found if views.now <= one.closes and (one.product, one.period, one.round) not in run]
+    aseps = (await register.aseps(views)).values()
     for one in found:
-        if one.product:
-            within_day = one.period <= str(terms.today)
-            prices = {at.asep: at.reserve_for(PRODUCTS[one.product], within_day=within_day) for at in aseps}
-            one.reserve_prices = [
-                ReservePrice(asep=at, price=price) for at, price in prices.items() if price is not None
-            ]
-            one.quantities = list(_quantities(published[one.product, one.period]))
+        if sold := PRODUCTS.get(one.product or ""):
+            prices = {at.asep: at.reserve_for(sold, within_day=one.period <= str(views.today)) for at in aseps}
+            one.reserve_prices = [ReservePrice(asep=at, price=low) for at, low in prices.items() if low is not None]
+            one.quantities = list(_quantities(published[sold.name, one.period]))
     return found

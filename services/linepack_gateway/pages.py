@@ -1,6 +1,7 @@
 """The portal's own pages, and the API's routes for a User's present state."""
 
-from datetime import date, datetime
+from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 from itertools import groupby
 from typing import Annotated
@@ -8,105 +9,74 @@ from typing import Annotated
 from fastapi import Query, Response
 from pydantic import BaseModel
 
-from linepack_contracts.catalogue import SENDER_FIELDS
 from linepack_contracts.interconnection import IpProduct
 from linepack_contracts.products import ProductName
 from linepack_contracts.results import ChargeRaised, CreditAssessed
 from linepack_contracts.states import IpPoint
-from linepack_contracts.values import Day, Direction, Month
+from linepack_contracts.values import Direction
 from linepack_gateway.openings import Opening, openings
 from linepack_gateway.review import live_by_subject
-from linepack_gateway.sent import Sent, Verdict, sent
+from linepack_gateway.sent import read_messages
 from linepack_views import credit, transfers
-from linepack_views.ip_auctions import IpAuction, auctions_under_way
-from linepack_views.ip_book import IpBook, ip_book
+from linepack_views.book import read_ip_bids
+from linepack_views.holdings import Tolerance, tolerance
+from linepack_views.ip_auctions import IpAuction, auctions_under_way, read_ip_overview
 from linepack_views.ip_calendar import IpWindow
-from linepack_views.ip_pages import overview
 from linepack_views.ip_points import IpHolding, ip_holdings
-from linepack_views.market_state import RegisteredUser
-from linepack_views.statements import Totals
-from linepack_views.tolerance import Tolerance, tolerance
-from linepack_views.views import PAGE_SIZE, Page, Paged, Result
-from linepack_web import common_pages
-from linepack_web.book import Live, WholeBook, whole_book
-from linepack_web.common_pages import AnyProduct, days_asked_for
+from linepack_views.parameters import AnyDay, AnyMonth, Name, Text
+from linepack_views.register import OwnLimits, RegisteredUser, read_limits, users
+from linepack_views.results import read_news
+from linepack_views.statements import Totals, read_charges
+from linepack_views.views import Page, Paged, Views
+from linepack_web.book import AnyProduct, Live, WholeBook, read_bids
+from linepack_web.common_pages import COMMON_ROUTES, days_asked_for
 from linepack_web.credentials import Key
 from linepack_web.desk import Line, desk_for, review_page
-from linepack_web.pages import Pages
-from linepack_web.parameters import MAX_ITEMS, Limit, PageNumber, Text, one_of
+from linepack_web.pages import MAX_ITEMS, Route
 from linepack_web.sender import MAX_BATCH
 from linepack_web.site import Visit
 
 ON_FRONT_PAGE = 10
 
-pages = Pages(common_pages.pages)
+Subjects = Annotated[list[str] | None, Query()]
 
 
 class Now(BaseModel):
     """The start of each list that wants the User's attention. A market that `replays` a file takes no messages."""
 
-    now: datetime
     replays: bool
     standing: RegisteredUser | None
-    cash_calls: list[credit.CashCall]
+    credit: credit.Standing
     to_elect: Paged[transfers.Transfer]
     to_confirm: list[transfers.Waiting]
     openings: list[Opening]
     auctions: list[IpAuction]
     has_points: bool
     book: WholeBook
-    assessment: Result | None
     news: Page
 
     @property
     def openings_by_product(self) -> list[list[Opening]]:
         """The Days of a daily product are together."""
-        return [
-            list(same) for _, same in groupby(self.openings, lambda one: (one.type, one.product, one.month, one.round))
-        ]
+        groups = groupby(self.openings, lambda one: (one.type, one.product, one.month, one.round))
+        return [list(same) for _, same in groups]
 
 
-@pages("/", "front")
-async def read_now(visit: Visit, name: Text) -> Now:
+async def read_now(visit: Visit, views: Views, name: Text) -> Now:
     """Cash calls, transfers that wait, what is open in every product, the book, credit and the latest results."""
-    views, market = visit.views, visit.market
-    terms = await market.terms()
-    standing = await credit.standing(views, name)
+    first_few = replace(views, size=ON_FRONT_PAGE)
     return Now(
-        now=terms.now,
-        replays=market.replays,
-        standing=next(iter(await market.users(name)), None),
-        cash_calls=standing.cash_calls,
-        to_elect=await transfers.transfers(views, terms.now, name, 1, ON_FRONT_PAGE, awaiting="election"),
-        to_confirm=await transfers.waiting_by_party(views, terms.now, name),
-        openings=await openings(market, terms),
-        auctions=[one for one in await auctions_under_way(views, terms) if one.state == "open"],
+        replays=visit.market.replays,
+        standing=next(iter(await users(views, name)), None),
+        credit=await credit.standing(views, name),
+        to_elect=await transfers.read_transfers(first_few, name, "election"),
+        to_confirm=await transfers.waiting_by_party(views, name),
+        openings=await openings(views),
+        auctions=[one for one in await auctions_under_way(views) if one.state == "open"],
         has_points=bool(await views.held(IpPoint)),
-        book=await whole_book(views, market, name, size=ON_FRONT_PAGE),
-        assessment=standing.assessment,
-        news=await views.news(name, 1, ON_FRONT_PAGE),
+        book=await read_bids(first_few, name),
+        news=await read_news(first_few, name),
     )
-
-
-@pages("/results", "results")
-async def read_news(visit: Visit, name: Text, page: PageNumber = 1) -> Page:
-    """The User's own results, the latest first, but for answers and the steps of transfers."""
-    return await visit.views.news(name, page)
-
-
-@pages("/sent", "sent")
-async def read_messages(
-    visit: Visit,
-    name: Text,
-    message_type: Annotated[Annotated[str, one_of(SENDER_FIELDS.keys)] | None, Query(alias="type")] = None,
-    reference: Annotated[Text | None, Query(description="The name of a bid, offer or transfer")] = None,
-    by: Annotated[Text | None, Query(description="A key's id, or a token's subject")] = None,
-    verdict: Verdict | None = None,
-    page: PageNumber = 1,
-    limit: Limit = PAGE_SIZE,
-) -> Sent:
-    """Everything that has been sent in the User's name, the latest first, with who sent it and its answer."""
-    return await sent(visit.market.pool, name, (message_type, reference, by, verdict), page, limit)
 
 
 class Me(BaseModel):
@@ -123,53 +93,28 @@ class Me(BaseModel):
     discontinuance_day: date | None = None
 
 
-@pages("/me")
-async def read_me(visit: Visit, name: Text) -> Me:
+async def read_me(visit: Visit, views: Views, name: Text) -> Me:
     """Who the caller is, what it may do, and how its User stands."""
-    standing = next(map(vars, await visit.market.users(name)), {})
+    standing = next(map(vars, await users(views, name)), {})
     return Me(**visit.caller._asdict() | standing, registered=bool(standing))
-
-
-class OwnLimits(BaseModel):
-    """The User's latest `limits.set`. Null is no limit."""
-
-    max_price: Decimal | None = None
-    max_quantity_kwh: int | None = None
-
-
-@pages("/limits")
-async def read_limits(visit: Visit, name: Text) -> OwnLimits:
-    """The limits that the User has set on its own capacity bids."""
-    return OwnLimits(**await visit.market.limits(name))
 
 
 class Keys(Paged[Key]):
     limits: OwnLimits
 
 
-@pages("/keys", "keys")
-async def read_keys(visit: Visit, name: Text, page: PageNumber = 1, limit: Limit = MAX_ITEMS) -> Keys:
+async def read_keys(visit: Visit, views: Views, name: Text) -> Keys:
     """The User's keys, the oldest first, with those that have ended. No secret is among them."""
     keys = await visit.request.app.state.authenticator.credentials.keys(name)
-    return Keys.of(keys, page, limit, limits=await read_limits(visit, name))
+    return Keys.of(keys, views, limits=await read_limits(views, name))
 
 
-@pages("/openings")
 async def read_openings(
-    visit: Visit,
-    product: ProductName | None = None,
-    gas_day: Day | None = None,
-    month: Month | None = None,
-    page: PageNumber = 1,
-    limit: Limit = MAX_ITEMS,
+    views: Views, product: ProductName | None = None, gas_day: AnyDay = None, month: AnyMonth = None
 ) -> Paged[Opening]:
     """What takes bids and notices now or will next, with its gates, reserve prices and quantities."""
-    found = [
-        one
-        for one in await openings(visit.market, await visit.market.terms())
-        if product in (None, one.product) and gas_day in (None, one.gas_day) and month in (None, one.month)
-    ]
-    return Paged.of(found, page, limit)
+    found = [one for one in await openings(views) if product in (None, one.product)]
+    return Paged.of([one for one in found if gas_day in (None, one.gas_day) and month in (None, one.month)], views)
 
 
 class Tolerances(Paged[Tolerance]):
@@ -177,20 +122,13 @@ class Tolerances(Paged[Tolerance]):
     last_day: date
 
 
-@pages("/tolerance", "tolerance")
 async def read_tolerance(
-    visit: Visit,
-    name: Text,
-    gas_day: Day | None = None,
-    month: Month | None = None,
-    direction: Direction | None = None,
-    page: PageNumber = 1,
-    limit: Limit = MAX_ITEMS,
+    visit: Visit, views: Views, gas_day: AnyDay = None, month: AnyMonth = None, direction: Direction | None = None
 ) -> Tolerances:
     """Imbalance tolerance on a Day, by default today, or through a month."""
-    first, last = await days_asked_for(visit, gas_day, month)
-    held = [one for one in await tolerance(visit.views, name, first, last) if direction in (None, one.direction)]
-    return Tolerances.of(held, page, limit, first_day=first, last_day=last)
+    first, last = days_asked_for(visit, views, gas_day, month)
+    held = [one for one in await tolerance(views, visit.caller.user, first, last) if direction in (None, one.direction)]
+    return Tolerances.of(held, views, first_day=first, last_day=last)
 
 
 class Charge(ChargeRaised):
@@ -204,17 +142,9 @@ class Charges(Paged[Charge], Totals):
     pass
 
 
-@pages("/statement")
-async def read_statement(
-    visit: Visit,
-    name: Text,
-    month: Month | None = None,
-    kind: Text | None = None,
-    page: PageNumber = 1,
-    limit: Limit = MAX_ITEMS,
-) -> Charges:
+async def read_statement(views: Views, name: Text, month: AnyMonth = None, kind: Name = None) -> Charges:
     """The charges for a month, by default this one, of one kind or of all, each with its bill. And its gaps."""
-    statement = await common_pages.read_charges(visit, name, month, kind, page, limit)
+    statement = await read_charges(views, name, month, kind)
     lines = [Charge(id=line.id, bill_id=line.bill_id, **line.data) for line in statement.items]
     return Charges(**dict(statement, items=lines))
 
@@ -227,10 +157,9 @@ class Credit(BaseModel):
     cash_calls: list[credit.CashCall]
 
 
-@pages("/credit")
-async def read_credit(visit: Visit, name: Text) -> Credit:
+async def read_credit(views: Views, name: Text) -> Credit:
     """The User's security, its latest assessment, and the cash calls that it has yet to pay."""
-    standing = await credit.standing(visit.views, name)
+    standing = await credit.standing(views, name)
     return Credit(**dict(standing, assessment=standing.assessment and standing.assessment.data))
 
 
@@ -240,38 +169,17 @@ class IpOpenings(Paged[IpAuction]):
     to_come: list[IpWindow]
 
 
-@pages("/interconnection/openings")
-async def read_ip_openings(
-    visit: Visit,
-    point: Text | None = None,
-    product: IpProduct | None = None,
-    page: PageNumber = 1,
-    limit: Limit = MAX_ITEMS,
-) -> IpOpenings:
+async def read_ip_openings(views: Views, point: Name = None, product: IpProduct | None = None) -> IpOpenings:
     """The auctions that are under way, and each product's next window."""
-    whole = await overview(visit.views, await visit.market.terms())
+    whole = await read_ip_overview(views)
     found = [one for one in whole.under_way if point in (None, one.point) and product in (None, one.product)]
-    return IpOpenings.of(found, page, limit, to_come=[one for one in whole.to_come if product in (None, one.product)])
+    return IpOpenings.of(found, views, to_come=[one for one in whole.to_come if product in (None, one.product)])
 
 
-@pages("/interconnection/bids")
-async def read_ip_bids(visit: Visit, name: Text, point: Text | None = None) -> IpBook:
-    """All the User's live bids, demands, plans and offers to surrender."""
-    return await ip_book(visit.views, name, point)
-
-
-@pages("/interconnection/holdings")
-async def read_ip_holdings(
-    visit: Visit,
-    name: Text,
-    gas_day: Day | None = None,
-    point: Text | None = None,
-    page: PageNumber = 1,
-    limit: Limit = MAX_ITEMS,
-) -> Paged[IpHolding]:
+async def read_ip_holdings(views: Views, name: Text, gas_day: AnyDay = None, point: Name = None) -> Paged[IpHolding]:
     """The User's position at each point on a Day, by default today: capacity, nominations and any overrun."""
-    period = await days_asked_for(visit, gas_day, None)
-    return Paged.of(await ip_holdings(visit.views, await visit.market.terms(), name, *period, point), page, limit)
+    day = gas_day or views.at_points.day_of(views.now)
+    return Paged.of(await ip_holdings(views, name, day, day, point), views)
 
 
 async def _review_withdrawals(visit: Visit, title: str, button: str, live: list[Live]) -> Response:
@@ -280,21 +188,35 @@ async def _review_withdrawals(visit: Visit, title: str, button: str, live: list[
     return await review_page(visit, title, lines[:MAX_BATCH], more=len(lines) > MAX_BATCH, button=button)
 
 
-@pages("/withdraw")
 async def withdraw(
-    visit: Visit,
-    which: Annotated[list[str] | None, Query()] = None,
-    product: AnyProduct | None = None,
-    gas_day: Day | None = None,
+    visit: Visit, views: Views, which: Subjects = None, product: AnyProduct = None, gas_day: AnyDay = None
 ) -> Response:
     """All that match, in every product, or those whose subjects are given."""
-    book = await whole_book(visit.views, visit.market, visit.caller.user, product, gas_day)
+    book = await read_bids(views, visit.caller.user, product, gas_day)
     chosen = [one for one in book.rows if which is None or one.subject in which]
     return await _review_withdrawals(visit, "Withdraw from the book", "Withdraw", chosen)
 
 
-@pages("/call-off")
-async def call_off(visit: Visit, party: Text) -> Response:
-    live = await live_by_subject(visit, {None})
-    theirs = [one for one in live.values() if one.data.get("transferor") == party]
+async def call_off(visit: Visit, views: Views, party: Text) -> Response:
+    theirs = [one for one in (await live_by_subject(views, {None})).values() if one.data.get("transferor") == party]
     return await _review_withdrawals(visit, f"Call off the transfers from {party}", "Call off", theirs)
+
+
+ROUTES = (
+    *COMMON_ROUTES,
+    Route("/", read_now, "front"),
+    Route("/results", read_news, "results"),
+    Route("/sent", read_messages, "sent"),
+    Route("/keys", read_keys, "keys", MAX_ITEMS),
+    Route("/tolerance", read_tolerance, "tolerance", MAX_ITEMS),
+    Route("/me", read_me),
+    Route("/limits", read_limits),
+    Route("/openings", read_openings),
+    Route("/statement", read_statement),
+    Route("/credit", read_credit),
+    Route("/interconnection/openings", read_ip_openings),
+    Route("/interconnection/bids", read_ip_bids),
+    Route("/interconnection/holdings", read_ip_holdings),
+    Route("/withdraw", withdraw),
+    Route("/call-off", call_off),
+)

@@ -6,6 +6,7 @@ What a User is shown follows from its own messages, its own outcome and the publ
 import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
 
 from linepack_contracts.bills import OfBill
 from linepack_contracts.catalogue import OUTBOUND
@@ -23,8 +24,7 @@ from linepack_contracts.results import (
 )
 from linepack_domain import basis
 from linepack_gateway import unmarked_releases
-from linepack_gateway.senders import user_of
-from linepack_machine.records import fingerprint
+from linepack_machine.records import GATEWAY_PREFIX, fingerprint
 
 Json = dict[str, Any]
 
@@ -54,6 +54,16 @@ class Screened(NamedTuple):
     audience: str
     event: Json
     once: str | None
+
+
+def source_of(user: str) -> str:
+    """A message is known by its source and id, so a source for each User keeps their ids apart."""
+    return GATEWAY_PREFIX + quote(user, safe="")
+
+
+def user_of(source: str) -> str | None:
+    """The User that sent a message from this source through the gateway, if one did."""
+    return unquote(source.removeprefix(GATEWAY_PREFIX)) if source.startswith(GATEWAY_PREFIX) else None
 
 
 def shown_types() -> list[str]:

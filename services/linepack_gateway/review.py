@@ -5,34 +5,29 @@ It goes by the User's own messages and the public results. The rules alone decid
 
 import json
 from dataclasses import dataclass
-from datetime import date
 from decimal import Decimal
-from typing import Self
 
 from linepack_contracts.base import Inbound
 from linepack_contracts.interconnection import ForAuction, IpBidSubmitted, IpNominationSubmitted, IpPlanSubmitted
 from linepack_contracts.products import DAILY_CAPACITY, INTERRUPTIBLE_CAPACITY, PRODUCTS, is_offer
-from linepack_contracts.states import IpCapacityPart
+from linepack_contracts.states import IpCapacityPart, IpPoint
 from linepack_domain.basis import show_kwh, show_price
 from linepack_domain.narration import IP_TITLES, MONEY, plain_number
-from linepack_gateway.costs import Auctions, Priced, asked_for, auctions_by_key, cost_of, key_of, over_limit
+from linepack_gateway.costs import Priced, asked_for, auctions_by_key, cost_of, key_of, over_limit
 from linepack_gateway.openings import openings
-from linepack_views import transfers, units
+from linepack_views import register, transfers, units
 from linepack_views.ip_calendar import next_for_day
 from linepack_views.ip_points import ip_holdings
-from linepack_views.market_state import RegisteredAsep, Terms
 from linepack_views.projections import ACCEPTED
 from linepack_views.views import Views
-from linepack_web.book import Live, subject_of, whole_book
+from linepack_web.book import Live, read_bids, subject_of
 from linepack_web.credentials import Caller
 from linepack_web.desk import Line
-from linepack_web.site import Visit
-from linepack_web.wording import MESSAGES
+from linepack_web.wording import AMENDED_BY, WITHDRAWN_BY
 
 # Pounds typed for pence, or a lost decimal point, are out by 100 times or 10.
 FAR = 10
-WITHDRAWALS = {wording.withdrawn_by for wording in MESSAGES.values()} - {""}
-CHANGES = WITHDRAWALS | {wording.amended_by for wording in MESSAGES.values()} - {""}
+CHANGES = {*WITHDRAWN_BY.values(), *AMENDED_BY.values()}
 
 _NAMES = ("bid_id", "offer_id", "transfer_id")
 _LATEST_RUNS = """id = ANY (ARRAY(SELECT (SELECT id FROM runs WHERE bidders > 0 AND product = name
@@ -41,18 +36,17 @@ _USED = f"""SELECT type, data FROM entries e WHERE "user" = $1 AND type = ANY ($
     AND (last_day >= $4 OR last_day IS NULL) AND {ACCEPTED}"""
 
 
-async def live_by_subject(visit: Visit, products: set[str | None]) -> dict[str, Live]:
-    """What the caller can still change or withdraw, if it is in one of these products. None stands for any."""
-    user = visit.caller.user
-    live = (await whole_book(visit.views, visit.market, user, products.pop() if len(products) == 1 else None)).rows
-    for one in await transfers.unconfirmed(visit.views, (await visit.market.terms()).now, user):
-        live.append(Live.of(f"{one.kind}.notified", one))
+async def live_by_subject(views: Views, products: set[str | None]) -> dict[str, Live]:
+    """What the reader can still change or withdraw, if it is in one of these products. None stands for any."""
+    assert views.reader
+    live = (await read_bids(views, views.reader, products.pop() if len(products) == 1 else None)).rows
+    live += [Live.of(f"{one.kind}.notified", one) for one in await transfers.unconfirmed(views, views.reader)]
     return {one.subject: one for one in live}
 
 
-async def points_held(views: Views, terms: Terms) -> list[str]:
+async def points_held(views: Views) -> list[str]:
     """The interconnection points at which the reader has capacity now or later."""
-    return sorted({one.point for one in await views.held(IpCapacityPart, first=terms.today) if one.quantity > 0})
+    return sorted({one.point for one in await views.held(IpCapacityPart, first=views.today) if one.quantity > 0})
 
 
 def held_instead(asep: str, points: list[str]) -> str:
@@ -70,51 +64,32 @@ def _far_above(price: Decimal, usual: Decimal | None, what: str, money: str = "p
 
 @dataclass
 class Review:
-    """`open_now` has each product and period that takes bids, and `used` the subjects whose names are taken.
-
-    By point and Day, `entitlements` has what the User may flow, and `nominated` its figure with each counterparty.
-    """
-
     caller: Caller
-    terms: Terms
-    aseps: dict[str, RegisteredAsep]
-    open_now: set[tuple[str | None, str]]
-    last_prices: dict[str, Decimal]
-    limits: dict[str, Decimal]
-    auctions: Auctions
-    live: dict[str, Live]
-    used: set[str]
-    points: list[str]
-    entitlements: dict[tuple[str, date], int]
-    nominated: dict[tuple[str, date], dict[str, int]]
+    views: Views
 
-    @classmethod
-    async def of(cls, visit: Visit, messages: list[Inbound]) -> Self:
-        user = visit.caller.user
-        terms = await visit.market.terms()
-        runs = await visit.views.select(_LATEST_RUNS, list(PRODUCTS))
+    async def prepare(self, messages: list[Inbound]) -> None:
+        """Reads all that `annotate` needs for these, so that it can then run in a thread."""
+        views, user = self.views, self.caller.user
+        self.aseps = await register.aseps(views)
+        self.points = {one.point for one in await views.held(IpPoint)}
+        self.held_at = await points_held(views)
+        self.limits = await register.read_limits(views, user)
+        self.auctions = await auctions_by_key(views)
+        self.open_now = {(one.product, one.period) for one in await openings(views) if one.opens <= views.now}
+        runs = await views.select(_LATEST_RUNS, list(PRODUCTS))
+        self.last_prices = {run.data["product"]: Decimal(run.data.get("average_price") or 0) for run in runs}
         changed = {vars(one).get("product") for one in messages if one.type in CHANGES}
+        self.live = await live_by_subject(views, changed) if changed else {}
         names = [vars(one)[name] for one in messages for name in _NAMES if name in vars(one)]
-        used = await visit.market.pool.fetch(_USED, user, {one.type for one in messages} - CHANGES, names, terms.today)
+        used = await views.pool.fetch(_USED, user, {one.type for one in messages} - CHANGES, names, views.today)
+        self.used = {subject_of(message_type, json.loads(data)) for message_type, data in used}
         days = [one.gas_day for one in messages if isinstance(one, IpNominationSubmitted)]
-        positions = await ip_holdings(visit.views, terms, user, min(days), max(days)) if days else []
-        return cls(
-            visit.caller,
-            terms,
-            {one.asep: one for one in await visit.market.aseps()},
-            {(one.product, one.period) for one in await openings(visit.market, terms) if one.opens <= terms.now},
-            {run.data["product"]: Decimal(run.data.get("average_price") or 0) for run in runs},
-            {name: Decimal(most) for name, most in (await visit.market.limits(user)).items() if name != "user"},
-            await auctions_by_key(visit.views, terms),
-            await live_by_subject(visit, changed) if changed else {},
-            {subject_of(message_type, json.loads(data)) for message_type, data in used},
-            await points_held(visit.views, terms),
-            {(one.point, one.gas_day): one.entitlement_kwh for one in positions},
-            {
-                (one.point, one.gas_day): {flow.counterparty: flow.nominated_kwh or 0 for flow in one.flows}
-                for one in positions
-            },
-        )
+        positions = await ip_holdings(views, user, min(days), max(days)) if days else []
+        self.entitlements = {(one.point, one.gas_day): one.entitlement_kwh for one in positions}
+        self.nominated = {
+            (one.point, one.gas_day): {flow.counterparty: flow.nominated_kwh or 0 for flow in one.flows}
+            for one in positions
+        }
 
     def annotate(self, line: Line) -> None:
         """A row of a table that is sure to be rejected is not sent. A single form is only warned."""
@@ -125,12 +100,12 @@ class Review:
         cost = cost_of(message, self.auctions)
         if rejection := self._rejection(line, message, subject):
             line.warning = f"{rejection}, so it would be rejected."
-            if (asep := line.data.get("asep")) and asep not in self.aseps:
-                line.warning += held_instead(asep, self.points)
+        elif isinstance(message, IpNominationSubmitted):
+            line.warning = self._overrun(message)
         else:
-            line.warning = (
-                self._overrun(message) if isinstance(message, IpNominationSubmitted) else self._slip(line, message)
-            )
+            line.warning = self._slip(line, message)
+        if line.warning and (asep := line.data.get("asep")) and asep not in self.aseps:
+            line.warning += held_instead(asep, self.held_at)
         line.fault = over_limit(self.caller, cost) or (line.warning if rejection and line.row else None)
         if cost and cost.working and not line.fault:
             line.amount_gbp = -cost.amount_gbp if is_offer(line.data.get("product")) else cost.amount_gbp
@@ -139,11 +114,14 @@ class Review:
             self.used.add(subject)
 
     def _rejection(self, line: Line, message: Inbound, subject: str) -> str | None:
-        is_named = MESSAGES[message.type].withdrawn_by and message.type not in CHANGES
-        if is_named and subject in self.used:
+        if message.type in WITHDRAWN_BY and message.type not in CHANGES and subject in self.used:
             return "Its name has already been used"
         if message.type in CHANGES and not line.about and any(name in line.data for name in _NAMES):
             return "Nothing of yours with that name is live"
+        if (asep := line.data.get("asep")) and asep not in self.aseps:
+            return f"No entry point {asep} is registered"
+        if (point := line.data.get("point")) and point not in self.points:
+            return f"No interconnection point {point} is registered"
         if isinstance(message, Priced):
             return self._of_bid(message, self._asep(line, message))
         return self._at_point(message) if isinstance(message, ForAuction) else None
@@ -154,19 +132,17 @@ class Review:
         return line.about.data.get("asep") if line.about else vars(bid).get("asep")
 
     def _reserve(self, bid: Priced, asep: str | None) -> Decimal | None:
-        within_day = bid.first_day <= self.terms.today
+        within_day = bid.first_day <= self.views.today
         return self.aseps[asep].reserve_for(PRODUCTS[bid.product], within_day=within_day) if asep else None
 
     def _of_bid(self, bid: Priced, asep: str | None) -> str | None:
         product = PRODUCTS[bid.product]
         period = str(bid.gas_day or bid.month)
-        least_kwh = self.terms.parameters.minimum_eligible_kwh
-        lot_kwh = self.terms.parameters.tolerance_lot_kwh
+        least_kwh = self.views.parameters.minimum_eligible_kwh
+        lot_kwh = self.views.parameters.tolerance_lot_kwh
         minimum_kwh = least_kwh if bid.minimum_kwh is None else bid.minimum_kwh
         if (bid.product, period) not in self.open_now:
             return f"This product is not taking bids for {units.period(period)} now"
-        if asep and asep not in self.aseps:
-            return f"No entry point {asep} is registered"
         if (reserve := self._reserve(bid, asep)) and bid.price < reserve:
             return f"The price is below the reserve price of {show_price(reserve)}"
         if "minimum_kwh" in product.options and not least_kwh <= minimum_kwh <= bid.quantity_kwh:
@@ -177,10 +153,10 @@ class Review:
         return self._over_own_limit(bid.quantity_kwh, bid.price) if is_limited else None
 
     def _over_own_limit(self, quantity_kwh: int, price: Decimal) -> str | None:
-        if price > self.limits.get("max_price", price):
-            return f"The price is over your own limit of {show_price(self.limits['max_price'])}"
-        if quantity_kwh > self.limits.get("max_quantity_kwh", quantity_kwh):
-            return f"The quantity is over your own limit of {show_kwh(str(self.limits['max_quantity_kwh']))}"
+        if (most := self.limits.max_price) is not None and price > most:
+            return f"The price is over your own limit of {show_price(most)}"
+        if (most_kwh := self.limits.max_quantity_kwh) is not None and quantity_kwh > most_kwh:
+            return f"The quantity is over your own limit of {show_kwh(most_kwh)}"
         return None
 
     def _at_point(self, message: ForAuction) -> str | None:
@@ -210,10 +186,9 @@ class Review:
             f"With this you nominate {show_kwh(total_kwh)} there for the Day, and your capacity covers "
             f"{show_kwh(held_kwh)}. If the other {show_kwh(total_kwh - held_kwh)} flows, it is charged as an overrun."
         )
-        if window := next_for_day(self.terms, nomination.gas_day):
-            warning += (
-                f" Cover it in the {IP_TITLES[window.product].lower()} auction from {units.uk_time(window.opens)}."
-            )
+        if window := next_for_day(self.views, nomination.gas_day):
+            auction = IP_TITLES[window.product].lower()
+            warning += f" Cover it in the {auction} auction from {units.uk_time(window.opens)}."
         return warning
 
     def _slip(self, line: Line, message: Inbound) -> str | None:

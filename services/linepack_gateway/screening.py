@@ -9,7 +9,7 @@ from linepack_contracts.states import Held
 from linepack_gateway.mailbox import Mailbox
 from linepack_gateway.privacy import screen
 from linepack_machine.records import position_in
-from linepack_views.projections import PROJECTIONS, Projection, State, StoredResult, Verdict, identity
+from linepack_views.projections import PROJECTIONS, Projection, State, StoredResult, Verdict
 from linepack_views.store import Event, Move, Store, project
 
 # Whether an entry stands must be known even where its answer is for no User, as when the transporter sent it.
@@ -46,14 +46,11 @@ class ScreeningStore(Store):
     def __init__(self, pool: asyncpg.Pool, prefix: str, mailbox: Mailbox) -> None:
         super().__init__(pool, prefix)
         self._mailbox = mailbox
-        self._answered: set[str] = set()
 
     def rows_of_result(self, event: Event) -> list[Projection]:
         """The first is its `Delivery`."""
         delivery = Delivery(event["id"], position_in(event["sequence"]), event["type"])
         rows = [delivery, *project((Verdict,), event)]
-        if event["type"] in Verdict.types:
-            self._answered.add(identity(event["data"]["instruction"], event["causationsource"], event["causationid"]))
         if screened := screen(event):
             delivery.audience = screened.audience
             delivery.id = screened.event["id"]
@@ -88,5 +85,4 @@ class ScreeningStore(Store):
             elif delivery.audience is not None:
                 readers.add(delivery.audience)
         await super().insert([*entries, *(rows for _, rows in in_order)], moves)
-        self._mailbox.wake(readers, self._answered)
-        self._answered = set()
+        self._mailbox.wake(readers)

@@ -4,12 +4,15 @@ from datetime import datetime
 from typing import Annotated, Any, Literal
 
 import asyncpg
+from fastapi import Query
 from msgspec import json
 from pydantic import BaseModel, PlainSerializer, SkipValidation
 
+from linepack_contracts.catalogue import SENDER_FIELDS
 from linepack_gateway.mailbox import JOIN_ANSWER, event_in
 from linepack_gateway.openapi import Answer
-from linepack_views.views import Paged
+from linepack_views.parameters import Name, Text, one_of
+from linepack_views.views import Paged, Views
 
 Verdict = Literal["accepted", "applied", "rejected"]
 
@@ -45,10 +48,6 @@ class SentMessage(BaseModel):
     answer: Annotated[Answer | None, SkipValidation, PlainSerializer(lambda event: event)]
 
 
-class Sent(Paged[SentMessage]):
-    """A page has fewer items than its `limit` if their data would come to much over 1 MiB."""
-
-
 def _author(authid: str | None) -> dict[str, str | None]:
     """Reads `Caller.authid`. A system that writes to Kafka itself can give any text, which is taken as a subject."""
     match (authid or "").split("/", 2):
@@ -62,10 +61,18 @@ def _message(row: asyncpg.Record) -> SentMessage:
     return SentMessage.model_validate(dict(row) | _author(row["authid"]) | read)
 
 
-async def sent(
-    pool: "asyncpg.Pool | asyncpg.Connection", user: str, only: tuple[str | None, ...], page: int, size: int
-) -> Sent:
-    """The latest first. `only` can give a type, a reference, a key's id or a token's subject, and a verdict."""
-    rows = await pool.fetch(_SENT, user, *only, page, size)
-    items = [_message(row) for row in rows if row["page"] == page]
-    return Sent(items=items, page=page, more=len(rows) > len(items))
+async def read_messages(
+    views: Views,
+    name: Text,
+    type: Annotated[str, one_of(SENDER_FIELDS.keys)] | None = None,
+    reference: Annotated[Name, Query(description="The name of a bid, offer or transfer")] = None,
+    by: Annotated[Name, Query(description="A key's id, or a token's subject")] = None,
+    verdict: Verdict | None = None,
+) -> Paged[SentMessage]:
+    """Everything that has been sent in the User's name, the latest first, with who sent it and its answer.
+
+    A page has fewer items than its `limit` if their data would come to much over 1 MiB.
+    """
+    rows = await views.pool.fetch(_SENT, name, type, reference, by, verdict, views.page, views.size)
+    items = [_message(row) for row in rows if row["page"] == views.page]
+    return Paged(items=items, page=views.page, more=len(rows) > len(items))

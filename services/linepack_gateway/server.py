@@ -1,21 +1,21 @@
 """The gateway's process: its projector, its web server and its producer, on one event loop."""
 
 import time
-from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from functools import cache, partial
 
-from fastapi import Depends, FastAPI, Response
+from fastapi import FastAPI, Response
 from msgspec import json
 
 from linepack_contracts import topics
 from linepack_files.edigas.directory import read_directory
-from linepack_gateway import api_results, api_sending, openapi, pages
-from linepack_gateway.access import LimitedAccess, error_reply
+from linepack_gateway import api, openapi
+from linepack_gateway.access import LimitedAccess, error_or_stream
 from linepack_gateway.desk import UsersDesk
 from linepack_gateway.limits import Limiter
 from linepack_gateway.mailbox import Mailbox, journalled
 from linepack_gateway.metrics import Metrics
+from linepack_gateway.pages import ROUTES
 from linepack_gateway.screening import ScreeningStore
 from linepack_runtime import host
 from linepack_runtime.kafka import KafkaLog
@@ -25,21 +25,28 @@ from linepack_runtime.schema import migrations
 from linepack_runtime.settings import Settings
 from linepack_runtime.tasks import race
 from linepack_views import store, units
-from linepack_views.market_state import MarketState
 from linepack_views.projector import Projector
-from linepack_web import desk, revocations, sign_in, uploads
+from linepack_views.views import MarketState
+from linepack_web import revocations
 from linepack_web.access import Authenticator
 from linepack_web.application import application, open_pool, pool_for_pages
 from linepack_web.credentials import Credentials
-from linepack_web.parameters import require_known_parameters
+from linepack_web.pages import router_of
 from linepack_web.provider import IdentityProvider, web_client
 from linepack_web.sender import Sender
-from linepack_web.site import Site
+from linepack_web.site import Site, Visit
 
 NAME = "gateway"
 MIGRATIONS = store.MIGRATIONS | migrations("linepack_gateway") | migrations("linepack_web")
 TIMEOUT_SECONDS = 5.0
 BEHIND = timedelta(seconds=30)
+
+
+def _delay(visit: Visit) -> str | None:
+    if (as_of := visit.request.app.state.projector.as_of) is None:
+        return "The gateway is catching up."
+    return f"It is complete up to {units.uk_time(as_of)}." if datetime.now(UTC) - as_of > BEHIND else None
+
 
 SITE = Site(
     NAME,
@@ -54,45 +61,20 @@ SITE = Site(
         "Account": {"/user": "Totals and credit", "/statement": "Statement", "/bills": "Bills"},
         "Access": {"/sent": "Sent", "/keys": "Keys and limits"},
     },
-    json_paths={
-        "/": "/now",
-        "/book": "/bids",
-        "/bids": "/outcomes",
-        "/results": "/news",
-        "/sent": "/messages",
-        "/statement": None,
-    },
+    json_paths={"/": "/now", "/book": "/bids", "/bids": "/outcomes", "/results": "/news", "/sent": "/messages"},
+    delay=_delay,
 )
-_PAGES = pages.pages.routes(SITE, responses=openapi.ANYWHERE)
+_PAGES = router_of(SITE, ROUTES, responses=openapi.ANYWHERE)
 
 
 def build_app(
-    settings: Settings,
-    authenticator: Authenticator,
-    users_desk: UsersDesk,
-    mailbox: Mailbox,
-    market: MarketState,
-    as_of: Callable[[], datetime | None],
+    market: MarketState, projector: Projector, authenticator: Authenticator, desk: UsersDesk, mailbox: Mailbox
 ) -> FastAPI:
-    def delay() -> str | None:
-        if (complete_to := as_of()) is None:
-            return "The gateway is catching up."
-        return (
-            f"It is complete up to {units.uk_time(complete_to)}." if datetime.now(UTC) - complete_to > BEHIND else None
-        )
-
     options = {"openapi_url": None, "generate_unique_id_function": lambda route: route.name}
-    app = application(SITE, market, as_of, delay, error_reply, **options)
-    app.state.authenticator = authenticator
-    app.state.desk = users_desk
+    app = application(SITE, _PAGES, market, projector, authenticator, desk, error_or_stream, **options)
     app.state.mailbox = mailbox
-    app.state.tables = uploads.TableReader()
-    app.state.directory = read_directory(settings.edigas_table)
-    app.add_middleware(LimitedAccess, authenticator, users_desk.limiter, users_desk.metrics)
-    for api in (api_sending.router, api_results.router):
-        app.include_router(api, dependencies=[Depends(require_known_parameters)], responses=openapi.ANYWHERE)
-    for router in (_PAGES, desk.router, uploads.router, sign_in.routes(authenticator, settings.gateway_url)):
-        app.include_router(router)
+    app.add_middleware(LimitedAccess, desk.limiter, desk.metrics)
+    app.include_router(api.router)
     document = cache(lambda: json.encode(openapi.document(app)))
     app.add_route("/openapi.json", lambda _: Response(document(), media_type="application/json"))
     return app
@@ -112,16 +94,15 @@ async def serve(settings: Settings) -> None:
         publish = partial(kafka.publish, seconds=TIMEOUT_SECONDS)
         sender = Sender(partial(journalled, send_pool), publish, settings.gateway_answer_seconds)
         limiter = Limiter(settings.gateway_rate, settings.gateway_daily_mb)
-        users_desk = UsersDesk(sender, limiter, Metrics(monitor.registry), send_pool)
+        desk = UsersDesk(sender, limiter, Metrics(monitor.registry), MarketState(send_pool, settings.replay))
         provider = IdentityProvider(settings, web, settings.gateway_url) if settings.oidc_issuer else None
-        authenticator = Authenticator(credentials, provider)
-        market = MarketState(page_pool, replays=settings.replay)
-        app = build_app(settings, authenticator, users_desk, mailbox, market, lambda: projector.as_of)
-        await host.Host(NAME, settings, monitor).serve(
-            lambda log: race(
-                projector.follow(log), revocations.keep(log, credentials), sender.watch(mailbox.answers())
-            ),
-            app,
-        )
+        authenticator = Authenticator(credentials, provider, settings.gateway_url)
+        app = build_app(MarketState(page_pool, settings.replay), projector, authenticator, desk, mailbox)
+        app.state.directory = read_directory(settings.edigas_table)
+
+        async def session(log: KafkaLog) -> None:
+            await race(projector.follow(log), revocations.keep(log, credentials), sender.watch(screening.answers()))
+
+        await host.Host(NAME, settings, monitor).serve(session, app)
     for pool in (send_pool, page_pool):
         pool.terminate()

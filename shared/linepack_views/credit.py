@@ -38,11 +38,6 @@ class Standing(BaseModel):
     def assessed(self, name: str) -> Decimal:
         return Decimal(self.assessment.data[f"{name}_gbp"]) if self.assessment else NO_GBP
 
-    @property
-    def headroom_gbp(self) -> Decimal:
-        """At the latest assessment. It is negative for a User that was over its limit."""
-        return self.assessed("cash_call_limit") - self.assessed("indebtedness")
-
 
 async def standings(views: Views, users: list[str]) -> list[Standing]:
     if not (found := {user: Standing(user=user) for user in users}):

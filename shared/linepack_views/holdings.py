@@ -1,69 +1,60 @@
-"""Entry capacity by Day: what was allocated, surrendered and transferred, and the entitlement that it makes."""
+"""What is held by Day: entry capacity with the entitlement that it makes, and imbalance tolerance."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date
-from decimal import Decimal
 from itertools import islice
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from linepack_contracts.states import DailyCapacity, MonthlyCapacity
+from linepack_contracts.states import DailyCapacity, MonthlyCapacity, TolerancePart
+from linepack_contracts.values import DIRECTIONS
 from linepack_domain.calendar import DAY, days, month_of
 from linepack_views.projections import PRESENT
-from linepack_views.views import PAGE_SIZE, Paged, Views
+from linepack_views.views import Views
 
 # Each holder has at least one row on the page, so the first few holders fill it.
 _BY_HOLDER = f"""
-    SELECT place, "user", array_agg(kind), array_agg(data) FROM states
-    WHERE kind IN ('{MonthlyCapacity.__name__}', '{DailyCapacity.__name__}') AND {PRESENT}
+    SELECT place, "user", min(data) FILTER (WHERE kind = 'MonthlyCapacity'),
+        array_agg(data) FILTER (WHERE kind = 'DailyCapacity')
+    FROM states WHERE kind IN ('MonthlyCapacity', 'DailyCapacity') AND {PRESENT}
     AND last_day BETWEEN $1 AND $1::date + 31 AND first_day <= $2
     AND ($3::text IS NULL OR "user" = $3) AND ($4::text IS NULL OR place = $4) GROUP BY 1, 2 ORDER BY 1, 2 LIMIT $5"""
 _MONTHLY_IDS = """
-    SELECT DISTINCT ON ("user", asep) asep, "user", id FROM monthly_holdings
-    WHERE month = $1 AND "user" = ANY ($2) ORDER BY "user", asep, position DESC"""
+    SELECT DISTINCT ON ("user", place) place, "user", id FROM results
+    WHERE type = 'holding.changed' AND month = $1 AND "user" = ANY ($2) ORDER BY "user", place, sequence DESC"""
 _CURTAILED = "type = 'capacity.curtailed' AND gas_day BETWEEN $1 AND $2 ORDER BY sequence"
 
 
-class Holding(BaseModel):
+class Holding(DailyCapacity, json_schema_serialization_defaults_required=True):
     """What is the same on each of some Days.
 
     `factor` is the mean curtailment factor, to 4 places. `monthly_id` and `factor_id` are the results behind those two.
     """
 
+    gas_day: date = Field(exclude=True)
     first_day: date
     last_day: date
-    asep: str
-    user: str
-    monthly_kwh: int
-    bought_kwh: int
-    surrendered_kwh: int
-    transferred_kwh: int
-    firm_kwh: int
-    constrained_kwh: int
-    interruptible_kwh: int
-    factor: Decimal
-    entitlement_kwh: int
-    nominated_kwh: int | None
-    delivered_kwh: int | None
     monthly_id: str | None
     factor_id: str | None
 
 
-class Holdings(Paged[Holding]):
-    first_day: date
-    last_day: date
+class Tolerance(BaseModel):
+    """In one direction on one Day. `held_kwh` is the sum of the rest, and is negative if there is a shortfall."""
+
+    gas_day: date
+    direction: str
+    monthly_kwh: int = 0
+    daily_kwh: int = 0
+    elected_kwh: int = 0
+    transferred_kwh: int = 0
+    held_kwh: int
 
 
-def _each_day(kinds: list[str], texts: list[str], first: date, last: date) -> Iterator[DailyCapacity]:
-    """One holder's. A Day that was not told of by itself has just the monthly holding."""
-    monthly = None
-    daily = {}
-    for kind, text in zip(kinds, texts, strict=True):
-        if kind == MonthlyCapacity.__name__:
-            monthly = MonthlyCapacity.model_validate_json(text)
-        else:
-            told = DailyCapacity.model_validate_json(text)
-            daily[told.gas_day] = told
+def _each_day(of_month: str | None, of_days: list[str] | None, first: date, last: date) -> Iterator[DailyCapacity]:
+    """From one holder's states. A Day that was not told of by itself has just the monthly holding."""
+    monthly = of_month and MonthlyCapacity.model_validate_json(of_month)
+    daily = {one.gas_day: one for one in map(DailyCapacity.model_validate_json, of_days or ())}
     for day in days(first, last):
         if day in daily:
             yield daily[day]
@@ -77,19 +68,18 @@ def _merged(daily: Iterator[Holding]) -> Iterator[Holding]:
     if not (run := next(daily, None)):
         return
     for one in daily:
-        if vars(run) == vars(one) | {"first_day": run.first_day, "last_day": one.last_day - DAY}:
-            run.last_day = one.last_day
+        if vars(run) == vars(one) | {"gas_day": run.gas_day, "first_day": run.gas_day, "last_day": one.gas_day - DAY}:
+            run = run.model_copy(update={"last_day": one.gas_day})
         else:
             yield run
             run = one
     yield run
 
 
-async def holdings(
-    views: Views, first: date, last: date, user: str | None, page: int, size: int = PAGE_SIZE, asep: str | None = None
-) -> Holdings:
-    """For Days of one month, and for one User or all. By ASEP, User and Day."""
-    holders = await views.pool.fetch(_BY_HOLDER, first, last, views.reader or user, asep, page * size + 1)
+async def holdings(views: Views, user: str | None, first: date, last: date, asep: str | None = None) -> list[Holding]:
+    """A page and one more, for Days of one month, and for one User or all. By ASEP, User and Day."""
+    most = views.skipped + views.size + 1
+    holders = await views.pool.fetch(_BY_HOLDER, first, last, views.reader or user, asep, most)
     changes = await views.pool.fetch(_MONTHLY_IDS, month_of(first), list({row["user"] for row in holders}))
     monthly_ids = {(place, holder): result_id for place, holder, result_id in changes}
     curtailed = await views.select(_CURTAILED, first, last)
@@ -102,8 +92,21 @@ async def holdings(
             monthly_id=monthly_ids.get((place, holder)),
             factor_id=factor_ids.get((str(one.gas_day), place)) if one.factor < 1 or one.interruptible_kwh else None,
         )
-        for place, holder, kinds, texts in holders
-        for one in _each_day(kinds, texts, first, last)
+        for place, holder, of_month, of_days in holders
+        for one in _each_day(of_month, of_days, first, last)
     )
-    items = list(islice(_merged(daily), (page - 1) * size, page * size + 1))
-    return Holdings.starting(items, page, size, first_day=first, last_day=last)
+    return list(islice(_merged(daily), views.skipped, most))
+
+
+async def tolerance(views: Views, user: str, first: date, last: date) -> list[Tolerance]:
+    """A Day and direction that has none is left out."""
+    figures: dict[tuple[date, str], Counter[str]] = defaultdict(Counter)
+    for one in await views.held(TolerancePart, user, first=first, last=last):
+        for day in days(max(first, one.first_day), min(last, one.last_day)):
+            figures[day, one.direction][one.part] += one.quantity_kwh
+    return [
+        Tolerance(gas_day=day, direction=direction, held_kwh=parts.total(), **parts)
+        for day in days(first, last)
+        for direction in DIRECTIONS
+        if (parts := figures.get((day, direction)))
+    ]

@@ -1,19 +1,20 @@
-"""The auctions at interconnection points, as their public results tell them. No User's message is read."""
+"""The auctions at interconnection points, as their public results tell them, and what Users have in each."""
 
 from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import groupby
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from linepack_contracts.interconnection import CLOCK_PRODUCTS, IP_PRODUCTS
+from linepack_contracts.interconnection import CLOCK_PRODUCTS, IP_PRODUCTS, WITHIN_DAY
 from linepack_contracts.interconnection_results import IpAuctionPublished, IpRoundClosed, IpRoundOpened, PlainDecimal
-from linepack_domain.auction_calendar import auction_calendar
+from linepack_contracts.states import IpPoint, LiveIpBid, LiveIpDemand, LiveIpPlan
 from linepack_domain.money import in_one_currency
-from linepack_views.ip_calendar import next_round
-from linepack_views.market_state import Terms
+from linepack_views.book import IpBook, read_ip_bids
+from linepack_views.ip_calendar import IpWindow, next_round, windows_to_come
+from linepack_views.parameters import Id, Name
 from linepack_views.projections import IP_ENDINGS
 from linepack_views.views import NotFound, Page, Result, Views
 
@@ -31,6 +32,12 @@ _SAME_AUCTION = f"""id = ANY (ARRAY(
         FROM ip_auction_events WHERE auction = this.auction AND type IN {IP_ENDINGS}) ends, ip_auction_events e
     WHERE this.id = $1 AND e.auction = this.auction
     AND e.sequence > coalesce(ends.after, '') AND e.sequence <= coalesce(ends.until, e.sequence))) ORDER BY sequence"""
+# What became of an auction's bids. Offers to surrender are for its period, and are settled when its last auction ends.
+_OUTCOMES = """month = $1
+    AND (type LIKE 'ip_bid.%' AND position = $2 AND coalesce(data::json ->> 'bundled_with', '') = $3
+        OR type = 'ip_surrender.accepted' AND position >= $2)
+    AND (place, kind, gas_day) = ($4, $5, $6) AND ($7::text IS NULL OR "user" = $7)
+    ORDER BY type, "user", reference"""
 
 State = Literal["published", "open", "closing", "between_rounds", "cleared", "discontinued"]
 
@@ -81,48 +88,56 @@ class IpRound(BaseModel):
     result_id: str
 
 
-class IpAuctionHistory(BaseModel):
-    """`published` is a clock auction's first notice, and `ending` its public result or its discontinuance."""
+class IpAuctionPage(BaseModel):
+    """`published` is a clock auction's first notice, and `ending` its public result or its discontinuance.
 
+    `live` is what stands in it while it is under way, and `outcomes` what each bid and offer got. `demands` has each
+    User's demand in each closed round, for the console alone.
+    """
+
+    now: datetime
     auction: IpAuction
     published: Result | None
     rounds: list[IpRound]
+    demands: dict[int, dict[str, int]]
     ending: Result | None
+    live: IpBook
+    outcomes: Page
 
 
-def _standing(results: Sequence[Result]) -> IpAuction | None:
-    """From one auction's results, in order. It takes no account of the time. None if its first is not stored yet."""
+class IpOverview(BaseModel):
+    """`to_come` is the same at every point, and is empty while none is registered."""
+
+    now: datetime
+    points: list[IpPoint]
+    under_way: list[IpAuction]
+    to_come: list[IpWindow]
+
+
+def _standing(views: Views, results: Sequence[Result]) -> IpAuction | None:
+    """From one auction's results, in order. None if its first is not stored yet."""
     latest = {result.type: result for result in results}
+    notice = latest.get(IpAuctionPublished.type)
+    published = notice and IpAuctionPublished.model_validate(notice.data)
     if result := latest.get(IpRoundOpened.type):
         opened = IpRoundOpened.model_validate(result.data)
-        fields = vars(opened) | {"opens": result.time, "starting_price": opened.price - opened.premium}
-        closed = latest.get(IpRoundClosed.type)
-        fields["state"] = "between_rounds" if closed and closed.data["round"] >= opened.round else "open"
-    elif result := latest.get(IpAuctionPublished.type):
-        published = IpAuctionPublished.model_validate(result.data)
+        fields: dict[str, Any] = vars(opened) | {"opens": result.time, "starting_price": opened.price - opened.premium}
+        is_closed = (closed := latest.get(IpRoundClosed.type)) and closed.data["round"] >= opened.round
+        state = "between_rounds" if is_closed else "closing" if opened.closes < views.now else "open"
+    elif published:
         adjacent = published.adjacent_reserve_price or Decimal(0), published.adjacent_currency
         price = in_one_currency([(published.nts_reserve_price, "GBP"), adjacent], published.gbp_per_eur)
-        fields = vars(published) | {"starting_price": price, "state": "published"}
-        fields |= {"round": 0, "premium": 0, "closes": None}
+        fields = vars(published) | {"starting_price": price, "round": 0, "premium": 0, "closes": None}
+        state = "published"
     else:
         return None
     if results[-1].type in IP_ENDINGS:
-        fields["state"] = "cleared" if results[-1].type == IP_ENDINGS[0] else "discontinued"
-    first = latest.get(IpAuctionPublished.type)
-    return IpAuction(**fields | {"clears_by": first and first.data["clears_by"], "result_id": results[-1].id})
-
-
-def _as_of(terms: Terms, results: Sequence[Result]) -> IpAuction | None:
-    if not (auction := _standing(results)):
-        return None
-    published = next((result for result in results if result.type == IpAuctionPublished.type), None)
-    if auction.state == "open" and auction.closes and auction.closes < terms.now:
-        auction.state = "closing"
-    elif published and auction.state in ("published", "between_rounds"):
-        window = next_round(terms, datetime.fromisoformat(published.data["opens"]), auction.closes)
-        is_held = window and auction.clears_by and window.opens < auction.clears_by
-        auction.opens, auction.closes = (window.opens, window.closes) if window and is_held else (None, None)
-    return auction
+        state = "cleared" if results[-1].type == IP_ENDINGS[0] else "discontinued"
+    elif published and state in ("published", "between_rounds"):
+        window = next_round(views, published.opens, fields["closes"])
+        fields["opens"], fields["closes"] = window if window and window.opens < published.clears_by else (None, None)
+    fields |= {"state": state, "clears_by": published and published.clears_by}
+    return IpAuction(**fields, result_id=results[-1].id)
 
 
 def _name(result: Result) -> tuple[int, str, str, str]:
@@ -130,26 +145,53 @@ def _name(result: Result) -> tuple[int, str, str, str]:
     return -IP_PRODUCTS.index(data["product"]), data["first_day"], data["point"], data.get("bundled_with", "")
 
 
-async def auctions_under_way(views: Views, terms: Terms) -> list[IpAuction]:
+async def auctions_under_way(views: Views) -> list[IpAuction]:
     """Those that are open or published: the shortest product first, and then by period, point and bundling."""
-    today = auction_calendar(terms.parameters).day_of(terms.now)
-    results = sorted(await views.select(_UNDER_WAY, today), key=_name)
-    return [auction for _, its in groupby(results, _name) if (auction := _as_of(terms, list(its)))]
+    results = sorted(await views.select(_UNDER_WAY, views.at_points.day_of(views.now)), key=_name)
+    return [auction for _, its in groupby(results, _name) if (auction := _standing(views, list(its)))]
 
 
-async def auction_history(views: Views, terms: Terms, result_id: str) -> IpAuctionHistory:
-    """The auction that has this public result, round by round."""
-    results = await views.select(_SAME_AUCTION, result_id)
-    if not (auction := _as_of(terms, results)):
+async def read_ip_overview(views: Views) -> IpOverview:
+    """The interconnection points, the auctions that are open or published there, and each product's next window."""
+    points = await views.held(IpPoint)
+    to_come = windows_to_come(views) if points else []
+    return IpOverview(now=views.now, points=points, under_way=await auctions_under_way(views), to_come=to_come)
+
+
+async def read_ip_results(views: Views) -> Page:
+    """How the auctions at those points ended, the latest first, but for uniform-price ones that allocated nothing."""
+    return await views.paged("ip_auction_events WHERE is_eventful", "sequence DESC")
+
+
+async def _live_in(views: Views, auction: IpAuction, user: str | None) -> IpBook:
+    """One User's bids, demand and plan in an auction that is under way, or with no `user` everyone's."""
+
+    def is_in_it(live: LiveIpBid | LiveIpDemand | LiveIpPlan) -> bool:
+        product = WITHIN_DAY if isinstance(live, LiveIpBid) and live.carried else live.product
+        return (product, live.bundled_with) == (auction.product, auction.bundled_with)
+
+    book = await read_ip_bids(views, user, auction.point, auction.first_day)
+    return IpBook(**{name: list(filter(is_in_it, live)) for name, live in book if name != "offers"})
+
+
+async def read_ip_auction(views: Views, result_id: Id, name: Name = None) -> IpAuctionPage:
+    """The auction that has this public result: its rounds, and its live bids or what each got."""
+    results = await views.select(_SAME_AUCTION, (await views.one(result_id)).id)
+    if not (auction := _standing(views, results)):
         raise NotFound("No auction at an interconnection point has a result with that id.")
-    return IpAuctionHistory(
+    found = []
+    if ending := results[-1] if results[-1].type in IP_ENDINGS else None:
+        which = auction.bundled_with or "", auction.point, auction.product, auction.first_day
+        found = await views.select(f"{_OUTCOMES} {views.window}", ending.month, ending.entry, *which, name)
+    closed = [one for one in results if one.type == IpRoundClosed.type]
+    figures = [(one.data["round"], step["figures"]) for one in closed for step in one.data["basis"]]
+    return IpAuctionPage(
+        now=views.now,
         auction=auction,
         published=results[0] if results[0].type == IpAuctionPublished.type else None,
-        rounds=[IpRound(**one.data, result_id=one.id) for one in results if one.type == IpRoundClosed.type],
-        ending=results[-1] if results[-1].type in IP_ENDINGS else None,
+        rounds=[IpRound(**one.data, result_id=one.id) for one in closed],
+        demands={number: given["demands"] for number, given in figures if "demands" in given},
+        ending=ending,
+        live=IpBook() if ending else await _live_in(views, auction, name),
+        outcomes=Page.starting(found, views),
     )
-
-
-async def auctions_ended(views: Views, page: int) -> Page:
-    """Their last results, latest first. A uniform-price auction that allocated nothing is left out."""
-    return await views.paged("ip_auction_events WHERE is_eventful", "sequence DESC", page)

@@ -2,18 +2,17 @@
 
 from collections import Counter, defaultdict
 from datetime import date, datetime
-from decimal import Decimal
 
 from pydantic import BaseModel
 
-from linepack_contracts.states import IpCapacityPart, IpFlow, IpPoint, IpPosition
-from linepack_domain.auction_calendar import auction_calendar
+from linepack_contracts.states import IpCapacityPart, IpPoint, IpPosition
 from linepack_domain.calendar import HOUR, days
 from linepack_domain.money import NO_GBP
 from linepack_views.ip_calendar import IpWindow, next_for_day
-from linepack_views.market_state import Terms
-from linepack_views.views import Page, Views
+from linepack_views.parameters import AnyDay, Name, Text
+from linepack_views.views import NotFound, Page, Views
 
+_NO_FLOWS = {"flows": [], "expected_kwh": 0, "overrun_kwh": 0, "overrun_gbp": NO_GBP}
 _CONFIRMED = """results WHERE type = 'ip_nomination.confirmed' AND (place, gas_day) = ($1, $2)
     AND ($3::text IS NULL OR "user" = $3)"""
 _CYCLES = f"""
@@ -25,7 +24,7 @@ _CYCLES = f"""
     GROUP BY 1, 2 ORDER BY 1"""
 
 
-class IpHolding(BaseModel):
+class IpHolding(IpPosition):
     """A User's position at a point on a Day. Its capacity is in the point's `unit`, and the rest in kWh for the Day.
 
     `firm` is what was `registered` as bought elsewhere, plus what it `bought` here, less what it `surrendered`,
@@ -36,9 +35,6 @@ class IpHolding(BaseModel):
     can be covered in the `next_auction`, if the Day has one left.
     """
 
-    point: str
-    user: str
-    gas_day: date
     unit: str
     registered: int = 0
     bought: int = 0
@@ -46,13 +42,8 @@ class IpHolding(BaseModel):
     transferred: int = 0
     firm: int = 0
     interruptible: int = 0
-    entitlement_kwh: int = 0
     nominated_kwh: int = 0
     confirmed_kwh: int = 0
-    flows: list[IpFlow] = []
-    expected_kwh: int = 0
-    overrun_kwh: int = 0
-    overrun_gbp: Decimal = NO_GBP
     next_auction: IpWindow | None = None
 
 
@@ -75,10 +66,10 @@ class PointDay(Page):
 
 
 async def ip_holdings(
-    views: Views, terms: Terms, user: str | None, first: date, last: date, point: str | None = None
+    views: Views, user: str | None, first: date, last: date, point: str | None = None
 ) -> list[IpHolding]:
     """Of one User or all, by point, User and Day. The service gives the entitlement only once there is a nomination."""
-    calendar = auction_calendar(terms.parameters)
+    calendar = views.at_points
     units = {one.point: one.unit for one in await views.held(IpPoint)}
     figures = defaultdict[tuple[str, str, date], Counter[str]](Counter)
     for one in await views.held(IpCapacityPart, user, point, first, last):
@@ -88,13 +79,13 @@ async def ip_holdings(
             kwh = signed * minutes // 60 if units.get(one.point) == "kWh/h" else signed
             firm = 0 if one.part == "interruptible" else signed
             figures[one.point, one.user, day].update({one.part: one.quantity, "firm": firm, "entitlement_kwh": kwh})
-    found: dict[tuple[str, str, date], dict[str, object]] = {key: dict(parts) for key, parts in figures.items()}
+    found = {key: {**_NO_FLOWS, **parts} for key, parts in figures.items()}
     for told in await views.held(IpPosition, user, point, first, last):
         found.setdefault((told.point, told.user, told.gas_day), {}).update(
             vars(told),
             nominated_kwh=sum(flow.nominated_kwh or 0 for flow in told.flows),
             confirmed_kwh=sum(flow.confirmed_kwh for flow in told.flows),
-            next_auction=next_for_day(terms, told.gas_day) if told.overrun_kwh else None,
+            next_auction=next_for_day(views, told.gas_day) if told.overrun_kwh else None,
         )
     return [
         IpHolding.model_validate(fields | {"point": place, "user": holder, "gas_day": day, "unit": units[place]})
@@ -103,11 +94,15 @@ async def ip_holdings(
     ]
 
 
-async def point_day(views: Views, terms: Terms, point: IpPoint, day: date, user: str | None, page: int) -> PointDay:
+async def read_ip_point(views: Views, point: Text, name: Name = None, gas_day: AnyDay = None) -> PointDay:
+    """A Day at one of those points, by default today: the position, each cycle of matching, and what it confirmed."""
+    day = gas_day or views.at_points.day_of(views.now)
+    if not (known := await views.held(IpPoint, place=point)):
+        raise NotFound("No interconnection point has that name.")
     return PointDay(
-        **dict(await views.paged(_CONFIRMED, "sequence DESC", page, point.point, day, user)),
-        point=point,
+        **dict(await views.paged(_CONFIRMED, "sequence DESC", point, day, name)),
+        point=known[0],
         gas_day=day,
-        positions=await ip_holdings(views, terms, user, day, day, point.point),
-        cycles=[Cycle(**row) for row in await views.pool.fetch(_CYCLES, point.point, day, user)],
+        positions=await ip_holdings(views, name, day, day, point),
+        cycles=[Cycle(**row) for row in await views.pool.fetch(_CYCLES, point, day, name)],
     )

@@ -84,7 +84,6 @@ class Entry(Projection):
     product: str | None = None
     first_day: date | None = None
     last_day: date | None = None
-    quantity_kwh: int | None = None
     price: Decimal | None = None
     authid: str | None = None
 
@@ -156,13 +155,13 @@ class Verdict(Projection):
 
 
 class BidEvent(Projection):
-    """A bid was `submitted` or `rejected`, `amended`, or ended: `withdrawn`, `allocated` or `lapsed`.
+    """A bid was `submitted`, `amended`, or ended: `withdrawn`, `allocated` or `lapsed`.
 
     `last_day` ends its Day or month. The terms of the first three are in the entry at `position`.
     """
 
     table = "bid_events"
-    types = ("instruction.accepted", "instruction.rejected", "bid.allocated", "bid.unsuccessful")
+    types = ("instruction.accepted", "bid.allocated", "bid.unsuccessful")
 
     user: str
     last_day: date
@@ -170,16 +169,12 @@ class BidEvent(Projection):
     bid_id: str
     position: int
     status: str
-    place: str | None
-    quantity_kwh: int | None = None
 
     @classmethod
     def rows(cls, event: Fields) -> list[Self]:
         match event["type"], event.get("instruction"):
             case "instruction.accepted", "bid.submitted" | "bid.amended" | "bid.withdrawn" as instruction:
                 return [cls.row(event, status=instruction.removeprefix("bid."))]
-            case "instruction.rejected", "bid.submitted":
-                return [cls.row(event, status="rejected")]
             case "bid.allocated", _:
                 return [cls.row(event, status="allocated")]
         return [cls.row(event, status="lapsed")] if event.get("lapsed") else []
@@ -202,27 +197,9 @@ class Run(Projection):
     round: int | None = None
 
 
-class MonthlyHolding(Projection):
-    """A User's firm monthly capacity at an ASEP, as it stood after the entry at `position`."""
-
-    table = "monthly_holdings"
-    types = ("holding.changed",)
-
-    month: str
-    user: str
-    asep: str
-    position: int
-    id: str
-    quantity_kwh: int
-
-
 def ip_auction_key(point: str, product: str, first_day: date | str, bundled_with: str | None) -> str:
     """An auction's name. Auctions that are held one after another can have the same."""
     return fingerprint("auction", point, product, str(first_day), bundled_with or "")
-
-
-def _ip_auction_of(event: Fields) -> str:
-    return ip_auction_key(event["point"], event["product"], event["first_day"], event.get("bundled_with"))
 
 
 class IpAuctionEvent(Projection):
@@ -244,10 +221,9 @@ class IpAuctionEvent(Projection):
 
     @classmethod
     def rows(cls, event: Fields) -> list[Self]:
-        is_eventful = event["type"] in IP_ENDINGS and (
-            event["product"] in CLOCK_PRODUCTS or event.get("allocated") != 0
-        )
-        return [cls.row(event, auction=_ip_auction_of(event), is_eventful=is_eventful)]
+        auction = ip_auction_key(event["point"], event["product"], event["first_day"], event.get("bundled_with"))
+        is_notable = event["product"] in CLOCK_PRODUCTS or event.get("allocated") != 0
+        return [cls.row(event, auction=auction, is_eventful=event["type"] in IP_ENDINGS and is_notable)]
 
 
 class State(Projection):
@@ -273,4 +249,4 @@ class State(Projection):
     open_until: datetime | None = None
 
 
-PROJECTIONS = (Entry, StoredResult, ActiveMonth, Verdict, BidEvent, Run, MonthlyHolding, IpAuctionEvent)
+PROJECTIONS = (Entry, StoredResult, ActiveMonth, Verdict, BidEvent, Run, IpAuctionEvent)

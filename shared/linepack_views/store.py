@@ -1,7 +1,8 @@
 """Writes the rows of each projection to a service's schema, with the cursors that they were read up to."""
 
+import asyncio
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from functools import cache, lru_cache
 from itertools import chain, count
 from types import UnionType
@@ -20,7 +21,7 @@ from linepack_runtime.layout import JOURNAL, STATE
 from linepack_runtime.ports import Cursor, Partition
 from linepack_runtime.postgres import SQL_TYPES
 from linepack_runtime.schema import migrations, quoted
-from linepack_views.projections import EVERY_ENTRY, EVERY_RESULT, PROJECTIONS, Projection, State
+from linepack_views.projections import ANSWERS, EVERY_ENTRY, EVERY_RESULT, PROJECTIONS, Projection, State, identity
 
 # Schemas record these under the console's name, as its first release did.
 MIGRATIONS = {name.replace("_views/", "_console/"): sql for name, sql in migrations("linepack_views").items()}
@@ -116,6 +117,15 @@ class Store:
         self.pool = pool
         self._prefix = prefix
         self._projections = tuple(projections)
+        self._stored = asyncio.Event()
+        self._answered: set[str] = set()
+
+    async def answers(self) -> AsyncIterator[set[str]]:
+        """Whenever more has been stored, the identities of the messages that have been answered since."""
+        while await self._stored.wait():
+            self._stored.clear()
+            answered, self._answered = self._answered, set()
+            yield answered
 
     async def cursors(self) -> dict[Partition, Cursor]:
         rows = await self.pool.fetch("SELECT topic, partition, next_offset, mark FROM cursors")
@@ -133,11 +143,13 @@ class Store:
     def rows_of_state(self, state: State) -> list[Projection]:
         return [state]
 
-    def _rows_of(self, record: ConsumerRecord) -> list[Projection] | None:
+    def _rows_of(self, record: ConsumerRecord, answered: set[str]) -> list[Projection] | None:
         try:
             event = msgspec.json.decode(record.value)
             if (topic := record.topic.removeprefix(self._prefix)) == STATE:
                 return self.rows_of_state(_state(event))
+            if event["type"] in ANSWERS:
+                answered.add(identity(event["data"]["instruction"], event["causationsource"], event["causationid"]))
             if topic != JOURNAL:
                 return self.rows_of_result(event) if event["source"].startswith(SOURCE_PREFIX) else None
             if journal.is_stray(record):
@@ -148,8 +160,11 @@ class Store:
 
     async def save(self, records: Sequence[ConsumerRecord], moves: Sequence[Move]) -> list[ConsumerRecord]:
         """Stores a batch and moves its cursors, all or nothing. Gives those of its records that were not Linepack's."""
-        projected = [self._rows_of(record) for record in records]
+        answered: set[str] = set()
+        projected = [self._rows_of(record, answered) for record in records]
         await self.insert([rows for rows in projected if rows], moves)
+        self._answered |= answered
+        self._stored.set()
         return [record for record, rows in zip(records, projected, strict=True) if rows is None]
 
     async def insert(self, projected: list[list[Projection]], moves: Sequence[Move]) -> None:

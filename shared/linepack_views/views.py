@@ -1,27 +1,27 @@
-"""What each page shows, read from the stored results. The console's JSON API returns these same models."""
+"""Reading a site's tables: the stored results, what the services hold, and the time and parameters in force."""
 
 import json
 from collections.abc import Sequence
-from datetime import date, datetime
-from decimal import Decimal
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from functools import cached_property, lru_cache
 from typing import Any, Generic, Self, TypeVar
 
 import asyncpg
 from pydantic import BaseModel, Field
 
-from linepack_contracts.products import PRODUCTS, is_offer
+from linepack_contracts.parameters import Parameters
 from linepack_contracts.states import Held
+from linepack_domain.auction_calendar import AuctionCalendar, auction_calendar
+from linepack_domain.calendar import Calendar, month_of
 from linepack_domain.narration import headline
-from linepack_machine.records import sequence_start
-from linepack_views.projections import ANSWERS, PRESENT
+from linepack_views.projections import NOT_REJECTED, PRESENT
 
-PAGE_SIZE = 50
-MAX_RELATED = 100
+WHOLE = 10_000_000
+# The entries of some types, for one User or for all.
+UNREJECTED = f"""SELECT type, time, data FROM entries e
+    WHERE type = ANY ($1) AND ($2::text IS NULL OR "user" = $2) AND {NOT_REJECTED} ORDER BY position"""
 _COLUMNS = "id, type, time, cause, position AS entry, month, data"
-_BIDS = "type IN ('bid.allocated', 'bid.unsuccessful')"
-_RUNS_OF_ENTRY = "type = 'allocation.completed' AND sequence BETWEEN $1 AND $1 || '~'"
-_OUTCOMES = "(type LIKE 'bid.%' OR type LIKE 'ip_bid.%' OR type LIKE 'ip_surrender.%')"
-_NO_NEWS = (*ANSWERS, "transfer.updated", "ip_transfer.updated", "bill.itemised")
 _HELD = f"""
     SELECT data FROM states WHERE kind = $1 AND {PRESENT} AND ($2::text IS NULL OR "user" = $2 OR "user" IS NULL)
     AND ($3::text IS NULL OR place = $3) AND ($4::date IS NULL OR last_day >= $4)
@@ -58,68 +58,55 @@ class Paged(BaseModel, Generic[Item]):
     more: bool
 
     @classmethod
-    def of(cls, items: Sequence[Item], page: int, size: int, **fields: Any) -> Self:
+    def of(cls, items: Sequence[Item], views: "Views", **fields: Any) -> Self:
         """From a list that is short enough to be read whole."""
-        return cls.starting(items[(page - 1) * size :], page, size, **fields)
+        return cls.starting(items[views.skipped :], views, **fields)
 
     @classmethod
-    def starting(cls, rest: Sequence[Item], page: int, size: int = PAGE_SIZE, **fields: Any) -> Self:
+    def starting(cls, rest: Sequence[Item], views: "Views", **fields: Any) -> Self:
         """From the items that start on this page, of which one more than fill it is enough."""
-        return cls(items=list(rest[:size]), page=page, more=len(rest) > size, **fields)
+        return cls(items=list(rest[: views.size]), page=views.page, more=len(rest) > views.size, **fields)
 
 
 Page = Paged[Result]
 
 
-class MonthPage(Page):
-    month: str
+@dataclass(frozen=True)
+class Views:
+    """The tables at one time. A list is read by the `page`, of `size` items.
 
-
-class Side(BaseModel):
-    """`cut_off` is the last price that was accepted."""
-
-    result: Result
-    stack: Result
-    cut_off: Decimal | None
-
-
-class Auction(BaseModel):
-    """`sides` holds this run's stack and, for a daily period, that of the other side too."""
-
-    result: Result
-    sides: list[Side]
-    bids: Page
-
-
-class Trade(BaseModel):
-    result: Result
-    aseps: list[Result]
-
-
-class Explanation(BaseModel):
-    """`related` is the rest of the same bid's story, or the User's other results from the same message.
-
-    It is in pages of 100, the latest page first. `run` is the public result of the run that gave a bid this result.
+    With a `reader`, only the public results and that User's exist. That is for the gateway's tables alone.
     """
 
-    result: Result
-    related: list[Result]
-    run: Result | None = None
+    pool: "asyncpg.Pool | asyncpg.Connection"
+    now: datetime
+    parameters: Parameters
+    calendar: Calendar
+    reader: str | None = None
     page: int = 1
-    more: bool = False
+    size: int = WHOLE
 
+    @property
+    def today(self) -> date:
+        return self.calendar.day_of(self.now)
 
-def _places(data: dict[str, Any]) -> list[str]:
-    """The ASEPs of a run, or its direction of tolerance."""
-    return list(data.get("aseps") or [data["direction"]])
+    @property
+    def this_month(self) -> str:
+        return month_of(self.today)
 
+    @cached_property
+    def at_points(self) -> AuctionCalendar:
+        """The calendar of the interconnection points, whose Days start at another hour."""
+        return auction_calendar(self.parameters)
 
-class Views:
-    """With a `reader`, only the public results and that User's exist. That is for the gateway's tables alone."""
+    @property
+    def skipped(self) -> int:
+        return (self.page - 1) * self.size
 
-    def __init__(self, pool: "asyncpg.Pool | asyncpg.Connection", reader: str | None = None) -> None:
-        self.pool = pool
-        self.reader = reader
+    @property
+    def window(self) -> str:
+        """SQL for the rows of the page, and one more."""
+        return f"OFFSET {self.skipped:d} LIMIT {self.size + 1:d}"
 
     async def select(self, where: str, *values: object) -> list[Result]:
         if self.reader is not None:
@@ -133,10 +120,10 @@ class Views:
         position = row["entry"] if self.reader is None else None
         return Result(**dict(row, data=data), position=position, headline=headline(row["type"], data))
 
-    async def paged(self, source: str, order: str, page: int, *values: object, size: int = PAGE_SIZE) -> Page:
+    async def paged(self, source: str, order: str, *values: object) -> Page:
         """`source` is a table and a condition. The ids are paged first, to keep whole rows out of the sort."""
-        ids = f"SELECT id FROM {source} ORDER BY {order} OFFSET {(page - 1) * size:d} LIMIT {size + 1:d}"
-        return Page.starting(await self.select(f"id = ANY (ARRAY({ids})) ORDER BY {order}", *values), page, size)
+        ids = f"SELECT id FROM {source} ORDER BY {order} {self.window}"
+        return Page.starting(await self.select(f"id = ANY (ARRAY({ids})) ORDER BY {order}", *values), self)
 
     async def held(
         self,
@@ -160,78 +147,24 @@ class Views:
             raise NotFound("Several results' ids start so." if found else f"No {result_type or 'result'} has that id.")
         return found[0]
 
-    async def auctions(self, product: str | None, page: int) -> Page:
-        """Runs in which anyone took part, latest first."""
-        source = "runs WHERE bidders > 0 AND ($1::text IS NULL OR product = $1)"
-        return await self.paged(source, "sequence DESC", page, product)
 
-    async def auction(self, result_id: str, page: int) -> Auction:
-        result = await self.one(result_id, "allocation.completed")
-        places = _places(result.data)
-        prefix = sequence_start(result.entry)
-        of_entry = "type IN ('allocation.completed', 'auction.stacked') AND sequence BETWEEN $1 AND $1 || '~'"
-        here = {
-            (one.type, one.data["product"]): one
-            for one in await self.select(f"{of_entry} ORDER BY sequence", prefix)
-            if _places(one.data) == places
-        }
-        sides = [
-            Side(result=here["allocation.completed", product], stack=stack, cut_off=await self._cut_off(stack))
-            for (kind, product), stack in here.items()
-            if kind == "auction.stacked" and ("allocation.completed", product) in here
-        ]
-        product = result.data["product"]
-        order = "price, sequence" if is_offer(product) else "price DESC, sequence"
-        source = f"results WHERE {_BIDS} AND position = $1 AND kind = $2 AND place = ANY ($3)"
-        return Auction(
-            result=result, sides=sides, bids=await self.paged(source, order, page, result.entry, product, places)
-        )
+@lru_cache(maxsize=1)
+def _in_force(*changes: str) -> tuple[Parameters, Calendar]:
+    """From the data of each `parameters.set`. Nearly every page asks, and they seldom change."""
+    undated = [data for data in map(json.loads, changes) if "from_day" not in data]
+    values = {name: value for data in undated for name, value in data.items()}
+    parameters = Parameters.model_validate({name: values[name] for name in values.keys() & Parameters.model_fields})
+    return parameters, Calendar(parameters.day_start, parameters.bank_holidays)
 
-    async def _cut_off(self, stack: Result) -> Decimal | None:
-        """From the allocations, since a long stack's rungs cover several prices, and a trade's statistics all bids."""
-        query = f"""SELECT {"max" if is_offer(stack.data["product"]) else "min"}(price) FROM results
-            WHERE {_BIDS} AND type = 'bid.allocated' AND position = $1 AND kind = $2 AND place = ANY ($3)"""
-        price: Decimal | None = await self.pool.fetchval(query, stack.entry, stack.data["product"], _places(stack.data))
-        return price
 
-    async def latest(self, result_type: str, page: int) -> Page:
-        return await self.paged("results WHERE type = $1", "sequence DESC", page, result_type)
+@dataclass
+class MarketState:
+    """A site's tables. The clock of a market that `replays` a file stands at its last entry."""
 
-    async def trade(self, result_id: str) -> Trade:
-        result = await self.one(result_id, "trade.cleared")
-        where = f"{_RUNS_OF_ENTRY} ORDER BY sequence"
-        return Trade(result=result, aseps=await self.select(where, sequence_start(result.entry)))
+    pool: "asyncpg.Pool | asyncpg.Connection"
+    replays: bool = False
 
-    async def news(self, user: str, page: int, size: int = PAGE_SIZE) -> Page:
-        """A User's own results, latest first, less answers and the steps of transfers, which a rival can multiply."""
-        source = f'results WHERE "user" = $1 AND type NOT IN {_NO_NEWS}'
-        return await self.paged(source, "sequence DESC", page, user, size=size)
-
-    async def bids(self, user: str, month: str, page: int) -> MonthPage:
-        source = f'results WHERE "user" = $1 AND month = $2 AND {_OUTCOMES}'
-        return MonthPage(**dict(await self.paged(source, "sequence DESC", page, user, month)), month=month)
-
-    async def explanation(self, result_id: str, page: int = 1) -> Explanation:
-        result = await self.one(result_id)
-        where = f"""id = ANY (ARRAY(
-            SELECT r.id FROM results this JOIN results r USING ("user", month)
-            WHERE this.id = $1 AND r.id <> $1 AND CASE WHEN this.kind = ANY ($2)
-                THEN (r.kind, r.reference, r.gas_day) IS NOT DISTINCT FROM (this.kind, this.reference, this.gas_day)
-                ELSE r.position = this.position END
-            ORDER BY r.sequence DESC OFFSET {(page - 1) * MAX_RELATED:d} LIMIT {MAX_RELATED + 1})) ORDER BY sequence"""
-        related = await self.select(where, result.id, list(PRODUCTS))
-        return Explanation(
-            result=result,
-            related=related[-MAX_RELATED:],
-            run=await self._run_of(result),
-            page=page,
-            more=len(related) > MAX_RELATED,
-        )
-
-    async def _run_of(self, result: Result) -> Result | None:
-        if result.type not in ("bid.allocated", "bid.unsuccessful"):
-            return None
-        where = f"{_RUNS_OF_ENTRY} AND kind = $2"
-        runs = await self.select(where, sequence_start(result.entry), result.data["product"])
-        place = result.data.get("asep") or result.data["direction"]
-        return next((run for run in runs if place in _places(run.data)), None)
+    async def views(self, reader: str | None = None) -> Views:
+        changes = [row["data"] for row in await self.pool.fetch(UNREJECTED, ["parameters.set"], None)]
+        last = self.replays and await self.pool.fetchval("SELECT time FROM entries ORDER BY position DESC LIMIT 1")
+        return Views(self.pool, last or datetime.now(UTC), *_in_force(*changes), reader)

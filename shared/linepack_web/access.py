@@ -15,7 +15,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from linepack_files.faults import printable
 from linepack_files.sources import Upload
-from linepack_web.credentials import DATABASE_FAULTS, Caller, Credentials
+from linepack_web.credentials import DATABASE_FAULTS, KEY_PREFIX, Caller, Credentials
 from linepack_web.provider import IdentityProvider
 from linepack_web.site import FORM_TOKEN, Visit
 
@@ -41,10 +41,11 @@ _HEADERS = {
 
 @dataclass
 class Authenticator:
-    """Finds the caller from a key, a provider's token or a browser's session cookie."""
+    """Finds the caller from a key, a provider's token or a browser's session cookie. `url` is the site's own."""
 
     credentials: Credentials
     provider: IdentityProvider | None = None
+    url: str | None = None
 
     @staticmethod
     def bearer(visit: Visit) -> str | None:
@@ -58,9 +59,9 @@ class Authenticator:
     async def caller_of(self, visit: Visit) -> Caller | None:
         if (token := self.bearer(visit)) is None:
             return await self.credentials.holder_of_session(visit.cookie) if visit.cookie else None
-        if self.credentials.is_key(token):
-            return await self.credentials.holder_of_key(token)
-        return await self.provider.holder_of_token(token) if token and self.provider else None
+        if self.provider and token and not (token.startswith(KEY_PREFIX) or self.credentials.holder_of_token(token)):
+            return await self.provider.holder_of_token(token)
+        return await self.credentials.holder_of_key(token)
 
 
 async def body_of(request: Request) -> bytes:
@@ -121,7 +122,6 @@ class Access:
     """Middleware that puts the `caller` in the request's state. Only signing in and the style sheet need none."""
 
     app: ASGIApp
-    authenticator: Authenticator
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def reply(message: Message) -> None:
@@ -144,7 +144,7 @@ class Access:
         try:
             await self.admit(visit)
         except (HTTPException, *DATABASE_FAULTS) as error:
-            refusal = await request.app.state.on_error(request, error)
+            refusal = await request.app.exception_handlers[HTTPException](request, error)
             await refusal(request.scope, request.receive, send)
         else:
             await self.app(request.scope, request.receive, send)
@@ -156,7 +156,7 @@ class Access:
             raise HTTPException(400, "These pages cannot be served under a path prefix. Give them a host name or port")
         if path.startswith("/static/") or path in ("/openapi.json", "/favicon.ico"):
             return
-        request.state.caller = await self.authenticator.caller_of(visit)
+        request.state.caller = await request.app.state.authenticator.caller_of(visit)
         if request.state.caller or path.startswith(SIGN_IN):
             return
         if visit.is_api:

@@ -1,12 +1,12 @@
 """A site's web application and its replies to errors, and its connections to Postgres."""
 
 from collections.abc import Awaitable, Callable
-from datetime import datetime
+from contextlib import suppress
 from typing import Any
 
 import asyncpg
 import structlog
-from fastapi import FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
@@ -15,17 +15,17 @@ from starlette.exceptions import HTTPException
 from linepack_contracts import RELEASE
 from linepack_runtime.schema import connection_options
 from linepack_runtime.settings import Settings
-from linepack_views.market_state import MarketState
-from linepack_views.views import NotFound
+from linepack_views.projector import Projector
+from linepack_views.views import MarketState, NotFound
+from linepack_web import desk, sign_in, uploads
+from linepack_web.access import SEND_REVIEWED, Authenticator, posted
 from linepack_web.credentials import DATABASE_FAULTS
 from linepack_web.site import Site, Visit
-
-ErrorReply = Callable[[Request, Exception], Awaitable[Response]]
 
 log = structlog.get_logger()
 
 
-def status_of(error: Exception) -> tuple[int, str]:
+def _status_of(error: Exception) -> tuple[int, str]:
     """The status for an error, and its cause in a sentence."""
     match error:
         case NotFound():
@@ -40,31 +40,41 @@ def status_of(error: Exception) -> tuple[int, str]:
 
 
 async def error_reply(request: Request, error: Exception) -> Response:
+    """If a review could not be sent just now, its page offers the same messages again, under the same ids."""
     visit = Visit(request)
-    status, detail = status_of(error)
-    page = JSONResponse({"detail": detail}, status) if visit.is_api else visit.render("problem", status, detail=detail)
+    status, detail = _status_of(error)
+    context: dict[str, Any] = {"detail": detail}
+    if request.scope["path"] == SEND_REVIEWED and status in (429, 503):
+        with suppress(HTTPException):
+            context["held"], _ = await posted(visit)
+    page = JSONResponse(context, status) if visit.is_api else visit.render("problem", status, **context)
     page.headers.update(getattr(error, "headers", None) or {})
     return page
 
 
 def application(
     site: Site,
+    pages: APIRouter,
     market: MarketState,
-    as_of: Callable[[], datetime | None],
-    delay: Callable[[], str | None],
-    on_error: ErrorReply = error_reply,
+    projector: Projector,
+    authenticator: Authenticator,
+    sites_desk: desk.Desk,
+    on_error: Callable[[Request, Exception], Awaitable[Response]] = error_reply,
     **options: Any,
 ) -> FastAPI:
-    """`as_of` gives the time up to which the tables are complete, and `delay` any warning that they are behind."""
+    """A site's own `pages`, with signing in, forms and uploads. Routes find the other parts in its `state`."""
     # FastAPI's own documentation pages load their scripts from a CDN, and its redirects cannot know a proxy's address.
     options |= {"docs_url": None, "redoc_url": None, "redirect_slashes": False}
     app = FastAPI(title=f"Linepack {site.name}", version=RELEASE, **options)
     app.state.site = site
     app.state.market = market
-    app.state.as_of = as_of
-    app.state.delay = delay
-    app.state.on_error = on_error
+    app.state.projector = projector
+    app.state.authenticator = authenticator
+    app.state.desk = sites_desk
+    app.state.tables = uploads.TableReader()
     app.mount("/static", StaticFiles(packages=[("linepack_views", "static")]))
+    for router in (pages, desk.router, uploads.router, sign_in.routes(authenticator)):
+        app.include_router(router)
     for kind in (NotFound, HTTPException, RequestValidationError, *DATABASE_FAULTS):
         app.add_exception_handler(kind, on_error)
     return app

@@ -2,7 +2,7 @@
 
 import json
 from datetime import date, datetime
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
@@ -10,12 +10,15 @@ from linepack_contracts.base import Inbound
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.envelope import read_data
 from linepack_contracts.interconnection import IP_PRODUCTS
+from linepack_contracts.products import PRODUCTS
 from linepack_machine.records import fingerprint
-from linepack_views.ip_book import IpBook, ip_book
-from linepack_views.market_state import LiveBid, MarketState, Terms
+from linepack_views.book import IpBook, LiveBid, live_bids, read_ip_bids
+from linepack_views.parameters import AnyDay, Name, one_of
 from linepack_views.projections import NOT_REJECTED
 from linepack_views.views import Paged, Views
-from linepack_web.wording import MESSAGES, Data
+from linepack_web.wording import MESSAGES, WITHDRAWN_BY, Data
+
+AnyProduct = Annotated[str, one_of(lambda: (*PRODUCTS, *IP_PRODUCTS))] | None
 
 _AT_POINTS = {
     "bids": "ip_bid.submitted",
@@ -33,9 +36,8 @@ _LATEST = f"""
 
 def subject_of(message_type: str, data: Data) -> str:
     """What a message is about. It is the same for a bid, its amendment and its withdrawal."""
-    ending = MESSAGES[message_type].withdrawn_by or message_type
-    names = MESSAGES[ending].stands_for or MESSAGES[ending].given
-    return fingerprint(ending, *(str(data.get(name) or "") for name in names))
+    ending = WITHDRAWN_BY.get(message_type, message_type)
+    return fingerprint(ending, *(str(data.get(name) or "") for name in MESSAGES[ending].named_by))
 
 
 class Live(BaseModel):
@@ -62,16 +64,14 @@ class Live(BaseModel):
 
     def link(self, message_type: str) -> dict[str, Any]:
         """The fields by which another message names this one."""
-        names = MESSAGES[message_type].stands_for or MESSAGES[message_type].given
-        return {name: self.data[name] for name in names if name in self.data}
+        return {name: self.data[name] for name in MESSAGES[message_type].named_by if name in self.data}
 
     def withdrawal(self, user: str) -> Inbound | None:
-        wording = MESSAGES[self.type]
-        is_nothing = wording.as_nothing and wording.as_nothing.items() <= self.data.items()
-        if self.is_locked or is_nothing or not wording.withdrawn_by:
+        as_nothing = MESSAGES[self.type].as_nothing
+        is_nothing = as_nothing and as_nothing.items() <= self.data.items()
+        if self.is_locked or is_nothing or not (ending := WITHDRAWN_BY.get(self.type)):
             return None
-        fields = {"user": user, **self.link(wording.withdrawn_by), **wording.as_nothing}
-        return read_data(INBOUND[wording.withdrawn_by], fields)
+        return read_data(INBOUND[ending], {"user": user, **self.link(ending), **as_nothing})
 
 
 class WholeBook(Paged[LiveBid]):
@@ -84,41 +84,20 @@ class WholeBook(Paged[LiveBid]):
         return [*(Live.of("bid.submitted", bid) for bid in self.items), *self.others]
 
 
-async def _latest(
-    views: Views, terms: Terms, user: str | None, day: date | None, asep: str | None, most: int
-) -> list[Live]:
-    asked = (user, day or terms.today, day or date.max, asep, most)
-    return [
-        Live(type=message_type, data=json.loads(data), received_at=time)
-        for message_type, wording in MESSAGES.items()
-        if wording.stands_for
-        for data, time in await views.pool.fetch(_LATEST, message_type, wording.stands_for, *asked)
-    ]
-
-
-async def whole_book(
-    views: Views,
-    market: MarketState,
-    user: str | None,
-    product: str | None = None,
-    day: date | None = None,
-    asep: str | None = None,
-    page: int = 1,
-    size: int = 1_000_000,
+async def read_bids(
+    views: Views, name: Name = None, product: AnyProduct = None, gas_day: AnyDay = None, asep: Name = None
 ) -> WholeBook:
-    """One User's, or with no `user` everyone's."""
-    terms = await market.terms()
-    book = await market.book(user, product, day, page, size, asep)
-    others = []
-    if not asep and product in (None, *IP_PRODUCTS):
-        live = Live.at_points(await ip_book(views, user))
-        others = [one for one in live if product in (None, one.data["product"])]
-        others = [one for one in others if day is None or one.data["first_day"] == str(day)]
-        for offer in (one for one in others if "withdraw_by" in one.data):
-            offer.is_locked = datetime.fromisoformat(offer.data["withdraw_by"]) < terms.now
-    stop = page * size
-    if not product:
-        others += await _latest(views, terms, user, day, asep, stop + 1)
-    return WholeBook(
-        items=book.items, others=others[stop - size : stop], page=page, more=book.more or len(others) > stop
-    )
+    """All that is live, in every product. Bids are by Day, product and place, and then best price first."""
+    bids = await live_bids(views, name, product, gas_day, asep)
+    others = Live.at_points(await read_ip_bids(views, name)) if not asep and product in (None, *IP_PRODUCTS) else []
+    others = [one for one in others if product in (None, one.data["product"])]
+    others = [one for one in others if gas_day is None or one.data["first_day"] == str(gas_day)]
+    for offer in (one for one in others if "withdraw_by" in one.data):
+        offer.is_locked = datetime.fromisoformat(offer.data["withdraw_by"]) < views.now
+    stop = views.skipped + views.size
+    asked = name, gas_day or views.today, gas_day or date.max, asep, stop + 1
+    for kind in (kind for kind, wording in MESSAGES.items() if wording.stands_for and not product):
+        rows = await views.pool.fetch(_LATEST, kind, MESSAGES[kind].stands_for, *asked)
+        others += [Live(type=kind, data=json.loads(data), received_at=time) for data, time in rows]
+    more = len(bids) > views.size or len(others) > stop
+    return WholeBook(items=bids[: views.size], others=others[views.skipped : stop], page=views.page, more=more)

@@ -102,27 +102,17 @@ class Credentials:
         self._token = token
         self._holders = RequestBatcher(self._holders_of, QUERY_SECONDS)
 
-    async def issue(
-        self,
-        user: str,
-        lifetime: timedelta,
-        *,
-        read_only: bool,
-        label: str | None = None,
-        max_cost_gbp: Decimal | None = None,
-        role: Role | None = None,
-    ) -> tuple[str, Key]:
+    async def issue(self, holder: Caller, lifetime: timedelta) -> tuple[str, Key]:
         key_id = secrets.token_hex(6)
         secret = f"{KEY_PREFIX}{key_id}_{new_secret()}"
-        query = """INSERT INTO keys (id, digest, "user", read_only, expires_at, label, max_cost_gbp, role)
-            VALUES ($1, $2, $3, $4, now() + $5, $6, $7, $8)"""
-        terms = read_only or role == "viewer", lifetime, label, max_cost_gbp, role
-        await self.database.execute(query, key_id, digest(secret), user, *terms)
-        return secret, next(key for key in await self.keys(user) if key.id == key_id)
+        query = """INSERT INTO keys (id, digest, expires_at, "user", read_only, label, max_cost_gbp, role)
+            VALUES ($1, $2, now() + $3, $4, $5, $6, $7, $8) RETURNING *"""
+        terms = holder.read_only or holder.role == "viewer", holder.label, holder.max_cost_gbp, holder.role
+        (row,) = await self.database.fetch(query, key_id, digest(secret), lifetime, holder.user, *terms)
+        return secret, Key(**row)
 
     async def keys(self, user: str | None) -> list[Key]:
-        query = """SELECT id, "user", read_only, issued_at, expires_at, revoked_at, label, max_cost_gbp, role FROM keys
-            WHERE "user" = coalesce($1, "user") ORDER BY "user", issued_at"""
+        query = 'SELECT * FROM keys WHERE "user" = coalesce($1, "user") ORDER BY "user", issued_at'
         return [Key(**row) for row in await self.database.fetch(query, user)]
 
     async def revoke(self, key_id: str | None, user: str | None) -> tuple[int, int]:
@@ -150,20 +140,18 @@ class Credentials:
         is_token = self._token and compare_digest(digest(secret), digest(self._token))
         return Caller("", read_only=True) if is_token else None
 
-    def is_key(self, secret: str) -> bool:
-        return secret.startswith(KEY_PREFIX) or self.holder_of_token(secret) is not None
-
     async def holder_of_key(self, secret: str) -> Caller | None:
-        if caller := self.holder_of_token(secret):
-            return caller
-        hashed = digest(secret)
+        is_key = secret.startswith(KEY_PREFIX)
+        return self.holder_of_token(secret) or (await self._holder_of(digest(secret)) if is_key else None)
+
+    async def _holder_of(self, hashed: bytes) -> Caller | None:
         return await self._unless_revoked((await self._holders([hashed])).get(hashed), hashed)
 
     async def member_of_staff(self, name: str) -> Caller | None:
         """Someone whom the provider has named has the role of their latest key, and only while that is in force."""
         query = f'SELECT digest FROM keys k WHERE "user" = $1 AND {_IN_FORCE} ORDER BY issued_at DESC'
         hashed = await self.database.fetchval(query, name, timeout=QUERY_SECONDS)
-        return await self._unless_revoked((await self._holders([hashed])).get(hashed), hashed) if hashed else None
+        return await self._holder_of(hashed) if hashed else None
 
     async def open_session(self, caller: Caller, lifetime: timedelta) -> str:
         secret = new_secret()

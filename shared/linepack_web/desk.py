@@ -6,22 +6,20 @@ has no second effect.
 
 import asyncio
 import secrets
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 from fastapi import APIRouter, Request, Response
 from msgspec import Raw, json
 from starlette.exceptions import HTTPException
 
 from linepack_contracts.base import Inbound
+from linepack_contracts.catalogue import SENDER_FIELDS
 from linepack_contracts.envelope import ContractError, Event, encode_data, model_for, read_attribute, read_data
 from linepack_web.access import SEND_REVIEWED, posted
-from linepack_web.application import error_reply, status_of
 from linepack_web.book import Live
 from linepack_web.forms import Form, explained
 from linepack_web.sender import MAX_BATCH, UNANSWERED, Outcome
@@ -58,31 +56,19 @@ class Line:
             return self.about
         return Live(type=self.message.type, data=self.data) if self.message else None
 
-    @property
-    def remark(self) -> str | None:
-        return self.fault or self.warning
 
-
-class Desk(ABC):
+class Desk(Protocol):
     """What a site decides about sending. It is the application's `state.desk`."""
 
-    @abstractmethod
     def refusal(self, visit: Visit, message_type: str) -> str | None:
         """Why the caller may send no message of a type, if it may not."""
 
-    @abstractmethod
-    def own_fields(self, visit: Visit, message_type: str) -> dict[str, str]:
-        """The fields that are never taken from a form."""
-
-    @abstractmethod
     async def prepare(self, visit: Visit, form: Form, *, is_new: bool) -> dict[str, Any]:
         """Gives a form its choices, and a new one its first values. Returns what `form_heading.html` needs."""
 
-    @abstractmethod
     async def review(self, visit: Visit, lines: list[Line]) -> dict[str, Any]:
         """Notes on each line what it would do. Returns what `effect.html` needs."""
 
-    @abstractmethod
     async def send(self, visit: Visit, events: Sequence[Event]) -> list[Outcome] | Response:
         """Checks each message afresh, and sends it in the caller's name. It can reply with a page of its own."""
 
@@ -122,11 +108,8 @@ def _unpacked(text: str) -> tuple[list[Event], list[Line]]:
 
 async def review_page(visit: Visit, title: str, lines: list[Line], **context: Any) -> Response:
     """A `form`, if there is one, is that of the only line."""
-    context = (
-        {"form": None, "more": False, "upload": None, "button": "Send"}
-        | context
-        | await desk_for(visit).review(visit, lines)
-    )
+    context = {"form": None, "more": False, "upload": None, "button": "Send"} | context
+    context |= await desk_for(visit).review(visit, lines)
     if context["form"] and lines[0].fault:
         return await _form_page(visit, context["form"], 403, lines[0].fault)
     origin = "form" if context["form"] else "list"
@@ -134,8 +117,10 @@ async def review_page(visit: Visit, title: str, lines: list[Line], **context: An
     return await asyncio.to_thread(visit.render, "review", lines=lines, held=held, **context)
 
 
-def _form(visit: Visit, message_type: str, product: str | None) -> Form:
-    return Form(message_type, desk_for(visit, message_type).own_fields(visit, message_type), product)
+def form_for(visit: Visit, message_type: str, product: str | None = None) -> Form:
+    """If the caller may send it. A User's form never asks for the sender's name."""
+    desk_for(visit, message_type)
+    return Form(message_type, {SENDER_FIELDS[message_type]: visit.caller.user} if visit.site.for_users else {}, product)
 
 
 async def _form_page(
@@ -159,7 +144,7 @@ async def _review_form(visit: Visit, form: Form) -> Response:
 
 @router.get("/send/{message_type}")
 async def show(request: Request, message_type: str) -> Response:
-    form = _form(visit := Visit(request), message_type, request.query_params.get("product"))
+    form = form_for(visit := Visit(request), message_type, request.query_params.get("product"))
     form.read(request.query_params)
     return await _form_page(visit, form, is_new=True) if form.asked else await _review_form(visit, form)
 
@@ -167,7 +152,7 @@ async def show(request: Request, message_type: str) -> Response:
 @router.post("/send/{message_type}")
 async def submit(request: Request, message_type: str) -> Response:
     fields, _ = await posted(visit := Visit(request))
-    form = _form(visit, message_type, fields.get("product"))
+    form = form_for(visit, message_type, fields.get("product"))
     await asyncio.to_thread(form.read, fields)
     return await _form_page(visit, form) if fields.get("step") == "more" else await _review_form(visit, form)
 
@@ -178,7 +163,7 @@ async def send(request: Request) -> Response:
     events, lines = await asyncio.to_thread(_unpacked, held.get("messages", ""))
     form = None
     if held.get("origin") == "form" and len(events) == 1:
-        form = _form(visit, events[0].data.type, lines[0].data.get("product"))
+        form = form_for(visit, events[0].data.type, lines[0].data.get("product"))
         form.load(lines[0].data)
         if held.pop("step", None) == "change":
             return await _form_page(visit, form)
@@ -190,21 +175,11 @@ async def send(request: Request) -> Response:
             line.warning = f"It has been received safely.{str(outcome.detail).removeprefix(str(UNANSWERED.detail))}"
         elif outcome.status == 503:
             line.warning = "It may not have been received."
-        elif outcome.status != 200:
-            line.fault = (
-                "{detail} ({paragraph})".format_map(outcome.answer["data"]) if outcome.answer else outcome.detail
-            )
+        elif outcome.status == 422 and outcome.answer:
+            line.fault = "{detail} ({paragraph})".format_map(outcome.answer["data"])
+        else:
+            line.fault = outcome.detail
     if form and lines[0].fault:
         return await _form_page(visit, form, outcomes[0].status, f"Rejected, and nothing has changed. {lines[0].fault}")
     status = max((one.status for one in outcomes if one.status in (202, 503)), default=200)
     return await asyncio.to_thread(visit.render, "answers", status, lines=lines, held=held, form=form)
-
-
-async def error_with_retry(request: Request, error: Exception) -> Response:
-    """If a review could not be sent just now, its page offers the same messages again, under the same ids."""
-    status, detail = status_of(error)
-    if request.scope["path"] == SEND_REVIEWED and status in (429, 503):
-        with suppress(HTTPException):
-            held, _ = await posted(visit := Visit(request))
-            return visit.render("problem", status, detail=detail, held=held)
-    return await error_reply(request, HTTPException(status, detail, getattr(error, "headers", None)))

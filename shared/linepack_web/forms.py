@@ -117,13 +117,13 @@ class Form:
     def __init__(self, message_type: str, own: Mapping[str, str], product: str | None = None) -> None:
         self.type = message_type
         self.wording = wording.MESSAGES[message_type]
-        self._own = own
+        self.own = own
         needed, foreign = self._of_product(product)
         schema = _schema(message_type)
         parts = _field("", schema, schema.get("$defs", {}), required=True).parts
-        left_out = (*own, *self.wording.omitted, *foreign)
-        self.fields = {one.name: one for one in sorted(parts, key=lambda one: wording.in_order(one.name))}
-        self.fields = {name: one for name, one in self.fields.items() if name not in left_out}
+        left_out = (*own, *wording.OMITTED, *foreign)
+        parts.sort(key=lambda one: wording.in_order(one.name))
+        self.fields = {one.name: one for one in parts if one.name not in left_out}
         for name in self.fields.keys() & needed:
             self.fields[name].required = True
         self.values: dict[str, Any] = {}
@@ -155,7 +155,7 @@ class Form:
         """A name that came from a link is taken exactly, with any spaces."""
         data = {name: one.value(self.values[name], is_exact=name in self.settled) for name, one in self.fields.items()}
         given = {name: value for name, value in data.items() if value is not None}
-        return read_data(INBOUND[self.type], given | dict(self._own))
+        return read_data(INBOUND[self.type], given | dict(self.own))
 
 
 def explained(error: ContractError) -> str:

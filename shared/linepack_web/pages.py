@@ -1,101 +1,122 @@
 """Declaring a page once, and serving it both as HTML and as its JSON twin."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import replace
 from datetime import datetime
-from inspect import Signature, signature
-from typing import Any, NamedTuple, TypeVar
+from inspect import Parameter, Signature, signature
+from typing import Annotated, Any, NamedTuple
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field, create_model
+from starlette.exceptions import HTTPException
 
 from linepack_contracts.envelope import suggest
-from linepack_views.views import NotFound
-from linepack_web.parameters import MAX_ITEMS, require_known_parameters
+from linepack_views.register import users
+from linepack_views.views import WHOLE, NotFound, Views
 from linepack_web.site import Site, Visit
 
-View = TypeVar("View", bound=Callable[..., Awaitable[Any]])
-
 PAGE_SECONDS = 20.0
+PAGE_SIZE = 50
+MAX_ITEMS = 500
 AS_OF = Field(description="All that was published before this time is in the reply. It is null while that is not known")
 
+PageNumber = Annotated[int, Query(ge=1, le=1_000_000, description="Pages count from 1")]
+Limit = Annotated[int, Query(ge=1, le=MAX_ITEMS, description="The most items in one reply")]
 
-class _Page(NamedTuple):
+
+async def require_known_parameters(request: Request) -> None:
+    """A filter that was ignored would give a wrong answer in silence."""
+    known: dict[str, Any] = {one.alias: one.default for one in request.scope["route"].dependant.query_params}
+    for name in request.query_params:
+        if name not in known:
+            takes = ", ".join(known) or "none"
+            raise HTTPException(400, f"There is no parameter {name[:60]!r}{suggest(name, known)}. This takes: {takes}")
+        if len(request.query_params.getlist(name)) > 1 and known[name] != ():
+            raise HTTPException(400, f"The parameter {name} can be given only once")
+
+
+class Route(NamedTuple):
+    """A page. Its `view` returns a model, which its `template` gets as `view`. With no template there is only the JSON.
+
+    The view can take the `visit`, the `views` that are open to the caller, and the parameters of its address. One
+    called `name` is a User's: in the portal it is always the caller's own, and in the console it must be registered.
+    If the model has a `page`, or the route a `size`, the address takes `page` too. JSON `items` take a `limit`.
+    A view that returns a `Response`, such as a download, is served as it is at its own path.
+    """
+
     path: str
-    template: str | None
     view: Callable[..., Awaitable[Any]]
+    template: str | None = None
+    size: int | None = None
 
-    def taking(self, site: Site, *, is_json: bool) -> Signature:
-        """The view's parameters, as a route takes them."""
-        taken = dict(signature(self.view).parameters)
-        taken["visit"] = taken["visit"].replace(name="request", annotation=Request)
-        if site.for_users:
-            taken.pop("name", None)
-        if site.for_users and is_json and "limit" in taken:
-            taken["limit"] = taken["limit"].replace(default=MAX_ITEMS)
-        return Signature(list(taken.values()))
+    @property
+    def model(self) -> Any:
+        return self.view.__annotations__["return"]
 
-    async def read(self, visit: Visit, query: dict[str, Any]) -> Any:
+    @property
+    def is_list(self) -> bool:
+        return bool(self.size) or "page" in getattr(self.model, "model_fields", ())
+
+    def taking(self, site: Site, limit: int | None = None) -> Signature:
+        """The parameters of its address."""
+        given = ("visit", "views", "name") if site.for_users else ("visit", "views")
+        kind = Parameter.POSITIONAL_OR_KEYWORD
+        taken = [one for one in signature(self.view).parameters.values() if one.name not in given]
+        if self.is_list:
+            taken.append(Parameter("page", kind, annotation=PageNumber, default=1))
+        if limit and "items" in self.model.model_fields:
+            taken.append(Parameter("limit", kind, annotation=Limit, default=limit))
+        return Signature([Parameter("request", kind, annotation=Request), *taken])
+
+    async def read(self, visit: Visit, page: int = 1, limit: int | None = None, **query: Any) -> tuple[Any, Views]:
         async with asyncio.timeout(PAGE_SECONDS):
-            if visit.site.for_users and "name" in self.view.__annotations__:
-                query = query | {"name": visit.caller.user}
-            elif (name := query.get("name")) and not await visit.market.users(name):
-                hint = suggest(name, (one.user for one in await visit.market.users()))
+            size = (limit or self.size or PAGE_SIZE) if self.is_list else WHOLE
+            views = replace(await visit.views(), page=page, size=size)
+            if (name := query.get("name")) and not await users(views, name):
+                hint = suggest(name, (one.user for one in await users(views)))
                 raise NotFound(f"There is no such User as {name!r}{hint}.")
-            return await self.view(visit, **query)
+            given = {"visit": visit, "views": views, "name": views.reader or name}
+            query |= {name: one for name, one in given.items() if name in self.view.__annotations__}
+            return await self.view(**query), views
 
     def add_html(self, router: APIRouter, site: Site) -> None:
-        async def page(request: Request, **query: Any) -> Response:
-            view = await self.read(visit := Visit(request), query)
+        async def page(request: Request, **asked: Any) -> Response:
+            view, views = await self.read(visit := Visit(request), **asked)
             if isinstance(view, Response):
                 return view
-            name = visit.caller.user if site.for_users else query.get("name")
-            beside = site.beside and await site.beside(visit, view)
-            return visit.render(str(self.template), view=view, query=query, name=name, beside=beside)
+            query = {name: value for name, value in asked.items() if name not in request.path_params}
+            context = {"view": view, "query": query, "name": views.reader or query.get("name"), "now": views.now}
+            return visit.render(str(self.template), beside=site.beside and await site.beside(visit, view), **context)
 
-        page.__signature__ = self.taking(site, is_json=False)  # type: ignore[attr-defined]
+        page.__signature__ = self.taking(site)  # type: ignore[attr-defined]
         router.add_api_route(self.path, page, include_in_schema=False)
 
     def add_json(self, router: APIRouter, site: Site, path: str) -> None:
         name = self.view.__name__
         title = f"{name.removeprefix('read_').title().replace('_', '')}Reply"
-        reply = create_model(title, __base__=signature(self.view).return_annotation, as_of=(datetime | None, AS_OF))
+        reply = create_model(title, __base__=self.model, as_of=(datetime | None, AS_OF))
 
-        async def twin(request: Request, **query: Any) -> Response:
-            as_of = request.app.state.as_of()  # before the queries, so that it never claims more than they found
-            view = reply.model_construct(as_of=as_of, **dict(await self.read(Visit(request), query)))
-            return Response(view.model_dump_json(), media_type="application/json")
+        async def twin(request: Request, **asked: Any) -> Response:
+            as_of = request.app.state.projector.as_of  # first, so that it never claims more than the queries found
+            view, _ = await self.read(Visit(request), **asked)
+            text = reply.model_construct(as_of=as_of, **dict(view)).model_dump_json()
+            return Response(text, media_type="application/json")
 
-        twin.__signature__ = self.taking(site, is_json=True)  # type: ignore[attr-defined]
+        limit = MAX_ITEMS if site.for_users else self.size or PAGE_SIZE
+        twin.__signature__ = self.taking(site, limit)  # type: ignore[attr-defined]
         described: dict[str, Any] = {"name": name, "description": self.view.__doc__, "response_model": reply}
         router.add_api_route(site.api + path, twin, dependencies=[Depends(require_known_parameters)], **described)
 
 
-class Pages:
-    """A decorator of views. Each takes a `visit` and then its route's parameters, and returns a model.
-
-    The template gets that as `view`. With no template, there is only the JSON. A view that returns a `Response`, such
-    as a download, is served as it is at its own path. A parameter called `name` is a User's: in the portal it is always
-    the caller's own, and in the console it must be registered.
-    """
-
-    def __init__(self, *included: "Pages") -> None:
-        self._declared: list[_Page] = [page for other in included for page in other._declared]
-
-    def __call__(self, path: str, template: str | None = None) -> Callable[[View], View]:
-        def declare(view: View) -> View:
-            self._declared.append(_Page(path, template, view))
-            return view
-
-        return declare
-
-    def routes(self, site: Site, **options: Any) -> APIRouter:
-        router = APIRouter(**options)
-        for page in self._declared:
-            is_response = signature(page.view).return_annotation is Response
-            if page.template or is_response:
-                page.add_html(router, site)
-            json_path = site.json_paths.get(page.path, page.path) if page.template else page.path
-            if json_path and not is_response:
-                page.add_json(router, site, json_path)
-        return router
+def router_of(site: Site, routes: Iterable[Route], **options: Any) -> APIRouter:
+    """Of two routes whose JSON has one path, the later is served."""
+    router, twins = APIRouter(**options), {}
+    for route in routes:
+        if route.template or route.model is Response:
+            route.add_html(router, site)
+        if route.model is not Response:
+            twins[site.json_paths.get(route.path, route.path)] = route
+    for path, route in twins.items():
+        route.add_json(router, site, path)
+    return router

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Awaitable
 from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
@@ -28,8 +29,9 @@ REFETCH_SECONDS = 5.0
 TIMEOUT_SECONDS = 5.0
 LEEWAY_SECONDS = 5
 LOG_AGAIN_SECONDS = 10.0
-# Enough for a chain of certificates in `x5c`.
-MAX_HEADER_BYTES = 32 * 1024
+# RFC 7515, 4: a header field that is not understood is ignored, unless `crit` names it.
+_REGISTRY = JWSRegistry(algorithms=ALGORITHMS, strict_check_header=False)
+_REGISTRY.max_header_length = 32 * 1024  # enough for a chain of certificates in `x5c`
 # OpenID Connect Core, 2
 MAX_SUBJECT_LENGTH = 255
 _MALFORMED = (JoseError, ValueError, TypeError, LookupError, AttributeError, RecursionError)
@@ -46,13 +48,6 @@ def outage() -> HTTPException:
 
 class Refused(Exception):
     """A token is not good. Its cause is for the log."""
-
-
-def _registry() -> JWSRegistry:
-    """RFC 7515, 4: a header field that is not understood is ignored, unless `crit` names it."""
-    registry = JWSRegistry(algorithms=ALGORITHMS, strict_check_header=False)
-    registry.max_header_length = MAX_HEADER_BYTES
-    return registry
 
 
 def _usable_keys(published: Any) -> KeySet:
@@ -87,33 +82,29 @@ class IdentityProvider:
         assert settings.oidc_issuer
         self._settings = settings
         self._issuer = settings.oidc_issuer
-        self._site_url = site_url
+        self._discovery = settings.oidc_discovery_url or f"{self._issuer.rstrip('/')}/.well-known/openid-configuration"
+        self._return_address = f"{str(site_url).rstrip('/')}/sign-in/return"
         self.signs_in = bool(settings.oidc_client_id and site_url)
         self._web = web
-        self._registry = _registry()
         self._metadata: dict[str, Any] = {}
         self._keys = KeySet([])
         self._fetched_at = self._tried_at = float("-inf")
         self._fetching = asyncio.Lock()
         self._logged_at: dict[str, float] = {}
 
-    async def _get(self, address: str) -> Any:
-        return (await self._web.get(address)).raise_for_status().json()
-
     async def _fetch(self) -> None:
         """Seldom, so that tokens with made-up key ids cannot be used to flood the provider."""
         async with self._fetching:
             if time.monotonic() - self._tried_at < REFETCH_SECONDS:
                 return
-            usual_address = f"{self._issuer.rstrip('/')}/.well-known/openid-configuration"
             try:
-                metadata = await self._get(self._settings.oidc_discovery_url or usual_address)
+                metadata = (await self._web.get(self._discovery)).raise_for_status().json()
                 if metadata["issuer"] != self._issuer:
                     raise ValueError(f"it calls itself {metadata['issuer']}, which is not LINEPACK_OIDC_ISSUER")
                 for name in _SIGN_IN_ENDPOINTS if self.signs_in else ():
                     if not isinstance(metadata.get(name), str):
                         raise ValueError(f"it has no {name}, which signing in needs")
-                self._keys = _usable_keys(await self._get(metadata["jwks_uri"]))
+                self._keys = _usable_keys((await self._web.get(metadata["jwks_uri"])).raise_for_status().json())
                 self._metadata = metadata
                 self._fetched_at = self._tried_at = time.monotonic()
             except (httpx.HTTPError, httpx.InvalidURL, *_MALFORMED) as error:
@@ -132,11 +123,11 @@ class IdentityProvider:
         await self._refresh_keys()
         try:
             with suppress(InvalidKeyIdError):
-                return jwt.decode(token, self._keys, registry=self._registry).claims
+                return jwt.decode(token, self._keys, registry=_REGISTRY).claims
             await self._fetch()
             if self._tried_at > self._fetched_at:
                 raise outage()  # the key may be a new one
-            return jwt.decode(token, self._keys, registry=self._registry).claims
+            return jwt.decode(token, self._keys, registry=_REGISTRY).claims
         except _MALFORMED as error:
             # Anyone can write such a token, so none of its words go into the log.
             raise Refused(f"its form or signature is not good ({type(error).__name__})") from None
@@ -166,46 +157,39 @@ class IdentityProvider:
         subject = printable(str(claims.get("sub", "")))[:MAX_SUBJECT_LENGTH]
         return Caller(user, subject=subject, max_cost_gbp=max_cost_gbp)
 
-    def _log_refusal(self, refusal: Refused) -> None:
-        """Each cause only now and then, as anyone can send a bad token."""
-        now = time.monotonic()
-        self._logged_at = {cause: at for cause, at in self._logged_at.items() if now - at < LOG_AGAIN_SECONDS}
-        if str(refusal) not in self._logged_at:
-            self._logged_at[str(refusal)] = now
-            log.warning("token refused", cause=str(refusal))
-
-    async def holder_of_token(self, token: str) -> Caller | None:
+    async def _holder(self, checking: Awaitable[Claims]) -> Caller | None:
+        """Each cause of a refusal is logged only now and then, as anyone can send a bad token."""
         try:
-            if not self._settings.oidc_audience:
-                raise Refused("LINEPACK_OIDC_AUDIENCE is not set")
-            claims = await self._claims(token, iss=self._issuer, aud=self._settings.oidc_audience)
-            if _is_id_token(claims, self._settings.oidc_client_id):
-                raise Refused("it is an ID token, and not an access token")
-            return await self.caller(claims)
+            return await self.caller(await checking)
         except Refused as refusal:
-            self._log_refusal(refusal)
+            now = time.monotonic()
+            self._logged_at = {cause: at for cause, at in self._logged_at.items() if now - at < LOG_AGAIN_SECONDS}
+            if str(refusal) not in self._logged_at:
+                self._logged_at[str(refusal)] = now
+                log.warning("token refused", cause=str(refusal))
             return None
 
-    @property
-    def return_address(self) -> str:
-        return f"{str(self._site_url).rstrip('/')}/sign-in/return"
+    async def holder_of_token(self, token: str) -> Caller | None:
+        return await self._holder(self._access_claims(token))
+
+    async def holder_of_code(self, code: str, nonce: str, verifier: str) -> Caller | None:
+        return await self._holder(self._sign_in_claims(code, nonce, verifier))
+
+    async def _access_claims(self, token: str) -> Claims:
+        if not self._settings.oidc_audience:
+            raise Refused("LINEPACK_OIDC_AUDIENCE is not set")
+        claims = await self._claims(token, iss=self._issuer, aud=self._settings.oidc_audience)
+        if _is_id_token(claims, self._settings.oidc_client_id):
+            raise Refused("it is an ID token, and not an access token")
+        return claims
 
     async def sign_in_address(self, state: str, nonce: str, verifier: str, *, ask_again: bool = False) -> str:
         """The authorization code flow, with PKCE. With `ask_again`, a session at the provider does not count."""
         await self._refresh_keys()
-        address: str = prepare_grant_uri(
-            self._metadata["authorization_endpoint"],
-            self._settings.oidc_client_id,
-            "code",
-            self.return_address,
-            self._settings.oidc_scope,
-            state,
-            nonce=nonce,
-            code_challenge=create_s256_code_challenge(verifier),
-            code_challenge_method="S256",
-            prompt="login" if ask_again else None,
-        )
-        return address
+        client = self._settings.oidc_client_id, "code", self._return_address, self._settings.oidc_scope
+        pkce = {"code_challenge": create_s256_code_challenge(verifier), "code_challenge_method": "S256"}
+        asked = pkce | {"state": state, "nonce": nonce, "prompt": "login" if ask_again else None}
+        return str(prepare_grant_uri(self._metadata["authorization_endpoint"], *client, **asked))
 
     async def _post_as_client(self, form: dict[str, str]) -> httpx.Response:
         """RFC 6749, 2.3 and 4.1.3: the client identifies itself in one way only."""
@@ -219,11 +203,12 @@ class IdentityProvider:
             return await self._web.post(address, data=form | {"client_id": client_id, "client_secret": secret})
         return await self._web.post(address, data=form, auth=(quote(client_id, safe=""), quote(secret, safe="")))
 
-    async def _id_token(self, code: str, verifier: str) -> str:
+    async def _sign_in_claims(self, code: str, nonce: str, verifier: str) -> Claims:
         """Only `invalid_grant` is about the person's own attempt. Any other failure is for an operator to mend."""
+        await self._refresh_keys()
         form = {"grant_type": "authorization_code", "code": code, "code_verifier": verifier}
         try:
-            reply = await self._post_as_client(form | {"redirect_uri": self.return_address})
+            reply = await self._post_as_client(form | {"redirect_uri": self._return_address})
             body = reply.json()
             if reply.is_client_error and body.get("error") == "invalid_grant":
                 raise Refused("the provider does not take the code of a sign-in")
@@ -232,17 +217,7 @@ class IdentityProvider:
         except (httpx.HTTPError, httpx.InvalidURL, *_MALFORMED) as error:
             log.warning("identity provider unavailable", cause=f"{type(error).__name__}: {error}")
             raise outage() from None
-        return token
-
-    async def holder_of_code(self, code: str, nonce: str, verifier: str) -> Caller | None:
-        await self._refresh_keys()
-        try:
-            token = await self._id_token(code, verifier)
-            claims = await self._claims(token, iss=self._issuer, aud=self._settings.oidc_client_id, nonce=nonce)
-            return await self.caller(claims)
-        except Refused as refusal:
-            self._log_refusal(refusal)
-            return None
+        return await self._claims(token, iss=self._issuer, aud=self._settings.oidc_client_id, nonce=nonce)
 
 
 class StaffProvider(IdentityProvider):

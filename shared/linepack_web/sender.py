@@ -25,7 +25,6 @@ MAX_BATCH = 1000
 # The sequencer orders topics by the millisecond in which each record was appended.
 TOPIC_GAP_SECONDS = 0.002
 LAST_LOOK_SECONDS = 1.0
-POLL_SECONDS = 0.05
 
 log = structlog.get_logger()
 
@@ -104,14 +103,6 @@ class Sender:
             if awaited:
                 with suppress(*DATABASE_FAULTS):  # they time out, and are told that the message is on Kafka
                     await self._look_up(awaited)
-
-    async def poll(self) -> None:
-        """Does instead of `watch`, for a site that sends little."""
-        while True:
-            await asyncio.sleep(POLL_SECONDS)
-            if self._waiting:
-                with suppress(*DATABASE_FAULTS):
-                    await self._look_up(self._waiting)
 
     async def _look_up(self, identities: Iterable[str]) -> set[str]:
         """Tells those who wait for these messages what is known, and says which are in the journal."""

@@ -6,12 +6,11 @@ from hmac import compare_digest
 import structlog
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
-from starlette.exceptions import HTTPException
 
 from linepack_runtime.settings import is_loopback
 from linepack_web.access import SIGN_IN, Authenticator, posted
 from linepack_web.credentials import Caller, new_secret
-from linepack_web.provider import IdentityProvider, outage
+from linepack_web.provider import outage
 from linepack_web.site import Visit
 
 KEY_SESSION = timedelta(hours=8)
@@ -36,13 +35,13 @@ def _is_local(request: Request) -> bool:
     return is_loopback(request.url.hostname or "") and not (is_proxied or is_tls)
 
 
-def routes(authenticator: Authenticator, public_url: str | None = None) -> APIRouter:
+def routes(authenticator: Authenticator) -> APIRouter:
     router = APIRouter(include_in_schema=False)
     credentials = authenticator.credentials
     provider = authenticator.provider if authenticator.provider and authenticator.provider.signs_in else None
 
     def with_cookie(visit: Visit, response: Response, name: str, value: str, seconds: int | None = None) -> Response:
-        secure = (public_url or "").startswith("https:") or not _is_local(visit.request)
+        secure = (authenticator.url or "").startswith("https:") or not _is_local(visit.request)
         response.set_cookie(name, value, seconds, secure=secure, httponly=True, samesite="lax")
         return response
 
@@ -56,11 +55,6 @@ def routes(authenticator: Authenticator, public_url: str | None = None) -> APIRo
         await credentials.close_session(visit.cookie)
         cookie = await credentials.open_session(caller, lifetime)
         return with_cookie(visit, RedirectResponse("/", 303), visit.site.cookie, cookie)
-
-    def require_provider() -> IdentityProvider:
-        if provider is None:
-            raise HTTPException(404, "There is no identity provider here. Sign in with a key")
-        return provider
 
     @router.get(SIGN_IN)
     async def sign_in_page(request: Request, token: str = "") -> Response:
@@ -79,10 +73,20 @@ def routes(authenticator: Authenticator, public_url: str | None = None) -> APIRo
             return await open_session(visit, caller, KEY_SESSION)
         return page(visit, 401, "That key is not known, has expired or has been revoked.")
 
+    @router.post("/sign-out")
+    async def sign_out(request: Request) -> Response:
+        await posted(visit := Visit(request))
+        await credentials.close_session(visit.cookie)
+        response = with_cookie(visit, RedirectResponse(SIGN_IN, 303), visit.site.cookie, "", 0)
+        return with_cookie(visit, response, SIGNED_OUT_COOKIE, "1", SIGNED_OUT_SECONDS) if provider else response
+
+    if provider is None:
+        return router
+
     @router.get(f"{SIGN_IN}/provider")
     async def to_provider(request: Request) -> Response:
         attempt = new_secret(), new_secret(), new_secret()
-        address = await require_provider().sign_in_address(*attempt, ask_again=SIGNED_OUT_COOKIE in request.cookies)
+        address = await provider.sign_in_address(*attempt, ask_again=SIGNED_OUT_COOKIE in request.cookies)
         response = RedirectResponse(address, 303)
         return with_cookie(Visit(request), response, ATTEMPT_COOKIE, ".".join(attempt), ATTEMPT_SECONDS)
 
@@ -96,18 +100,11 @@ def routes(authenticator: Authenticator, public_url: str | None = None) -> APIRo
             log.info("sign-in not completed at the provider", cause=error[:60])
         if error in _OUTAGES:
             raise outage()
-        if not (code and (caller := await require_provider().holder_of_code(code, *attempt[1:]))):
+        if not (code and (caller := await provider.holder_of_code(code, *attempt[1:]))):
             return page(visit, 401, "The provider did not sign you in here. Ask the transporter for access.")
         response = await open_session(visit, caller, PROVIDER_SESSION)
         for name in (ATTEMPT_COOKIE, SIGNED_OUT_COOKIE):
             with_cookie(visit, response, name, "", 0)
         return response
-
-    @router.post("/sign-out")
-    async def sign_out(request: Request) -> Response:
-        await posted(visit := Visit(request))
-        await credentials.close_session(visit.cookie)
-        response = with_cookie(visit, RedirectResponse(SIGN_IN, 303), visit.site.cookie, "", 0)
-        return with_cookie(visit, response, SIGNED_OUT_COOKIE, "1", SIGNED_OUT_SECONDS) if provider else response
 
     return router

@@ -1,7 +1,7 @@
 """What tells the portal from the console, who is reading, and drawing a page for that reader."""
 
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,8 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment
 
 from linepack_files.csv_out import csv_bytes
-from linepack_views.market_state import MarketState
 from linepack_views.pages import environment
-from linepack_views.views import Views
+from linepack_views.views import MarketState, Views
 from linepack_web import wording
 from linepack_web.book import Live
 from linepack_web.credentials import Caller, digest
@@ -24,8 +23,9 @@ FORM_TOKEN = "form_token"
 class Site:
     """A site that is `for_users` shows each caller only its own. The other is for the transporter's staff.
 
-    A page's JSON twin is at `api` and then its path, unless `json_paths` gives it another, or None for no twin.
+    A page's JSON twin is at `api` and then its path, unless `json_paths` gives it another.
     `menu` has each group's pages, with their labels. A page with no label is in the group, and is not listed.
+    `delay` gives any warning that the site's tables are behind.
     `beside` takes a visit and a page's view, and gives what the site's `beside.html` shows above that page.
     """
 
@@ -34,7 +34,8 @@ class Site:
     cookie: str
     for_users: bool
     menu: Mapping[str, Mapping[str, str]]
-    json_paths: Mapping[str, str | None] = field(default_factory=dict)
+    json_paths: Mapping[str, str]
+    delay: Callable[["Visit"], str | None]
     beside: Callable[["Visit", Any], Awaitable[object]] | None = None
 
     @cached_property
@@ -60,9 +61,8 @@ class Visit:
         caller: Caller = self.request.state.caller
         return caller
 
-    @property
-    def views(self) -> Views:
-        return Views(self.market.pool, self.caller.user if self.site.for_users else None)
+    async def views(self) -> Views:
+        return await self.market.views(self.caller.user if self.site.for_users else None)
 
     @property
     def form_token(self) -> str:
@@ -76,7 +76,7 @@ class Visit:
         context |= {"may_send": may_act and self.site.for_users, "may_propose": may_act and not self.site.for_users}
         context |= {"status": status, "me": me, FORM_TOKEN: self.form_token}
         content = self.site.templates.get_template(f"{template}.html").make_module(context)
-        frame = {"content": content, "path": self.request.scope["path"], "delay": me and self.request.app.state.delay()}
+        frame = {"content": content, "path": self.request.scope["path"], "delay": me and self.site.delay(self)}
         return HTMLResponse(self.site.templates.get_template("base.html").render(context | frame), status)
 
 

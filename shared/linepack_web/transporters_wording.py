@@ -62,5 +62,3 @@ MESSAGES = {
     "ip.ticked": ("Move the auction calendar on", _BY_HAND),
     "ip_charges.requested": ("Charge a month at the points now", _BY_HAND),
 }
-# The fields that only the timetable fills in.
-OMITTED = ("if_due", "if_priced", "edition")

@@ -12,8 +12,7 @@ from fastapi import APIRouter, Request, Response
 from linepack_contracts.instructions import BidSubmitted
 from linepack_contracts.quantities import FlowsReported
 from linepack_web.access import posted
-from linepack_web.desk import Line, desk_for, review_page
-from linepack_web.forms import Form
+from linepack_web.desk import Line, desk_for, form_for, review_page
 from linepack_web.site import Visit, download
 from linepack_web.wording import MESSAGES
 
@@ -56,16 +55,14 @@ def _choices(visit: Visit, message_type: str, layout: str = "") -> dict[str, Any
 @router.get("/upload")
 async def upload_page(request: Request, of: str = "") -> Response:
     visit = Visit(request)
-    return visit.render(
-        "upload", **_choices(visit, of or (BidSubmitted if visit.site.for_users else FlowsReported).type)
-    )
+    usual = BidSubmitted if visit.site.for_users else FlowsReported
+    return visit.render("upload", **_choices(visit, of or usual.type))
 
 
 @router.get("/upload/template.csv")
 async def template(request: Request, of: str = BidSubmitted.type) -> Response:
     """It has no example row, which could be sent by mistake."""
-    visit = Visit(request)
-    fields = Form(of, desk_for(visit, of).own_fields(visit, of)).fields.values()
+    fields = form_for(Visit(request), of).fields.values()
     headings = [one.name for field in fields for one in (field.parts[0].parts if field.kind == "rows" else [field])]
     return download(f"{of}.csv", headings)
 
@@ -74,14 +71,12 @@ async def template(request: Request, of: str = BidSubmitted.type) -> Response:
 async def upload(request: Request) -> Response:
     fields, file = await posted(visit := Visit(request))
     message_type, layout = fields.get("type", BidSubmitted.type), fields.get("layout", "")
-    own = desk_for(visit, message_type).own_fields(visit, message_type)
-    table = (
-        await request.app.state.tables.read(file, message_type, layout, own) if file else {"problem": "Choose a file."}
-    )
+    own = form_for(visit, message_type).own
+    if not file:
+        return visit.render("upload", 400, problem="Choose a file.", **_choices(visit, message_type, layout))
+    table = await request.app.state.tables.read(file, message_type, layout, own)
     choices = _choices(visit, message_type, table.get("draft") or layout)
-    if not file or "problem" in table:
+    if "problem" in table:
         return visit.render("upload", 400, problem=table["problem"], **choices)
-    lines = [Line(*row) for row in table["rows"]]
-    return await review_page(
-        visit, f"{MESSAGES[message_type].title}: {file.name}", lines, receipt=table["receipt"], **choices
-    )
+    title = f"{MESSAGES[message_type].title}: {file.name}"
+    return await review_page(visit, title, [Line(*row) for row in table["rows"]], receipt=table["receipt"], **choices)

@@ -18,24 +18,30 @@ Data = Mapping[str, Any]
 
 
 class Wording(NamedTuple):
-    """`given` are the fields that a link to its form settles, and a form has none of those that are `omitted`.
+    """`given` are the fields that a link to its form settles.
 
-    The rest give it a place in the book. It is taken out by a message of the type `withdrawn_by`, made of the fields
-    that are given to that type, with `as_nothing`. One that no service lists as live can name the fields that it
-    `stands_for`: it is then in the book until another has the same values of them, or its Day is over.
+    The rest give it a place in the book. One that is withdrawn by being sent again has `as_nothing` for that. One that
+    no service lists as live can name the fields that it `stands_for`: it is then in the book until another has the
+    same values of them, or its Day is over.
     """
 
     title: str
     meaning: str
     given: tuple[str, ...] = ()
-    omitted: tuple[str, ...] = ()
-    button: str = "Send"
-    amended_by: str = ""
-    withdrawn_by: str = ""
     as_nothing: Data = MappingProxyType({})
     stands_for: tuple[str, ...] = ()
 
+    @property
+    def named_by(self) -> tuple[str, ...]:
+        return self.stands_for or self.given
 
+    @property
+    def button(self) -> str:
+        return next((verb for verb in ("Withdraw", "Call off") if self.title.startswith(verb)), "Send")
+
+
+# No form has these, which only the timetable, an upgrade or an Edig@s document fills in.
+OMITTED = ("if_due", "if_priced", "edition", "document", "version")
 _BID = ("product", "bid_id", "gas_day", "month")
 _AUCTION = ("point", "product", "first_day", "bundled_with", "unit")
 _TRANSFER = ("transfer_id", "transferor")
@@ -44,35 +50,21 @@ _MOVES = "It moves when the other User confirms it."
 _OFF = "It can then no longer be confirmed."
 
 MESSAGES = {
-    "bid.submitted": Wording(
-        "Place a bid or offer",
-        "The best prices win, each at its own price.",
-        ("product",),
-        amended_by="bid.amended",
-        withdrawn_by="bid.withdrawn",
-    ),
-    "bid.amended": Wording(
-        "Amend a bid", "It goes behind the others at its price.", _BID, withdrawn_by="bid.withdrawn"
-    ),
-    "bid.withdrawn": Wording("Withdraw a bid", "Its name cannot be used again for that date.", _BID, button="Withdraw"),
+    "bid.submitted": Wording("Place a bid or offer", "The best prices win, each at its own price.", ("product",)),
+    "bid.amended": Wording("Amend a bid", "It goes behind the others at its price.", _BID),
+    "bid.withdrawn": Wording("Withdraw a bid", "Its name cannot be used again for that date.", _BID),
     "limits.set": Wording("Set my limits", "A capacity bid of yours beyond either limit is rejected, to catch a slip."),
     "nomination.submitted": Wording(
-        "Nominate",
-        "Say how much gas you mean to put in. It replaces your last figure.",
-        omitted=("document", "version"),
-        amended_by="nomination.submitted",
-        stands_for=("gas_day", "asep"),
+        "Nominate", "Say how much gas you mean to put in. It replaces your last figure.", stands_for=("gas_day", "asep")
     ),
     "trade.interest_notified": Wording("Notify interest in a trade", "Say that you mean to bid at an entry point."),
-    "trade.surrender_notified": Wording(
-        "Offer capacity to a trade", "The most monthly capacity that you will give up."
-    ),
-    "capacity_transfer.notified": Wording("Transfer capacity", _MOVES, withdrawn_by="capacity_transfer.cancelled"),
+    "trade.surrender_notified": Wording("Offer capacity to a trade", "The most monthly capacity that you would sell."),
+    "capacity_transfer.notified": Wording("Transfer capacity", _MOVES),
     "capacity_transfer.confirmed": Wording("Confirm a transfer of capacity", "It becomes yours at once.", _DETAILS),
-    "capacity_transfer.cancelled": Wording("Call off a transfer of capacity", _OFF, _TRANSFER, button="Call off"),
-    "transfer.notified": Wording("Transfer tolerance", _MOVES, withdrawn_by="transfer.cancelled"),
+    "capacity_transfer.cancelled": Wording("Call off a transfer of capacity", _OFF, _TRANSFER),
+    "transfer.notified": Wording("Transfer tolerance", _MOVES),
     "transfer.confirmed": Wording("Confirm a transfer of tolerance", "It becomes yours for those Days.", _DETAILS),
-    "transfer.cancelled": Wording("Call off a transfer of tolerance", _OFF, _TRANSFER, button="Call off"),
+    "transfer.cancelled": Wording("Call off a transfer of tolerance", _OFF, _TRANSFER),
     "transfer.elected": Wording(
         "Keep tolerance from a terminated User", "You pay the average price of each month's auction.", _TRANSFER
     ),
@@ -80,41 +72,29 @@ MESSAGES = {
         "Bid at an interconnection point",
         "The highest premiums win, and every winner pays the same. To change a bid, withdraw it.",
         _AUCTION,
-        withdrawn_by="ip_bid.withdrawn",
     ),
     "ip_bid.withdrawn": Wording(
-        "Withdraw a bid at an interconnection point",
-        "Its name cannot be used again for that Day.",
-        ("point", "first_day", "bid_id"),
-        button="Withdraw",
+        "Withdraw a bid at a point", "Its name cannot be used again for that Day.", ("point", "first_day", "bid_id")
     ),
     "ip_demand.submitted": Wording(
         "Set my demand",
         "It is for this round alone, in place of your plan. You can change it until the round closes, and after that "
         "you cannot ask for more at a higher premium. What you demanded in an undersell round still binds you.",
         (*_AUCTION, "round"),
-        amended_by="ip_demand.submitted",
-        withdrawn_by="ip_demand.submitted",
         as_nothing={"quantity": 0},
     ),
     "ip_plan.submitted": Wording(
         "Set my plan",
         "It bids for you in each round for which you set no demand, and replaces your last plan.",
         _AUCTION,
-        amended_by="ip_plan.submitted",
-        withdrawn_by="ip_plan.submitted",
         as_nothing={"steps": []},
     ),
-    "ip_transfer.notified": Wording(
-        "Transfer capacity at a point", _MOVES, ("point", "unit"), withdrawn_by="ip_transfer.cancelled"
-    ),
+    "ip_transfer.notified": Wording("Transfer capacity at a point", _MOVES, ("point", "unit")),
     "ip_transfer.confirmed": Wording("Confirm a transfer at a point", "It becomes yours at once.", _DETAILS),
-    "ip_transfer.cancelled": Wording("Call off a transfer at a point", _OFF, _TRANSFER, button="Call off"),
+    "ip_transfer.cancelled": Wording("Call off a transfer at a point", _OFF, _TRANSFER),
     "ip_nomination.submitted": Wording(
         "Nominate at a point",
         "Say how much gas you mean to flow with one counterparty, for the whole Day. It replaces your last figure.",
-        omitted=("document", "version"),
-        amended_by="ip_nomination.submitted",
         stands_for=("gas_day", "point", "counterparty"),
     ),
     "ip_surrender.offered": Wording(
@@ -122,13 +102,22 @@ MESSAGES = {
         "Firm capacity that you hold goes into the period's next auction. You give up only what that needs, and are "
         "paid the transporter's side of its price. You go on paying for what you bought.",
         ("point", "product", "unit"),
-        withdrawn_by="ip_surrender.withdrawn",
     ),
     "ip_surrender.withdrawn": Wording(
-        "Withdraw an offer to surrender", "You keep the capacity.", ("point", "offer_id"), button="Withdraw"
+        "Withdraw an offer to surrender", "You keep the capacity.", ("point", "offer_id")
     ),
-    **{name: Wording(*words, omitted=transporters.OMITTED) for name, words in transporters.MESSAGES.items()},
+    **{name: Wording(*words) for name, words in transporters.MESSAGES.items()},
 }
+# The type that takes each out of the book, made of the fields that are given to it; and the type that changes each.
+WITHDRAWN_BY = {
+    **{f"{of}.notified": f"{of}.cancelled" for of in ("transfer", "capacity_transfer", "ip_transfer")},
+    **{name: name for name, wording in MESSAGES.items() if wording.as_nothing},
+    **dict.fromkeys(("bid.submitted", "bid.amended"), "bid.withdrawn"),
+    "ip_bid.submitted": "ip_bid.withdrawn",
+    "ip_surrender.offered": "ip_surrender.withdrawn",
+}
+AMENDED_BY = {name: name for name, wording in MESSAGES.items() if wording.as_nothing or wording.stands_for}
+AMENDED_BY["bid.submitted"] = "bid.amended"
 
 # Each field's label and hint, in the order in which a form asks. Any other has its own name and description.
 FIELDS = {

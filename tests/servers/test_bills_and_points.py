@@ -6,7 +6,7 @@ from datetime import timedelta
 from xml.etree.ElementTree import fromstring
 
 from linepack_contracts import topics
-from linepack_web.credentials import Credentials
+from linepack_web.credentials import Caller
 from tests.files.books import counterparty, directory, nomint, period
 from tests.support.bills import close_two_months
 from tests.support.interconnection import DAY, EVE, POINT, PointMarket
@@ -64,10 +64,9 @@ async def test_the_console_has_each_close_and_leads_from_the_oldest_unpaid_bill_
         assert [one["bill_id"][-1] for one in unpaid] == ["1", "3", "4"]
         gaps = (await web.get("/api/statement?name=alder&month=2001-02")).json()["gaps"]
         assert {(gap["user"], gap["kind"]) for gap in gaps} == {("alder", "no_flows")}
-        key, _ = await Credentials(web.app.state.market.pool).issue(
-            "Ann", timedelta(1), read_only=False, role="operator"
-        )
-        web.app.user_middleware[0].args[0].credentials.knows_revoked.set()
+        credentials = web.app.state.authenticator.credentials
+        key, _ = await credentials.issue(Caller("Ann", role="operator"), timedelta(1))
+        credentials.knows_revoked.set()
         page = await client_of(web.app, key).get("/bills?unpaid=true")
         assert "17 day(s) ago" in text_of(page)
         assert "payment.received?user=alder&invoice_id=BAL-000001&amount_gbp=6000.00" in html.unescape(page.text)
@@ -142,3 +141,38 @@ async def test_a_rejection_at_an_asep_says_when_the_capacity_is_at_an_interconne
             "product,bid_id,asep,gas_day,quantity_kwh,price", f"daily_capacity,b,{POINT},{DAY},{GWH},1"
         )
         assert "You hold capacity at the interconnection point" in text_of(review)
+
+
+async def test_a_confirmation_that_the_transferor_cannot_cover_is_not_blamed_on_the_transferees_own_points(servers):
+    market = PointMarket(aseps=[f"{POINT} UKCS"]).at(EVE, "11:00")
+    market.hold("alder", 50)
+    deal = {"transfer_id": "t", "transferor": "birch", "transferee": "alder", "asep": f"{POINT} UKCS"}
+    deal |= {"quantity_kwh": GWH, "first_day": DAY, "last_day": DAY}
+    market.send("capacity_transfer.notified", **deal)
+    event = {"id": "1", "type": "capacity_transfer.confirmed", "data": deal}
+    async with portal_of(servers, market) as portal:
+        await portal.web.post("/v1/messages", json=event)
+        await portal.catch_up()
+        answer = (await portal.web.post("/v1/messages", json=event)).json()["data"]
+    assert (answer["reason"], "interconnection" in answer["detail"]) == ("exceeds_holding", False)
+
+
+async def test_a_review_names_a_place_that_is_not_registered_and_foretells_no_overrun_there(servers):
+    market = PointMarket().at(EVE, "11:00")
+    market.hold("alder", 50)
+    async with portal_of(servers, market) as portal:
+        at_point = await portal.upload(
+            "point,gas_day,counterparty,quantity_kwh", f"Eastwik,{DAY},A,5", type="ip_nomination.submitted"
+        )
+        at_asep = await portal.upload("asep,gas_day,quantity_kwh", f"{POINT},{DAY},5", type="nomination.submitted")
+    assert "No interconnection point Eastwik is registered, so it would be rejected" in text_of(at_point)
+    assert "overrun" not in text_of(at_point)
+    assert f'You hold capacity at the interconnection point "{POINT}"' in text_of(at_asep)
+
+
+async def test_todays_position_at_a_point_is_that_of_the_points_own_day(servers):
+    market = PointMarket().at(EVE, "11:00")
+    market.hold("alder", 50)
+    async with portal_of(servers, market.at(DAY, "05:30")) as portal:
+        (position,) = (await portal.get("/v1/interconnection/holdings")).json()["items"]
+    assert position["gas_day"] == DAY

@@ -121,8 +121,9 @@ def test_a_points_page_has_each_cycle_and_the_overrun(page):
 def test_a_trade_shows_its_flows(page):
     page.goto("/trades")
     page.get_by_role("link", name="Flows").last.click()
-    assert page.locator("svg .ribbon").count() == 5
-    assert f"{HOSTILE}, 22 GWh" in page.locator("svg text").all_text_contents()
+    flows = page.locator("table").first.locator("tbody tr")
+    assert flows.count() == 5
+    assert flows.filter(has_text=HOSTILE).get_by_role("link").all_inner_texts() == ["20 GWh", "2 GWh"]
 
 
 def test_a_user_with_a_hostile_name_has_its_pages_and_its_statement_is_paged(page):

@@ -1,6 +1,5 @@
 """What each User of a generated market can read, by every route, and that the views agree with the rules."""
 
-import asyncio
 import csv
 import html
 import json
@@ -10,7 +9,6 @@ from datetime import date, datetime
 from decimal import Decimal
 from threading import Thread
 
-import asyncpg
 import pytest
 
 from linepack import memory, services
@@ -21,9 +19,6 @@ from linepack_contracts.instructions import AboutTransfer
 from linepack_contracts.parameters import EDITION
 from linepack_gateway.server import SITE
 from linepack_market.book import BIDS, LIVE
-from linepack_runtime.schema import connection_options
-from linepack_views import holdings
-from linepack_views.views import Views
 from tests.support.gateway import STREAM, Caller, ask_console
 from tests.support.generated import USERS, generated_market
 from tests.support.market import Results, parsed
@@ -255,16 +250,12 @@ def test_holdings_read_in_pages_that_end_before_the_last_asep_are_those_read_who
     assert len({one["asep"] for one in whole if one["monthly_id"]}) > 1
     assert any(one["bought_kwh"] for one in whole)
 
-    async def one_by_one():
-        connection = await asyncpg.connect(**connection_options(market[0].settings, services.CONSOLE))
-        asked = Views(connection), day, day, None
-        pages = [await holdings.holdings(*asked, number + 1, 1) for number in range(len(whole))]
-        await connection.close()
-        return pages
-
-    pages = asyncio.run(one_by_one())
-    assert [one.model_dump(mode="json") for page in pages for one in page.items] == whole
-    assert [page.more for page in pages] == [True] * (len(whole) - 1) + [False]
+    pages = [
+        ask_console(market[0], "/api/holdings", gas_day=day, limit=1, page=number + 1).json()
+        for number in range(len(whole))
+    ]
+    assert [one for page in pages for one in page["items"]] == whole
+    assert [page["more"] for page in pages] == [True] * (len(whole) - 1) + [False]
 
 
 def test_the_console_shows_each_transfer_at_its_last_stage_and_each_days_neutrality(market):

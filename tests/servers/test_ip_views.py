@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
@@ -12,10 +13,9 @@ from linepack_gateway.costs import auctions_by_key, cost_of
 from linepack_interconnection import holdings, overruns, prices
 from linepack_interconnection import tables as kept
 from linepack_interconnection.points import known_point
-from linepack_views.ip_auctions import auction_history, auctions_ended, auctions_under_way
-from linepack_views.ip_book import ip_book
+from linepack_views.book import read_ip_bids
+from linepack_views.ip_auctions import auctions_under_way, read_ip_auction, read_ip_results
 from linepack_views.ip_points import ip_holdings
-from linepack_views.views import Views
 from tests.support.generated import USERS
 from tests.support.generated_auctions import UNITS, name_of, played_auctions
 from tests.support.played import tables
@@ -50,8 +50,7 @@ def shown_in(book):
 
 
 async def compare(gateway, ctx, seen):
-    terms = await gateway.market.terms()
-    shown = await auctions_under_way(Views(gateway.pool, ""), terms)
+    shown = await auctions_under_way(await gateway.market.views(""))
     kept_auctions = {one.name: one for point in UNITS for one in ctx.rows(kept.AUCTIONS, point).all()}
     assert len(shown) == len(kept_auctions)
     for one in shown:
@@ -62,12 +61,12 @@ async def compare(gateway, ctx, seen):
             assert (one.starting_price, one.premium) == (prices.starting_price(its), prices.round_premium(its))
         seen[one.state] += 1
     for user in USERS:
-        views = Views(gateway.pool, user)
-        book = shown_in(await ip_book(views, user))
+        views = await gateway.market.views(user)
+        book = shown_in(await read_ip_bids(views, user))
         assert book == held_by_service(ctx, user)
         seen.update(name for name, live in book.items() if live)
-        for day in (date_of(terms.now), date(2026, 10, 25)):
-            positions = await ip_holdings(views, terms, user, day, day)
+        for day in (date_of(views.now), date(2026, 10, 25)):
+            positions = await ip_holdings(views, user, day, day)
             for one in positions:
                 assert one.entitlement_kwh == overruns.entitlement_kwh(ctx, known_point(ctx, one.point), day, user)
             firm = {one.point: one.firm for one in positions}
@@ -80,7 +79,7 @@ async def compare(gateway, ctx, seen):
 async def test_auctions_books_holdings_and_costs_follow_the_service_through_a_generated_market(servers):
     market, seen, waiting, most, paid = showing_market(), Counter(), [], Counter(), []
     async with new_schema(servers, "gateway") as pool:
-        gateway, views = Gateway(pool), Views(pool, "")
+        gateway = Gateway(pool)
         for number, (entry, results) in enumerate(played_auctions(0).steps):
             message = entry.data
             waiting += records_of([entry], market)
@@ -92,13 +91,14 @@ async def test_auctions_books_holdings_and_costs_follow_the_service_through_a_ge
                 await compare(gateway, tables(market, "interconnection"), seen)
             if is_bid:
                 whose = message.user, getattr(message, "bid_id", None) or name_of(message.model_dump(mode="json"))
-                cost = cost_of(message, await auctions_by_key(views, await gateway.market.terms()))
+                cost = cost_of(message, await auctions_by_key(await gateway.market.views("")))
                 most[whose] = max(most[whose], cost.amount_gbp)
             paid += results.of("ip_bid.allocated")
         await gateway.store(waiting)
+        views = await gateway.market.views("")
         assert {one.point: one.unit for one in await views.held(IpPoint)} == UNITS
-        for ending in (await auctions_ended(views, 1)).items:
-            history = await auction_history(views, await gateway.market.terms(), ending.id)
+        for ending in (await read_ip_results(replace(views, size=50))).items:
+            history = await read_ip_auction(views, ending.id)
             assert (history.ending, history.auction.state in ("cleared", "discontinued")) == (ending, True)
             assert [one.round for one in history.rounds] == list(range(1, len(history.rounds) + 1))
             seen["rounds"] += len(history.rounds)

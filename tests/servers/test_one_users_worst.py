@@ -7,7 +7,7 @@ from unittest.mock import AsyncMock
 
 import pytest
 
-from linepack_gateway import api_sending, limits, sent
+from linepack_gateway import api, limits, sent
 from linepack_machine.failures import Unavailable
 from linepack_web import credentials
 from linepack_web.batching import RequestBatcher
@@ -82,8 +82,8 @@ async def test_pages_of_large_messages_are_cut_by_size_miss_none_and_count_by_th
 async def test_each_message_of_a_batch_is_counted_by_its_own_status_and_is_read_off_the_event_loop(
     servers, monkeypatch
 ):
-    threads, read = set(), api_sending._read
-    monkeypatch.setattr(api_sending, "_read", lambda *given: (threads.add(threading.current_thread()), read(*given))[1])
+    threads, read = set(), api._read
+    monkeypatch.setattr(api, "_read", lambda *given: (threads.add(threading.current_thread()), read(*given))[1])
     async with portal_of(servers, Market()) as portal:
         await statuses(portal, [notice(1), notice(2), {}])
         await portal.web.post("/v1/messages", json=notice(3))

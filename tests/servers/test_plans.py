@@ -11,20 +11,14 @@ import pytest
 from linepack import memory
 from linepack.script import Script
 from linepack_cli.bench import markets
-from linepack_console.day import day as day_page
 from linepack_domain.calendar import DAY, month_of, on_date
 from linepack_gateway.mailbox import _JOURNALLED, Mailbox
 from linepack_gateway.screening import ScreeningStore
 from linepack_runtime import journal
-from linepack_views.holdings import holdings
-from linepack_views.market_state import MarketState
 from linepack_views.projections import PROJECTIONS
-from linepack_views.statements import statement, user_month
 from linepack_views.store import Store
-from linepack_views.transfers import transfers
-from linepack_views.views import Views
 from tests.support.crawler import operations
-from tests.support.read_side import NO_MOVE, Gateway, new_schema, records_of, showing_market
+from tests.support.read_side import NO_MOVE, Gateway, client_of, console_app, new_schema, records_of, showing_market
 
 GAS_DAY, USERS, BIDS_EACH = date(2001, 1, 15), markets.users(0.04), 5
 STAGES = ("nothing", "the first entries", "their answers", "the bids", "the bids' answers", "the request", "the period")
@@ -97,18 +91,22 @@ async def stored(servers, service, analysed_after):
 async def test_no_page_of_the_console_reads_a_table_over_and_over_however_old_the_statistics(servers, analysed_after):
     async with stored(servers, "console", analysed_after) as (_, counting):
         month = month_of(GAS_DAY)
-        views, market = Views(counting), MarketState(counting, replays=True)
-        for user in (None, USERS[0]):
-            assert (await market.book(user, None, None, 1)).more
-            assert (await holdings(views, GAS_DAY, GAS_DAY, user, 1)).items
-            assert (await transfers(views, (await market.terms()).now, user, 1)).items
-        assert len(await market.users()) == len(USERS)
-        run = await views.auction((await views.auctions("daily_capacity", 1)).items[0].id, 1)
-        assert (await views.explanation(run.bids.items[0].id)).related
-        await day_page(views, None)
-        await user_month(views, GAS_DAY, USERS[0], month)
-        assert (await statement(views, GAS_DAY, USERS[0], month, None, 1, 50)).items
-        await views.bids(USERS[0], month, 2)
+        web = client_of(console_app(counting))
+
+        async def read(path, **query):
+            return (await web.get(f"/api/{path}", params=query)).raise_for_status().json()
+
+        for whose in ({}, {"name": USERS[0]}):
+            assert (await read("book", **whose))["more"]
+            assert (await read("holdings", gas_day=GAS_DAY, **whose))["items"]
+            assert (await read("transfers", **whose))["items"]
+        assert len((await read("register"))["users"]) == len(USERS)
+        run = await read(f"auctions/{(await read('auctions', product='daily_capacity'))['items'][0]['id']}")
+        assert (await read(f"explain/{run['bids']['items'][0]['id']}"))["related"]
+        await read("day")
+        await read("user", name=USERS[0], month=month)
+        assert (await read("statement", name=USERS[0], month=month))["items"]
+        await read("bids", name=USERS[0], month=month, page=2)
 
 
 async def read_as_a_user(gateway, today):

@@ -8,6 +8,7 @@ from datetime import timedelta
 import pytest
 from playwright.async_api import async_playwright
 
+from linepack_web.credentials import Caller
 from tests.support.bills import close_two_months
 from tests.support.browser import QUIET, chromium_program
 from tests.support.certificates import make_certificates
@@ -41,7 +42,7 @@ async def tls_proxy(port, folder):
 
 @asynccontextmanager
 async def signed_in(portal, folder, width):
-    key, _ = await portal.credentials.issue("alder", timedelta(days=1), read_only=False)
+    key, _ = await portal.credentials.issue(Caller("alder"), timedelta(days=1))
     async with served(portal.app) as port, tls_proxy(port, folder) as public, async_playwright() as playwright:
         options = [
             *QUIET,

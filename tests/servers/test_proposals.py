@@ -16,7 +16,7 @@ from linepack import services
 from linepack_cli.admin import provision
 from linepack_cli.admin.keys import keys_for
 from linepack_cli.embedded.ports import LOOPBACK, free_ports
-from linepack_console.beside import FORMS
+from linepack_console.desk import FORMS
 from linepack_contracts.catalogue import INBOUND
 from linepack_contracts.topics import INSTRUCTIONS
 from tests.support.browser import chromium

@@ -10,6 +10,7 @@ import pytest
 from linepack_files.edigas.document import NOMINT
 from linepack_gateway.server import SITE
 from linepack_machine.failures import Unavailable
+from linepack_web.credentials import Caller
 from linepack_web.sender import MAX_BATCH
 from tests.support import capacity
 from tests.support.market import GWH, Market
@@ -161,7 +162,7 @@ async def test_a_statement_says_which_days_are_not_settled_and_its_csv_has_the_p
     ],
 )
 async def test_a_cookie_is_secure_unless_the_browser_has_come_straight_to_loopback(portal, address, headers, is_secure):
-    key, _ = await portal.credentials.issue("alder", timedelta(days=1), read_only=False)
+    key, _ = await portal.credentials.issue(Caller("alder"), timedelta(days=1))
     browser = client_of(portal.app, None, address)
     page = await browser.get("/sign-in")
     headers = headers | {"Cookie": f"{SITE.cookie}={page.cookies[SITE.cookie]}"}

@@ -13,7 +13,7 @@ import pytest
 from linepack import memory
 from linepack_contracts.catalogue import SENDER_FIELDS
 from linepack_contracts.parameters import EDITION
-from linepack_gateway.senders import source_of
+from linepack_gateway.privacy import source_of
 from linepack_runtime.layout import JOURNAL, STATE
 from linepack_web import batching
 from tests.files.books import directory

@@ -14,7 +14,7 @@ from linepack_console.proposals import Proposals
 from linepack_contracts.market import UserRegistered
 from linepack_machine.failures import Unavailable
 from linepack_runtime.settings import Settings
-from linepack_views.market_state import MarketState
+from linepack_views.views import MarketState
 from linepack_web.credentials import Caller, Credentials
 from linepack_web.provider import StaffProvider
 from linepack_web.sender import Sender
@@ -31,7 +31,7 @@ async def test_a_provider_names_a_member_of_staff_whose_key_gives_the_role_until
         staffs, both = token(linepack_staff="Clerk", without="linepack_user"), token(linepack_staff="Clerk")
         assert await provider.holder_of_token(staffs) is None
         for name in ("Clerk", "alder"):
-            await credentials.issue(name, timedelta(days=1), read_only=False, role="operator")
+            await credentials.issue(Caller(name, role="operator"), timedelta(days=1))
         caller = await provider.holder_of_token(staffs)
         session = await credentials.open_session(caller, timedelta(hours=1))
         assert (caller.user, (await credentials.holder_of_session(session)).role) == ("Clerk", "operator")

@@ -16,7 +16,7 @@ from linepack_contracts.values import DIRECTIONS
 from linepack_credit.tables import CASH_CALLS
 from linepack_domain.calendar import days
 from linepack_gateway import openapi
-from linepack_gateway.senders import source_of
+from linepack_gateway.privacy import source_of
 from linepack_market.registry import USERS as REGISTER
 from linepack_market.transfers import TRANSFERS
 from linepack_runtime.layout import JOURNAL, STATE

@@ -7,7 +7,7 @@ from linepack_files.edigas import document, nomint
 from linepack_gateway import desk, limits
 from linepack_runtime import http_server
 from linepack_runtime.settings import Settings
-from linepack_web import access, parameters, sender, table_process
+from linepack_web import access, pages, sender, table_process
 
 REFUSED = "`message.refused`, or 400"
 BAD_FILE = "Exit 2"
@@ -69,7 +69,7 @@ def of_requests():
         "400",
     )
     yield "A plan over HTTP", f"{desk.MAX_PLAN_STEPS} steps", "400"
-    yield "A page of results", f"{parameters.MAX_ITEMS} items", "422"
+    yield "A page of results", f"{pages.MAX_ITEMS} items", "422"
     yield "A User's sending, and its reading", setting("gateway_rate"), "429"
     yield "A User's MB of messages in a day", setting("gateway_daily_mb"), "429"
     yield "A User's share of the gateway's time", f"{limits.TIME_SHARE:.0%} to send, and as much to read", "It waits"

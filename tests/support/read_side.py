@@ -2,6 +2,7 @@
 
 import secrets
 from contextlib import asynccontextmanager
+from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
 from functools import partial
@@ -15,6 +16,7 @@ from linepack import services
 from linepack_cli.admin.provision import migrations_of
 from linepack_console import server as console
 from linepack_console.proposals import Proposals
+from linepack_files.edigas.directory import read_directory
 from linepack_gateway.desk import UsersDesk
 from linepack_gateway.limits import Limiter
 from linepack_gateway.mailbox import Mailbox, journalled
@@ -26,11 +28,8 @@ from linepack_runtime.layout import JOURNAL
 from linepack_runtime.memory import MemoryMarket
 from linepack_runtime.ports import Cursor
 from linepack_runtime.schema import migrate
-from linepack_runtime.settings import Settings
-from linepack_sequencer.tables import TABLES
-from linepack_sequencer.timetable import Timetable
-from linepack_views.market_state import MarketState
 from linepack_views.store import Move, Store
+from linepack_views.views import MarketState
 from linepack_web.access import Authenticator
 from linepack_web.application import pool_for_pages
 from linepack_web.credentials import Caller, Credentials
@@ -82,8 +81,13 @@ def same_tokens(monkeypatch):
 class StoppedClock(MarketState):
     now = None
 
-    async def terms(self):
-        return (await super().terms())._replace(now=self.now)
+    @property
+    def as_of(self):
+        """It stands in for the projector too."""
+        return self.now
+
+    async def views(self, reader=None):
+        return replace(await super().views(reader), now=self.now)
 
 
 class Gateway:
@@ -96,9 +100,9 @@ class Gateway:
         self.registry, self.credentials = CollectorRegistry(), Credentials(pool)
         self.credentials.knows_revoked.set()
         sender = Sender(partial(journalled, read_pool), self._drop, answer_seconds=0.001)
-        desk = UsersDesk(sender, Limiter(rate, daily_mb), Metrics(self.registry), read_pool)
-        parts = Authenticator(self.credentials), desk, self.mailbox, self.market
-        self.app = build_app(Settings.model_construct(), *parts, lambda: self.market.now)
+        desk = UsersDesk(sender, Limiter(rate, daily_mb), Metrics(self.registry), self.market)
+        self.app = build_app(self.market, self.market, Authenticator(self.credentials), desk, self.mailbox)
+        self.app.state.directory = read_directory(None)
 
     async def _drop(self, records):
         pass
@@ -109,7 +113,7 @@ class Gateway:
     async def client(self, user, key=None):
         """It has a key for the API, and a session for the portal."""
         credentials, lifetime = Credentials(self.pool), timedelta(days=1)
-        key = key or (await credentials.issue(user, lifetime, read_only=False))[0]
+        key = key or (await credentials.issue(Caller(user), lifetime))[0]
         return httpx.AsyncClient(
             transport=httpx.ASGITransport(self.app),
             base_url="http://gateway.test",
@@ -122,7 +126,7 @@ def console_app(pool, token=TOKEN):
     """The real application, with no Kafka. Its `state.projector` says how far behind each service is."""
     market = MarketState(pool, replays=True)
     projector = SimpleNamespace(as_of=None, lags={"console": 0}, read_up_to={})
-    engine = console.Engine(services.ENGINE, services.OPTIONAL, partial(Timetable, jobs=services.JOBS), TABLES, None)
+    engine = console.Engine(services.ENGINE, services.OPTIONAL, list, None)
     proposals = Proposals(pool, market, None, None, Decimal(100_000))
     return console.build_app(Authenticator(Credentials(pool, token)), proposals, projector, engine)
 

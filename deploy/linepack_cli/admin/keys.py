@@ -10,7 +10,7 @@ from linepack.errors import Problem
 from linepack_cli.running.database import Database, Unreadable
 from linepack_domain.calendar import DAY
 from linepack_runtime.settings import Settings
-from linepack_web.credentials import Credentials, Role
+from linepack_web.credentials import Caller, Credentials, Role
 
 _Returned = TypeVar("_Returned")
 
@@ -31,6 +31,6 @@ def keys_for(admin: Settings, names: Iterable[str], role: Role | None = None, *,
     """A key for each User, or for staff in a `role`, that lasts a day, for a market that is thrown away."""
 
     async def issue(stored: Credentials) -> dict[str, str]:
-        return {name: (await stored.issue(name, DAY, read_only=not sends, role=role))[0] for name in names}
+        return {name: (await stored.issue(Caller(name, not sends, role=role), DAY))[0] for name in names}
 
     return with_credentials(admin, issue, services.CONSOLE if role else services.GATEWAY)

@@ -17,9 +17,10 @@ from linepack_cli.terminal.output import print_table, say, warn
 from linepack_contracts.values import MAX_NAME_LENGTH
 from linepack_domain.basis import show_gbp
 from linepack_runtime.settings import Settings
-from linepack_views.market_state import MarketState
+from linepack_views.register import users
 from linepack_views.units import uk_time
-from linepack_web.credentials import KEY_PREFIX, Credentials, Key, Role, is_user_name, read_gbp
+from linepack_views.views import MarketState
+from linepack_web.credentials import KEY_PREFIX, Caller, Credentials, Key, Role, is_user_name, read_gbp
 
 COPY_SECONDS = 10
 Done = TypeVar("Done")
@@ -64,10 +65,9 @@ def issue(
         raise BadInput("--max-cost: must be a sum in pounds, such as 50000 or 2500.50.") from None
 
     async def issue_key(stored: Credentials) -> None:
-        is_known = staff or await MarketState(stored.database, replays=False).users(user)
-        secret, key = await stored.issue(
-            holder, timedelta(days=days), read_only=read_only, label=label, max_cost_gbp=max_cost_gbp, role=role
-        )
+        is_known = staff or await users(await MarketState(stored.database).views(), user)
+        caller = Caller(holder, read_only, label=label, max_cost_gbp=max_cost_gbp, role=role)
+        secret, key = await stored.issue(caller, timedelta(days=days))
         say(secret)
         warn(f"Key {key.id} is for {holder}, until {uk_time(key.expires_at)}.")
         if not is_known:

@@ -11,11 +11,14 @@ from linepack import services
 from linepack.errors import BadInput
 from linepack_cli.admin.provision import migrations_of
 from linepack_cli.embedded.ports import require_free
+from linepack_cli.running.database import Database
+from linepack_machine.state import State
 from linepack_runtime import host, logs
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.node import Node, Ports
 from linepack_runtime.service_node import ServiceNode
 from linepack_runtime.settings import Settings
+from linepack_sequencer.commands import Listed
 from linepack_sequencer.node import FileSequencer, LiveSequencer
 from linepack_sequencer.tables import TABLES
 from linepack_sequencer.timetable import Timetable
@@ -30,6 +33,13 @@ async def _serve_node(name: str, settings: Settings) -> None:
         make_node = partial(sequencer, jobs=services.JOBS, timetable_on=settings.timetable)
     monitor = Monitor(time.time, service.peers if service else (), live=not settings.replay)
     await host.Host(name, settings, monitor).serve_node(make_node, migrations_of(name), services.AWAITED)
+
+
+def _plan(settings: Settings) -> list[Listed]:
+    """The commands to come, as the sequencer last stored them."""
+    with Database(settings) as database:
+        database.take_snapshot()
+        return Timetable(State(TABLES, partial(database.read, services.SEQUENCER)), services.JOBS).plan()
 
 
 def command(service: Annotated[str, Argument(help=", ".join(services.ALL))]) -> None:
@@ -52,8 +62,7 @@ def command(service: Annotated[str, Argument(help=", ".join(services.ALL))]) -> 
         from linepack_cli.running.dry_run import try_out
         from linepack_console.server import Engine, serve
 
-        timetable = partial(Timetable, jobs=services.JOBS)
-        engine = Engine(services.ENGINE, services.OPTIONAL, timetable, TABLES, partial(try_out, settings))
+        engine = Engine(services.ENGINE, services.OPTIONAL, partial(_plan, settings), partial(try_out, settings))
         host.run(serve(settings, engine))
     elif service == services.GATEWAY:
         from linepack_gateway import server

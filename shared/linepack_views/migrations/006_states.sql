@@ -1,6 +1,9 @@
 -- The services now say what they hold, so none of it is pieced together from their messages.
-DROP TABLE constraints, transfer_messages, ended_notices, ip_bid_events;
+DROP TABLE constraints, transfer_messages, ended_notices, ip_bid_events, monthly_holdings;
 ALTER TABLE answers DROP confirm_by;
+ALTER TABLE entries DROP quantity_kwh;
+ALTER TABLE bid_events DROP place, DROP quantity_kwh;
+DELETE FROM bid_events WHERE status = 'rejected';
 
 CREATE TABLE states (
     kind text COLLATE "C" NOT NULL,

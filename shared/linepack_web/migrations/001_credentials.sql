@@ -18,6 +18,8 @@ CREATE TABLE IF NOT EXISTS sessions (
     subject text,
     max_cost_gbp numeric
 );
+-- Only a member of the transporter's staff has a role.
+ALTER TABLE keys ADD role text;
 ALTER TABLE sessions ADD read_only boolean NOT NULL DEFAULT false;
 UPDATE sessions SET read_only = true WHERE key_id IN (SELECT id FROM keys WHERE read_only);
 

@@ -1,11 +1,14 @@
-"""The routes that take messages: one, a batch, or a NOMINT. Each body is read in a thread. And the NOMRES."""
+"""The routes that write their own replies: messages, results and Edig@s. Each body is read in a thread."""
 
 import asyncio
 from codecs import BOM_UTF8
-from typing import Any
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from typing import Annotated, Any
 
 import msgspec
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from sse_starlette import EventSourceResponse
 from starlette.exceptions import HTTPException
 
 from linepack_contracts.envelope import ContractError, Event, legible_attributes, model_for, read_event, read_json
@@ -17,25 +20,39 @@ from linepack_files.edigas.document import Code, Reason
 from linepack_files.edigas.nomint import read_nomint
 from linepack_files.edigas.nomres import nomres
 from linepack_gateway import openapi
+from linepack_gateway.access import wants_stream
 from linepack_gateway.desk import UsersDesk
+from linepack_gateway.limits import Limiter
+from linepack_gateway.mailbox import CURSOR, START, Mailbox
+from linepack_gateway.privacy import shown_types
+from linepack_views.parameters import Text, matching, one_of
+from linepack_views.register import users
 from linepack_views.views import NotFound
 from linepack_web.access import MAX_BYTES, body_of
+from linepack_web.credentials import DATABASE_FAULTS
 from linepack_web.desk import desk_for
-from linepack_web.parameters import Text
+from linepack_web.pages import MAX_ITEMS, PAGE_SECONDS, Limit, require_known_parameters
 from linepack_web.sender import MAX_BATCH, Outcome
 from linepack_web.site import Visit
 
-router = APIRouter(prefix="/v1")
+RECHECK_SECONDS = 15.0
+
+Cursor = Annotated[str, matching(CURSOR, "the `next` of an earlier reply")]
+Types = Annotated[
+    tuple[Annotated[str, one_of(shown_types)], ...],
+    Query(alias="type", description="Only results of this type. It can be given more than once"),
+]
+
+router = APIRouter(prefix="/v1", dependencies=[Depends(require_known_parameters)], responses=openapi.ANYWHERE)
 
 
-def _json(body: object, status: int = 200) -> Response:
-    return Response(msgspec.json.encode(body), status, media_type="application/json")
+def _json(body: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(msgspec.json.encode(body), status, headers, "application/json")
 
 
 def _xml(request: Request, body: bytes, status: int = 200) -> Response:
-    return Response(
-        body, status, media_type="text/xml" if request.headers.get("accept") == "text/xml" else "application/xml"
-    )
+    kind = "text/xml" if request.headers.get("accept") == "text/xml" else "application/xml"
+    return Response(body, status, media_type=kind)
 
 
 def _read(visit: Visit, raw: bytes) -> Event | Outcome:
@@ -71,11 +88,8 @@ async def send_message(request: Request) -> Response:
     event = await asyncio.to_thread(_read, visit := Visit(request), await body_of(request))
     (outcome,) = await desk.send(visit, [event])
     body = outcome.answer or {name: value for name, value in msgspec.to_builtins(outcome).items() if name != "status"}
-    reply = _json(
-        {"id": event.id} | body if outcome.status == 202 and isinstance(event, Event) else body, outcome.status
-    )
-    reply.headers.update(_retry_after(request, outcome))
-    return reply
+    named = {"id": event.id} if outcome.status == 202 and isinstance(event, Event) else {}
+    return _json(named | body, outcome.status, _retry_after(request, outcome))
 
 
 @router.post("/batch", **openapi.BATCH)
@@ -90,6 +104,57 @@ async def send_batch(request: Request) -> Response:
     return _json({"items": [{"id": name} | outcome for name, outcome in zip(ids, outcomes, strict=True)]})
 
 
+async def _events(visit: Visit, cursor: str, types: Types) -> AsyncIterator[bytes]:
+    """Ends when the credential does. After a failure, the client comes back with its last id."""
+    shared = visit.request.app.state
+    mailbox: Mailbox = shared.mailbox
+    limiter: Limiter = shared.desk.limiter
+    user = visit.caller.user
+    with (
+        mailbox.listening(user) as news,
+        shared.desk.metrics.streams.track_inprogress(),
+        suppress(HTTPException, *DATABASE_FAULTS),
+    ):
+        while await shared.authenticator.caller_of(visit):
+            news.clear()
+            while not await limiter.count(user, "read", 0):
+                await asyncio.sleep(1)
+            async with limiter.turn(user, "read"):
+                items = await mailbox.after(user, cursor, MAX_ITEMS, types)
+                events = [b"id: %s\r\ndata: %s\r\n\r\n" % (at.encode(), msgspec.json.encode(items[at])) for at in items]
+            if items:
+                cursor = next(reversed(items))
+                yield b"".join(events)
+            if len(items) < MAX_ITEMS:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(news.wait(), RECHECK_SECONDS)
+
+
+@router.get("/results", responses=openapi.RESULTS)
+async def read_results(
+    request: Request,
+    after: Cursor = "",
+    limit: Limit = MAX_ITEMS,
+    types: Types = (),
+    last_event_id: Annotated[Cursor, Header()] = "",
+) -> Response:
+    """The public results and this User's own, each once, from the start if no cursor is given.
+
+    With `Accept: text/event-stream` they keep coming as server-sent events, and each event's `id` is a cursor.
+    """
+    visit = Visit(request)
+    cursor = last_event_id or after or START
+    as_of = request.app.state.projector.as_of
+    # A stream asks for none, only so that a cursor which is not known is refused.
+    reading = request.app.state.mailbox.after(visit.caller.user, cursor, 0 if wants_stream(request) else limit, types)
+    items = await asyncio.wait_for(reading, PAGE_SECONDS)
+    if wants_stream(request):
+        await request.state.turn.aclose()
+        return EventSourceResponse(_events(visit, cursor, types))
+    page = {"items": list(items.values()), "next": next(reversed(items), cursor), "as_of": as_of}
+    return _json(page)
+
+
 @router.post("/edigas", response_class=Response, **openapi.EDIGAS)
 async def send_nomint(request: Request) -> Response:
     """Takes an Edig@s 6.1 NOMINT, and replies with an ACKNOW that says what became of each nomination."""
@@ -97,11 +162,11 @@ async def send_nomint(request: Request) -> Response:
     desk: UsersDesk = request.app.state.desk
     user = visit.caller.user
     directory: Directory = request.app.state.directory
-    terms = await visit.market.terms()
-    nomint = await asyncio.to_thread(read_nomint, await body_of(request), directory, terms.parameters, user)
+    views = await visit.views()
+    nomint = await asyncio.to_thread(read_nomint, await body_of(request), directory, views.parameters, user)
     if nomint.readable and not directory["account"]:
         nomint.reasons = [Reason(Code.other, "The transporter has not set up its table of Edig@s accounts here.")]
-    if nomint.events and any(one.discontinuance_day for one in await visit.market.users(user)):
+    if nomint.events and any(one.discontinuance_day for one in await users(views, user)):
         text = f"{user} is terminated, so this is not taken. Nominations that were accepted before stand."
         nomint.turn_down(Reason(Code.unregistered, text))
     answers: dict[str, Any] = {}
@@ -109,22 +174,20 @@ async def send_nomint(request: Request) -> Response:
         if outcome.status in (403, 429, 503):
             raise HTTPException(outcome.status, outcome.detail, _retry_after(request, outcome))
         if outcome.status != 202:
-            answers[event.id] = (
-                outcome.answer["data"] if outcome.answer else {"reason": "refused", "detail": outcome.detail}
-            )
-    return _xml(request, await asyncio.to_thread(acknow, nomint, terms.now, answers), 200 if nomint.readable else 400)
+            refusal = {"reason": "refused", "detail": outcome.detail}
+            answers[event.id] = outcome.answer["data"] if outcome.answer else refusal
+    return _xml(request, await asyncio.to_thread(acknow, nomint, views.now, answers), 200 if nomint.readable else 400)
 
 
 @router.get("/edigas", response_class=Response, responses=openapi.NOMRES)
 async def read_nomres(request: Request, point: Text, gas_day: Day) -> Response:
     """An Edig@s 6.1 NOMRES: what is confirmed at an interconnection point on a Day, with the other side's figures."""
-    visit = Visit(request)
+    views = await Visit(request).views()
     where = "type = 'ip_nomination.confirmed' AND (place, gas_day) = ($1, $2) ORDER BY sequence"
-    if not (found := await visit.views.select(where, point, gas_day)):
+    if not (found := await views.select(where, point, gas_day)):
         raise NotFound("No cycle has confirmed anything of yours for that point and Day.")
-    terms = await visit.market.terms()
     try:
-        reply = nomres([one.data for one in found], terms.now, request.app.state.directory, terms.parameters)
+        reply = nomres([one.data for one in found], views.now, request.app.state.directory, views.parameters)
     except LookupError as error:
         raise NotFound(error) from None
     return _xml(request, reply)
