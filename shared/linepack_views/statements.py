@@ -25,6 +25,8 @@ _ON_BILLS = """
 _BILLS = """results WHERE type = 'bill.issued' AND month = coalesce($1, month)
     AND ($2::text IS NULL OR data::json ->> 'ledger' = $2)
     AND ($3::text IS NULL OR "user" = $3) AND ($4::text[] IS NULL OR reference = ANY ($4))"""
+_ACCOUNTS = """SELECT "user", position FROM states
+    WHERE kind = 'CreditAccount' AND "user" = ANY ($1) AND data IS NOT NULL"""
 _ITEMISED = """results WHERE id = ANY (ARRAY(SELECT json_array_elements_text(data::json -> 'charges') FROM results
     WHERE type = 'bill.itemised' AND reference = $1))"""
 
@@ -138,9 +140,15 @@ async def _unpaid(views: Views, user: str | None) -> dict[str, Decimal]:
     return {one.bill_id: one.unpaid_gbp for one in await views.held(UnpaidBill, user)}
 
 
-def _bill(issued: Result, unpaid: dict[str, Decimal]) -> Bill:
-    unpaid_gbp = unpaid.get(issued.data["bill_id"], NO_GBP) if issued.data["ledger"] == "balancing" else None
-    return Bill(**issued.data, id=issued.id, unpaid_gbp=unpaid_gbp)
+async def _bills(views: Views, issued: list[Result], unpaid: dict[str, Decimal]) -> list[Bill]:
+    """A bill that credit has yet to hear of, as when that service is behind, is wholly unpaid."""
+    heard_to = {row[0]: row[1] for row in await views.pool.fetch(_ACCOUNTS, [one.data["user"] for one in issued])}
+    found = []
+    for one in issued:
+        otherwise = NO_GBP if one.entry <= heard_to.get(one.data["user"], 0) else one.data["amount_gbp"]
+        unpaid_gbp = unpaid.get(one.data["bill_id"], otherwise) if one.data["ledger"] == "balancing" else None
+        found.append(Bill(**one.data, id=one.id, unpaid_gbp=unpaid_gbp))
+    return found
 
 
 async def read_bills(
@@ -150,7 +158,7 @@ async def read_bills(
     owed = await _unpaid(views, name)
     order, only = ("sequence", list(owed)) if unpaid else ("position DESC, reference", None)
     found = await views.paged(_BILLS, order, month, ledger, views.reader or name, only)
-    return Paged(**dict(found, items=[_bill(one, owed) for one in found.items]))
+    return Paged(**dict(found, items=await _bills(views, found.items, owed)))
 
 
 async def read_bill(views: Views, bill_id: Text) -> BillWithCharges:
@@ -158,6 +166,6 @@ async def read_bill(views: Views, bill_id: Text) -> BillWithCharges:
     for issued in await views.select("type = 'bill.issued' AND reference = $1", bill_id):
         charges = await views.paged(_ITEMISED, "month DESC, gas_day NULLS FIRST, sequence", bill_id)
         lines = [Line(**dict(one), bill_id=bill_id) for one in charges.items]
-        unpaid = await _unpaid(views, issued.data["user"])
-        return BillWithCharges(**dict(charges, items=lines), bill=_bill(issued, unpaid))
+        (bill,) = await _bills(views, [issued], await _unpaid(views, issued.data["user"]))
+        return BillWithCharges(**dict(charges, items=lines), bill=bill)
     raise NotFound("No bill has that number.")

@@ -6,6 +6,7 @@ from datetime import timedelta
 from xml.etree.ElementTree import fromstring
 
 from linepack_contracts import topics
+from linepack_runtime.layout import STATE
 from linepack_web.credentials import Caller
 from tests.files.books import counterparty, directory, nomint, period
 from tests.support.bills import close_two_months
@@ -72,6 +73,17 @@ async def test_the_console_has_each_close_and_leads_from_the_oldest_unpaid_bill_
         assert "payment.received?user=alder&invoice_id=BAL-000001&amount_gbp=6000.00" in html.unescape(page.text)
     async with console_of(servers, [one for one in records if one.topic != topics.CHARGES]) as behind:
         assert (await behind.get("/bills/BAL-000001.csv")).status_code == 503
+
+
+async def test_a_bill_that_credit_has_not_heard_of_is_not_called_paid(servers):
+    market = close_two_months(Market())
+    closed = next(one.position for one in market.journal if one.data.type == "billing.requested")
+    earlier = [one for one in records_of(market.journal[: closed - 1]) if one.topic == STATE]
+    async with console_of(servers, earlier + [one for one in records_of(market.journal) if one.topic != STATE]) as web:
+        listed = (await web.get("/api/bills?ledger=balancing")).json()["items"]
+        page = text_of(await web.get("/bills/BAL-000001"))
+    assert [one["unpaid_gbp"] for one in listed] == [one["amount_gbp"] for one in listed] != []
+    assert ", paid" not in page
 
 
 async def test_a_user_confirms_a_transfer_nominates_beyond_it_and_sees_where_that_leads(servers):
