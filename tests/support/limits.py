@@ -73,7 +73,6 @@ def of_requests():
     yield "A User's sending, and its reading", setting("gateway_rate"), "429"
     yield "A User's MB of messages in a day", setting("gateway_daily_mb"), "429"
     yield "A User's share of the gateway's time", f"{limits.TIME_SHARE:.0%} to send, and as much to read", "It waits"
-    yield "A User's requests to send", f"{1 / limits.PACE_SECONDS:g} a second, after {limits.BURST}", "It waits"
     yield "A User's requests to send", f"{limits.USUAL_RATE} a second, after {limits.BURST} at once", "It waits"
     yield "A User's streams", f"{limits.MAX_STREAMS} at once", "429"
 
