@@ -131,6 +131,7 @@ FIELDS = {
     "bundled_with": ("Bundled with", ""),
     "counterparty": ("Counterparty", "Your partner on the other side, exactly as the other operator names it."),
     "direction": ("Direction", "A surplus is more gas put in than taken out, and a deficit is less."),
+    "ledger": ("Ledger", "Balancing has the charges for imbalances, and capacity has all the others."),
     "gas_day": ("Day", ""),
     "month": ("Month", "Such as 2001-01."),
     "first_day": ("First Day", ""),
@@ -151,6 +152,7 @@ FIELDS = {
     "sap": ("System Average Price", "In pence per kWh, not per therm."),
     "smp_buy": ("Marginal buy price", "In pence per kWh."),
     "smp_sell": ("Marginal sell price", "In pence per kWh."),
+    "ndm_deviation_kwh": ("NDM deviation in kWh", "How far its non-daily metered demand was from the forecast."),
     "waiver": ("Waiver", "To close despite any gaps, say why. Your words are kept with the close."),
     "reference": ("Reference", "Such as a bank's. A sum counts once under it, however often it is sent."),
     "bid_id": ("Name of the bid", "Any name that you have not used for this product and date."),
@@ -182,7 +184,9 @@ def label(name: str) -> str:
 
 
 def in_a_sentence(name: str) -> str:
-    return label(name)[0].lower() + label(name)[1:]
+    """Without its unit, which the figure has. A name such as NDM or System Average Price keeps its capitals."""
+    text = label(name).removesuffix(" in kWh").removesuffix(" in pounds")
+    return text if text.startswith(("NDM", "System")) else text[0].lower() + text[1:]
 
 
 def shown(name: str, value: Any, unit: str = "") -> str:
