@@ -184,8 +184,7 @@ def label(name: str) -> str:
 
 
 def in_a_sentence(name: str) -> str:
-    """Without its unit, which the figure has. A name such as NDM or System Average Price keeps its capitals."""
-    text = label(name).removesuffix(" in kWh").removesuffix(" in pounds")
+    text = label(name)
     return text if text.startswith(("NDM", "System")) else text[0].lower() + text[1:]
 
 
@@ -224,7 +223,9 @@ def facts(data: Data) -> dict[str, str]:
 
 
 def in_a_line(texts: Mapping[str, str]) -> str:
-    return ", ".join(f"{in_a_sentence(name)} {text}" for name, text in texts.items())
+    """A figure has its own unit, so its label loses one."""
+    labels = (in_a_sentence(name).removesuffix(" in kWh").removesuffix(" in pounds") for name in texts)
+    return ", ".join(f"{label} {text}" for label, text in zip(labels, texts.values(), strict=True))
 
 
 def columns(message_type: str, data: Data) -> Iterator[tuple[str, str]]:
