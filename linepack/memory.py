@@ -49,9 +49,7 @@ def fresh_market() -> MemoryMarket:
 
 def results_of(entries: Iterable[Entry], market: MemoryMarket | None = None) -> Iterator[bytes]:
     market = market or fresh_market()
-    for entry in entries:
-        for record in market.apply(entry):
-            yield record.value
+    return (record.value for entry in entries for record in market.apply(entry))
 
 
 def replay(events: Sequence[Event], *, timetable: bool = False, until: datetime | None = None) -> Iterator[bytes]:

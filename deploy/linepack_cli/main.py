@@ -94,7 +94,7 @@ def _fail(*lines: str, exit_code: int = 1, then: str = "") -> None:
 
 def _refuse(error: BadInput | BadFile) -> None:
     """`shadow` has options of its own for each input but the flows."""
-    prefix = "--" if error.about in (None, "flows") else f"--{error.about}-"
+    prefix = f"--{error.about}-" if isinstance(error, BadInput) and error.about not in (None, "flows") else "--"
     advice = f"# A draft layout. Save it as layout.toml, edit it, and add {prefix}layout layout.toml"
     draft = f"\n\n{advice}\n{error.draft.rstrip()}" if error.draft else ""
     _fail(*str(error).split("\n"), exit_code=_BAD_INPUT_CODE, then=draft)

@@ -153,12 +153,9 @@ def _notes(inputs: Inputs, lines: list[DayLine], left_out: list[LeftOut], credit
     if any(flows.ndm_deviation_kwh for flows in inputs.flows.values()):
         yield "The NDM deviation is not used, as today's rule clears the whole imbalance at the marginal price."
     for one in credit:
-        assessed = {assessment.gas_day for assessment in one.assessments}
-        for known, run in groupby(sorted({*assessed, *one.not_assessed}), assessed.__contains__):
-            if not known and (gap := list(run)):
-                why = "An assessment needs SAP for each Day of the three weeks or so before it"
-                which = " to ".join(map(str, sorted({gap[0], gap[-1]})))
-                yield f"{one.user}: there is no credit figure for {which}. {why}."
+        if one.not_assessed:
+            why = "An assessment needs SAP for each Day of the three weeks or so before it"
+            yield f"{one.user}: there is no credit figure for {_spans(one.not_assessed)}. {why}."
         if short := [assessment.gas_day for assessment in one.assessments if assessment.unsettled_days]:
             yield f"{one.user}: from {short[0]}, indebtedness lacks the cash-out of the Days that are left out."
 

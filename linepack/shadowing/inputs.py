@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from linepack.api.values import as_json, as_layout, as_source
+from linepack.api.values import as_json, as_layout, as_source, public_call
 from linepack.errors import BadInput
 from linepack_contracts.base import Inbound
 from linepack_contracts.envelope import read_data
@@ -116,12 +116,9 @@ class Inputs:
     def _read(self, about: str, tables: object, layouts: object) -> tuple[list[Any], str]:
         """The rows, and the names of their files."""
         files = _files(about, tables, layouts)
-        try:
+        with public_call(about):
             reading = Reading(WANTED[about](), files)
             rows = [data for _, _, data, _ in reading]
-        except BadFile as fault:
-            fault.about = about
-            raise
         self.receipt += reading.receipt()
         return rows, ", ".join(name_of(source) for source, _ in files)
 

@@ -154,8 +154,8 @@ def standing(credit: Credit) -> str:
 
 
 def as_page(report: ShadowReport) -> str:
-    words = {"verdict": verdict(report), "outcome": outcome, "standing": standing, "charted": _charted}
-    return as_html("shadow.html", report=report, by_month=_by_month, gbp=gbp, **words)
+    words = {"verdict": verdict(report), "outcome": outcome, "standing": standing, "gbp": gbp}
+    return as_html("shadow.html", report=report, by_month=_by_month, charted=_charted, **words)
 
 
 def _by_month(lines: list[DayLine] | list[Assessment]) -> list[tuple[str, list[Any]]]:

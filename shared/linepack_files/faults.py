@@ -47,8 +47,7 @@ class Doubt(NamedTuple):
 class BadFile(Exception):
     """A file cannot be read as it is. Its text has a line for each of its `doubts`, with the place and the cause.
 
-    `draft` is a layout with every doubt's choices. `about` says which input the file is, where a caller reads several
-    sorts. `field` is the first that is at fault, if any is.
+    `draft` is a layout with every doubt's choices. `field` is the first that is at fault, if any is.
     """
 
     def __init__(self, *doubts: Doubt | str, draft: str | None = None) -> None:
@@ -56,7 +55,6 @@ class BadFile(Exception):
         self.doubts = [doubt if isinstance(doubt, Doubt) else Doubt("", doubt) for doubt in doubts]
         self.draft = draft
         self.field = self.doubts[0].field
-        self.about: str | None = None
 
     @classmethod
     def at(cls, place: object, cause: str, *choices: str, field: str | None = None) -> Self:

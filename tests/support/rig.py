@@ -33,8 +33,9 @@ class Brokers:
         password = secrets.token_hex(16)
         for node, own in self.folders.items():
             listeners = f"CLIENT://{LOOPBACK}:{clients[node]},CONTROLLER://{LOOPBACK}:{controllers[node]}"
-            properties = shared | {"node.id": str(node), "listeners": listeners}
-            self.nodes[node] = EmbeddedKafka(own, own, clients[node], password, properties, ["-t", CLUSTER_ID])
+            self.nodes[node] = broker = EmbeddedKafka(own, own, clients[node], password)
+            broker.properties |= shared | {"node.id": str(node), "listeners": listeners}
+            broker.format_tool.command += ["-t", CLUSTER_ID]
         self.ports = list(clients.values())
         self.login = self.nodes[1].login | {"kafka": ",".join(f"{LOOPBACK}:{port}" for port in self.ports)}
 

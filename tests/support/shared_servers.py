@@ -43,7 +43,9 @@ def quick_folder():
 @contextmanager
 def running_kafka(folder, logs, properties=None, formatting=()):
     """Gives the settings that reach it."""
-    kafka = EmbeddedKafka(folder, logs, *free_ports(1), secrets.token_hex(16), properties, formatting)
+    kafka = EmbeddedKafka(folder, logs, *free_ports(1), secrets.token_hex(16))
+    kafka.properties |= properties or {}
+    kafka.format_tool.command += formatting
     try:
         kafka.start()
         kafka.wait()

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from linepack.auctions.report import auction, grids, verdict
+from linepack.auctions import auction, grids, verdict
 from linepack.errors import BadInput
 from linepack_cli.terminal.layouts import TableOptions
 from linepack_cli.terminal.output import print_table, say, warn

@@ -11,12 +11,11 @@ from linepack.errors import BadInput, Problem
 from linepack_cli.running.client import Client, never_run
 from linepack_cli.running.connection import client_settings
 from linepack_cli.running.dry_run import try_out
-from linepack_cli.running.repeats import afresh, distinct, lack_a_source, require_references, samples, with_source
-from linepack_cli.running.sending import NO_MONEY, REFUSED, TAKEN, VERDICTS, Money, Sending, show_charges
+from linepack_cli.running.repeats import afresh, distinct, lack_a_source, require_references, with_source
+from linepack_cli.running.sending import REFUSED, TAKEN, VERDICTS, Sending, show_charges
 from linepack_cli.terminal.messages import MessageOptions
 from linepack_cli.terminal.options import DATA, Data, Timeout
 from linepack_cli.terminal.output import print_table, say, waiting, warn
-from linepack_contracts import topics
 from linepack_contracts.envelope import Event
 from linepack_domain.basis import show_gbp, show_time
 from linepack_runtime.settings import Settings
@@ -24,7 +23,7 @@ from linepack_runtime.settings import Settings
 _REPEAT = "received before"
 
 
-def _report(sending: Sending, money: Money | None) -> None:
+def _report(sending: Sending) -> None:
     events = sending.events
     for at, (reason, paragraph, detail) in sorted(sending.causes.items()):
         event = events[at]
@@ -39,9 +38,8 @@ def _report(sending: Sending, money: Money | None) -> None:
         cause = f"The market already has {these}, first received at {first}, so nothing has changed."
         raise BadInput(f"{cause} If you mean a fresh instruction, add --again.")
     counts[_REPEAT] -= sending.unsent
-    if money:
-        money.report()
-    warn(*sending.strays.remarks(), *([] if money else [NO_MONEY]))
+    sending.report_money()
+    warn(*sending.strays.remarks())
     summary = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in (*VERDICTS, _REPEAT) if counts[verdict])
     print(f"{counts.total():,} sent: {summary or 'the file has no messages'}.")
     if repeats:
@@ -91,10 +89,8 @@ def command(
     options.reply()
     with Client(market, "publish", timeout) as client:
         sending = Sending(client, events, wait=wait)
-        # A bid moves nothing until its auction.
-        money = Money(sending) if any(event.data.topic != topics.BIDS for event in samples(events)) else None
-        if money and not yes:
-            money.ask_first()
+        if not yes:
+            sending.ask_first()
         with waiting(f"Sending {len(events):,} messages"):
             sent = sending.send()
         options.reply({})
@@ -108,4 +104,4 @@ def command(
         if options.acknow:
             causes = {at: {"reason": reason, "detail": detail} for at, (reason, _, detail) in sending.causes.items()}
             options.reply({event.id: causes.get(at, {}) for at, event in enumerate(events)})
-        _report(sending, money)
+        _report(sending)

@@ -83,9 +83,7 @@ def command(
     kafka_port: Annotated[int, _Port(envvar="LINEPACK_KAFKA_PORT")] = 9092,
     postgres_port: Annotated[int, _Port(envvar="LINEPACK_POSTGRES_PORT")] = 5439,
     http_port: Annotated[int, _HTTP] = 9400,
-    metrics_port: Annotated[
-        int | None, _Port(envvar="LINEPACK_METRICS_PORT", help="The gateway's, for metrics.")
-    ] = None,
+    metrics_port: Annotated[int | None, _Port(envvar="LINEPACK_METRICS_PORT", help="For gateway metrics.")] = None,
     timetable: Annotated[bool, Option(envvar="LINEPACK_TIMETABLE", help="Issue commands when they are due.")] = True,
 ) -> None:
     ports = {name: http_port + offset for offset, name in enumerate(services.ALL)}

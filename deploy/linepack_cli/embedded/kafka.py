@@ -1,7 +1,6 @@
 """One Kafka node that is both broker and controller."""
 
 from base64 import urlsafe_b64encode
-from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from uuid import uuid4
@@ -62,15 +61,7 @@ def login_properties(password: str, *listeners: str) -> dict[str, str]:
 class EmbeddedKafka:
     """A node on one data folder. `login` is the settings with which a client reaches it."""
 
-    def __init__(
-        self,
-        folder: Path,
-        logs: Path,
-        port: int,
-        password: str,
-        properties: Mapping[str, str] | None = None,
-        formatting: Sequence[str] = (),
-    ) -> None:
+    def __init__(self, folder: Path, logs: Path, port: int, password: str) -> None:
         self.port = port
         self.login = {
             "kafka": f"{LOOPBACK}:{port}",
@@ -83,21 +74,21 @@ class EmbeddedKafka:
         self.program = JAVA.choose()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         controller = f"{LOOPBACK}:{free_ports(1)[0]}"
-        settings = _SINGLE_NODE | login_properties(password, "CLIENT", "CONTROLLER")
-        settings["listeners"] = f"CLIENT://{LOOPBACK}:{port},CONTROLLER://{controller}"
-        settings["controller.quorum.voters"] = f"1@{controller}"
-        settings.update(properties or {})
-        (folder / "server.properties").write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
+        self.properties = _SINGLE_NODE | login_properties(password, "CLIENT", "CONTROLLER")
+        self.properties["listeners"] = f"CLIENT://{LOOPBACK}:{port},CONTROLLER://{controller}"
+        self.properties["controller.quorum.voters"] = f"1@{controller}"
         java = [str(self.program.path), *_LIGHT_JVM, *_JAVA_PROPERTIES, "-cp", class_path()]
         cluster = urlsafe_b64encode(b"L" + uuid4().bytes[1:]).decode().rstrip("=")
-        format_tool = ["kafka.tools.StorageTool", "format", "-t", cluster, "-c", "server.properties", *formatting]
+        format_tool = ["kafka.tools.StorageTool", "format", "-t", cluster, "-c", "server.properties"]
         child = partial(Child, log=logs / "kafka.log", options={"cwd": folder})
-        self._format_tool = child("Kafka's format tool", [*java, *format_tool])
+        self.format_tool = child("Kafka's format tool", [*java, *format_tool])
         self.child = child("Kafka", [*java, "kafka.Kafka", "server.properties"])
 
     def start(self) -> None:
+        lines = (f"{name}={value}\n" for name, value in self.properties.items())
+        (self._folder / "server.properties").write_text("".join(lines))
         if not (self._folder / "data" / "meta.properties").exists():
-            self._format_tool.run()
+            self.format_tool.run()
         self.child.start()
 
     def wait(self) -> None:

@@ -46,28 +46,24 @@ _UNHANDLED = "SELECT position, message FROM {}.journal WHERE position > $1 AND t
 class _Snapshot:
     """The market at one journal position. Rows are read as the rules ask for them, so history costs nothing."""
 
-    def __init__(self, database: Database) -> None:
-        database.take_snapshot()
+    def __init__(self, database: Database, patience_seconds: float) -> None:
+        """Brings each service to the journal's end. It waits for one that is in mid-exchange with a peer."""
         self._database = database
-        self._state = State(TABLES, partial(database.read, services.SEQUENCER))
-        self.absent = [name for name in services.OPTIONAL if not database.has_tables(name)]
-        present = [service for name, service in services.RULE_SERVICES.items() if name not in self.absent]
-        self._market = MemoryMarket(present, read=database.read)
-        self._sequencer = Sequencer(self._state, [job for one in present for job in one.all_jobs], timetable_on=False)
-        # So that the only commands to come are those that the messages call for.
-        self._sequencer.timetable.clear()
-
-    @classmethod
-    def caught_up(cls, database: Database, patience_seconds: float) -> "_Snapshot":
-        """A snapshot with each service at the journal's end. It waits for one that is in mid-exchange with a peer."""
         deadline = time.monotonic() + patience_seconds
         while True:
-            snapshot = cls(database)
-            if not (behind := [name for name in snapshot._market.machines if not snapshot._catch_up(name)]):
-                return snapshot
+            database.take_snapshot()
+            self.absent = [name for name in services.OPTIONAL if not database.has_tables(name)]
+            present = [service for name, service in services.RULE_SERVICES.items() if name not in self.absent]
+            self._market = MemoryMarket(present, read=database.read)
+            if not (behind := [name for name in self._market.machines if not self._catch_up(name)]):
+                break
             if time.monotonic() > deadline:
                 raise Unreadable(f"A dry run would be out of date, as these services are behind: {', '.join(behind)}.")
             time.sleep(RETRY_SECONDS)
+        self._state = State(TABLES, partial(database.read, services.SEQUENCER))
+        self._sequencer = Sequencer(self._state, [job for one in present for job in one.all_jobs], timetable_on=False)
+        # So that the only commands to come are those that the messages call for.
+        self._sequencer.timetable.clear()
 
     def _catch_up(self, name: str) -> bool:
         machine = self._market.machines[name]
@@ -84,10 +80,6 @@ class _Snapshot:
                     return False
                 machine.handle(entry)
         return True
-
-    def absent_for(self, event: Event) -> str | None:
-        """The service that would answer a message, if the market does not have it."""
-        return next((name for name in self.absent if services.answers(name, event.data.route)), None)
 
     def send(self, event: Event, now: datetime) -> list[Record]:
         records = [record for entry in self._sequencer.admit(event, now) for record in self._market.apply(entry)]
@@ -147,19 +139,10 @@ def _add_results(effect: Effect, number: int | None, label: str, records: list[R
     return verdict
 
 
-def _await_billing(settings: Settings, patience_seconds: float) -> None:
-    """Billing reads charges from Kafka, so its place in the journal does not say that it has them all."""
-    with Client(settings, "dry-run", patience_seconds) as client:
-        absent = client.absent()
-        client.settle({}, without=absent)
-        if services.BILLING not in absent:
-            client.await_service(services.BILLING, client.ends([topics.CHARGES]))
-
-
 def revisions_to_come(settings: Settings, sent: Iterable[Event]) -> dict[str, Decimal]:
     """By id, the charges that are yet to come of messages that the market has taken. No message is run again."""
     with Database(settings) as database:
-        snapshot, now = _Snapshot.caught_up(database, PATIENCE_SECONDS), datetime.now(UTC)
+        snapshot, now = _Snapshot(database, PATIENCE_SECONDS), datetime.now(UTC)
         for event in sent:
             snapshot.plan_for(event, now)
         records = (record for _, some in snapshot.consequences(now) for record in some)
@@ -172,10 +155,14 @@ def try_out(settings: Settings, events: Sequence[Event], patience_seconds: float
     if not settings.postgres:
         raise BadInput("A dry run reads the services' tables. Start `linepack up`, or set LINEPACK_POSTGRES.")
     if any(isinstance(event.data, BillingRequested) for event in samples(events)):
-        _await_billing(settings, patience_seconds)
+        # Billing reads charges from Kafka, so its place in the journal does not say that it has them all.
+        with Client(settings, "dry-run", patience_seconds) as client:
+            client.settle({}, without=(lacking := client.absent()))
+            if services.BILLING not in lacking:
+                client.await_service(services.BILLING, client.ends([topics.CHARGES]))
     effect, seen = Effect(), Seen()
     with Database(settings) as database:
-        snapshot = _Snapshot.caught_up(database, patience_seconds)
+        snapshot = _Snapshot(database, patience_seconds)
         now = next((one.time for one in events[:1] if settings.replay and one.time), datetime.now(UTC))
         for number, (event, marks) in enumerate(marked(database, events, seen), start=1):
             label = f"{event.id} ({event.data.type})"
@@ -184,8 +171,8 @@ def try_out(settings: Settings, events: Sequence[Event], patience_seconds: float
                 if earlier_receipt(marks, now, seen):
                     _remark(effect, number, label, "has been received before, so would have no effect")
                     verdict = "dropped as repeats"
-                elif absent := snapshot.absent_for(event):
-                    _remark(effect, number, label, f"would not be answered. {never_run(absent)}", is_fault=True)
+                elif absent := [name for name in snapshot.absent if services.answers(name, event.data.route)]:
+                    _remark(effect, number, label, f"would not be answered. {never_run(absent[0])}", is_fault=True)
                     verdict = "left unanswered"
                 else:
                     verdict = _add_results(effect, number, label, snapshot.send(event, now))

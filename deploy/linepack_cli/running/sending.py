@@ -32,7 +32,7 @@ from linepack_machine.records import SOURCE_PREFIX, Record
 PUBLISH_RECORDS = 50_000
 VERDICTS = ("accepted", "rejected", "refused", "taken with no rejection", "not answered")
 ACCEPTED, REJECTED, REFUSED, TAKEN, NOT_ANSWERED = VERDICTS
-NO_MONEY = "It has moved no money."
+_NO_MONEY = "It has moved no money."
 
 
 def _login() -> str:
@@ -40,6 +40,12 @@ def _login() -> str:
         return getuser()
     except (KeyError, OSError):  # as in a container whose user has no name
         return str(os.getuid())
+
+
+def show_charges(charges: Mapping[str, Decimal]) -> None:
+    if charges:
+        rows = [(user, show_gbp(gbp)) for user, gbp in sorted(charges.items())]
+        print_table("Charges by User (positive is payable by the User)", ("User", ">Amount"), rows)
 
 
 class Sending:
@@ -74,6 +80,11 @@ class Sending:
         # The reason, paragraph and detail of each that was turned down.
         self.causes: dict[int, tuple[str, ...]] = {}
         self.strays = Strays()
+        # A bid moves nothing until its auction.
+        self._may_move_money = any(event.data.topic != topics.BIDS for event in samples(events))
+        self._charges_since = None
+        with suppress(Unavailable):
+            self._charges_since = client.ends([topics.CHARGES]) if self._may_move_money else None
 
     def send(self) -> Offsets:
         """In the name of this process's login."""
@@ -136,65 +147,46 @@ class Sending:
         # A table of wrong rows mostly has a few causes, each many times over.
         self.causes[at] = tuple(map(sys.intern, cause))
 
-
-def show_charges(charges: Mapping[str, Decimal]) -> None:
-    if charges:
-        rows = [(user, show_gbp(gbp)) for user, gbp in sorted(charges.items())]
-        print_table("Charges by User (positive is payable by the User)", ("User", ">Amount"), rows)
-
-
-class Money:
-    """Make it before the messages are sent."""
-
-    def __init__(self, sending: Sending) -> None:
-        self._sending = sending
-        self._settings = sending.client.settings
-        self._since = None
-        with suppress(Unavailable):
-            self._since = sending.client.ends([topics.CHARGES])
-
     def ask_first(self) -> None:
-        """On a terminal, if the sum is over the limit or cannot be known."""
-        if not sys.stdin.isatty():
+        """On a terminal, if the sum that it would move is over the limit or cannot be known."""
+        if not (self._may_move_money and sys.stdin.isatty()):
             return
-        effect = None
+        effect, settings = None, self.client.settings
         with suppress(Unavailable):
-            effect = try_out(self._settings, self._sending.events) if self._settings.postgres else None
-        if effect and effect.moved_gbp <= self._settings.approval_gbp:
+            effect = try_out(settings, self.events) if settings.postgres else None
+        if effect and effect.moved_gbp <= settings.approval_gbp:
             return
         show_charges(effect.charges if effect else {})
         moves = f"This moves {show_gbp(effect.moved_gbp)}" if effect else "No dry run could say what this moves"
         if not Confirm.ask(f"{moves}. Send it?", default=False, console=stderr):
             raise Problem("Nothing was sent.")
 
-    def _raised(self, since: Offsets) -> dict[str, tuple[str, Decimal]]:
-        """By id: the charges that the messages raised, and those of the timetable's since then for their Days."""
-        sending, raised = self._sending, {}
-        types = {event.data.type for event in samples(sending.events)}
-        days = cache(lambda: {str(vars(event.data).get("gas_day")) for event in sending.events})
-        for charge in sending.client.events([topics.CHARGES], sending.strays, since):
+    def _raised(self, since: Offsets) -> Iterator[tuple[str, tuple[str, Decimal]]]:
+        """Each by its id: the charges that the messages raised, and the timetable's since then for their Days."""
+        types = {event.data.type for event in samples(self.events)}
+        days = cache(lambda: {str(vars(event.data).get("gas_day")) for event in self.events})
+        for charge in self.client.events([topics.CHARGES], self.strays, since):
             cause, data = (charge["causationsource"], charge["causationid"]), charge["data"]
             is_revision = cause[0].startswith(SOURCE_PREFIX) and data.get("gas_day") in days()
-            if is_revision or any(sending.position(*cause, name) is not None for name in types):
-                raised[charge["id"]] = data["user"], Decimal(data["amount_gbp"])
-        return raised
+            if is_revision or any(self.position(*cause, name) is not None for name in types):
+                yield charge["id"], (data["user"], Decimal(data["amount_gbp"]))
 
-    def report(self) -> None:
-        if self._since is None:
-            warn("This login may not read the charges, so it cannot say what money was moved.")
+    def report_money(self) -> None:
+        if self._charges_since is None:
+            unknown = "This login may not read the charges, so it cannot say what money was moved."
+            warn(unknown if self._may_move_money else _NO_MONEY)
             return
-        sending, revisions = self._sending, None
-        taken = (one for at, one in enumerate(sending.events) if not (sending.repeats[at] or at in sending.causes))
+        revisions, settings = None, self.client.settings
+        taken = (one for at, one in enumerate(self.events) if not (self.repeats[at] or at in self.causes))
         with suppress(Unavailable):
-            revisions = revisions_to_come(self._settings, taken) if self._settings.postgres else None
-        raised = self._raised(self._since)  # which has any revision that has come meanwhile
+            revisions = revisions_to_come(settings, taken) if settings.postgres else None
+        raised = dict(self._raised(self._charges_since))  # which has any revision that has come meanwhile
         by_user: dict[str, Decimal] = defaultdict(Decimal)
-        moved_gbp = NO_GBP
         for user, gbp in raised.values():
             by_user[user] += gbp
-            moved_gbp += abs(gbp)
+        moved_gbp = sum((abs(gbp) for _, gbp in raised.values()), NO_GBP)
         show_charges(by_user)
-        said = f"It moved {show_gbp(moved_gbp)}, ignoring signs." if moved_gbp else NO_MONEY
+        said = f"It moved {show_gbp(moved_gbp)}, ignoring signs." if moved_gbp else _NO_MONEY
         print(said, file=sys.stdout if moved_gbp else sys.stderr)
         if revisions is None:
             warn("Without a dry run, which needs Postgres, any revision that is still to come is not counted.")

@@ -21,6 +21,8 @@ from linepack_files.messages import parse_messages, read_text
 class _File(Source):
     """Of results that `replay` printed, or of messages, which are replayed."""
 
+    settling = "The timetable settles a Day some Business Days later: run it on with --timetable and --until TIME."
+
     def __init__(self, path: Path, options: ReplayOptions) -> None:
         text, until, timetable = read_text(path, options.encoding), options.end(), options.timetable
         if read_published(text.lstrip().partition("\n")[0].encode()):
@@ -30,11 +32,6 @@ class _File(Source):
         events = parse_messages(path, text, timed=True)
         super().__init__(memory.fresh_market(), memory.timetable_end(events, until))
         self._values = list(memory.results_of(memory.sequence(events, timetable=timetable, until=until), self.market))
-        self.settling = (
-            "The timetable settles a Day some Business Days later: run it on with --until TIME."
-            if timetable
-            else "Add a settlement.requested to the file, or give --timetable and --until TIME."
-        )
 
     def results(self, wanted: ResultFilter) -> Iterator[Published]:
         return (one for one in map(json.loads, of_types(self._values, *wanted.types)) if one["type"] in wanted.types)

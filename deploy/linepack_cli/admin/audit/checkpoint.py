@@ -29,6 +29,7 @@ APPLICATION_ID = int.from_bytes(b"Lpck")
 FORMAT = 2
 LOCK_SECONDS = 1
 _OWNER_ONLY = 0o600
+_NO_CHECKPOINT = "is not an audit's checkpoint, or is damaged. It was left as it is: name another file."
 _STORAGE_ERRORS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_NOMEM")
 
 
@@ -49,13 +50,10 @@ class Bookmarks(dict[Partition, Bookmark]):
     def lost(self, topics: Sequence[str]) -> list[Partition]:
         """The partitions of these topics that have gone, start elsewhere, or lack the last record that was read."""
         existing = self._client.partitions(*topics)
+        return [one for one, at in self.items() if one.topic in topics and not (one in existing and self._holds(*at))]
 
-        def holds(start: int, cursor: Cursor) -> bool:
-            if cursor.source not in existing or self._client.start(cursor.source) != start:
-                return False
-            return not cursor.mark or self._client.holds(cursor)
-
-        return [one.cursor.source for one in self.values() if one.cursor.topic in topics and not holds(*one)]
+    def _holds(self, start: int, cursor: Cursor) -> bool:
+        return self._client.start(cursor.source) == start and (not cursor.mark or self._client.holds(cursor))
 
     def read_on(self, ends: Offsets) -> Iterator[tuple[Partition, Incoming]]:
         """The records from each partition's bookmark up to its end. The bookmark moves once they have all been read."""
@@ -125,7 +123,7 @@ class Checkpoint:
 
     def _read(self, market: str) -> Progress:
         if self.db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
-            raise _no_checkpoint(self.path)
+            raise BadInput(f"{self.path} {_NO_CHECKPOINT}")
         if self.db.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
             raise BadInput(f"The checkpoint {self.path} was made by a later release than {RELEASE}: name another file.")
         if self.path.stat().st_mode & stat.S_IRWXO:
@@ -146,16 +144,12 @@ class Checkpoint:
         return progress
 
 
-def _no_checkpoint(path: Path) -> Problem:
-    return BadInput(f"{path} is not an audit's checkpoint, or is damaged. It was left as it is: name another file.")
-
-
 def _problem(path: Path, error: BaseException | None) -> Problem:
     name = getattr(error, "sqlite_errorname", "")
     if name.startswith("SQLITE_BUSY"):
         return Problem(f"Another audit is using the checkpoint {path}.")
     if name == "SQLITE_NOTADB":
-        return _no_checkpoint(path)
+        return BadInput(f"{path} {_NO_CHECKPOINT}")
     if name.startswith(_STORAGE_ERRORS):
         return Problem(f"The checkpoint {path}, or the audit's temporary file in TMPDIR, cannot be used: {error}.")
     return Problem(f"The checkpoint {path} is damaged: {error}. Remove it, and the next audit will prove everything.")

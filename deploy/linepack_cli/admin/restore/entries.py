@@ -43,8 +43,7 @@ class Entries:
     def add_table(self, rows: Iterable[tuple[int, str]]) -> None:
         for position, message in rows:
             try:
-                if not self._has(position, value := message.encode(), _TABLE):
-                    self._add(journal.parse_entry(position, value), value, _TABLE)
+                self._add(position, message.encode(), _TABLE)
             except ValueError as error:
                 raise Problem(f"Entry {position} of {_TABLE} cannot be read: {error}") from None
 
@@ -60,8 +59,7 @@ class Entries:
                     raise BadInput(f"{path}, line {number}: {error}") from None
                 if position == 1 and entry.source != CALENDAR:
                     raise BadInput(no_journal)
-                if not self._has(position, value := journal.entry_record(entry).value, str(path)):
-                    self._add(entry, value, str(path))
+                self._add(position, journal.entry_record(entry).value, str(path), entry)
         if not position:
             raise BadInput(no_journal)
 
@@ -80,15 +78,12 @@ class Entries:
         query = "SELECT position, route, value FROM entries WHERE position > ? AND position <= ? ORDER BY 1"
         return (journal.record_of(*row) for row in self._db.execute(query, (after, until)))
 
-    def _has(self, position: int, value: bytes, origin: str) -> bool:
+    def _add(self, position: int, value: bytes, origin: str, entry: Entry | None = None) -> None:
+        """An entry is slow to parse, so that is done only for one that is new."""
         found = self._db.execute("SELECT value, origin FROM entries WHERE position = ?", (position,)).fetchone()
-        if found and found[0] != value and json.loads(found[0]) != json.loads(value):
-            raise Problem(
-                f"Entry {position} is one thing in {found[1]} and another in {origin}, so they are not of one market. "
-                "Nothing was changed."
-            )
-        return bool(found)
-
-    def _add(self, entry: Entry, value: bytes, origin: str) -> None:
-        row = (entry.position, entry.data.route.encode(), value, origin)
-        self._db.execute("INSERT INTO entries VALUES (?, ?, ?, ?)", row)
+        if not found:
+            route = (entry or journal.parse_entry(position, value)).data.route.encode()
+            self._db.execute("INSERT INTO entries VALUES (?, ?, ?, ?)", (position, route, value, origin))
+        elif found[0] != value and json.loads(found[0]) != json.loads(value):
+            cause = f"Entry {position} is one thing in {found[1]} and another in {origin}"
+            raise Problem(f"{cause}, so they are not of one market. Nothing was changed.")
