@@ -14,11 +14,10 @@ from starlette.exceptions import HTTPException
 from linepack_contracts.envelope import ContractError, Event, legible_attributes, model_for, read_event, read_json
 from linepack_contracts.quantities import NominationSubmitted
 from linepack_contracts.values import Day
-from linepack_files.edigas.acknow import acknow
 from linepack_files.edigas.directory import Directory
 from linepack_files.edigas.document import Code, Reason
 from linepack_files.edigas.nomint import read_nomint
-from linepack_files.edigas.nomres import nomres
+from linepack_files.edigas.replies import acknow, nomres
 from linepack_gateway import openapi
 from linepack_gateway.access import wants_stream
 from linepack_gateway.desk import UsersDesk

@@ -10,8 +10,8 @@ from zipfile import ZipFile
 import pytest
 
 from linepack_contracts.parameters import Parameters
-from linepack_files.edigas.acknow import acknow
 from linepack_files.edigas.nomint import read_nomint
+from linepack_files.edigas.replies import acknow
 from linepack_files.faults import BadFile
 from linepack_files.layout import Layout
 from linepack_files.messages import read_messages

@@ -8,9 +8,9 @@ from linepack import memory
 from linepack.script import Script
 from linepack_capacity.tables import NOMINATIONS
 from linepack_contracts.parameters import Parameters
-from linepack_files.edigas.acknow import acknow
 from linepack_files.edigas.directory import read_directory
 from linepack_files.edigas.nomint import read_nomint
+from linepack_files.edigas.replies import acknow
 from tests.files.books import DIRECTORY, ONE_DAY, counterparty, directory, nomint, period
 
 KNOWN = directory(account={"ROWAN-1": "rowan", "HAZEL-1": "hazel"}, point={"NS": "Northsands", "EM": "Eastmere"})

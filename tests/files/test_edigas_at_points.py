@@ -10,9 +10,9 @@ from xml.etree.ElementTree import fromstring
 import pytest
 
 from linepack_contracts.parameters import Parameters
-from linepack_files.edigas.acknow import acknow
 from linepack_files.edigas.directory import read_directory
 from linepack_files.edigas.nomint import read_nomint
+from linepack_files.edigas.replies import acknow
 from linepack_files.faults import BadFile
 from linepack_runtime.journal import entry_record
 from tests.files.books import counterparty, directory, nomint, period

@@ -183,7 +183,7 @@ def test_a_log_that_was_cut_or_replaced_is_noticed_and_an_audit_that_fails_moves
         change = f"UPDATE {settings.schema_of(services.SEQUENCER)}.journal SET message = $1 WHERE position = 1"
         sql(settings, change, records[0].value.decode())
         for service in services.RULE_SERVICES:
-            client.announce(client.ends([layout.JOURNAL]), "", service)
+            client.announce(client.ends([layout.JOURNAL]), service)
         assert audit(settings).differences == []
         assert failing()[0] == ["the journal does not begin with the 5 entries that the checkpoint proved"]
 

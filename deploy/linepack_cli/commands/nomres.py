@@ -11,7 +11,7 @@ from linepack_cli.sources.choice import DAY, SourceOptions
 from linepack_cli.terminal.messages import DayStart, EdigasTable, starting_at
 from linepack_contracts.interconnection_results import IpNominationConfirmed
 from linepack_files.edigas.directory import read_directory
-from linepack_files.edigas.nomres import nomres
+from linepack_files.edigas.replies import nomres
 from linepack_machine.terms import in_force
 
 

@@ -73,7 +73,6 @@ class Client:
         self.start = self._blocking(self._log.start)
         self.end = self._blocking(self._log.end)
         self.offset_at = self._blocking(self._log.offset_at)
-        self.announce = self._blocking(self._log.announce)
         self.announced = self._blocking(self._log.announced)
         self.announcement = self._blocking(self._log.announcement)
         self.administer = self._blocking(self._log.administer)
@@ -91,6 +90,10 @@ class Client:
 
     def _blocking(self, call: Callable[Given, Coroutine[Any, Any, Returned]]) -> Callable[Given, Returned]:
         return lambda *given, **named: self._run(call(*given, **named))
+
+    def announce(self, offsets: Offsets, service: str) -> None:
+        """Commits a service's consumer-group offsets for it, while it is not running."""
+        self._run(self._log.announce(offsets, "", service))
 
     def holds(self, cursor: Cursor) -> bool:
         """Whether a reader could carry on from here."""

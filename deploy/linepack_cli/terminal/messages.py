@@ -19,10 +19,10 @@ from linepack_contracts.envelope import ContractError, Event, read_data
 from linepack_contracts.interconnection import IpNominationSubmitted
 from linepack_contracts.parameters import Parameters, ParametersSet
 from linepack_contracts.quantities import NominationSubmitted
-from linepack_files.edigas.acknow import Answers, acknow
 from linepack_files.edigas.directory import read_directory
 from linepack_files.edigas.document import MAX_BYTES
 from linepack_files.edigas.nomint import Nomint, read_nomint
+from linepack_files.edigas.replies import Answers, acknow
 from linepack_files.messages import read_messages
 from linepack_files.sources import read_bytes
 from linepack_files.tables import read_table

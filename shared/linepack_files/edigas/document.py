@@ -2,10 +2,9 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime
 from enum import StrEnum
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
@@ -118,27 +117,3 @@ def interval_of(parent: Element, name: str) -> Window:
 
 def write_interval(interval: Window) -> str:
     return "/".join(f"{instant:%Y-%m-%dT%H:%MZ}" for instant in interval)
-
-
-def add(parent: Element, name: str, text: object, **attributes: str) -> None:
-    """XML cannot hold a control character, even escaped."""
-    SubElement(parent, name, attributes).text = "".join(one if one.isprintable() else "?" for one in str(text))
-
-
-def new_document(tag: str, namespace: str, name: str, version: int, code: str, created: datetime) -> Element:
-    root = Element(tag, xmlns=namespace, schemaVersion="1")
-    add(root, "identification", name)
-    add(root, "version", version)
-    add(root, "documentCode", code)
-    add(root, "creationDateTime", f"{created.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}")
-    return root
-
-
-def add_party(root: Element, side: str, code: str, scheme: str, role: str) -> None:
-    add(root, f"{side}_MarketParticipant.identification", code, codingScheme=scheme)
-    add(root, f"{side}_MarketParticipant.marketRole.roleCode", role)
-
-
-def write(root: Element) -> bytes:
-    indent(root)
-    return bytes(tostring(root, encoding="UTF-8", xml_declaration=True)) + b"\n"

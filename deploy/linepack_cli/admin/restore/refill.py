@@ -131,11 +131,11 @@ class _Restore:
         inbound = list(self._inbound_cursors())
         if services.SEQUENCER in cursors:
             cursors[services.SEQUENCER] += inbound
-        self.client.announce({one.source: one.next_offset for one in inbound}, "", services.SEQUENCER)
+        self.client.announce({one.source: one.next_offset for one in inbound}, services.SEQUENCER)
         for name in services.RULE_SERVICES:
             # A service that is behind then catches up in silence. One that the market lacks must not seem to have run.
             if name in self._schemas.names or name not in services.OPTIONAL:
-                self.client.announce(self.client.ends([layout.JOURNAL]), "", name)
+                self.client.announce(self.client.ends([layout.JOURNAL]), name)
         self._schemas.finish(cursors)
         self.done += self._strays.remarks()
 
