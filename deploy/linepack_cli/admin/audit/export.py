@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from tempfile import mkstemp
 
@@ -38,18 +38,13 @@ class Export(AbstractContextManager["Export"]):
             with self._path.open("w") as stream:
                 shutil.copyfileobj(self._draft, stream)
             return
-        if (earlier := _entries_in(self._path)) > self._entries:
+        earlier = 0  # unless the file is an earlier export
+        with suppress(FileNotFoundError), self._path.open("rb") as lines:
+            earlier = 1 + sum(1 for line in lines if line.strip()) if CALENDAR.encode() in lines.readline() else 0
+        if earlier > self._entries:
             raise Problem(
                 f"{self._path} holds {earlier:,} entries and the journal only {self._entries:,}, so it was left as it "
                 "is. If it is this market's, Kafka has lost records: see `linepack restore`. If not, name another file."
             )
         os.fsync(self._draft.fileno())
         self._draft_path.replace(self._path.resolve())
-
-
-def _entries_in(path: Path) -> int:
-    """The number of entries in an earlier export, or 0 if the file is anything else."""
-    if not path.exists():
-        return 0
-    with path.open("rb") as lines:
-        return 1 + sum(1 for line in lines if line.strip()) if CALENDAR.encode() in lines.readline() else 0

@@ -70,10 +70,6 @@ class Entries:
     def last(self) -> int:
         return int(self._db.execute("SELECT coalesce(max(position), 0) FROM entries").fetchone()[0])
 
-    def origins(self, until: int) -> dict[str, int]:
-        query = "SELECT origin, count(*) FROM entries WHERE position <= ? GROUP BY 1 ORDER BY min(position)"
-        return dict(self._db.execute(query, (until,)))
-
     def records(self, after: int, until: int) -> Iterator[Record]:
         query = "SELECT position, route, value FROM entries WHERE position > ? AND position <= ? ORDER BY 1"
         return (journal.record_of(*row) for row in self._db.execute(query, (after, until)))

@@ -150,8 +150,7 @@ class _Restore:
             self.client.publish(batch)
         if entries.topic_has_gap:
             self._delete_before({JOURNAL_PARTITION: old_end})
-        origins = ", ".join(f"{count:,} from {origin}" for origin, count in entries.origins(self._whole).items())
-        self.done.append(f"The journal has {self._whole:,} entries" + (f": {origins}." if origins else "."))
+        self.done.append(f"The journal has {self._whole:,} entries, and Kafka had the first {entries.on_topic:,}.")
 
     def _refill_results(self) -> dict[int, Cursor]:
         """Replays the journal as a service would read it. Gives the cursor after each entry that a service is at."""
