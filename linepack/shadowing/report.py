@@ -11,8 +11,7 @@ from pydantic import BaseModel, Field
 
 from linepack.api.display import SHOWN, Displayed, Line, View, as_html, columns_for, counted, frame_of, frame_of_part
 from linepack.api.values import DataFrame
-from linepack_contracts.base import Step
-from linepack_domain.basis import show_gbp, show_time
+from linepack_domain.basis import Step, show_gbp, show_time
 from linepack_domain.calendar import month_of
 
 

@@ -6,16 +6,8 @@ from decimal import Decimal
 
 import msgspec
 
-from linepack_billing.tables import (
-    CLOSED,
-    HAS_POINTS,
-    INVOICED,
-    MONTHS_TO_BILL,
-    UNBILLED,
-    HasPoints,
-    MonthToBill,
-    Unbilled,
-)
+from linepack_billing import tables
+from linepack_billing.tables import CLOSED, HAS_POINTS, INVOICED, MONTHS_TO_BILL, UNBILLED
 from linepack_contracts.base import Inbound
 from linepack_contracts.bills import ledger_of
 from linepack_contracts.results import billing_month
@@ -67,21 +59,21 @@ def take(state: State, results: list[bytes]) -> None:
         new = (charge.amount_gbp for charge_id, charge in charges.items() if charge_id not in known)
         amount_gbp = sum(new, row.amount_gbp if row else NO_GBP)
         ids = " ".join(sorted(known.union(charges)))
-        state.put(UNBILLED, Unbilled(ledger, month, user, position, kind, day, amount_gbp, ids))
+        state.put(UNBILLED, tables.Unbilled(ledger, month, user, position, kind, day, amount_gbp, ids))
         if not state.rows(MONTHS_TO_BILL, ledger).get(month, user):
-            state.put(MONTHS_TO_BILL, MonthToBill(ledger, month, user))
+            state.put(MONTHS_TO_BILL, tables.MonthToBill(ledger, month, user))
 
 
 def follow_invoices(ctx: Context, message: Inbound) -> None:
     """An invoice that is cancelled leaves its charges to be billed."""
     for invoiced in ctx.heard(Invoiced):
         ctx.put(INVOICED, invoiced)
-        ctx.put(MONTHS_TO_BILL, MonthToBill("balancing", invoiced.month, invoiced.user))
+        ctx.put(MONTHS_TO_BILL, tables.MonthToBill("balancing", invoiced.month, invoiced.user))
 
 
 def note_point(ctx: Context, message: Inbound) -> None:
     if not ctx.rows(HAS_POINTS):
-        ctx.put(HAS_POINTS, HasPoints(ctx.position))
+        ctx.put(HAS_POINTS, tables.HasPoints(ctx.position))
 
 
 def services_without_charges(state: State) -> list[str]:

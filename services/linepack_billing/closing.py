@@ -12,8 +12,7 @@ from linepack_contracts.market import BillingRequested
 from linepack_domain.basis import Rejected, own, public, step
 from linepack_domain.calendar import DAY, date_of, last_of, month_of
 from linepack_domain.money import NO_GBP
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.exchanges import BalancingMonth, BilledDay, Gaps
 from linepack_market.windows import not_before
 

@@ -4,19 +4,17 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
 
-from linepack_capacity import pools
+from linepack_capacity import lots, pools
 from linepack_capacity.pools import Position
 from linepack_capacity.tables import FACTORS, INTERRUPTIBLE, PEAKS, WORKED_FACTORS, Factor, Peak, Pool, WorkedFactor
-from linepack_contracts.base import Step
-from linepack_contracts.market import CapabilityDeclared, CapabilityWithdrawn
+from linepack_contracts.market import CapabilityDeclared, CapabilityWithdrawn, ConstraintCancelled, ConstraintDeclared
 from linepack_contracts.results import CapacityCurtailed
-from linepack_domain.basis import public, sealed, step
+from linepack_domain.basis import Step, public, sealed, step
 from linepack_domain.periods import Period
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
-from linepack_market.constraints import stands_in
+from linepack_machine.context import Context, replaceable
+from linepack_market import constraints
 from linepack_market.endings import CORRECTIONS
-from linepack_market.lots import GivenUp
+from linepack_market.exchanges import GivenUp
 
 PARAGRAPH = "assumed: curtailment"
 PLACES = 4
@@ -113,7 +111,7 @@ def follow_constraints(ctx: Context, day: date, asep: str) -> None:
     aseps = pooled or [asep]
     if not any(ctx.rows(INTERRUPTIBLE, day).unordered(one) for one in aseps):
         return
-    if stands_in(ctx, day, aseps):
+    if constraints.stands_in(ctx, day, aseps):
         announce(ctx, day, aseps, NOTHING, [_CONSTRAINED])
         return
     factor = min((row.factor for one in pooled if (row := ctx.rows(WORKED_FACTORS, day).get(one))), default=WHOLE)
@@ -130,7 +128,7 @@ def _release_unpooled(ctx: Context, former_pools: list[Pool], still_pooled: Sequ
     """Assumed: an ASEP that is left in no pool is no longer curtailed, unless a constraint stands at it."""
     for pool in former_pools:
         left = [asep for asep in pool.aseps if asep not in still_pooled]
-        release(ctx, pool, [asep for asep in left if not stands_in(ctx, pool.gas_day, [asep])])
+        release(ctx, pool, [asep for asep in left if not constraints.stands_in(ctx, pool.gas_day, [asep])])
 
 
 def declare_capability(ctx: Context, message: CapabilityDeclared) -> None:
@@ -141,3 +139,16 @@ def declare_capability(ctx: Context, message: CapabilityDeclared) -> None:
 
 def withdraw_capability(ctx: Context, message: CapabilityWithdrawn) -> None:
     _release_unpooled(ctx, pools.take_back(ctx, message), ())
+
+
+def follow_declaration(ctx: Context, message: ConstraintDeclared) -> None:
+    """Surrender tells all that now stands at the ASEP."""
+    constraints.copy_heard(ctx)
+    lots.record_for_day(ctx, message.gas_day)
+    follow_constraints(ctx, message.gas_day, message.asep)
+
+
+def follow_cancellation(ctx: Context, message: ConstraintCancelled) -> None:
+    constraints.forget(ctx, message.gas_day, message.asep)
+    lots.forget_constraints(ctx, message.gas_day, message.asep)
+    follow_constraints(ctx, message.gas_day, message.asep)

@@ -6,10 +6,9 @@ from datetime import date
 from linepack_capacity import overruns, pools
 from linepack_capacity.pools import Position
 from linepack_capacity.tables import BOUGHT_BACK, Pool
-from linepack_contracts.base import Step
 from linepack_contracts.market import ConstraintCancelled, ConstraintDeclared
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
-from linepack_domain.basis import public, step
+from linepack_domain.basis import Step, public, step
 from linepack_domain.calendar import DAY, date_of
 from linepack_domain.periods import first_period
 from linepack_machine.context import Context

@@ -9,10 +9,9 @@ from linepack_capacity import curtailment, edition_2, guards, lots, overruns, po
 from linepack_capacity.overruns import Overrun
 from linepack_capacity.pools import Position
 from linepack_capacity.tables import FACTORS, LOTS, WORKED_FACTORS, Lot, WorkedFactor
-from linepack_contracts.base import Step
 from linepack_contracts.market import CapabilityDeclared, CapabilityWithdrawn
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
-from linepack_domain.basis import own, public, step
+from linepack_domain.basis import Step, own, public, step
 from linepack_domain.calendar import DAY, date_of, days, month_of
 from linepack_domain.money import pounds
 from linepack_domain.periods import first_period

@@ -5,8 +5,7 @@ from decimal import Decimal
 
 from linepack_domain.basis import own, public, step
 from linepack_domain.ladder import Miss
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.book import Bid
 from linepack_market.registry import ASEPS
 from linepack_market.runs import Run

@@ -7,12 +7,11 @@ from decimal import Decimal
 from linepack_capacity import guards, pools
 from linepack_capacity.pools import Position
 from linepack_capacity.tables import INTERRUPTIBLE, INTERRUPTIBLE_RUNS, InterruptibleHolding, InterruptibleRun
-from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.parameters import Parameters
 from linepack_contracts.products import INTERRUPTIBLE_CAPACITY
 from linepack_domain import gates
-from linepack_domain.basis import Rejected, own, step
+from linepack_domain.basis import Rejected, Step, own, step
 from linepack_machine.context import Context
 from linepack_market.book import NO_ROUND, Bid, Book, meets_minimum, meets_reserve
 from linepack_market.limits import within_limits

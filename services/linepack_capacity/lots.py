@@ -8,9 +8,8 @@ from heapq import merge
 
 from linepack_capacity.tables import LOTS, POOLS, Lot
 from linepack_domain.calendar import month_of
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
-from linepack_market.lots import GivenUp
+from linepack_machine.context import Context, replaceable
+from linepack_market.exchanges import GivenUp
 
 # The other kinds are sales between Users, and bear only on the seller.
 BEARS_ON_ALL = ("buy_back", "constraint")

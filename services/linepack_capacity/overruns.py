@@ -8,26 +8,15 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from linepack_capacity import lots
+from linepack_capacity import lots, tables
 from linepack_capacity.entitlement import entitlement
 from linepack_capacity.jobs import OVERRUNS
-from linepack_capacity.tables import (
-    DAY_HOURS,
-    DELIVERIES,
-    STAND_IN_RATES,
-    TOP_PRICES,
-    DayHours,
-    Delivery,
-    StandInRate,
-    TopPrice,
-)
-from linepack_contracts.base import Step
+from linepack_capacity.tables import DAY_HOURS, DELIVERIES, STAND_IN_RATES, TOP_PRICES
 from linepack_contracts.market import OverrunRequested
 from linepack_contracts.quantities import DeliveryReported
-from linepack_domain.basis import MAX_LISTED, own, public, sealed, step
+from linepack_domain.basis import MAX_LISTED, Step, own, public, sealed, step
 from linepack_domain.money import pounds, rounded
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market import due, gaps
 from linepack_market.book import Bid
 from linepack_market.charges import Charges, Owed
@@ -59,7 +48,7 @@ class Overrun(NamedTuple):
 def report_delivery(ctx: Context, message: DeliveryReported) -> None:
     user = known_user(ctx, message.user).user
     asep = known_asep(ctx, message.asep).asep
-    ctx.put(DELIVERIES, Delivery(message.gas_day, asep, user, message.quantity_kwh))
+    ctx.put(DELIVERIES, tables.Delivery(message.gas_day, asep, user, message.quantity_kwh))
     due.note_input(ctx, gaps.INPUTS, message.gas_day)
 
 
@@ -70,7 +59,7 @@ def note_sales(ctx: Context, day: date, bids: Iterable[Bid]) -> None:
     Matches are left out, since a User could set any price by matching itself.
     """
     for asep, price in {bid.place: bid.price for bid in sorted(bids, key=attrgetter("price"))}.items():
-        ctx.put(TOP_PRICES, TopPrice(day, asep, max(price, _top_price(ctx, day, asep))))
+        ctx.put(TOP_PRICES, tables.TopPrice(day, asep, max(price, _top_price(ctx, day, asep))))
 
 
 def _top_price(ctx: Context, day: date, asep: str) -> Decimal:
@@ -82,10 +71,10 @@ def _top_price(ctx: Context, day: date, asep: str) -> Decimal:
 def note_hours(ctx: Context, day: date) -> None:
     """Curtailment is timed by the Day as its periods knew it, whatever becomes of `day_start` afterwards."""
     if not ctx.rows(DAY_HOURS, day).get():
-        ctx.put(DAY_HOURS, DayHours(day, ctx.calendar.start(day), ctx.calendar.end(day)))
+        ctx.put(DAY_HOURS, tables.DayHours(day, ctx.calendar.start(day), ctx.calendar.end(day)))
 
 
-def overrun_quantity(ctx: Context, delivery: Delivery, constrained_kwh: int) -> tuple[int, Step]:
+def overrun_quantity(ctx: Context, delivery: tables.Delivery, constrained_kwh: int) -> tuple[int, Step]:
     """What was delivered beyond the unconstrained holding and the interruptible capacity that was not curtailed."""
     day, asep, user, delivered_kwh = delivery
     firm_kwh, interruptible_kwh, factor, entitlement_kwh = entitlement(ctx, day, asep, user, constrained_kwh)
@@ -114,7 +103,7 @@ def stand_in_rate(ctx: Context, day: date, asep: str) -> tuple[Decimal, list[Ste
     """With no monthly rate: the reserve price, as it was when the Day's overruns there were first charged."""
     rate = ctx.rows(STAND_IN_RATES, day).get(asep)
     if rate is None:
-        rate = StandInRate(day, asep, known_asep(ctx, asep).reserve_price)
+        rate = tables.StandInRate(day, asep, known_asep(ctx, asep).reserve_price)
         ctx.put(STAND_IN_RATES, rate)
     text = "{asep} has no monthly rate, so its reserve price of {reserve_price} stands in."
     return rate.price, [step(PARAGRAPH, text, public(asep=asep, reserve_price=rate.price))]

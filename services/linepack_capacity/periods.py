@@ -13,8 +13,7 @@ from linepack_contracts.products import DAILY_CAPACITY
 from linepack_domain.basis import Rejected, step
 from linepack_domain.ladder import Miss
 from linepack_domain.periods import Period, first_period
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market import holdings
 from linepack_market.book import Bid, meets_minimum, meets_reserve
 from linepack_market.constraints import why_no_matching

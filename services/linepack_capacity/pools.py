@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 
 from linepack_capacity.tables import BOUGHT_BACK, INTERRUPTIBLE, NOMINATIONS, POOLS, Nomination, Pool
-from linepack_contracts.base import Step
 from linepack_contracts.market import CapabilityDeclared, CapabilityWithdrawn
 from linepack_contracts.results import AsepPosition, PoolMeasured, PoolWithdrawn
-from linepack_domain.basis import Rejected, step
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_domain.basis import Rejected, Step, step
+from linepack_machine.context import Context, replaceable
 from linepack_market import holdings
 from linepack_market.constraints import CONSTRAINED, stands_in, unconstrained_kwh, unconstrained_total_kwh
 from linepack_market.endings import CORRECTIONS

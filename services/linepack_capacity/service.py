@@ -1,6 +1,5 @@
 from linepack_capacity import (
     closing,
-    constraints,
     curtailment,
     edition_1,
     edition_2,
@@ -20,8 +19,7 @@ from linepack_contracts.products import DAILY_CAPACITY, INTERRUPTIBLE_CAPACITY
 from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
 from linepack_machine.state import tables_in
-from linepack_market import constraints as standing
-from linepack_market import due, endings, holdings, limits, registry
+from linepack_market import constraints, due, endings, holdings, limits, registry
 from linepack_market import transfers as shared_transfers
 from linepack_market.book import BIDS, SINGLE_RUNS
 from linepack_market.charges import STANDING_CHARGES
@@ -40,7 +38,7 @@ SERVICE = Service(
         SINGLE_RUNS,
         PERIODS,
         STANDING_CHARGES,
-        *tables_in(holdings, standing, shared_transfers, limits, tables),
+        *tables_in(holdings, constraints, shared_transfers, limits, tables),
     ),
     handlers=due.noting_changes(
         jobs.OVERRUNS,
@@ -50,8 +48,8 @@ SERVICE = Service(
         on(quantities.NominationSubmitted, nominations.nominate),
         on(market.CapabilityDeclared, curtailment.declare_capability),
         on(market.CapabilityWithdrawn, curtailment.withdraw_capability),
-        on(market.ConstraintDeclared, constraints.follow_declaration, after="surrender"),
-        on(market.ConstraintCancelled, constraints.follow_cancellation, after="surrender"),
+        on(market.ConstraintDeclared, curtailment.follow_declaration, after="surrender"),
+        on(market.ConstraintCancelled, curtailment.follow_cancellation, after="surrender"),
         *following(on(market.MonthlyRatePublished, monthly.follow_rate)),
         on(instructions.LimitsSet, limits.set_limits),
         *periods.BOOK.handlers(),

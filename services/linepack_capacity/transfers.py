@@ -1,8 +1,7 @@
 """Transfers of firm capacity between Users. The notices refer to them and do not print them, so this is assumed."""
 
-from linepack_contracts.base import Step
 from linepack_contracts.instructions import CapacityTransferConfirmed, CapacityTransferNotified
-from linepack_domain.basis import Rejected, own
+from linepack_domain.basis import Rejected, Step, own
 from linepack_domain.calendar import days
 from linepack_domain.gates import before_day
 from linepack_machine.context import Context

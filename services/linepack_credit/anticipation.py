@@ -7,10 +7,9 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import PricesPublished
 from linepack_credit.tables import SAPS, USER_DAYS, Sap
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.calendar import DAY, days
 from linepack_domain.gates import assessed_sap_days
 from linepack_domain.money import pounds

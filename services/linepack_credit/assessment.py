@@ -3,18 +3,16 @@
 from datetime import date
 from decimal import Decimal
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import AssessmentRequested
 from linepack_contracts.results import CreditAssessed
 from linepack_credit import cash_calls, ledger
 from linepack_credit.anticipation import Anticipation
 from linepack_credit.tables import ASSESSED, SAPS, Assessed
-from linepack_domain.basis import own, step
+from linepack_domain.basis import Step, own, step
 from linepack_domain.calendar import on_date
 from linepack_domain.gates import assessed_sap_days
 from linepack_domain.money import NO_GBP
-from linepack_machine.context import Context, NothingDue
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, NothingDue, replaceable
 from linepack_market.registry import USERS
 
 MAX_UNSETTLED = 1000

@@ -4,15 +4,13 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from linepack_contracts.base import Step
 from linepack_contracts.payments import CashCallWithdrawn
 from linepack_contracts.results import CashCallIssued, CashCallOverdue
 from linepack_credit.tables import ACCOUNTS, CASH_CALLS, PAID_PARTS, Account, CashCall, PaidPart
-from linepack_domain.basis import own, public, step
+from linepack_domain.basis import Step, own, public, step
 from linepack_domain.calendar import on_date
 from linepack_domain.money import NO_GBP, rounded
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.registry import known_user
 
 PARAGRAPH = "assumed: cash calls"

@@ -7,16 +7,8 @@ from decimal import Decimal
 from linepack_contracts.market import SettlementRequested
 from linepack_contracts.payments import AllowanceSet, SecurityLodged
 from linepack_contracts.quantities import FlowsReported
-from linepack_credit.tables import (
-    ACCOUNTS,
-    SETTLED_MONTHS,
-    UNSETTLED,
-    USER_DAYS,
-    Account,
-    SettledMonth,
-    Unsettled,
-    UserDay,
-)
+from linepack_credit import tables
+from linepack_credit.tables import ACCOUNTS, SETTLED_MONTHS, UNSETTLED, USER_DAYS
 from linepack_domain.calendar import DAY, days, first_of, month_of
 from linepack_domain.money import NO_GBP
 from linepack_machine.context import Context
@@ -25,8 +17,8 @@ from linepack_market.flows import Flows, reported_flows
 from linepack_market.registry import known_user
 
 
-def account(ctx: Context, user: str) -> Account:
-    return ctx.rows(ACCOUNTS).get(user) or Account(known_user(ctx, user).user)
+def account(ctx: Context, user: str) -> tables.Account:
+    return ctx.rows(ACCOUNTS).get(user) or tables.Account(known_user(ctx, user).user)
 
 
 def add(ctx: Context, user: str, **changes: Decimal) -> None:
@@ -38,8 +30,8 @@ def take_flows(ctx: Context, flows: Flows) -> None:
     day = flows.gas_day
     user = flows.user
     if not (before := ctx.rows(USER_DAYS, day).get(user)):
-        ctx.put(UNSETTLED, Unsettled(user, day))
-    ctx.put(USER_DAYS, (before or UserDay(day, user))._replace(imbalance_kwh=flows.imbalance_kwh))
+        ctx.put(UNSETTLED, tables.Unsettled(user, day))
+    ctx.put(USER_DAYS, (before or tables.UserDay(day, user))._replace(imbalance_kwh=flows.imbalance_kwh))
 
 
 def follow_flows(ctx: Context, message: FlowsReported) -> None:
@@ -57,13 +49,13 @@ def follow_settlement(ctx: Context, request: SettlementRequested) -> None:
     day = request.gas_day
     month = month_of(request.gas_day)
     for settled in ctx.heard(SettledDay):
-        before = ctx.rows(USER_DAYS, day).get(settled.user) or UserDay(day, settled.user)
+        before = ctx.rows(USER_DAYS, day).get(settled.user) or tables.UserDay(day, settled.user)
         ctx.put(USER_DAYS, before._replace(imbalance_kwh=settled.imbalance_kwh, charged_gbp=settled.charged_gbp))
-        ctx.delete(UNSETTLED, Unsettled(settled.user, day))
+        ctx.delete(UNSETTLED, tables.Unsettled(settled.user, day))
         add(ctx, settled.user, uninvoiced_gbp=settled.charged_gbp - before.charged_gbp)
     known = ctx.rows(SETTLED_MONTHS).get(month)
     if known is None or known.last_settled_day < day:
-        ctx.put(SETTLED_MONTHS, SettledMonth(month, day))
+        ctx.put(SETTLED_MONTHS, tables.SettledMonth(month, day))
 
 
 def uninvoiced_after(ctx: Context, day: date) -> dict[str, Decimal]:

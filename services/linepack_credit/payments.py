@@ -2,23 +2,16 @@
 
 from decimal import Decimal
 
+from linepack_contracts import payments as treasury
 from linepack_contracts.bills import BILL_ID
 from linepack_contracts.market import BillingRequested
-from linepack_contracts.payments import (
-    CashCallApplied,
-    InvoiceCancelled,
-    InvoiceIssued,
-    PaymentReceived,
-    PaymentReversed,
-)
 from linepack_credit import cash_calls
 from linepack_credit.ledger import account, add
 from linepack_credit.tables import COVERS, INVOICES, ISSUES, USER_DAYS, Cover, Invoice, Issue, UserDay
 from linepack_domain.basis import Rejected, own
 from linepack_domain.calendar import days_in, month_of
 from linepack_domain.money import NO_GBP
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.exchanges import BilledDay, Invoiced
 from linepack_market.references import take_once
 from linepack_market.registry import known_user
@@ -37,7 +30,7 @@ def is_bill(ctx: Context, invoice_id: str) -> bool:
 
 
 @replaceable
-def require_right_amount(ctx: Context, message: InvoiceIssued, covered: list[UserDay]) -> None:
+def require_right_amount(ctx: Context, message: treasury.InvoiceIssued, covered: list[UserDay]) -> None:
     """Assumed: an invoice for any other sum would hide a debt, or make one up."""
     uninvoiced_gbp = sum((row.charged_gbp - row.invoiced_gbp for row in covered), NO_GBP)
     other_gbp = message.other_gbp or NO_GBP
@@ -51,7 +44,7 @@ def require_right_amount(ctx: Context, message: InvoiceIssued, covered: list[Use
         raise Rejected("details_differ", "assumed: invoices", text, figures, given)
 
 
-def issue_invoice(ctx: Context, message: InvoiceIssued) -> None:
+def issue_invoice(ctx: Context, message: treasury.InvoiceIssued) -> None:
     """X2.5.2(f): what stands charged for the month is no longer uninvoiced."""
     user = known_user(ctx, message.user).user
     invoice_id = message.invoice_id
@@ -92,7 +85,7 @@ def follow_bills(ctx: Context, request: BillingRequested) -> None:
 
 
 @replaceable
-def note_issue(ctx: Context, message: InvoiceIssued, covered: list[UserDay]) -> None:
+def note_issue(ctx: Context, message: treasury.InvoiceIssued, covered: list[UserDay]) -> None:
     """Records what each Day counted as invoiced before, so that the invoice can be cancelled."""
     ctx.put(ISSUES, Issue(message.user, message.month, ctx.position, message.invoice_id))
     for row in covered:
@@ -115,7 +108,7 @@ def issue_of(ctx: Context, invoice: Invoice) -> Issue:
     return issue
 
 
-def cancel_invoice(ctx: Context, message: InvoiceCancelled) -> None:
+def cancel_invoice(ctx: Context, message: treasury.InvoiceCancelled) -> None:
     """Assumed: the latest standing invoice for a month is undone. Payments may still name it."""
     if is_bill(ctx, message.invoice_id):
         text = "A bill cannot be cancelled. Correct its inputs, and the difference is on the next."
@@ -152,7 +145,7 @@ def _release_cash(ctx: Context, user: str, amount_gbp: Decimal) -> None:
     add(ctx, user, cash_held_gbp=-amount_gbp)
 
 
-def receive_payment(ctx: Context, message: PaymentReceived) -> None:
+def receive_payment(ctx: Context, message: treasury.PaymentReceived) -> None:
     take_once(ctx, message.type, message.user, message.invoice_id, message.reference)
     if message.invoice_id is not None:
         _pay_invoice(ctx, message.user, message.invoice_id, message.amount_gbp)
@@ -163,7 +156,7 @@ def receive_payment(ctx: Context, message: PaymentReceived) -> None:
         cash_calls.pay(ctx, message.user, message.amount_gbp)
 
 
-def reverse_payment(ctx: Context, message: PaymentReversed) -> None:
+def reverse_payment(ctx: Context, message: treasury.PaymentReversed) -> None:
     """Assumed: the money is owed again."""
     take_once(ctx, message.type, message.user, message.invoice_id, message.reference)
     if message.invoice_id is not None:
@@ -173,7 +166,7 @@ def reverse_payment(ctx: Context, message: PaymentReversed) -> None:
         cash_calls.unpay(ctx, account(ctx, message.user), message.amount_gbp)
 
 
-def apply_cash(ctx: Context, message: CashCallApplied) -> None:
+def apply_cash(ctx: Context, message: treasury.CashCallApplied) -> None:
     """X2.5.2(d): cash that goes towards an invoice no longer counts as held."""
     take_once(ctx, message.type, message.user, message.invoice_id, message.reference)
     _pay_invoice(ctx, message.user, message.invoice_id, message.amount_gbp)

@@ -13,8 +13,7 @@ from linepack_domain.money import NO_GBP, rounded, share_by_throughput
 from linepack_incentive.jobs import YEAR_CLOSE
 from linepack_incentive.shares import PERFORMANCES, throughput
 from linepack_incentive.tables import BASE_RATES, CLOSED_YEARS, DAILY_AMOUNTS, USER_TOTALS, BaseRate, ClosedYear
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market import due
 from linepack_market.charges import Charges, Owed
 from linepack_market.windows import not_before

@@ -9,8 +9,7 @@ from linepack_domain.calendar import gas_year_of
 from linepack_domain.money import NO_GBP, share_by_throughput
 from linepack_incentive.shares import PERFORMANCES, daily_charges, throughput
 from linepack_incentive.tables import DAILY_AMOUNTS, THROUGHPUTS, USER_TOTALS, DailyAmount, Throughput, UserTotal
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.charges import Owed
 from linepack_market.exchanges import SettledDay
 

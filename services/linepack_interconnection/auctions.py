@@ -6,18 +6,11 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from linepack_contracts.base import Step
+from linepack_contracts import interconnection_results as results
 from linepack_contracts.interconnection import ForAuction
-from linepack_contracts.interconnection_results import (
-    IpAuctionClosed,
-    IpAuctionDiscontinued,
-    IpBidAllocated,
-    IpRoundOpened,
-    IpWhy,
-    OfIpAuction,
-)
+from linepack_contracts.results import Why
 from linepack_domain.auction_calendar import last_day_of
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.calendar import DAY, date_of
 from linepack_domain.narration import MONEY
 from linepack_interconnection import holdings, overruns, prices
@@ -79,7 +72,7 @@ def naming(auction: Auction) -> dict[str, Any]:
     }
 
 
-def emit(ctx: Context, result: OfIpAuction) -> None:
+def emit(ctx: Context, result: results.OfIpAuction) -> None:
     """An unbundled auction's results must not share their ids with those of an operator that is called None."""
     ctx.emit(result, also_by="/bundled" if result.bundled_with else "")
 
@@ -91,7 +84,7 @@ def open_round(ctx: Context, point: Point, auction: Auction, closes: datetime, b
     ctx.put(AUCTIONS, auction)
     premium = prices.round_premium(auction)
     runtime = prices.runtime(auction)
-    opened = IpRoundOpened(
+    opened = results.IpRoundOpened(
         basis=[*basis, prices.starting_price_step(auction)],
         **naming(auction),
         direction=point.direction,
@@ -150,7 +143,7 @@ def publish_result(ctx: Context, sale: Sale, allocated: int, deadline: datetime,
     holdings.record_sold(ctx, auction, allocated)
     if allocated:
         overruns.note_premium(ctx, auction, sale.premium)
-    closed = IpAuctionClosed(
+    closed = results.IpAuctionClosed(
         basis=[*basis, sale.winners_step],
         **naming(auction),
         quantity=auction.quantity,
@@ -165,7 +158,7 @@ def publish_result(ctx: Context, sale: Sale, allocated: int, deadline: datetime,
 
 
 def tell_winner(ctx: Context, sale: Sale, user: str, bid_id: str | None, quantity: int, basis: list[Step]) -> None:
-    allocated = IpBidAllocated(
+    allocated = results.IpBidAllocated(
         basis=[*basis, sale.winners_step],
         **naming(sale.auction),
         user=user,
@@ -181,9 +174,9 @@ def tell_winner(ctx: Context, sale: Sale, user: str, bid_id: str | None, quantit
     emit(ctx, allocated)
 
 
-def publish_discontinuance(ctx: Context, auction: Auction, why: IpWhy, cited: Step) -> None:
+def publish_discontinuance(ctx: Context, auction: Auction, why: Why, cited: Step) -> None:
     ctx.delete(AUCTIONS, auction)
-    emit(ctx, IpAuctionDiscontinued(basis=[cited], **naming(auction), why=why))
+    emit(ctx, results.IpAuctionDiscontinued(basis=[cited], **naming(auction), why=why))
 
 
 def resting_on_old_figure(ctx: Context, point: str, rests: Callable[[Auction], bool]) -> Step | None:

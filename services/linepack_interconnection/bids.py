@@ -3,24 +3,22 @@
 from datetime import date
 from operator import attrgetter
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection import DAY_AHEAD, WITHIN_DAY, IpBidSubmitted, IpBidWithdrawn
-from linepack_contracts.interconnection_results import IpBidCarried, IpBidUnsuccessful, IpWhy
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_contracts.interconnection_results import IpBidCarried, IpBidUnsuccessful
+from linepack_contracts.results import Why
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.narration import MONEY
 from linepack_interconnection import auctions
-from linepack_interconnection.calendar import calendar_of
-from linepack_interconnection.points import known_point, note_use, point_in_unit
+from linepack_interconnection.points import calendar_of, known_point, note_use, point_in_unit
 from linepack_interconnection.prices import require_within_limits, starting_price, to_places
 from linepack_interconnection.tables import AUCTIONS, BIDS, CARRIED, USED_BID_IDS, Auction, Bid, Point, UsedBidId
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_machine.state import Rows
 from linepack_market import windows
 from linepack_market.registry import active_user, bidding_user, known_user
 
 # Why a bid lapses, and the step that says so.
-Lapse = tuple[IpWhy, Step]
+Lapse = tuple[Why, Step]
 
 _NOT_HELD = step("EID B5.7.3", "The within-day auction that it waited for was not held, so it has lapsed.", own())
 
@@ -112,7 +110,7 @@ def take_bids(ctx: Context, auction: Auction) -> list[Bid]:
     return bids
 
 
-def lapse(ctx: Context, unit: str, bid: Bid, why: IpWhy, basis: list[Step]) -> None:
+def lapse(ctx: Context, unit: str, bid: Bid, why: Why, basis: list[Step]) -> None:
     """EID B5.7.4: tells a User that its bid has ended with nothing."""
     unsuccessful = IpBidUnsuccessful(
         basis=basis,

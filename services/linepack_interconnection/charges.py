@@ -7,16 +7,15 @@ from fractions import Fraction
 from itertools import groupby
 from operator import attrgetter
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection import IpChargesRequested
 from linepack_contracts.market import BillingRequested
 from linepack_contracts.states import Gap
 from linepack_domain.auction_calendar import last_day_of
-from linepack_domain.basis import own, public, step
-from linepack_domain.calendar import days, first_of, gas_year_of, last_of
+from linepack_domain.basis import Step, own, public, step
+from linepack_domain.calendar import days_in, gas_year_of, last_of
 from linepack_domain.money import pounds
 from linepack_interconnection import jobs, overruns
-from linepack_interconnection.calendar import calendar_of
+from linepack_interconnection.points import calendar_of
 from linepack_interconnection.prices import TRANSPORTER, daily_runtime, kwh_a_day, tariff_on, to_places
 from linepack_interconnection.tables import DAILY_SALES, POINTS, TERM_SALES, Auction, DailySale, Point, TermSale
 from linepack_machine.context import Context
@@ -65,7 +64,7 @@ def _price_bids_again(ctx: Context, point: Point, month: str) -> None:
 
 def _floating_reserve(ctx: Context, point: str, product: str, month: str) -> tuple[Decimal, Step]:
     """CAM 17(20): the sum over a month's Days of the product's reserve price, under each Day's own tariff."""
-    daily = [_reserve_price(ctx, point, product, day) for day in days(first_of(month), last_of(month))]
+    daily = [_reserve_price(ctx, point, product, day) for day in days_in(month)]
     runs = [f"{price:f} for {len(list(run))}" for price, run in groupby(daily)]
     total = to_places(sum(daily))
     text = "The reserve price of {product}, in pence and for so many Days, was {runs}, which adds up to {total_price}."

@@ -1,14 +1,14 @@
 """The rounds of the ascending-clock auctions: yearly, quarterly and monthly (EID B4)."""
 
-from linepack_contracts.base import Step
-from linepack_contracts.interconnection_results import IpBidUnsuccessful, IpRoundClosed, IpWhy
-from linepack_domain.basis import own, public, step
+from linepack_contracts.interconnection_results import IpBidUnsuccessful, IpRoundClosed
+from linepack_contracts.results import Why
+from linepack_domain.basis import Step, own, public, step
 from linepack_domain.calendar import date_of
 from linepack_interconnection import auctions, decisions, demands, holdings, prices, surrenders
 from linepack_interconnection.auctions import Sale
-from linepack_interconnection.calendar import calendar_of
 from linepack_interconnection.decisions import Decision
 from linepack_interconnection.demands import Demand
+from linepack_interconnection.points import calendar_of
 from linepack_interconnection.tables import AUCTIONS, CLEARED, Auction, Cleared, ClockPeriod, Point
 from linepack_machine.context import Context
 
@@ -42,7 +42,7 @@ def open_rounds(ctx: Context, point: Point, period: ClockPeriod) -> None:
                 auctions.open_round(ctx, point, auction, window.closes, [step(paragraph, _OPENING + text, figures)])
 
 
-def _tell_loser(ctx: Context, auction: Auction, user: str, why: IpWhy, basis: list[Step]) -> None:
+def _tell_loser(ctx: Context, auction: Auction, user: str, why: Why, basis: list[Step]) -> None:
     auctions.emit(ctx, IpBidUnsuccessful(basis=basis, **auctions.naming(auction), user=user, why=why))
 
 
@@ -123,7 +123,7 @@ def close_round(ctx: Context, point: Point, together: list[Auction]) -> None:
     surrenders.settle_if_ended(ctx, point, first.product, first.first_day)
 
 
-def discontinue(ctx: Context, auction: Auction, why: IpWhy, cited: Step) -> None:
+def discontinue(ctx: Context, auction: Auction, why: Why, cited: Step) -> None:
     auctions.publish_discontinuance(ctx, auction, why, cited)
     for bidder in demands.take_bidders(ctx, auction):
         _tell_loser(ctx, auction, bidder.user, why, [cited])

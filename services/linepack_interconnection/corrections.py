@@ -1,9 +1,8 @@
 """Registering a point, or registering it again, and cancelling auctions. All of it is assumed."""
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, INTERRUPTIBLE, IpAuctionCancelled, IpRegistered
 from linepack_contracts.values import FIRST_YEAR, LAST_YEAR
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_interconnection import auctions, bids, clock, supply, surrenders, tables
 from linepack_interconnection.auctions import CORRECTIONS
 from linepack_interconnection.points import known_point

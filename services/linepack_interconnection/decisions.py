@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection_results import RoundOutcome
-from linepack_domain.basis import public, step
+from linepack_domain.basis import Step, public, step
 from linepack_interconnection.tables import Auction
 
 _FOLLOWS: dict[RoundOutcome, str] = {

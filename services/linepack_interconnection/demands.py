@@ -4,9 +4,8 @@ from bisect import bisect_left
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection import IpDemandSubmitted, IpPlanSubmitted
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.narration import MONEY
 from linepack_interconnection import auctions
 from linepack_interconnection.points import note_use, point_in_unit

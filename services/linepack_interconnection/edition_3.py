@@ -8,7 +8,7 @@ from linepack_contracts.instructions import LimitsSet
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
 from linepack_domain.auction_calendar import AuctionCalendar
 from linepack_domain.calendar import DAY
-from linepack_interconnection import bids, calendar, overruns, supply
+from linepack_interconnection import bids, overruns, points, supply
 from linepack_machine.context import Context
 from linepack_machine.editions import Edition
 from linepack_machine.handlers import ignoring, on
@@ -32,7 +32,7 @@ def take_over_limits(ctx: Context, message: ParametersSet) -> None:
 EDITION = Edition(
     3,
     readings=(
-        calendar.calendar_of.replaced_by(lambda ctx: CalendarOffHolidays(ctx.parameters)),
+        points.calendar_of.replaced_by(lambda ctx: CalendarOffHolidays(ctx.parameters)),
         # Nothing could be nominated or transferred, and no overrun was charged.
         overruns.charge_month.skipped(),
         overruns.note_premium.skipped(),

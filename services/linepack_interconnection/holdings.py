@@ -8,22 +8,9 @@ from itertools import accumulate, chain
 from linepack_contracts.interconnection import DAY_AHEAD, INTERRUPTIBLE, WITHIN_DAY
 from linepack_domain.auction_calendar import last_day_of
 from linepack_domain.calendar import days, gas_year_of, month_of, months
+from linepack_interconnection import tables
 from linepack_interconnection.prices import minutes_run
-from linepack_interconnection.tables import (
-    ADJACENT_DAYS,
-    DAILY_SALES,
-    REGISTERED,
-    SOLD_DAYS,
-    TERM_SALES,
-    TRANSFERRED,
-    AdjacentDay,
-    Auction,
-    Bid,
-    DailySale,
-    DayQuantity,
-    Offer,
-    TermSale,
-)
+from linepack_interconnection.tables import ADJACENT_DAYS, DAILY_SALES, REGISTERED, SOLD_DAYS, TERM_SALES, TRANSFERRED
 from linepack_machine.context import Context
 
 # A first Day, a last Day, and a quantity on each Day from the one to the other.
@@ -80,20 +67,21 @@ def sold(ctx: Context, point: str, first_day: date, last_day: date) -> list[int]
 def add_to_sold(ctx: Context, point: str, first_day: date, last_day: date, quantity: int) -> None:
     for day in days(first_day, last_day) if quantity else ():
         before = ctx.rows(SOLD_DAYS, point, gas_year_of(day)).amount(day)
-        after = DayQuantity(point, gas_year_of(day), day, before + quantity)
+        after = tables.DayQuantity(point, gas_year_of(day), day, before + quantity)
         (ctx.put if after.quantity else ctx.delete)(SOLD_DAYS, after)
 
 
-def adjacent_days(ctx: Context, point: str, operator: str, first_day: date, last_day: date) -> list[AdjacentDay]:
+def adjacent_days(ctx: Context, point: str, operator: str, first_day: date, last_day: date) -> list[tables.AdjacentDay]:
     """EID B3.4.1: what an operator has available and has sold, on each Day of a period."""
     year = gas_year_of(first_day)
     rows = ctx.rows(ADJACENT_DAYS, point, year)
     return [
-        rows.get(operator, day) or AdjacentDay(point, year, operator, day, 0, 0) for day in days(first_day, last_day)
+        rows.get(operator, day) or tables.AdjacentDay(point, year, operator, day, 0, 0)
+        for day in days(first_day, last_day)
     ]
 
 
-def record_sold(ctx: Context, auction: Auction, allocated: int) -> None:
+def record_sold(ctx: Context, auction: tables.Auction, allocated: int) -> None:
     """EID B2.2.1: a bundled sale is also the adjacent operator's. Interruptible capacity never counts as Sold."""
     if auction.product == INTERRUPTIBLE or not allocated:
         return
@@ -103,20 +91,22 @@ def record_sold(ctx: Context, auction: Auction, allocated: int) -> None:
             ctx.put(ADJACENT_DAYS, row._replace(available=max(0, row.available - allocated), sold=row.sold + allocated))
 
 
-def record_daily_sale(ctx: Context, auction: Auction, bid: Bid, quantity: int, nts_premium: Decimal) -> DailySale:
+def record_daily_sale(
+    ctx: Context, auction: tables.Auction, bid: tables.Bid, quantity: int, nts_premium: Decimal
+) -> tables.DailySale:
     """EID B5.7.2: the User is registered as holding what its bid got."""
     where = (bid.point, month_of(bid.gas_day), bid.gas_day)
-    sale = DailySale(*where, bid.user, bid.bid_id, auction.product, quantity, nts_premium, minutes_run(auction))
+    sale = tables.DailySale(*where, bid.user, bid.bid_id, auction.product, quantity, nts_premium, minutes_run(auction))
     ctx.put(DAILY_SALES, sale)
     return sale
 
 
-def record_term_sale(ctx: Context, auction: Auction, user: str, quantity: int, nts_premium: Decimal) -> None:
+def record_term_sale(ctx: Context, auction: tables.Auction, user: str, quantity: int, nts_premium: Decimal) -> None:
     whose = (auction.point, gas_year_of(auction.first_day), user, ctx.position, auction.product, auction.first_day)
-    ctx.put(TERM_SALES, TermSale(*whose, False, auction.bundled_with, quantity, nts_premium))
+    ctx.put(TERM_SALES, tables.TermSale(*whose, False, auction.bundled_with, quantity, nts_premium))
 
 
-def record_surrender(ctx: Context, offer: Offer, quantity: int, nts_premium: Decimal) -> None:
+def record_surrender(ctx: Context, offer: tables.Offer, quantity: int, nts_premium: Decimal) -> None:
     """The caller takes the period's surrenders from Sold, all together."""
     whose = (offer.point, gas_year_of(offer.first_day), offer.user, ctx.position, offer.product, offer.first_day)
-    ctx.put(TERM_SALES, TermSale(*whose, True, offer.offer_id, quantity, nts_premium))
+    ctx.put(TERM_SALES, tables.TermSale(*whose, True, offer.offer_id, quantity, nts_premium))

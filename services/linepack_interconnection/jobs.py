@@ -4,14 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
-from linepack_contracts.interconnection import (
-    IpAllocationReported,
-    IpChargesRequested,
-    IpHoldingRegistered,
-    IpRegistered,
-    IpTariffPublished,
-    IpTicked,
-)
+from linepack_contracts import interconnection as messages
 from linepack_contracts.parameters import Parameters, ParametersSet
 from linepack_domain.auction_calendar import auction_calendar
 from linepack_domain.calendar import DAY, MINUTE, Calendar, date_of, last_of, month_of, months
@@ -40,7 +33,7 @@ def months_charged(facts: Facts, first: date, last: date = date.max) -> list[Sub
     return [Subject(day) for day in map(last_of, reached) if facts.has_run(CHARGES_AGAIN.kind, day)]
 
 
-def _under_tariff(facts: Facts, tariff: IpTariffPublished) -> Iterable[Subject]:
+def _under_tariff(facts: Facts, tariff: messages.IpTariffPublished) -> Iterable[Subject]:
     """Only the transporter's is ever charged."""
     return () if tariff.operator else months_charged(facts, tariff.from_day)
 
@@ -50,7 +43,7 @@ def _repriced(facts: Facts, message: ParametersSet) -> Iterable[Subject]:
     return months_charged(facts, message.from_day) if message.from_day and prices_overruns else ()
 
 
-def _perhaps_held(facts: Facts, holding: IpHoldingRegistered) -> Iterable[Subject]:
+def _perhaps_held(facts: Facts, holding: messages.IpHoldingRegistered) -> Iterable[Subject]:
     """The timetable does not know the Days of the holding that this replaces. The service notes the right months."""
     return months_charged(facts, min(holding.first_day, date_of(facts.now) - REVISED_DAYS * DAY))
 
@@ -59,36 +52,36 @@ TICKS = Job(
     "ip_tick",
     "Tick of the auction calendar at interconnection points",
     rank=110,
-    command=lambda subject: IpTicked(),
+    command=lambda subject: messages.IpTicked(),
     schedule=_next_tick,
-    triggers=(after(IpRegistered, ongoing),),
+    triggers=(after(messages.IpRegistered, ongoing),),
     recurs=True,
 )
 CHARGES = Job(
     "ip_charges",
     "A month's charges at interconnection points",
     rank=120,
-    command=lambda subject: IpChargesRequested(month=month_of(subject.day)),
+    command=lambda subject: messages.IpChargesRequested(month=month_of(subject.day)),
     schedule=_next_month_end,
-    triggers=(after(IpRegistered, ongoing),),
+    triggers=(after(messages.IpRegistered, ongoing),),
     recurs=True,
 )
 CHARGES_AGAIN = Job(
     "ip_charges_again",
     "A month's charges at interconnection points, after a correction",
     rank=130,
-    command=lambda subject: IpChargesRequested(month=month_of(subject.day), if_due=True),
+    command=lambda subject: messages.IpChargesRequested(month=month_of(subject.day), if_due=True),
     schedule=once_at(_end_of),
     triggers=(
-        after(IpTariffPublished, _under_tariff),
-        after(IpAllocationReported, lambda facts, one: months_charged(facts, one.gas_day, one.gas_day)),
+        after(messages.IpTariffPublished, _under_tariff),
+        after(messages.IpAllocationReported, lambda facts, one: months_charged(facts, one.gas_day, one.gas_day)),
         after(ParametersSet, _repriced),
     ),
     when_late="gather",
-    by_hand=after(IpChargesRequested, lambda _, request: [Subject(last_of(request.month))]),
+    by_hand=after(messages.IpChargesRequested, lambda _, request: [Subject(last_of(request.month))]),
 )
 JOBS = (
     TICKS,
     CHARGES,
-    replace(CHARGES_AGAIN, triggers=(*CHARGES_AGAIN.triggers, after(IpHoldingRegistered, _perhaps_held))),
+    replace(CHARGES_AGAIN, triggers=(*CHARGES_AGAIN.triggers, after(messages.IpHoldingRegistered, _perhaps_held))),
 )

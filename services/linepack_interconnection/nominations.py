@@ -5,13 +5,11 @@ from datetime import date, datetime
 from fractions import Fraction
 from math import ceil
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection import IpAdjacentNominated, IpNominationSubmitted
 from linepack_contracts.interconnection_results import IpNominationConfirmed
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.calendar import DAY, MINUTE, Window, on_date
-from linepack_interconnection.calendar import calendar_of
-from linepack_interconnection.points import known_point, note_supplied, note_use
+from linepack_interconnection.points import calendar_of, known_point, note_supplied, note_use
 from linepack_interconnection.tables import FLOWS, OPEN_DAYS, WAITING, Flow, OpenDay, Point, WaitingNomination
 from linepack_machine.context import Context
 from linepack_market.registry import active_user, known_user, terminated_users

@@ -5,30 +5,16 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection import DAY_AHEAD, INTERRUPTIBLE, WITHIN_DAY, IpAllocationReported
 from linepack_domain.auction_calendar import last_day_of
-from linepack_domain.basis import own, public, sealed, step
-from linepack_domain.calendar import MINUTE, days, first_of, gas_year_of, last_of, month_of
+from linepack_domain.basis import Step, own, public, sealed, step
+from linepack_domain.calendar import MINUTE, days_in, gas_year_of, last_of, month_of
 from linepack_domain.money import pounds, pro_rata
-from linepack_interconnection import holdings
-from linepack_interconnection.calendar import calendar_of
-from linepack_interconnection.points import known_point, note_supplied
+from linepack_interconnection import holdings, tables
+from linepack_interconnection.points import calendar_of, known_point, note_supplied
 from linepack_interconnection.prices import TRANSPORTER, daily_runtime, tariff_on, to_places
-from linepack_interconnection.tables import (
-    ALLOCATIONS,
-    DAILY_SALES,
-    FLOWS,
-    POINTS,
-    TERM_SALES,
-    TOP_PREMIUMS,
-    Allocation,
-    Auction,
-    Point,
-    TopPremium,
-)
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_interconnection.tables import ALLOCATIONS, DAILY_SALES, FLOWS, POINTS, TERM_SALES, TOP_PREMIUMS
+from linepack_machine.context import Context, replaceable
 from linepack_market import due
 from linepack_market.charges import Charges, Owed
 from linepack_market.registry import USERS, known_user
@@ -49,7 +35,7 @@ def report_allocation(ctx: Context, message: IpAllocationReported) -> None:
     """EID D3.1.1: it is taken at any time, for a terminated User too."""
     known_user(ctx, message.user)
     note_supplied(ctx, known_point(ctx, message.point), message.gas_day)
-    ctx.put(ALLOCATIONS, Allocation(message.point, message.gas_day, message.user, message.quantity_kwh))
+    ctx.put(ALLOCATIONS, tables.Allocation(message.point, message.gas_day, message.user, message.quantity_kwh))
 
 
 def allocation_kwh(ctx: Context, point: str, day: date, user: str) -> int:
@@ -59,7 +45,7 @@ def allocation_kwh(ctx: Context, point: str, day: date, user: str) -> int:
     return sum(flow.confirmed_kwh for flow in ctx.rows(FLOWS, point, day).unordered(user))
 
 
-def entitlement_kwh(ctx: Context, point: Point, day: date, user: str) -> int:
+def entitlement_kwh(ctx: Context, point: tables.Point, day: date, user: str) -> int:
     """EID B5.3.3: in kWh/h, within-day capacity counts for the hours that it runs, and all else for the Day's."""
     calendar = calendar_of(ctx)
     (all_day,) = holdings.firm_holdings(ctx, point.point, user, day, day, bought=[DAY_AHEAD, INTERRUPTIBLE])
@@ -71,7 +57,7 @@ def entitlement_kwh(ctx: Context, point: Point, day: date, user: str) -> int:
 
 
 def overrun_price(
-    ctx: Context, point: Point, day: date, premiums: Iterable[tuple[str, Decimal]]
+    ctx: Context, point: tables.Point, day: date, premiums: Iterable[tuple[str, Decimal]]
 ) -> tuple[Decimal, Step]:
     """EID B11.3.1, EID B11.3.2: a multiple of the highest NTS price. `premiums` has each auction's, by product.
 
@@ -106,22 +92,22 @@ def _nts_premiums(ctx: Context, point: str, day: date) -> Iterable[tuple[str, De
 
 
 @replaceable
-def note_premium(ctx: Context, auction: Auction, premium: Decimal) -> None:
+def note_premium(ctx: Context, auction: tables.Auction, premium: Decimal) -> None:
     """A User can be told the most that an overrun could cost, from the premiums that are public."""
     year = gas_year_of(auction.first_day)
     before = ctx.rows(TOP_PREMIUMS, auction.point, year).get(auction.product, auction.first_day)
     pence = to_places(premium * (auction.gbp_per_eur or 1))
     if before is None or before.premium < pence:
-        ctx.put(TOP_PREMIUMS, TopPremium(auction.point, year, auction.product, auction.first_day, pence))
+        ctx.put(TOP_PREMIUMS, tables.TopPremium(auction.point, year, auction.product, auction.first_day, pence))
 
 
-def highest_possible_price(ctx: Context, point: Point, day: date) -> Decimal:
+def highest_possible_price(ctx: Context, point: tables.Point, day: date) -> Decimal:
     sold = ctx.rows(TOP_PREMIUMS, point.point, gas_year_of(day)).values()
     covering = (one for one in sold if one.first_day <= day <= last_day_of(one.product, one.first_day))
     return overrun_price(ctx, point, day, ((one.product, one.premium) for one in covering))[0]
 
 
-def _charged_kwh(point: Point, positions: dict[str, Position]) -> dict[str, int]:
+def _charged_kwh(point: tables.Point, positions: dict[str, Position]) -> dict[str, int]:
     """Assumed: at an exit point, only what all the Users together overran by is charged, pro rata to their overruns."""
     overruns = {user: one.overrun_kwh for user, one in positions.items() if one.overrun_kwh}
     if point.direction == "entry" or not overruns:
@@ -130,7 +116,7 @@ def _charged_kwh(point: Point, positions: dict[str, Position]) -> dict[str, int]
     return dict(zip(overruns, pro_rata(excess_kwh, list(overruns.values())), strict=True))
 
 
-def _owed(ctx: Context, point: Point, day: date) -> Iterable[Owed]:
+def _owed(ctx: Context, point: tables.Point, day: date) -> Iterable[Owed]:
     positions = {
         user: Position(allocation_kwh(ctx, point.point, day, user), entitlement_kwh(ctx, point, day, user))
         for user, *_ in ctx.rows(USERS).all()
@@ -154,7 +140,7 @@ def _owed(ctx: Context, point: Point, day: date) -> Iterable[Owed]:
 @replaceable
 def charge_month(ctx: Context, month: str) -> None:
     """One charge for each User, point and Day, and later only the differences."""
-    for day in days(first_of(month), last_of(month)):
+    for day in days_in(month):
         due.keep_to_first_terms(ctx, KIND, last_of(month), day)
         for point in ctx.rows(POINTS).all():
             charges = Charges(ctx, KIND, point.point, gas_day=day, point=point.point)

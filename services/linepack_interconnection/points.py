@@ -1,14 +1,20 @@
-"""The guards on a message that names a point, an operator, a unit or some Days."""
+"""The calendar in force, and the guards on a message that names a point, an operator, a unit or some Days."""
 
 from datetime import date
 from difflib import get_close_matches
 
 from linepack_contracts.interconnection import ForDays
+from linepack_domain.auction_calendar import AuctionCalendar, auction_calendar
 from linepack_domain.basis import Rejected, own, public
 from linepack_interconnection.tables import OPERATORS, POINTS, SUPPLIED_DAYS, Operator, Point, SuppliedDay
-from linepack_machine.context import Context
+from linepack_machine.context import Context, replaceable
 
 SUPPLY = "assumed: interconnection points"
+
+
+@replaceable
+def calendar_of(ctx: Context) -> AuctionCalendar:
+    return auction_calendar(ctx.parameters)
 
 
 def known_point(ctx: Context, name: str) -> Point:

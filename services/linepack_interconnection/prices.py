@@ -5,9 +5,8 @@ from decimal import Decimal
 from fractions import Fraction
 from operator import attrgetter
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection import CLOCK_PRODUCTS
-from linepack_domain.basis import public, step
+from linepack_domain.basis import Step, public, step
 from linepack_domain.calendar import MINUTE
 from linepack_domain.money import EXACT, Exact, in_one_currency, rounded
 from linepack_domain.narration import MONEY

@@ -5,14 +5,13 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection import YEARLY
 from linepack_contracts.interconnection_results import IpAuctionPublished
 from linepack_domain.auction_calendar import Sitting
-from linepack_domain.basis import public, step
+from linepack_domain.basis import Step, public, step
 from linepack_domain.calendar import date_of
 from linepack_interconnection import auctions, prices, quantities, surrenders
-from linepack_interconnection.calendar import calendar_of
+from linepack_interconnection.points import calendar_of
 from linepack_interconnection.prices import TRANSPORTER, tariff_on, to_places
 from linepack_interconnection.quantities import Period, Quantities
 from linepack_interconnection.tables import AUCTIONS, CLOCK_PERIODS, Auction, ClockPeriod, Point

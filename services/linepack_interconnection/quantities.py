@@ -5,13 +5,11 @@ from decimal import Decimal
 from math import ceil
 from typing import NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_domain.auction_calendar import last_day_of
-from linepack_domain.basis import step
+from linepack_domain.basis import Step, step
 from linepack_domain.calendar import gas_year_of
 from linepack_interconnection import holdings
-from linepack_interconnection.calendar import calendar_of
-from linepack_interconnection.points import is_euro_based
+from linepack_interconnection.points import calendar_of, is_euro_based
 from linepack_interconnection.prices import tariff_on
 from linepack_interconnection.tables import INTERRUPTIBLE_DAYS, OPERATORS, Auction, Point, Tariff
 from linepack_machine.context import Context

@@ -6,27 +6,16 @@ from fractions import Fraction
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection import IpSurrenderOffered, IpSurrenderWithdrawn
-from linepack_contracts.interconnection_results import IpSurrenderAccepted, IpSurrenderLapsed, IpWhy
+from linepack_contracts.interconnection_results import IpSurrenderAccepted, IpSurrenderLapsed
+from linepack_contracts.results import Why
 from linepack_domain.auction_calendar import Sitting, last_day_of, starts_a_period
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.calendar import date_of, days
-from linepack_interconnection import auctions, holdings
-from linepack_interconnection.calendar import calendar_of
-from linepack_interconnection.points import known_point, note_use, point_in_unit
+from linepack_interconnection import auctions, holdings, tables
+from linepack_interconnection.points import calendar_of, known_point, note_use, point_in_unit
 from linepack_interconnection.prices import to_places
-from linepack_interconnection.tables import (
-    AUCTIONS,
-    CLEARED,
-    CLOCK_PERIODS,
-    OFFERS,
-    USED_OFFER_IDS,
-    Cleared,
-    Offer,
-    Point,
-    UsedOfferId,
-)
+from linepack_interconnection.tables import AUCTIONS, CLEARED, CLOCK_PERIODS, OFFERS, USED_OFFER_IDS
 from linepack_machine.context import Context
 from linepack_machine.state import Rows
 from linepack_market import windows
@@ -35,20 +24,20 @@ from linepack_market.registry import active_user
 _NOT_HELD = step("EID B7.3.2", "Its auction was not published in time to be held, so it has lapsed.", own())
 
 
-def sitting_of(ctx: Context, offer: Offer) -> Sitting:
+def sitting_of(ctx: Context, offer: tables.Offer) -> Sitting:
     return calendar_of(ctx).sitting(offer.product, offer.sitting)
 
 
-def _is_live(ctx: Context, offer: Offer) -> bool:
+def _is_live(ctx: Context, offer: tables.Offer) -> bool:
     """It is in an auction, or there is still time to publish the auction that it is for."""
     return offer.in_auction or ctx.now < sitting_of(ctx, offer).first_window.closes
 
 
-def live_offers(ctx: Context, point: str, user: str) -> list[Offer]:
+def live_offers(ctx: Context, point: str, user: str) -> list[tables.Offer]:
     return [one for one in ctx.rows(OFFERS, point).unordered(user) if _is_live(ctx, one)]
 
 
-def offered_by_day(offers: list[Offer], first_day: date, last_day: date) -> list[int]:
+def offered_by_day(offers: list[tables.Offer], first_day: date, last_day: date) -> list[int]:
     spans = ((one.first_day, last_day_of(one.product, one.first_day), one.quantity) for one in offers)
     return holdings.by_day(spans, first_day, last_day)
 
@@ -63,7 +52,7 @@ def _next_sitting(ctx: Context, message: IpSurrenderOffered) -> Sitting:
     return next(sitting for sitting in sittings if ctx.now <= sitting.offers_close)
 
 
-def _require_room(ctx: Context, offer: Offer, unit: str) -> None:
+def _require_room(ctx: Context, offer: tables.Offer, unit: str) -> None:
     """EID B7.1.4, EID B7.2.2: at most 10 offers for an auction. On no Day may a User's offers exceed its holding."""
     live = live_offers(ctx, offer.point, offer.user)
     count = sum(_auction_of(one) == _auction_of(offer) for one in live)
@@ -88,11 +77,11 @@ def offer_surrender(ctx: Context, message: IpSurrenderOffered) -> Step:
     active_user(ctx, message.user)
     point = point_in_unit(ctx, message.point, message.unit)
     sitting = _next_sitting(ctx, message)
-    used = UsedOfferId(point.point, message.user, message.offer_id)
+    used = tables.UsedOfferId(point.point, message.user, message.offer_id)
     if ctx.rows(USED_OFFER_IDS, *used).get():
         text = 'The User has already used the id "{offer_id}" at this point.'
         raise Rejected("duplicate_id", "EID B7.1.4", text, own(offer_id=message.offer_id))
-    offer = Offer(*used, message.product, message.first_day, sitting.month, ctx.position, message.quantity)
+    offer = tables.Offer(*used, message.product, message.first_day, sitting.month, ctx.position, message.quantity)
     _require_room(ctx, offer, point.unit)
     ctx.put(USED_OFFER_IDS, used)
     ctx.put(OFFERS, offer)
@@ -116,23 +105,23 @@ def withdraw(ctx: Context, message: IpSurrenderWithdrawn) -> Step:
     return step("EID B7.1.5", "The offer is withdrawn.", own())
 
 
-def _auction_of(offer: Offer) -> tuple[date, str, date]:
+def _auction_of(offer: tables.Offer) -> tuple[date, str, date]:
     return offer.sitting, offer.product, offer.first_day
 
 
-def _by_auction(offers: Rows[Offer]) -> dict[tuple[date, str, date], list[Offer]]:
+def _by_auction(offers: Rows[tables.Offer]) -> dict[tuple[date, str, date], list[tables.Offer]]:
     """The earliest sitting first, and each auction's offers in order of receipt."""
-    found: dict[tuple[date, str, date], list[Offer]] = {}
+    found: dict[tuple[date, str, date], list[tables.Offer]] = {}
     for offer in sorted(offers.values(), key=attrgetter("sitting", "position")):
         found.setdefault(_auction_of(offer), []).append(offer)
     return found
 
 
-def _offers_for(ctx: Context, point: str, sitting: date, product: str, first_day: date) -> list[Offer]:
+def _offers_for(ctx: Context, point: str, sitting: date, product: str, first_day: date) -> list[tables.Offer]:
     return ctx.rows(OFFERS, point).derived(_by_auction).get((sitting, product, first_day), [])
 
 
-def _naming(point: Point, offer: Offer) -> dict[str, Any]:
+def _naming(point: tables.Point, offer: tables.Offer) -> dict[str, Any]:
     return {
         "point": point.point,
         "product": offer.product,
@@ -144,12 +133,12 @@ def _naming(point: Point, offer: Offer) -> dict[str, Any]:
     }
 
 
-def _lapse(ctx: Context, point: Point, offer: Offer, why: IpWhy, *basis: Step) -> None:
+def _lapse(ctx: Context, point: tables.Point, offer: tables.Offer, why: Why, *basis: Step) -> None:
     ctx.delete(OFFERS, offer)
     ctx.emit(IpSurrenderLapsed(basis=list(basis), **_naming(point, offer), why=why))
 
 
-def lapse_unpublished(ctx: Context, point: Point) -> None:
+def lapse_unpublished(ctx: Context, point: tables.Point) -> None:
     """Ends the offers whose auction can no longer be published."""
     for (month, *_), offers in ctx.rows(OFFERS, point.point).derived(_by_auction).items():
         if month > date_of(ctx.now):
@@ -159,7 +148,7 @@ def lapse_unpublished(ctx: Context, point: Point) -> None:
                 _lapse(ctx, point, offer, "not_held", _NOT_HELD)
 
 
-def admit(ctx: Context, point: Point, sitting: Sitting, first_day: date) -> int:
+def admit(ctx: Context, point: tables.Point, sitting: Sitting, first_day: date) -> int:
     """EID B7.3.1: puts the offers that are still sound into an auction as it is published, and gives their total.
 
     EID B7.2.6: from then on an offer stands, whatever befalls its User.
@@ -196,7 +185,7 @@ class Draw(NamedTuple):
     nts_premium: Decimal
 
 
-def draw_on_offers(cleared: list[Cleared], eligible: int) -> Draw:
+def draw_on_offers(cleared: list[tables.Cleared], eligible: int) -> Draw:
     """EID B3.5.1: eligible capacity goes first, to the bundled auctions from the dearer, and then to the unbundled.
 
     EID B7.3.4: the price is the average of the NTS prices, weighted by what each auction drew on the offers.
@@ -213,7 +202,7 @@ def draw_on_offers(cleared: list[Cleared], eligible: int) -> Draw:
     return Draw(drawn, *(to_places(Fraction(total) / (drawn or 1)) for total in (price_total, premium_total)))
 
 
-def settle_if_ended(ctx: Context, point: Point, product: str, first_day: date) -> None:
+def settle_if_ended(ctx: Context, point: tables.Point, product: str, first_day: date) -> None:
     """EID B7.3.2, EID B7.3.3: once a period's last auction has ended, offers are accepted in order of receipt."""
     period = ctx.rows(CLOCK_PERIODS, point.point).get(product, first_day)
     if period is None or ctx.rows(AUCTIONS, point.point).unordered(product, first_day):
@@ -241,7 +230,9 @@ def settle_if_ended(ctx: Context, point: Point, product: str, first_day: date) -
             _lapse(ctx, point, offer, "not_needed", drew, turn)
 
 
-def _accept(ctx: Context, point: Point, offer: Offer, quantity: int, draw: Draw, basis: list[Step]) -> None:
+def _accept(
+    ctx: Context, point: tables.Point, offer: tables.Offer, quantity: int, draw: Draw, basis: list[Step]
+) -> None:
     ctx.delete(OFFERS, offer)
     holdings.record_surrender(ctx, offer, quantity, draw.nts_premium)
     text = "The NTS prices of the auctions that drew on the offers average {price}, weighted by what each drew."

@@ -3,7 +3,7 @@
 from linepack_contracts.interconnection import CLOCK_PRODUCTS, IpTicked
 from linepack_domain.calendar import date_of
 from linepack_interconnection import bids, clock, nominations, publication, surrenders, uniform
-from linepack_interconnection.calendar import calendar_of
+from linepack_interconnection.points import calendar_of
 from linepack_interconnection.tables import AUCTIONS, CLOCK_PERIODS, POINTS, Auction, Point
 from linepack_machine.context import Context
 

@@ -2,15 +2,14 @@
 
 from typing import Any
 
-from linepack_contracts.base import Result, Step
+from linepack_contracts.base import Result
 from linepack_contracts.interconnection import DAY_AHEAD, IpTransferConfirmed, IpTransferNotified
 from linepack_contracts.interconnection_results import IpTransferUpdated
-from linepack_domain.basis import Rejected, own
+from linepack_domain.basis import Rejected, Step, own
 from linepack_domain.calendar import gas_year_days, gas_year_of
 from linepack_domain.gates import before_day
 from linepack_interconnection import holdings, surrenders
-from linepack_interconnection.calendar import calendar_of
-from linepack_interconnection.points import known_point, note_use, point_in_unit
+from linepack_interconnection.points import calendar_of, known_point, note_use, point_in_unit
 from linepack_interconnection.tables import TRANSFERRED, Transferred
 from linepack_machine.context import Context
 from linepack_market.transfers import Transfers, require_length

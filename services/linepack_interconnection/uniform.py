@@ -4,17 +4,16 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_contracts.interconnection import INTERRUPTIBLE
-from linepack_contracts.interconnection_results import IpWhy
+from linepack_contracts.results import Why
 from linepack_domain.auction_calendar import DailyWindow
-from linepack_domain.basis import own, public, step
+from linepack_domain.basis import Step, own, public, step
 from linepack_domain.calendar import MINUTE
 from linepack_domain.ladder import Claim, Clearing, ladder
 from linepack_domain.narration import MONEY
 from linepack_interconnection import auctions, bids, charges, holdings, quantities
 from linepack_interconnection.auctions import Sale
-from linepack_interconnection.calendar import calendar_of
+from linepack_interconnection.points import calendar_of
 from linepack_interconnection.prices import NO_PREMIUM, TRANSPORTER, tariff_on
 from linepack_interconnection.quantities import Period, Quantities
 from linepack_interconnection.tables import AUCTIONS, Auction, Bid, Point
@@ -94,9 +93,9 @@ def _public_result(sale: Sale, allocated: int) -> Step:
     return step("EID B5.7.5", text, public(**figures, premium=sale.premium, money=MONEY[auction.currency]))
 
 
-def _account(sale: Sale, bid: Bid, got: int) -> tuple[IpWhy, Step]:
+def _account(sale: Sale, bid: Bid, got: int) -> tuple[Why, Step]:
     """What a User is told of how its bid fared. It follows from the bid and the public result alone."""
-    why: IpWhy = "outbid" if bid.premium < sale.premium else "below_minimum"
+    why: Why = "outbid" if bid.premium < sale.premium else "below_minimum"
     if got == bid.quantity:
         how = "It was met in full."
     elif got:

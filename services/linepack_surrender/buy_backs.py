@@ -5,8 +5,7 @@ from datetime import date
 
 from linepack_contracts.market import OverrunRequested
 from linepack_domain.calendar import month_of
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.book import Bid
 from linepack_market.constraints import CONSTRAINED
 from linepack_market.exchanges import BoughtBack, BuyBack, Compensated

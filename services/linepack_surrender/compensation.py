@@ -10,14 +10,12 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import MonthlyRatePublished
-from linepack_domain.basis import Rejected, own, public, sealed, step
+from linepack_domain.basis import Rejected, Step, own, public, sealed, step
 from linepack_domain.calendar import month_of
 from linepack_domain.ladder import Claim, ladder
 from linepack_domain.money import pounds, rounded
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.book import EXPIRED, LIVE, Bid
 from linepack_market.charges import Owed
 from linepack_market.constraints import unconstrained_kwh

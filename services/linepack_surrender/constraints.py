@@ -4,15 +4,13 @@ from collections import Counter
 from datetime import date
 from fractions import Fraction
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import ConstraintCancelled, ConstraintDeclared
-from linepack_domain.basis import Rejected, own, step
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_domain.basis import Rejected, Step, own, step
+from linepack_machine.context import Context, replaceable
 from linepack_market import constraints, holdings
 from linepack_market.charges import Charges
 from linepack_market.constraints import CONSTRAINED, DECLARED, Constrained, Declared
-from linepack_market.lots import tell_lot
+from linepack_market.exchanges import tell_lot
 from linepack_market.references import take_once
 from linepack_market.registry import known_asep, known_user
 from linepack_market.windows import not_before

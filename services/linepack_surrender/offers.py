@@ -10,8 +10,7 @@ from msgspec.structs import replace
 from linepack_contracts.products import DAILY_SURRENDER
 from linepack_domain.basis import Rejected, own, public, step
 from linepack_domain.periods import Period
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.book import Bid, meets_minimum
 from linepack_market.constraints import unconstrained_kwh
 from linepack_market.daily_book import Contender, DailyBook

@@ -3,18 +3,16 @@
 from collections import Counter, defaultdict
 from datetime import date
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.notices import ShortfallUnmet
-from linepack_domain.basis import public, sealed, step
+from linepack_domain.basis import Step, public, sealed, step
 from linepack_domain.ladder import Miss
 from linepack_domain.periods import Period
 from linepack_machine.context import Context
 from linepack_market import holdings
 from linepack_market.constraints import why_no_matching
 from linepack_market.daily_book import Contender, matching_basis
-from linepack_market.exchanges import DailyChange, FirmEstimate, PoolNeed, TradedHolding, UnfilledBid
-from linepack_market.lots import tell_lot
+from linepack_market.exchanges import DailyChange, FirmEstimate, PoolNeed, TradedHolding, UnfilledBid, tell_lot
 from linepack_market.runs import Run, take_bids
 from linepack_market.sealed_book import Accounts, with_account
 from linepack_surrender import buy_backs

@@ -2,9 +2,8 @@
 
 from collections import defaultdict
 
-from linepack_contracts.base import Step
 from linepack_contracts.values import MAX_KWH
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.ladder import Claim, Clearing, Miss, rank
 from linepack_domain.money import divided_up
 from linepack_machine.context import Context

@@ -3,10 +3,9 @@
 from decimal import Decimal
 from typing import NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_contracts.quantities import FlowsReported
 from linepack_contracts.values import DIRECTIONS
-from linepack_domain.basis import own, public, step
+from linepack_domain.basis import Step, own, public, step
 from linepack_domain.money import pounds
 from linepack_machine.context import Context
 from linepack_market import due, gaps

@@ -4,16 +4,14 @@ from collections.abc import Collection
 from datetime import date, datetime
 from decimal import Decimal
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested, DemandPublished
 from linepack_contracts.notices import ToleranceOffered
 from linepack_contracts.products import DAILY_TOLERANCE
 from linepack_contracts.values import DIRECTIONS
 from linepack_domain import gates
-from linepack_domain.basis import Rejected, public, step
+from linepack_domain.basis import Rejected, Step, public, step
 from linepack_domain.calendar import DAY, month_of
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.book import NO_ROUND, Bid
 from linepack_market.runs import Run
 from linepack_market.windows import by, within

@@ -2,9 +2,8 @@
 
 from datetime import date
 
-from linepack_contracts.base import Step
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
-from linepack_domain.basis import Rejected, own
+from linepack_domain.basis import Rejected, Step, own
 from linepack_domain.calendar import DAY, date_of, days
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition

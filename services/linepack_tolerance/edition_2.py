@@ -1,7 +1,6 @@
 """Edition 2 of the tolerance rules."""
 
-from linepack_contracts.base import Step
-from linepack_domain.basis import step
+from linepack_domain.basis import Step, step
 from linepack_machine.context import Context
 from linepack_machine.editions import PARAGRAPH, Edition
 from linepack_tolerance import daily, monthly, termination

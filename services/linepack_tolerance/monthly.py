@@ -5,18 +5,16 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested, AuctionCancelled, ToleranceInvited
 from linepack_contracts.notices import ToleranceAnnounced, ToleranceClosed, ToleranceOffered
 from linepack_contracts.parameters import Parameters
 from linepack_contracts.products import MONTHLY_TOLERANCE
 from linepack_contracts.values import DIRECTIONS
 from linepack_domain import gates
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.calendar import end_of_date, first_of, gas_year_of, last_of, month_of, on_date
 from linepack_domain.money import rounded
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market import endings
 from linepack_market.book import Bid
 from linepack_market.runs import Run

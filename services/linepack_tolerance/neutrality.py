@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import BalancingReported
-from linepack_domain.basis import own, sealed, step
+from linepack_domain.basis import Step, own, sealed, step
 from linepack_domain.money import NO_GBP, share_by_throughput
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market import due, gaps
 from linepack_tolerance.cash_out import CashOut
 from linepack_tolerance.tables import BALANCING, Balancing

@@ -6,15 +6,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from linepack_contracts.base import Step
 from linepack_contracts.instructions import TransferElected
 from linepack_contracts.market import AllocationRequested, UserReinstated, UserTerminated
 from linepack_contracts.notices import TransferLapsed
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.calendar import date_of, days, end_of_date, first_of, last_of, month_of, months
 from linepack_domain.money import pounds
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_machine.records import fingerprint
 from linepack_market.charges import Charges, Owed
 from linepack_market.registry import USERS, active_user, known_user, reinstate_user, terminate_user

@@ -7,19 +7,11 @@ from linepack_contracts.base import Step
 from linepack_contracts.instructions import AboutTransfer, TransferConfirmed, TransferNotified
 from linepack_domain.calendar import DAY, date_of, month_of, months
 from linepack_domain.gates import tolerance_confirmation_gate
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.registry import USERS, User
 from linepack_market.transfers import Transfers
-from linepack_tolerance.tables import (
-    CONFIRMATIONS,
-    MOVEMENTS,
-    REGISTRATIONS,
-    UNDONE_TERMINATIONS,
-    Confirmation,
-    Movement,
-    Registration,
-)
+from linepack_tolerance import tables
+from linepack_tolerance.tables import CONFIRMATIONS, MOVEMENTS, REGISTRATIONS, UNDONE_TERMINATIONS
 
 TOLERANCE = Transfers("direction")
 
@@ -40,14 +32,14 @@ def confirm(ctx: Context, message: TransferConfirmed) -> Step:
 @replaceable
 def note_confirmation(ctx: Context, message: TransferConfirmed) -> None:
     """If the transferor is terminated, earlier transferees have first call on what it held."""
-    ctx.put(CONFIRMATIONS, Confirmation(message.transferor, message.transfer_id, ctx.position))
+    ctx.put(CONFIRMATIONS, tables.Confirmation(message.transferor, message.transfer_id, ctx.position))
 
 
-def record_movement(ctx: Context, message: AboutTransfer, direction: str, *, elected: bool) -> list[Movement]:
+def record_movement(ctx: Context, message: AboutTransfer, direction: str, *, elected: bool) -> list[tables.Movement]:
     """E10.3.3: only the tolerance moves. The charge for it stays where it was."""
     parties = (message.transferor, message.transfer_id, elected, message.transferee)
     movements = [
-        Movement(month, *parties, direction, message.quantity_kwh, message.first_day, message.last_day)
+        tables.Movement(month, *parties, direction, message.quantity_kwh, message.first_day, message.last_day)
         for month in months(message.first_day, message.last_day)
     ]
     for movement in movements:
@@ -73,14 +65,14 @@ def last_day_kept(ctx: Context, user: User) -> date:
     return max(user.discontinuance_day - DAY, elections_close)
 
 
-def registrations(ctx: Context, day: date) -> list[Registration]:
+def registrations(ctx: Context, day: date) -> list[tables.Registration]:
     """What auctions have allocated for a Day."""
     monthly = ctx.rows(REGISTRATIONS, "monthly_tolerance", day.replace(day=1))
     return [*monthly.values(), *ctx.rows(REGISTRATIONS, "daily_tolerance", day).values()]
 
 
 @replaceable
-def kept_after_election(ctx: Context, registered_kwh: int, election: Movement) -> int:
+def kept_after_election(ctx: Context, registered_kwh: int, election: tables.Movement) -> int:
     """E9.1.5(b): an election takes over what the transferor bought."""
     return max(0, registered_kwh - election.quantity_kwh)
 

@@ -7,8 +7,7 @@ from typing import Any
 from linepack_contracts.market import TradeAnnounced, TradeAsep
 from linepack_contracts.notices import AsepTerms, RateTerms, TradeOpened, TradeTermsPublished
 from linepack_domain.basis import Rejected, public, step
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.registry import known_asep
 from linepack_trade.tables import AUCTIONS, NODES, RATES, ZONES, Auction, Node, Rate, Zone
 

@@ -14,8 +14,7 @@ from typing import NamedTuple
 from linepack_domain.basis import step
 from linepack_domain.ladder import Miss
 from linepack_domain.money import divided_up
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_trade.supply import Demand, ZoneSupply, describe, draw
 from linepack_trade.tables import Rate
 from linepack_trade.within_zone import allocate_within_zone, within_zone_kwh

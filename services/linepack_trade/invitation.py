@@ -3,15 +3,13 @@
 from collections.abc import Collection
 from datetime import date
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import AuctionCancelled, TradeInvited
 from linepack_contracts.notices import TradeOffered
 from linepack_contracts.products import CAPACITY_TRADE
 from linepack_domain import gates
-from linepack_domain.basis import Rejected, public, sealed, step
+from linepack_domain.basis import Rejected, Step, public, sealed, step
 from linepack_domain.calendar import date_of, first_of, month_of
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_machine.state import tables_in
 from linepack_market import endings, holdings
 from linepack_market.book import Bid, Book, meets_minimum, meets_reserve

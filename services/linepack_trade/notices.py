@@ -1,8 +1,7 @@
 """Users' notices of interest and of surrender (IIC1.1.7(b)(ii), (b)(iv))."""
 
-from linepack_contracts.base import Step
 from linepack_contracts.instructions import TradeInterestNotified, TradeNotice, TradeSurrenderNotified
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_machine.context import Context
 from linepack_market import holdings
 from linepack_market.registry import active_user, known_asep

@@ -5,17 +5,15 @@ from datetime import date
 from fractions import Fraction
 from typing import Any
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import AllocationRequested
 from linepack_contracts.results import CapacitySurrendered, Flow, TradeCleared, TradeResultNotified, Why
-from linepack_domain.basis import own, sealed, step
+from linepack_domain.basis import Step, own, sealed, step
 from linepack_domain.calendar import last_of, month_of
 from linepack_domain.money import pounds, pro_rata, rounded
 from linepack_machine.context import Context
 from linepack_market import holdings
 from linepack_market.charges import Owed, charge
-from linepack_market.exchanges import TradedHolding
-from linepack_market.lots import tell_lot
+from linepack_market.exchanges import TradedHolding, tell_lot
 from linepack_market.registry import terminated_users
 from linepack_market.runs import Run
 from linepack_market.sealed_book import Account, as_account, with_account

@@ -1,3 +1,3 @@
 """Linepack's messages, as pydantic models. This package needs pydantic and nothing else."""
 
-RELEASE = "0.3.0"
+RELEASE = "0.4.0"

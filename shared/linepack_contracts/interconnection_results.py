@@ -18,20 +18,6 @@ EightPlaces = Annotated[Decimal, PlainSerializer(lambda number: f"{number:.8f}",
 PlainDecimal = Annotated[Decimal, PLAIN]
 
 RoundOutcome = Literal["cleared", "cleared_on_undersell", "large_step", "undersell", "small_step"]
-IpWhy = Literal[
-    "outbid",
-    "below_minimum",
-    "below_reserve",
-    "user_sanctioned",
-    "exceeds_available",
-    "no_demand",
-    "not_held",
-    "not_covered",
-    "not_needed",
-    "void",
-    "discontinued",
-    "cancelled",
-]
 
 
 class OfPeriod(Result):

@@ -16,6 +16,7 @@ class ShortfallUnmet(PublicNotice):
     """Offers did not cover a pool's Firm Capacity Shortfall."""
 
     type = "shortfall.unmet"
+    headline = "{unmet_kwh} of the Shortfall at {place} on {period} is unmet"
     identity = ("aseps",)
 
     gas_day: date
@@ -76,6 +77,7 @@ class TradeOffered(ZoneTerms):
     """The invitation to bid in a Relevant or related zone. `available_kwh` covers both rounds."""
 
     type = "trade.offered"
+    headline = "{zone} offers {available_kwh} for {period}"
 
     available_kwh: int
     invitation_dates: list[date]
@@ -85,6 +87,7 @@ class ToleranceAnnounced(PublicNotice):
     """A month's Aggregate Monthly Imbalance Tolerance, in each direction and over both invitation dates."""
 
     type = "tolerance.announced"
+    headline = "{aggregate_kwh} of tolerance in each direction will be sold for {period}"
 
     month: str
     aggregate_kwh: int
@@ -95,6 +98,7 @@ class ToleranceOffered(PublicNotice):
     """The tolerance on offer: for a Day, or for a month on each of its invitation dates."""
 
     type = "tolerance.offered"
+    headline = "{available_kwh} of {place} tolerance is on offer for {period}"
     identity = ("direction",)
 
     product: str
@@ -120,6 +124,7 @@ class AuctionAbandoned(PublicNotice):
     """A month's auction was cancelled. Its bids have lapsed and its notices are forgotten."""
 
     type = "auction.abandoned"
+    headline = "The auction of {product} for {period} is cancelled"
 
     product: str
     month: str
@@ -133,6 +138,7 @@ class TransferUpdated(Result):
     """
 
     type = "transfer.updated"
+    headline = "{transferor}'s transfer {transfer_id} to {transferee} ({quantity_kwh}, {place}): {stage}"
     topic = topics.NOTICES
     identity = ("user", "transferor", "transfer_id")
 
@@ -153,6 +159,7 @@ class TransferLapsed(Result):
     """Tells `user` that a transfer lapses from `from_day`, because the other party was terminated."""
 
     type = "transfer.lapsed"
+    headline = "The transfer {transfer_id} from {transferor} to {transferee} lapses on {from_day}"
     topic = topics.NOTICES
     identity = ("transferor", "transfer_id")
 

@@ -20,6 +20,7 @@ class MessageRefused(OfRecord):
     """A record broke the contract and never reached the journal. It stays whole on its own topic."""
 
     type = "message.refused"
+    headline = "A record on {topic} was refused: {cause}"
     topic = topics.REFUSED
 
     reason: str

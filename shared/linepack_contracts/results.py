@@ -55,6 +55,12 @@ Why = Literal[
     "day_ended",
     "cancelled",
     "not_met",
+    "user_sanctioned",
+    "exceeds_available",
+    "no_demand",
+    "not_held",
+    "not_needed",
+    "discontinued",
 ]
 
 
@@ -81,18 +87,21 @@ class InstructionAccepted(Answer):
     """A message on `bid.submitted` or `transfer.notified` was accepted."""
 
     type = "instruction.accepted"
+    headline = "{instruction} from {who} was accepted"
 
 
 class InstructionApplied(Answer):
     """A message on one of the other three topics was taken. Edition 1 does not send this."""
 
     type = "instruction.applied"
+    headline = "{instruction} was applied"
 
 
 class InstructionRejected(Answer):
     """A rule turned a message down, and nothing changed."""
 
     type = "instruction.rejected"
+    headline = "{instruction} was rejected: {reason}"
 
     reason: str
     paragraph: str
@@ -124,6 +133,7 @@ class BidAllocated(OfBid):
     """What a bid or offer got in a run. Private to its User."""
 
     type = "bid.allocated"
+    headline = "{user}'s {noun} {bid_id} ({product}, {place}, {period}) got {quantity_kwh} at {price}"
 
     quantity_kwh: int
     effective_from: datetime | None = None
@@ -136,6 +146,7 @@ class BidUnsuccessful(OfBid):
     """
 
     type = "bid.unsuccessful"
+    headline = "{user}'s {noun} {bid_id} ({product}, {place}, {period}) got nothing: {why}. It {fate}"
 
     why: str
     lapsed: bool
@@ -152,6 +163,7 @@ class AllocationCompleted(OfAuction):
     """The public result of a run. For `daily_surrender`, `available_kwh` is the Shortfall."""
 
     type = "allocation.completed"
+    headline = "The run of {product} ({place}, {period}) allocated {allocated_kwh}"
     public = True
 
     available_kwh: int | None = None
@@ -210,12 +222,14 @@ class PoolMeasured(PoolFigures, OfPool):
     """Where a pool stands, after each declaration of capability and each run."""
 
     type = "pool.measured"
+    headline = "{place} on {period}: {available_kwh} available, and a Shortfall of {shortfall_kwh}"
 
 
 class PoolWithdrawn(OfPool):
     """A pool's declaration of capability was taken back, so no run will sell there until it is declared again."""
 
     type = "pool.withdrawn"
+    headline = "The capability of {place} on {period} is withdrawn"
 
 
 class OfHolding(Result):
@@ -231,6 +245,7 @@ class HoldingChanged(OfHolding):
     """A User's firm monthly capacity at an ASEP, trade results included. Private to the User."""
 
     type = "holding.changed"
+    headline = "{user} holds {quantity_kwh} a Day at {place} for {period}"
 
     quantity_kwh: int
 
@@ -239,6 +254,7 @@ class CapacityCurtailed(OfPool):
     """The share of their interruptible capacity that holders may use. A factor of 1 restores it."""
 
     type = "capacity.curtailed"
+    headline = "Holders may use {percent}% of their interruptible capacity at {place} on {period}"
     public = True
 
     factor: Decimal
@@ -254,6 +270,7 @@ class CapacitySurrendered(OfTrader):
     """Monthly capacity that a User gave up in a round of a trade. Private to the User."""
 
     type = "capacity.surrendered"
+    headline = "{user} surrendered {quantity_kwh} at {place} for {period}"
 
     quantity_kwh: int
 
@@ -262,6 +279,7 @@ class TradeResultNotified(OfTrader):
     """A round's result at an ASEP for a User that bid or gave a surrender notice there, even if it is nothing."""
 
     type = "trade.result_notified"
+    headline = "{user} got {allocated_kwh} and surrendered {surrendered_kwh} at {place} for {period}"
 
     allocated_kwh: int
     surrendered_kwh: int
@@ -295,6 +313,7 @@ class ImbalanceSettled(Result):
     """
 
     type = "imbalance.settled"
+    headline = "{user} on {period}: imbalance {imbalance_kwh}, cleared at {amount_gbp}, revision {revision}"
     topic = topics.IMBALANCES
     identity = ("user",)
 
@@ -320,6 +339,7 @@ class ChargeRaised(Result):
     """A sum to bill, or to pay if negative. `reference` is the bid, transfer, ASEP, point, revision or performance."""
 
     type = "charge.raised"
+    headline = "{user} {direction_of_money} for {kind} ({period}, {reference})"
     topic = topics.CHARGES
     identity = ("user", "kind", "month", "reference")
 
@@ -347,6 +367,7 @@ class CreditAssessed(Result):
     """
 
     type = "credit.assessed"
+    headline = "{user}'s indebtedness on {period} is {indebtedness_gbp}; its limit is {cash_call_limit_gbp}"
     topic = topics.CREDIT
     identity = ("user",)
 
@@ -377,9 +398,11 @@ class CashCallIssued(OfCashCall):
     """A demand for cash. `number` counts the User's calls."""
 
     type = "cash_call.issued"
+    headline = "{user} is called for {amount_gbp} on {period}"
 
 
 class CashCallOverdue(OfCashCall):
     """A call is past its due time. `amount_gbp` is what is unpaid, and `gas_day` the Day of issue."""
 
     type = "cash_call.overdue"
+    headline = "{amount_gbp} of {user}'s cash call of {period} is overdue"

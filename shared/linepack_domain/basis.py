@@ -11,7 +11,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Self
 
-from linepack_contracts.base import ShownStep, Step
+from linepack_contracts.base import ShownStep
+from linepack_contracts.base import Step as Step  # a rule takes it from here, with `step`
 from linepack_contracts.results import Reason
 from linepack_contracts.values import write_instant
 from linepack_domain.calendar import UK

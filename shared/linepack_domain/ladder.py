@@ -13,9 +13,8 @@ from operator import attrgetter
 from msgspec import Struct
 from msgspec.structs import replace
 
-from linepack_contracts.base import Step
 from linepack_contracts.results import Why
-from linepack_domain.basis import own, step
+from linepack_domain.basis import Step, own, step
 from linepack_domain.money import pro_rata
 
 _ORDER = attrgetter("order")

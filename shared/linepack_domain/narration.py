@@ -36,33 +36,6 @@ IP_TITLES = {
     "ip_interruptible": "Interruptible",
     "ip_within_day": "Within-day",
 }
-_HEADLINES = {
-    "instruction.accepted": "{instruction} from {who} was accepted",
-    "instruction.applied": "{instruction} was applied",
-    "instruction.rejected": "{instruction} was rejected: {reason}",
-    "bid.allocated": "{user}'s {noun} {bid_id} ({product}, {place}, {period}) got {quantity_kwh} at {price}",
-    "bid.unsuccessful": "{user}'s {noun} {bid_id} ({product}, {place}, {period}) got nothing: {why}. It {fate}",
-    "allocation.completed": "The run of {product} ({place}, {period}) allocated {allocated_kwh}",
-    "pool.measured": "{place} on {period}: {available_kwh} available, and a Shortfall of {shortfall_kwh}",
-    "pool.withdrawn": "The capability of {place} on {period} is withdrawn",
-    "holding.changed": "{user} holds {quantity_kwh} a Day at {place} for {period}",
-    "capacity.curtailed": "Holders may use {percent}% of their interruptible capacity at {place} on {period}",
-    "capacity.surrendered": "{user} surrendered {quantity_kwh} at {place} for {period}",
-    "trade.result_notified": "{user} got {allocated_kwh} and surrendered {surrendered_kwh} at {place} for {period}",
-    "shortfall.unmet": "{unmet_kwh} of the Shortfall at {place} on {period} is unmet",
-    "trade.offered": "{zone} offers {available_kwh} for {period}",
-    "auction.abandoned": "The auction of {product} for {period} is cancelled",
-    "tolerance.announced": "{aggregate_kwh} of tolerance in each direction will be sold for {period}",
-    "tolerance.offered": "{available_kwh} of {place} tolerance is on offer for {period}",
-    "transfer.updated": "{transferor}'s transfer {transfer_id} to {transferee} ({quantity_kwh}, {place}): {stage}",
-    "transfer.lapsed": "The transfer {transfer_id} from {transferor} to {transferee} lapses on {from_day}",
-    "imbalance.settled": "{user} on {period}: imbalance {imbalance_kwh}, cleared at {amount_gbp}, revision {revision}",
-    "charge.raised": "{user} {direction_of_money} for {kind} ({period}, {reference})",
-    "credit.assessed": "{user}'s indebtedness on {period} is {indebtedness_gbp}; its limit is {cash_call_limit_gbp}",
-    "cash_call.issued": "{user} is called for {amount_gbp} on {period}",
-    "cash_call.overdue": "{amount_gbp} of {user}'s cash call of {period} is overdue",
-    "message.refused": "A record on {topic} was refused: {cause}",
-}
 
 
 def words(code: str) -> str:
@@ -110,4 +83,4 @@ def headline(result_type: str, data: dict[str, Any]) -> str:
     }
     fallback = f"{words(result_type).replace('.', ' ').capitalize()} for {{period}}"
     declared = OUTBOUND[result_type].headline if result_type in OUTBOUND else ""
-    return (declared or _HEADLINES.get(result_type, fallback)).format_map(data | shown)
+    return (declared or fallback).format_map(data | shown)

@@ -5,9 +5,8 @@ from datetime import date, datetime
 from fractions import Fraction
 from typing import NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_contracts.parameters import Parameters
-from linepack_domain.basis import own, public, step
+from linepack_domain.basis import Step, own, public, step
 from linepack_domain.calendar import DAY, HOUR, MINUTE, Calendar, hour_bar_after, hour_bar_from
 from linepack_domain.ladder import Miss
 

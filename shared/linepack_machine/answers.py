@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from linepack_contracts.base import Inbound, Step
+from linepack_contracts.base import Inbound
 from linepack_contracts.results import InstructionAccepted, InstructionApplied, InstructionRejected
-from linepack_domain.basis import Rejected, own, step
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_domain.basis import Rejected, Step, own, step
+from linepack_machine.context import Context, replaceable
 
 APPLIED = step("assumed: answers", "No rule turned it down, so it stands.", own())
 NOTHING_DUE = step("assumed: answers", "Nothing was due, so nothing was run.", own())

@@ -1,11 +1,11 @@
-"""What a handler is given, and what comes of it."""
+"""What a handler is given, what comes of it, and how it calls a rule that an edition may have replaced."""
 
 from collections.abc import Callable, Container, Iterable
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, update_wrapper
 from itertools import groupby
 from types import GenericAlias
-from typing import Any, TypeVar
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from msgspec import Raw, Struct, json
 
@@ -15,6 +15,10 @@ from linepack_machine.records import MAX_RESULT_BYTES, Entry, Record, as_data, e
 from linepack_machine.state import State
 
 Part = TypeVar("Part")
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+# A rule, and the function that takes its place.
+Reading = tuple[object, Callable[..., Any]]
 _ENCODE_INTO = json.Encoder().encode_into
 
 
@@ -171,3 +175,30 @@ class Context:
         if self._heard is None:
             raise LookupError("this handler waits for no other service")
         return self._heard.parts_of(kind)
+
+
+class Replaceable(Generic[Arguments, Returned]):
+    """A rule that is called through the edition in force. `current` is the rule as it is written."""
+
+    def __init__(self, current: Callable[Concatenate[Context, Arguments], Returned]) -> None:
+        self.current = current
+        update_wrapper(self, current)
+
+    def __call__(self, ctx: Context, /, *arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
+        returned: Returned = ctx.readings.get(self, self.current)(ctx, *arguments, **named)
+        return returned
+
+    def replaced_by(self, function: Callable[Concatenate[Context, Arguments], Returned]) -> Reading:
+        return self, function
+
+    def giving(self, returned: Returned) -> Reading:
+        return self, lambda *_, **__: returned
+
+    def skipped(self) -> Reading:
+        """For a rule that an edition did not have."""
+        return self, lambda *_, **__: None
+
+
+def replaceable(rule: Callable[Concatenate[Context, Arguments], Returned]) -> Replaceable[Arguments, Returned]:
+    """Lets an edition put a function of its own in this one's place."""
+    return Replaceable(rule)

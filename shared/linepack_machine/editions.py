@@ -6,53 +6,21 @@ which lists them in an `Edition`, and a service's manifest lists its editions.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial, update_wrapper
-from typing import Any, Concatenate, Generic, NoReturn, ParamSpec, TypeVar
+from functools import partial
+from typing import Any, NoReturn
 
 from linepack_contracts import RELEASE
 from linepack_contracts.base import Inbound
 from linepack_contracts.parameters import EDITION, Parameters, ParametersSet
 from linepack_domain.basis import Rejected, own, public
 from linepack_machine import terms
-from linepack_machine.context import Context
+from linepack_machine.context import Context, Reading
 from linepack_machine.failures import Halted
 from linepack_machine.handlers import Handler
 from linepack_machine.records import Entry
 from linepack_machine.state import State, Table
 
 PARAGRAPH = "assumed: editions"
-
-Arguments = ParamSpec("Arguments")
-Returned = TypeVar("Returned")
-# A rule, and the function that takes its place.
-Reading = tuple[object, Callable[..., Any]]
-
-
-class Replaceable(Generic[Arguments, Returned]):
-    """A rule that is called through the edition in force. `current` is the rule as it is written."""
-
-    def __init__(self, current: Callable[Concatenate[Context, Arguments], Returned]) -> None:
-        self.current = current
-        update_wrapper(self, current)
-
-    def __call__(self, ctx: Context, /, *arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
-        returned: Returned = ctx.readings.get(self, self.current)(ctx, *arguments, **named)
-        return returned
-
-    def replaced_by(self, function: Callable[Concatenate[Context, Arguments], Returned]) -> Reading:
-        return self, function
-
-    def giving(self, returned: Returned) -> Reading:
-        return self, lambda *_, **__: returned
-
-    def skipped(self) -> Reading:
-        """For a rule that an edition did not have."""
-        return self, lambda *_, **__: None
-
-
-def replaceable(rule: Callable[Concatenate[Context, Arguments], Returned]) -> Replaceable[Arguments, Returned]:
-    """Lets an edition put a function of its own in this one's place."""
-    return Replaceable(rule)
 
 
 @dataclass(frozen=True)

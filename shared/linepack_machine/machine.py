@@ -5,9 +5,8 @@ from decimal import localcontext
 from traceback import format_exc
 
 from linepack_contracts import topics
-from linepack_contracts.base import Step
 from linepack_contracts.parameters import ParametersSet
-from linepack_domain.basis import Rejected, own
+from linepack_domain.basis import Rejected, Step, own
 from linepack_domain.money import EXACT
 from linepack_machine import answers, editions, terms
 from linepack_machine.context import Context, NothingDue, Outcome, PeerAnswer, ReplyNeeded

@@ -7,11 +7,10 @@ from decimal import Decimal
 from operator import attrgetter
 from typing import ClassVar, NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_contracts.instructions import AboutBid, BidAmended, BidSubmitted, BidWithdrawn
 from linepack_contracts.market import BidVoided
 from linepack_contracts.products import Product
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.ladder import Claim
 from linepack_machine.context import Context
 from linepack_machine.handlers import Handler, on

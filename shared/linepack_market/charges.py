@@ -6,12 +6,10 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from linepack_contracts.base import Step
 from linepack_contracts.results import ChargeRaised
-from linepack_domain.basis import own, step
+from linepack_domain.basis import Step, own, step
 from linepack_domain.money import NO_GBP
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_machine.state import Table
 
 

@@ -4,10 +4,8 @@ from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
-from linepack_contracts.base import Step
-from linepack_domain.basis import step
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_domain.basis import Step, step
+from linepack_machine.context import Context, replaceable
 from linepack_machine.state import Table
 from linepack_market import holdings
 

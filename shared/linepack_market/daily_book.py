@@ -7,9 +7,8 @@ from typing import ClassVar, NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from linepack_contracts.base import Step
 from linepack_contracts.products import DAILY_CAPACITY
-from linepack_domain.basis import Rejected, public, step
+from linepack_domain.basis import Rejected, Step, public, step
 from linepack_domain.gates import day_window
 from linepack_domain.ladder import Claim, Clearing, Miss, ladder
 from linepack_domain.periods import ImpliedRate, Period

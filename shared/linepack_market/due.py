@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
-from linepack_contracts.base import Inbound, Step
+from linepack_contracts.base import Inbound
 from linepack_contracts.market import AllocationRequested
-from linepack_domain.basis import Rejected
+from linepack_domain.basis import Rejected, Step
 from linepack_domain.jobs import Job, Subject, Termination, Trigger
 from linepack_machine import dated, terms
-from linepack_machine.context import Context, NothingDue
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, NothingDue, replaceable
 from linepack_machine.handlers import Handler
 from linepack_machine.state import Table
 from linepack_market.registry import USERS

@@ -1,7 +1,7 @@
 """Edition 3, in what the rule services share."""
 
 from linepack_machine.editions import Edition
-from linepack_market import constraints, due, lots, references
+from linepack_market import constraints, due, exchanges, references
 
 EDITION = Edition(
     3,
@@ -11,7 +11,7 @@ EDITION = Edition(
         # No month could be closed, so less was noted of what had changed.
         due.note_input.skipped(),
         # No lot was recorded.
-        lots.tell_lot.skipped(),
+        exchanges.tell_lot.skipped(),
         # No message had a reference.
         references.take_once.skipped(),
     ),

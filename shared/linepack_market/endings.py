@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from datetime import date
 
-from linepack_contracts.base import Step
 from linepack_contracts.market import AuctionCancelled, BidVoided, DayEnded
 from linepack_contracts.notices import AuctionAbandoned
-from linepack_domain.basis import Rejected, own, public, step
+from linepack_domain.basis import Rejected, Step, own, public, step
 from linepack_domain.calendar import month_of
 from linepack_domain.ladder import Miss
 from linepack_machine.context import Context

@@ -2,12 +2,17 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from fractions import Fraction
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
 from linepack_contracts.base import Step
 from linepack_contracts.results import Why
+from linepack_domain.money import Exact
+from linepack_machine.context import Context, replaceable
+
+LotKind = Literal["buy_back", "constraint", "match", "trade"]
 
 
 class PoolNeed(NamedTuple):
@@ -140,3 +145,18 @@ class BilledDay(NamedTuple):
     bill_id: str
     gas_day: date
     amount_gbp: Decimal
+
+
+class GivenUp(NamedTuple):
+    """Surrender or trade to capacity: a lot, which a User was paid to give up. `price` is exact, such as `5/3`."""
+
+    kind: LotKind
+    asep: str
+    user: str
+    price: str
+    quantity_kwh: int
+
+
+@replaceable
+def tell_lot(ctx: Context, kind: LotKind, asep: str, user: str, quantity_kwh: int, price: Exact) -> None:
+    ctx.tell(GivenUp(kind, asep, user, str(Fraction(price)), quantity_kwh))

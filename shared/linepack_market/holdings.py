@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from linepack_contracts.instructions import CapacityTransferConfirmed
 from linepack_contracts.market import HoldingRegistered
-from linepack_domain.calendar import days, first_of, last_of, month_of
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_domain.calendar import days, days_in, month_of
+from linepack_machine.context import Context, replaceable
 from linepack_machine.handlers import on
 from linepack_machine.state import Table
 from linepack_market.exchanges import DailyChange, TradedHolding
@@ -80,7 +79,7 @@ def surrenderable_kwh(ctx: Context, month: str, asep: str, user: str) -> int:
     """Assumed: a monthly holding, less the most that its User has transferred away on any Day of the month."""
     least_kwh = 0
     if len(ctx.rows(TRANSFERRED, month)):
-        least_kwh = min(0, *(transferred_kwh(ctx, day, asep, user) for day in days(first_of(month), last_of(month))))
+        least_kwh = min(0, *(transferred_kwh(ctx, day, asep, user) for day in days_in(month)))
     return max(0, monthly(ctx, month, asep, user).firm_kwh + least_kwh)
 
 

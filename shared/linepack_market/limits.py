@@ -3,9 +3,8 @@
 from decimal import Decimal
 from typing import NamedTuple
 
-from linepack_contracts.base import Step
 from linepack_contracts.instructions import LimitsSet
-from linepack_domain.basis import Rejected, own, step
+from linepack_domain.basis import Rejected, Step, own, step
 from linepack_machine.context import Context
 from linepack_machine.state import Table
 from linepack_market.registry import active_user

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from linepack_domain.basis import Rejected, own
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_machine.state import Table
 
 

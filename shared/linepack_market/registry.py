@@ -9,8 +9,8 @@ from linepack_contracts.market import AsepRegistered, UserRegistered, UserReinst
 from linepack_contracts.parameters import EDITION_VARIANT, ParametersSet
 from linepack_domain.basis import Rejected, own, public
 from linepack_machine import dated, terms
-from linepack_machine.context import Context
-from linepack_machine.editions import change_parameters, replaceable
+from linepack_machine.context import Context, replaceable
+from linepack_machine.editions import change_parameters
 from linepack_machine.handlers import on
 from linepack_machine.state import Rows, Table
 

@@ -6,14 +6,12 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from linepack_contracts.base import Step
 from linepack_contracts.results import AllocationCompleted, AuctionStacked, BidAllocated, BidUnsuccessful, Why
-from linepack_domain.basis import own, public, sealed, step
+from linepack_domain.basis import Step, own, public, sealed, step
 from linepack_domain.calendar import last_of, month_of
 from linepack_domain.ladder import Clearing, Miss, ladder
 from linepack_domain.money import average_price, divided_up, pounds
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_machine.context import Context, replaceable
 from linepack_market.book import BIDS, LAPSED, LIVE, NO_ROUND, Bid, Book
 from linepack_market.charges import Owed, charge
 from linepack_market.registry import terminated_users

@@ -9,9 +9,8 @@ from decimal import Decimal
 
 import msgspec
 
-from linepack_contracts.base import Step
 from linepack_contracts.results import Why
-from linepack_domain.basis import public, stand_in, step
+from linepack_domain.basis import Step, public, stand_in, step
 from linepack_domain.ladder import Claim, Miss
 from linepack_market.book import Book
 

@@ -7,13 +7,12 @@ from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
-from linepack_contracts.base import Result, Step
+from linepack_contracts.base import Result
 from linepack_contracts.instructions import AboutTransfer, CallingOff
 from linepack_contracts.interconnection import AboutIpTransfer
 from linepack_contracts.notices import TransferUpdated
-from linepack_domain.basis import CONFIDENTIALITY, Rejected, own, public, step
-from linepack_machine.context import Context
-from linepack_machine.editions import replaceable
+from linepack_domain.basis import CONFIDENTIALITY, Rejected, Step, own, public, step
+from linepack_machine.context import Context, replaceable
 from linepack_machine.state import Table
 from linepack_market.endings import CORRECTIONS
 from linepack_market.registry import active_user

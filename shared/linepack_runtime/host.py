@@ -18,9 +18,8 @@ from faststream.kafka import KafkaBroker
 from prometheus_client import start_http_server
 
 from linepack_machine.failures import Halted, Unavailable
-from linepack_runtime import probes
 from linepack_runtime.broker import BrokerLog, make_broker
-from linepack_runtime.http_server import http_server
+from linepack_runtime.http_server import http_server, probe_routes
 from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.node import Node, Ports
@@ -65,7 +64,7 @@ class Host:
     async def serve(self, session: Session, web: ASGIApp | None = None) -> None:
         """Runs sessions until SIGTERM or SIGINT cancels one. `web` answers every path but the probes'."""
         broker = make_broker(self.settings, self.name)
-        routes = probes.routes(self.monitor, with_metrics=self.settings.metrics_port is None)
+        routes = probe_routes(self.monitor, with_metrics=self.settings.metrics_port is None)
         if self.settings.metrics_port:
             start_http_server(self.settings.metrics_port, self.settings.http_host, self.monitor.registry)
 

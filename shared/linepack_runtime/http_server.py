@@ -1,11 +1,29 @@
-"""The HTTP server of a process."""
+"""The HTTP server of a process, and what it answers for its operators: /livez, /readyz and /metrics."""
 
 import uvicorn
-from faststream.asgi.types import ASGIApp
+from faststream.asgi import AsgiResponse
+from faststream.asgi.types import ASGIApp, Receive, Scope, Send
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from linepack_runtime.monitor import Monitor
 from linepack_runtime.settings import Settings
 
 MAX_HEAD_BYTES = 64 * 1024
+_TEXT = "text/plain; charset=utf-8"
+
+
+def probe_reply(monitor: Monitor, path: str) -> AsgiResponse:
+    if path == "/metrics":
+        return AsgiResponse(generate_latest(monitor.registry), 200, {"Content-Type": CONTENT_TYPE_LATEST})
+    why_not = monitor.not_ready() if path == "/readyz" else None
+    return AsgiResponse(f"{why_not or monitor.state}\n".encode(), 503 if why_not else 200, {"Content-Type": _TEXT})
+
+
+def probe_routes(monitor: Monitor, *, with_metrics: bool) -> list[tuple[str, ASGIApp]]:
+    async def probe(scope: Scope, receive: Receive, send: Send) -> None:
+        await probe_reply(monitor, scope["path"])(scope, receive, send)
+
+    return [(path, probe) for path in ("/livez", "/readyz", "/metrics") if with_metrics or path != "/metrics"]
 
 
 def http_server(app: ASGIApp, settings: Settings) -> uvicorn.Server:

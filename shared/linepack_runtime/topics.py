@@ -5,14 +5,9 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
+from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import (
-    TopicAlreadyExistsError,
-    TopicAuthorizationFailedError,
-    UnknownTopicOrPartitionError,
-    for_code,
-)
 from aiokafka.protocol.admin import AlterPartitionReassignmentsRequest
 
 from linepack_contracts import topics
@@ -95,10 +90,10 @@ class _Survey:
         (reply,) = await self._admin.describe_configs([_resource(name, wanted) for name in self._names])
         self.found, self.missing, self.hidden = [], [], []
         for code, message, _, name, entries in reply.resources:
-            if for_code(code) is TopicAuthorizationFailedError:
+            if errors.for_code(code) is errors.TopicAuthorizationFailedError:
                 self.hidden.append(name)
-            elif code and for_code(code) is not UnknownTopicOrPartitionError:
-                raise Unavailable(f"the settings of {name} cannot be read: {message or for_code(code).__name__}")
+            elif code and errors.for_code(code) is not errors.UnknownTopicOrPartitionError:
+                raise Unavailable(f"the settings of {name} cannot be read: {message or errors.for_code(code).__name__}")
             elif code or not listed.get(name):
                 self.missing.append(name)
             else:
@@ -137,8 +132,8 @@ class _Survey:
         for name, code, message in (await self._admin.create_topics(new)).topic_errors:
             if not code:
                 created.append(name)
-            elif for_code(code) is not TopicAlreadyExistsError:
-                raise Unavailable(f"the topic {name} cannot be created: {message or for_code(code).__name__}")
+            elif errors.for_code(code) is not errors.TopicAlreadyExistsError:
+                raise Unavailable(f"the topic {name} cannot be created: {message or errors.for_code(code).__name__}")
         await self.look_until()
         await self.alter({topic.name: topic.needs for topic in self.found if topic.name in created and topic.needs})
 
@@ -150,7 +145,7 @@ class _Survey:
         (reply,) = await self._admin.alter_configs(altered)
         for code, message, _, name in reply.resources:
             if code:
-                cause = message or for_code(code).__name__
+                cause = message or errors.for_code(code).__name__
                 raise Halted(f"Kafka would not set {_listed(changes[name])} on the topic {name}: {cause}")
         await self.look_until(lambda topic: changes.get(topic.name, {}).items() <= topic.config.items())
 

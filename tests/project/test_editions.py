@@ -8,7 +8,8 @@ import pytest
 
 from linepack import memory, services
 from linepack_files.messages import read_messages
-from linepack_machine.editions import Edition, Rulebook, replaceable
+from linepack_machine.context import replaceable
+from linepack_machine.editions import Edition, Rulebook
 from linepack_runtime.memory import MemoryMarket
 from tests.support.documents import SOURCES
 from tests.support.market import parsed

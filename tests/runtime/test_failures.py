@@ -14,7 +14,8 @@ from linepack_machine.failures import Halted
 from linepack_machine.records import Record
 from linepack_machine.state import IDLE_WORK, State
 from linepack_market import registry
-from linepack_runtime import journal, layout, probes
+from linepack_runtime import journal, layout
+from linepack_runtime.http_server import probe_reply
 from linepack_runtime.ports import Partition
 from linepack_tolerance.tables import FLOWS, Flows
 from tests.support.market import parsed
@@ -204,7 +205,7 @@ def test_a_long_wait_for_a_peer_makes_a_service_unready_but_leaves_it_alive():
     world.drain()
     world.now_ms += 40_000
     world.run(1)
-    replies = [probes.answer(monitor, path) for path in ("/livez", "/readyz")]
+    replies = [probe_reply(monitor, path) for path in ("/livez", "/readyz")]
     assert [(reply.status_code, reply.body) for reply in replies] == [
         (200, b"active\n"),
         (503, b"waiting for surrender\n"),
@@ -212,10 +213,10 @@ def test_a_long_wait_for_a_peer_makes_a_service_unready_but_leaves_it_alive():
     world.down.clear()
     world.now_ms += 3_600_000
     world.drain()
-    assert probes.answer(monitor, "/readyz").status_code == 200
+    assert probe_reply(monitor, "/readyz").status_code == 200
     assert monitor.registry.get_sample_value("linepack_deadlines_missed_total", {"type": "bid.allocated"}) == 1
     world.now_ms += 100_000
-    assert probes.answer(monitor, "/readyz").body == b"stalled\n"
+    assert probe_reply(monitor, "/readyz").body == b"stalled\n"
 
 
 def test_memory_holds_the_scopes_in_use_however_many_have_gone_before():

@@ -10,7 +10,8 @@ from linepack import services
 from linepack.script import Script
 from linepack_contracts import topics
 from linepack_machine.failures import Unavailable
-from linepack_runtime import journal, layout, probes
+from linepack_runtime import journal, layout
+from linepack_runtime.http_server import probe_reply
 from linepack_runtime.ports import Partition
 from tests.support.simulation import Process, SimulatedLog, World
 
@@ -102,13 +103,13 @@ def test_a_clock_that_has_gone_back_is_reported_and_costs_few_markers(world, scr
     world.now_ms -= 40_000
     before = markers(world)
     world.run(25)
-    reply = probes.answer(world.monitors["sequencer"], "/readyz")
+    reply = probe_reply(world.monitors["sequencer"], "/readyz")
     assert (reply.status_code, reply.body.decode()) == (503, f"held up by {world.waiting_for['sequencer']}\n")
     assert markers(world) - before < 60
     world.now_ms += 41_000
     world.drain()
     assert journalled(world) == [("bid.submitted", "12:59:30")]
-    assert probes.answer(world.monitors["sequencer"], "/readyz").status_code == 200
+    assert probe_reply(world.monitors["sequencer"], "/readyz").status_code == 200
 
 
 @pytest.mark.parametrize("overtaking", [1, 3])

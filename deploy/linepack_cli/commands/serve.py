@@ -35,6 +35,9 @@ async def _serve_node(name: str, settings: Settings) -> None:
     await host.Host(name, settings, monitor).serve_node(make_node, migrations_of(name), services.AWAITED)
 
 
+MIN_TOKEN_LENGTH = 16
+
+
 def _plan(settings: Settings) -> list[Listed]:
     """The commands to come, as the sequencer last stored them."""
     with Database(settings) as database:
@@ -48,8 +51,10 @@ def command(service: Annotated[str, Argument(help=", ".join(services.ALL))]) -> 
         raise BadInput(f"There is no service {service!r}. The services are: {', '.join(services.ALL)}.")
     if not settings.postgres:
         raise BadInput("Set LINEPACK_POSTGRES to the service's database, such as postgresql://role:password@host/name.")
-    if service == services.CONSOLE and (fault := settings.exposure_fault()):
-        raise BadInput(fault)
+    if service == services.CONSOLE and len(settings.console_token or "") < MIN_TOKEN_LENGTH:
+        raise BadInput(
+            f"The console shows every bid: set LINEPACK_CONSOLE_TOKEN, to at least {MIN_TOKEN_LENGTH} characters."
+        )
     if service in (services.CONSOLE, services.GATEWAY) and (fault := settings.identity_fault()):
         raise BadInput(fault)
     require_free(settings.http_host, settings.http_port, service, "LINEPACK_HTTP_PORT")
