@@ -11,16 +11,17 @@ from linepack_console.day import read_day
 from linepack_console.journal import journalled, read_journal
 from linepack_console.proposals import Listed, Proposal, Proposals, source_of
 from linepack_console.timetable import read_timetable
-from linepack_console.today import Item, wanting_attention
+from linepack_console.today import KINDS, Today, wanting_attention
 from linepack_contracts.parameters import Parameters
 from linepack_views import credit, register, results
 from linepack_views.parameters import AnyDay, Id, Name
 from linepack_views.projections import identity
 from linepack_views.views import UNREJECTED, Page, Paged, Views
 from linepack_web.common_pages import COMMON_ROUTES
-from linepack_web.pages import PAGE_SIZE, PageNumber, Route
+from linepack_web.pages import MAX_ITEMS, PAGE_SIZE, PageNumber, Route
 from linepack_web.site import Visit
 
+FIRST_OF_EACH_KIND = 5
 _OF_TYPE = "results WHERE type = $1"
 _REJECTIONS = """results WHERE type = 'instruction.rejected' AND ($1::text IS NULL OR "user" = $1)
     AND ($2::text IS NULL OR reference = $2) AND ($3::date IS NULL OR gas_day = $3)
@@ -33,14 +34,10 @@ def _proposals(visit: Visit) -> Proposals:
     return proposals
 
 
-class Today(BaseModel):
-    items: list[Item]
-
-
 async def read_today(visit: Visit, views: Views, kind: Name = None) -> Today:
     """What wants an operator's attention, of one kind or of all, the most urgent first."""
-    items = await wanting_attention(views, await _proposals(visit).unfinished())
-    return Today(items=[one for one in items if kind in (None, one.kind)])
+    most = None if visit.is_api else MAX_ITEMS if kind else FIRST_OF_EACH_KIND
+    return await wanting_attention(views, await _proposals(visit).unfinished(), [kind] if kind else KINDS, most)
 
 
 async def read_proposals(visit: Visit, views: Views) -> Paged[Listed]:

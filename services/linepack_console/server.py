@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -132,10 +131,9 @@ def today_gauge(registry: CollectorRegistry) -> Gauge:
 async def _count_items(proposals: Proposals, gauge: Gauge) -> None:
     while True:
         with suppress(*DATABASE_FAULTS):
-            items = await wanting_attention(await proposals.market.views(), await proposals.unfinished())
-            counts = Counter(item.kind for item in items)
-            for kind in KINDS:
-                gauge.labels(kind).set(counts[kind])
+            today = await wanting_attention(await proposals.market.views(), await proposals.unfinished(), KINDS, 0)
+            for kind, count in today.counts.items():
+                gauge.labels(kind).set(count)
         await asyncio.sleep(COUNT_SECONDS)
 
 

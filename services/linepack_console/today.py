@@ -1,7 +1,7 @@
 """What wants an operator's attention, each with the form that settles it."""
 
-from collections import Counter
-from collections.abc import AsyncIterator, Iterator
+from collections import Counter, defaultdict
+from collections.abc import AsyncIterator, Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -66,6 +66,13 @@ class Item(BaseModel):
     link: str
 
 
+class Today(BaseModel):
+    """`counts` has the number of each kind, however many of them are listed."""
+
+    items: list[Item]
+    counts: dict[str, int]
+
+
 def _item(kind: str, detail: str, form: str = "", /, **fields: Any) -> Item:
     """The fields also fill in the form."""
     query = urlencode({name: value for name, value in fields.items() if value is not None})
@@ -120,7 +127,7 @@ def _is_due(gap: Gap, views: Views) -> bool:
     return not is_run or gates.settlement_time(gap.gas_day, views.parameters, views.calendar) < views.now
 
 
-async def _of_months(views: Views) -> AsyncIterator[Item]:
+async def _of_months(views: Views) -> AsyncIterator[Item | Gap]:
     """An input that was missing when its month was closed has been waived."""
     closed: dict[str, str] = {one.ledger: one.last_month for one in await views.held(ClosedLedger)}
     counts = Counter[tuple[str, str]]()
@@ -128,7 +135,7 @@ async def _of_months(views: Views) -> AsyncIterator[Item]:
         month = month_of(gap.gas_day)
         counts[ledger, month] += gap.kind != "no_prices"
         if _is_due(gap, views) and not (gap.kind.startswith("no_") and month <= closed.get(ledger, "")):
-            yield _item(gap.kind, gap.detail, user=gap.user, asep=gap.asep, gas_day=gap.gas_day, month=month)
+            yield gap
     first_month = await views.pool.fetchval(_FIRST_MONTH) or views.this_month
     for ledger, business_days in CLOSING_DAYS.items():
         first = last_of(closed[ledger]) + DAY if ledger in closed else first_of(first_month)
@@ -140,10 +147,17 @@ async def _of_months(views: Views) -> AsyncIterator[Item]:
                 yield _item("month_blocked" if gaps else "month_ready", detail, ledger=ledger, month=month)
 
 
-async def wanting_attention(views: Views, proposals: list[Listed]) -> list[Item]:
-    """The most urgent first."""
+def _listed(one: Item | Gap) -> Item:
+    """Gaps can come by the thousand, so only those that are listed are put into words."""
+    if isinstance(one, Item):
+        return one
+    return _item(one.kind, one.detail, user=one.user, asep=one.asep, gas_day=one.gas_day, month=month_of(one.gas_day))
+
+
+async def wanting_attention(views: Views, proposals: list[Listed], kinds: Iterable[str], most: int | None) -> Today:
+    """The most urgent first, and no more than the `most` of each kind."""
     aseps = list(await register.aseps(views))
-    items = list(map(_proposal, proposals))
+    items: list[Item | Gap] = list(map(_proposal, proposals))
     if not await views.pool.fetchval("SELECT true FROM entries WHERE type = 'user.registered' LIMIT 1"):
         items.append(_item("empty_market", "No User is registered", "user.registered"))
     if not aseps:
@@ -151,5 +165,8 @@ async def wanting_attention(views: Views, proposals: list[Listed]) -> list[Item]
     items += [item async for item in _of_the_day(views, aseps)]
     items += [item for one in await credit.at_risk(views, NEAR_LIMIT) for item in _of_credit(one)]
     items += [item async for item in _of_months(views)]
-    order = list(KINDS)
-    return sorted(items, key=lambda item: (order.index(item.kind), item.gas_day or date.min))
+    by_kind = defaultdict(list)
+    for item in sorted(items, key=lambda item: item.gas_day or date.min):
+        by_kind[item.kind].append(item)
+    counts = {kind: len(by_kind[kind]) for kind in kinds}
+    return Today(items=[_listed(one) for kind in counts for one in by_kind[kind][:most]], counts=counts)

@@ -65,7 +65,7 @@ class Route(NamedTuple):
         taken = [one for one in signature(self.view).parameters.values() if one.name not in given]
         if self.is_list:
             taken.append(Parameter("page", kind, annotation=PageNumber, default=1))
-        if limit and "items" in self.model.model_fields:
+        if limit and self.is_list and "items" in self.model.model_fields:
             taken.append(Parameter("limit", kind, annotation=Limit, default=limit))
         return Signature([Parameter("request", kind, annotation=Request), *taken])
 
