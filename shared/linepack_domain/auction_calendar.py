@@ -5,15 +5,7 @@ from datetime import date, datetime, time
 from functools import lru_cache
 from typing import NamedTuple
 
-from linepack_contracts.interconnection import (
-    CLOCK_PRODUCTS,
-    DAY_AHEAD,
-    INTERRUPTIBLE,
-    MONTHLY,
-    QUARTERLY,
-    WITHIN_DAY,
-    YEARLY,
-)
+from linepack_contracts import interconnection as products
 from linepack_contracts.parameters import Parameters
 from linepack_domain.calendar import (
     DAY,
@@ -29,8 +21,8 @@ from linepack_domain.calendar import (
     on_date,
 )
 
-MONTHS_IN: dict[str, int] = {YEARLY: 12, QUARTERLY: 3, MONTHLY: 1}
-_NEXT_SHORTER: dict[str, str] = {YEARLY: QUARTERLY, QUARTERLY: MONTHLY}
+MONTHS_IN: dict[str, int] = {products.YEARLY: 12, products.QUARTERLY: 3, products.MONTHLY: 1}
+_NEXT_SHORTER: dict[str, str] = {products.YEARLY: products.QUARTERLY, products.QUARTERLY: products.MONTHLY}
 # The months, counted from this one, in which a sitting that is being published can have its Monday.
 _NEARBY_MONTHS = range(-1, 4)
 
@@ -87,9 +79,9 @@ class AuctionCalendar(Calendar):
     def _first_days(self, product: str, month: date) -> list[date]:
         """EID B2.4.1, EID B4.4.4: the periods that are auctioned in a month."""
         parameters = self._parameters
-        if product == MONTHLY:
+        if product == products.MONTHLY:
             return [months_after(month, 1)]
-        if product == QUARTERLY:
+        if product == products.QUARTERLY:
             first = months_after(month, parameters.ip_quarterly_lead_months)
             return _quarters(first, gas_year_days(gas_year_of(first))[1]) if starts_a_period(product, first) else []
         years = parameters.ip_years if month.month == parameters.ip_yearly_month else 0
@@ -102,19 +94,21 @@ class AuctionCalendar(Calendar):
     def _monday(self, product: str, month: date) -> date:
         """EID B4.4.3, EID B4.4.6, EID B4.4.7."""
         mondays: dict[str, int] = {
-            YEARLY: self._parameters.ip_yearly_monday,
-            QUARTERLY: self._parameters.ip_quarterly_monday,
-            MONTHLY: self._parameters.ip_monthly_monday,
+            products.YEARLY: self._parameters.ip_yearly_monday,
+            products.QUARTERLY: self._parameters.ip_quarterly_monday,
+            products.MONTHLY: self._parameters.ip_monthly_monday,
         }
         return month + (-month.weekday() % 7 + 7 * (mondays[product] - 1)) * DAY
 
     def _publication_date(self, product: str, auction_date: date) -> date:
         """EID B4.3.2: one month, two weeks or one week before."""
         parameters = self._parameters
-        if product == YEARLY:
+        if product == products.YEARLY:
             month = months_after(auction_date, -parameters.ip_yearly_notice_months)
             return min(month + (auction_date.day - 1) * DAY, last_of(month_of(month)))
-        notice_days = parameters.ip_quarterly_notice_days if product == QUARTERLY else parameters.ip_monthly_notice_days
+        notice_days = (
+            parameters.ip_quarterly_notice_days if product == products.QUARTERLY else parameters.ip_monthly_notice_days
+        )
         return auction_date - notice_days * DAY
 
     def _sitting(self, product: str, month: date) -> Sitting:
@@ -138,9 +132,9 @@ class AuctionCalendar(Calendar):
     def sittings_for(self, product: str, first_day: date) -> list[Sitting]:
         """Each sitting at which a period is auctioned, earliest first."""
         parameters = self._parameters
-        if product == MONTHLY:
+        if product == products.MONTHLY:
             months = [months_after(first_day, -1)]
-        elif product == QUARTERLY:
+        elif product == products.QUARTERLY:
             quarters = _quarters(gas_year_days(gas_year_of(first_day))[0], first_day)
             months = [months_after(quarter, -parameters.ip_quarterly_lead_months) for quarter in quarters]
         else:
@@ -151,7 +145,7 @@ class AuctionCalendar(Calendar):
     def sittings_near(self, day: date) -> Iterator[Sitting]:
         """Those from last month to three months on."""
         months = [months_after(day, count) for count in _NEARBY_MONTHS]
-        sittings = (self.sitting(product, month) for product in CLOCK_PRODUCTS for month in months)
+        sittings = (self.sitting(product, month) for product in products.CLOCK_PRODUCTS for month in months)
         return (sitting for sitting in sittings if sitting.first_days)
 
     def being_published(self, now: datetime) -> list[Sitting]:
@@ -161,7 +155,7 @@ class AuctionCalendar(Calendar):
     def closure_deadline(self, sitting: Sitting, first_day: date) -> datetime:
         """EID B4.6.11: it is set by the next auction of the same period, or else of the first one within it."""
         parameters = self._parameters
-        if sitting.product == MONTHLY:
+        if sitting.product == products.MONTHLY:
             return self._before(first_day - DAY, parameters.ip_day_ahead_closure_days, parameters.ip_closure_time)
         later = [one for one in self.sittings_for(sitting.product, first_day) if one.month > sitting.month]
         following, *_ = later or self.sittings_for(_NEXT_SHORTER[sitting.product], first_day)
@@ -189,7 +183,7 @@ class AuctionCalendar(Calendar):
         """EID B5.4.3(a): from 18:00 on the date before, until 3.5 hours before the Day starts."""
         opens = on_date(day - DAY, self._parameters.ip_within_day_open)
         closes = self.start(day) - self._parameters.ip_effective_minutes * MINUTE
-        return DailyWindow(WITHIN_DAY, day, opens, closes, self.start(day))
+        return DailyWindow(products.WITHIN_DAY, day, opens, closes, self.start(day))
 
     def _daily_windows(self, day: date) -> list[DailyWindow]:
         """EID B5.4.1, EID B5.4.2, EID B5.4.3, EID B5.3.2: all of a Day's, counted in elapsed hours."""
@@ -197,8 +191,8 @@ class AuctionCalendar(Calendar):
         length = parameters.ip_window_minutes * MINUTE
         windows = []
         for product, clock in (
-            (DAY_AHEAD, parameters.ip_day_ahead_open),
-            (INTERRUPTIBLE, parameters.ip_interruptible_open),
+            (products.DAY_AHEAD, parameters.ip_day_ahead_open),
+            (products.INTERRUPTIBLE, parameters.ip_interruptible_open),
         ):
             opens = on_date(day - DAY, clock)
             windows.append(DailyWindow(product, day, opens, opens + length, self.start(day)))
@@ -206,7 +200,7 @@ class AuctionCalendar(Calendar):
         runs_from = self.start(day)
         while (runs_from := runs_from + parameters.ip_within_day_minutes * MINUTE) < self.end(day):
             closes = runs_from - parameters.ip_effective_minutes * MINUTE
-            windows.append(DailyWindow(WITHIN_DAY, day, closes - length, closes, runs_from))
+            windows.append(DailyWindow(products.WITHIN_DAY, day, closes - length, closes, runs_from))
         return windows
 
     def daily_windows_near(self, day: date) -> list[DailyWindow]:

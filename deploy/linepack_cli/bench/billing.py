@@ -54,6 +54,6 @@ def measure(scale: float) -> Iterator[Figure]:
         yield compare("Closing a small month, late in a year", "the first months", (small[-3:], small[:3]), THE_SAME)
         closing, bid, reading = _close(market, names, NATIONAL_MONTH, NATIONAL_BIDS_EACH)
         work = f"Closing a month of {len(names)} Users' charges"
-        yield compare(work, "reading them from Kafka", ([closing], [reading]), 1.5, main=True)
+        yield compare(work, "reading them from Kafka", ([closing], [reading]), 1.5)
         yield compare("Answering a bid meanwhile", "the close", ([bid], [closing]), 1)
         yield memory_of("billing in that month", market.peak_mb([BILLING]), 500)

@@ -48,11 +48,11 @@ def _other_forms(table: Path, scale: float) -> Iterator[Figure]:
         return seconds(lambda: expect("messages", len(linepack.convert(FLOWS, given)), len(rows)))
 
     times = in_turns(3, scale, partial(by_command, workbook), partial(by_command, table))
-    yield compare(f"`convert` of a workbook of {len(rows):,} flows", "the same as CSV", times, 3, main=True)
+    yield compare(f"`convert` of a workbook of {len(rows):,} flows", "the same as CSV", times, 3)
     if find_spec("pandas"):
         frame = import_module("pandas").read_csv(table, parse_dates=["gas_day"], dayfirst=True)
         times = in_turns(3, scale, partial(in_python, frame), partial(in_python, table))
-        yield compare("`linepack.convert` of them as a pandas frame", "the same as CSV", times, 1.5, main=True)
+        yield compare("`linepack.convert` of them as a pandas frame", "the same as CSV", times, 1.5)
 
 
 def _publish(servers: Servers, days: int) -> Iterator[Figure]:
@@ -70,6 +70,6 @@ def measure(scale: float) -> Iterator[Figure]:
         folder, year = servers.folder, max(1, round(365 * scale))
         (one := folder / "one.jsonl").write_bytes(Script("bench").send("user.registered", user=USERS[0]).encode())
         works = (lambda: run_command("--help").seconds), (lambda: run_command("replay", one, lines=1).seconds)
-        yield compare("`linepack --help`", "a replay of one message", in_turns(9, scale, *works), 1, main=True)
+        yield compare("`linepack --help`", "a replay of one message", in_turns(9, scale, *works), 1)
         yield from _other_forms(_flows(folder / "year.csv", year), scale)
         yield from _publish(servers, 10 * year)

@@ -60,7 +60,7 @@ def measure_batches(scale: float) -> Iterator[Figure]:
         keys, ours, theirs = keys_for(desks.settings, names), _books(names), _books(names)
         works = lambda: _in_batches(desks, keys, next(ours)), lambda: plain.flood(markets.records_of(next(theirs)))
         rates = in_turns(3, scale, *works)
-    yield compare(f"{len(names)} Users' books through /v1/batch", "the same on Kafka", rates, 0.4, "bids/s", main=True)
+    yield compare(f"{len(names)} Users' books through /v1/batch", "the same on Kafka", rates, 0.4, "bids/s")
 
 
 def _bid(user: str, number: int) -> dict[str, object]:
@@ -104,6 +104,4 @@ def measure_floods(scale: float) -> Iterator[Figure]:
 
         quiet, *flooded = in_turns(3, scale, answer_time, *(partial(in_a_flood, *one) for one in FLOODS.values()))
     for name, times in zip(FLOODS, flooded, strict=True):
-        yield compare(
-            f"A bid over HTTP, while another User floods with {name}", "no flood", (times, quiet), 1.5, main=True
-        )
+        yield compare(f"A bid over HTTP, while another User floods with {name}", "no flood", (times, quiet), 1.5)

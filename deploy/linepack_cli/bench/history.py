@@ -100,7 +100,7 @@ def measure(scale: float) -> Iterator[Figure]:
 
             for one, days in ((short, SHORT), (long, LONG)):
                 pages = in_turns(21, scale, partial(one.read, "/"), partial(one.read, "/day"))
-                yield compare(f"Today, after {len(days)} Days", "the Day page", pages, 2, main=one is long)
+                yield compare(f"Today, after {len(days)} Days", "the Day page", pages, 2)
             routes = {route: growth(21, _History.read, f"/v1/{route}") for route in ROUTES}
             worst = max(routes, key=lambda route: median_ratio(*routes[route]))
             yield compare(f"The worst of {len(routes)} reads of state, /v1/{worst}", AGAINST, routes[worst], THE_SAME)
@@ -109,6 +109,6 @@ def measure(scale: float) -> Iterator[Figure]:
             yield compare("A nightly audit", AGAINST, growth(3, _History.nightly_audit), THE_SAME)
             yield compare("Memory of a whole audit", AGAINST, growth(1, _History.audit_mb), THE_SAME, "MB")
             work = f"A whole audit, after {len(LONG) * len(names) * len(markets.ASEPS):,} bids"
-            yield compare(work, "a replay of its journal", in_turns(1, scale, long.audit, long.replay), 1.5, main=True)
+            yield compare(work, "a replay of its journal", in_turns(1, scale, long.audit, long.replay), 1.5)
             sizes = [older.peak_mb()], [newer.peak_mb()]
             yield compare("Memory of the largest service", AGAINST, sizes, THE_SAME, "MB")

@@ -89,10 +89,10 @@ def measure(scale: float) -> Iterator[Figure]:
         works = one.flood, one.bare_loop, one.replay_command, one.replay_in_python, one.period, one.period_in_memory
         live, bare, by_command, in_python, *periods = in_turns(3, scale, *works)
         book = f"{len(one.bids):,} bids"
-        yield compare(f"{book} from Kafka, answered", "a bare COPY loop", (live, bare), 0.3, "bids/s", main=True)
+        yield compare(f"{book} from Kafka, answered", "a bare COPY loop", (live, bare), 0.3, "bids/s")
         for work, rates in (("linepack replay", by_command), ("linepack.replay", in_python)):
-            yield compare(f"`{work}` of those bids", "the live market", (rates, live), 2, "bids/s", main=True)
-        yield compare("Their period, cleared and published", "the same in memory", periods, 1.5, main=True)
+            yield compare(f"`{work}` of those bids", "the live market", (rates, live), 2, "bids/s")
+        yield compare("Their period, cleared and published", "the same in memory", periods, 1.5)
         yield memory_of("the largest service in that period", one.market.peak_mb(), 500)
         later = markets.records_of(markets.daily_bids(Script("later"), names, one.day + DAY, each=1))
         alone = median(1 / one.market.flood([bid], look_seconds=0) for bid in later[:21])

@@ -46,7 +46,7 @@ def measure_periods(scale: float) -> Iterator[Figure]:
         return _timed(market, [request], len(markets.ASEPS), "pool.measured")
 
     rounds = in_turns(3, scale, partial(period, EDITION), partial(period, 3))
-    yield compare("A national period in memory", "the same under edition 3", rounds, 1.1, main=True)
+    yield compare("A national period in memory", "the same under edition 3", rounds, 1.1)
 
 
 def _with_point(names: list[str]) -> Script:
@@ -84,7 +84,7 @@ def _cycle(scale: float) -> Figure:
         return _timed(waiting.pop(), [tick], len(flows), "ip_nomination.confirmed")
 
     taking, cycles = in_turns(5, scale, take, match)
-    return compare(f"A cycle of {len(flows):,} nominations", "taking them", (cycles, taking), 2, main=True)
+    return compare(f"A cycle of {len(flows):,} nominations", "taking them", (cycles, taking), 2)
 
 
 def _idle_ticks_after(day_count: int) -> partial[float]:
@@ -107,4 +107,4 @@ def measure_points(scale: float) -> Iterator[Figure]:
     day_count = max(2, round(365 * scale))
     both = in_turns(9, scale, _idle_ticks_after(day_count), _idle_ticks_after(1))
     each = ([taken / IDLE_TICKS for taken in times] for times in both)
-    yield compare(f"An idle tick at a point, after {day_count} Days", "one on the first Day", each, THE_SAME, main=True)
+    yield compare(f"An idle tick at a point, after {day_count} Days", "one on the first Day", each, THE_SAME)

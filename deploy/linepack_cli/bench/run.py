@@ -28,7 +28,7 @@ def _row(figure: Figure, scale: float) -> str:
 
 
 def run_benchmarks(only: list[str] | None, scale: float) -> None:
-    """Prints a row at a time, so that a run that is cut short loses nothing, and then the manual's table."""
+    """Prints a row at a time, so that a run that is cut short loses nothing."""
     if unknown := set(only or ()) - GROUPS.keys():
         raise BadInput(f"--only: there is no benchmark {min(unknown)!r}. There are: {', '.join(GROUPS)}.")
     print(_HEADING, flush=True)
@@ -40,7 +40,6 @@ def run_benchmarks(only: list[str] | None, scale: float) -> None:
             print(_row(figure, scale), flush=True)
         stderr.print(f"{name} took {time.monotonic() - started:.0f} s.")
     machine = f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, Python {platform.python_version()}"
-    print(f"\nThe main figures, at scale {scale:g} on {machine}:\n\n{_HEADING}")
-    print(*(_row(figure, scale) for figure in figures if figure.main), sep="\n")
+    print(f"\nAt scale {scale:g} on {machine}.")
     if scale == 1 and (missed := sum(not figure.met for figure in figures)):
         raise Problem(f"{missed} of {sum(bool(figure.target) for figure in figures)} targets were missed.")
