@@ -9,14 +9,18 @@ PYTEST := $(BIN)/pytest --dist loadgroup --no-loadscope-reorder
 OLDEST := .venv/oldest
 INSTALLED := .venv/.installed
 
-.PHONY: demo quick test lint oldest chaos bench install docs release-record pins .env
+.PHONY: demo quick test lengthy lint oldest chaos bench install docs release-record pins .env
 
 demo: $(INSTALLED)
 	$(BIN)/linepack demo
 
 test: lint
 	.ci/system-tools
-	$(PYTEST) --numprocesses $(WORKERS) --one-kafka
+	$(PYTEST) --numprocesses $(WORKERS) --one-kafka -m "not lengthy"
+
+lengthy: $(INSTALLED)
+	.ci/system-tools
+	$(PYTEST) --numprocesses $(WORKERS) --one-kafka -m lengthy
 
 quick: $(INSTALLED)
 	$(PYTEST) --numprocesses logical --maxprocesses $(WORKERS) --ignore tests/servers

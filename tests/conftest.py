@@ -31,7 +31,7 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     for marker in (
         "first_seeds: it reads the generated markets of the first few seeds, and so runs on the worker that has them",
-        "lengthy: it takes a minute or so and shares no market, and so runs on whichever worker is free",
+        "lengthy: it takes a minute or so, and so is left to `make lengthy`, on whichever worker is free",
     ):
         config.addinivalue_line("markers", marker)
     # Commands wrap their output to the terminal, whose size a worker inherits from readline.
@@ -79,10 +79,7 @@ def group_of(item):
 
 
 def ranks_of(groups):
-    """The servers' tests start first, which leaves short files to even out the workers at the end.
-
-    The lengthy ones mostly wait, so they are spread evenly among those, which then have the processor.
-    """
+    """The servers' tests start first, which leaves short files to even out the workers at the end."""
     ranks = {}
     for kind, stage in (("lengthy", 0), ("servers", 0), ("seeds", 1), ("others", 2)):
         alike = [group for group in dict.fromkeys(groups) if group.kind == kind]

@@ -345,6 +345,7 @@ def test_a_user_may_hold_only_so_many_streams_even_if_it_asks_for_them_at_once(c
         eventually(lambda: again.send(request, stream=True).status_code == 200)
 
 
+@pytest.mark.lengthy
 def test_the_openapi_document_is_valid_and_no_generated_request_gets_an_undocumented_reply(market, caller):
     """Each route is tried for a User of its own, which keeps it within the rate."""
     validate(document := caller("0").get("/openapi.json").json())

@@ -90,6 +90,7 @@ def ids_in(events):
 
 
 # In the first, a rival changes how often the rules tell the User that a bid still stands.
+@pytest.mark.lengthy
 @pytest.mark.parametrize(("pair", "edition"), [(12, EDITION), (1, 2)])
 async def test_every_route_and_page_gives_a_user_the_same_bytes_whatever_a_rival_bid(
     servers, monkeypatch, pair, edition

@@ -103,6 +103,7 @@ class EachAsItself(ForkedStack):
         return child
 
 
+@pytest.mark.lengthy
 def test_a_market_runs_with_each_service_and_client_under_its_own_login(admin, tmp_path):
     events = live_market(3)[:260]
     with EachAsItself.on_free_ports(admin, tmp_path, services.ALL) as stack:
