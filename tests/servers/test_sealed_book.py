@@ -49,6 +49,7 @@ async def ask_everything(gateway, client, events, result_ids):
         for address in addresses(route, VALUES, BILLS if "{bill_id}" in route.path else path_values)
     ]
     replies = await crawl(client, start, within_the_market)
+    assert replies["/"].status_code == 200, replies["/"].text
     form_token = re.search('name="form_token" value="(.+?)"', replies["/"].text)[1]
     replies |= await crawl(client, [f"/v1{one}" for one in replies if one.startswith("/explain/")], within_the_market)
     day = gateway.market.now.date() + timedelta(days=1)

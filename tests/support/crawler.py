@@ -91,7 +91,10 @@ async def crawl(client, start, follow):
     """The reply to each address, and to each link or next page that `follow` allows."""
     replies, waiting = {}, list(start)
     while new := [address for address in dict.fromkeys(waiting) if address not in replies]:
-        found = await asyncio.gather(*map(client.get, new))
+        found = []
+        # A few at a time, or on a busy machine they would wait so long for each other that some got 503.
+        for first in range(0, len(new), 20):
+            found += await asyncio.gather(*map(client.get, new[first : first + 20]))
         replies |= zip(new, found, strict=True)
         waiting = [link for reply in found for link in _links(reply) if follow(link)]
     return replies

@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import UTC, datetime
 from functools import partial
 from itertools import count, cycle, islice
+from random import Random
 from statistics import median
 
 from linepack.script import Script
@@ -65,7 +66,7 @@ def measure_batches(scale: float) -> Iterator[Figure]:
 
 def _bid(user: str, number: int) -> dict[str, object]:
     data = {"product": "daily_capacity", "user": user, "gas_day": str(date_of(datetime.now(UTC)) + 2 * DAY)}
-    terms = {"asep": markets.ASEPS[number % len(markets.ASEPS)], "quantity_kwh": markets.GWH, "price": "0.05"}
+    terms = {"asep": Random(number).choice(markets.ASEPS), "quantity_kwh": markets.GWH, "price": "0.05"}
     return {"id": str(number), "type": "bid.submitted", "data": data | terms | {"bid_id": str(number)}}
 
 
@@ -82,7 +83,7 @@ def measure_floods(scale: float) -> Iterator[Figure]:
             return json.dumps(messages if bids > 1 else messages[0]).encode() if bids else None
 
         def answer_time() -> float:
-            users = islice(cycle(names), TIMED_BIDS)
+            users = islice(cycle(names), round(TIMED_BIDS * scale) or 1)
             return median(market.time_of(GATEWAY, keys[user], "/v1/messages", body(user, 1)) for user in users)
 
         def in_a_flood(connections: int, path: str, bids: int) -> float:
