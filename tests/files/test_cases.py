@@ -4,6 +4,7 @@ from datetime import date, datetime
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import pytest
+from openpyxl.formatting.rule import FormulaRule
 from openpyxl.styles import Font
 
 from linepack_files import limits
@@ -223,6 +224,15 @@ def test_what_cannot_be_seen_is_named(convert):
     settings = ("--sheet", "Sheet", "--set", "columns.invoice_id=invoice_id", "--set", "hidden=read")
     check(convert(book, PAY, *settings, "--set", "struck=skip"), "invoice_id", ["A", "B"], "row 4 (struck out)")
     check(convert(book, PAY, "--sheet", "Secret"), "user", ["d"], "Left out: sheet 'Sheet'")
+
+
+@pytest.mark.parametrize("strike", [True, False])
+def test_a_conditional_format_is_a_doubt_only_if_it_strikes_out(convert, strike):
+    book = workbook(Sheet=[[*ROWAN, "Notes"], ["a", 1, ""], ["b", 2, "void"]])
+    book["Sheet"].conditional_formatting.add("A2:C9", FormulaRule(['$C2="void"'], font=Font(strike=strike)))
+    for settings in ((), ("--set", "struck=skip")):
+        assert ("a conditional format may strike rows out" in convert(book, PAY, *settings).err) == strike
+    check(convert(book, PAY, "--set", "drop.Notes=void", "--set", "struck=read"), "user", ["a"], "row 3")
 
 
 def test_an_amount_that_is_merged_over_two_rows_is_not_counted_twice(convert):

@@ -41,6 +41,8 @@ class Sheet:
     hidden_columns: set[int] = field(default_factory=set)
     # Each cell is its row's number, and its column's index from 0.
     struck: set[tuple[int, int]] = field(default_factory=set)
+    # Whether it has a conditional format that strikes cells out. Its condition is a formula, which is not worked out.
+    may_strike: bool = False
     # Cells that are covered by one above them, and have been given its value.
     merged: set[tuple[int, int]] = field(default_factory=set)
     # Formulas that add up their own column.
@@ -118,6 +120,7 @@ def transposed(sheet: Sheet, limits: Limits) -> Sheet:
     empty = [""] * len(sheet.columns)
     book.add(range(1, len(empty) + 1), [rows.get(number, empty) for number in range(first, sheet.numbers[-1] + 1)])
     turned.is_transposed = True
+    turned.may_strike = sheet.may_strike
     turned.hidden_rows = {at + 1 for at in sheet.hidden_columns}
     turned.hidden_columns = {number - first for number in sheet.hidden_rows}
     turned.struck = {(at + 1, number - first) for number, at in sheet.struck}

@@ -67,6 +67,7 @@ class _Package:
             str(number): (patterns.get(style.get("numFmtId", "0"), ""), style.get("fontId", "0") in struck)
             for number, style in enumerate(styles.iterfind("{*}cellXfs/*"))
         }
+        self._striking = {str(number) for number, one in enumerate(styles.iterfind("{*}dxfs/*")) if _strikes(one)}
         self._from_1904 = any(one.get("date1904") in _YES for one in self.workbook)
         # Programs that cannot work out a formula store 0 for it, and ask for this.
         self._is_stale = any(one.get("fullCalcOnLoad") in _YES for one in self.workbook)
@@ -145,6 +146,7 @@ class _Package:
                 book.require_room(len(rows), len(cells))
                 if _is_hidden(element, "ht"):
                     sheet.hidden_rows.add(number)
+        sheet.may_strike = _strikes(element) or any(one.get("dxfId") in self._striking for one in element.iter())
         last = 0
         for columns in (one for one in element.iterfind("{*}cols/*") if _is_hidden(one, "width")):
             first, last = max(last, int(columns.attrib["min"]) - 1), max(last, int(columns.attrib["max"]))
