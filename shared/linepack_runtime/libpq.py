@@ -1,5 +1,6 @@
 """Postgres URLs as libpq reads them. asyncpg would send the server any parameter that it does not know."""
 
+import os
 import ssl
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlencode
@@ -33,7 +34,7 @@ class Target(NamedTuple):
     timeout: int
 
 
-def for_asyncpg(url: str, **overrides: object) -> Target:
+def for_asyncpg(url: str, is_remote: bool = False, **overrides: object) -> Target:
     """Translates a URL. The `ValueError` for a parameter that cannot be honoured leaves out its value."""
     address, _, query = url.partition("?")
     given = dict(parse_qsl(query)) | {name: str(value) for name, value in overrides.items() if value}
@@ -52,5 +53,7 @@ def for_asyncpg(url: str, **overrides: object) -> Target:
         if given["sslmode"] != "verify-full":
             raise ValueError("with the system's authorities, sslmode must be verify-full")
         given["sslrootcert"] = ssl.get_default_verify_paths().cafile or certifi.where()
+    if is_remote and "service" not in given:  # libpq's default would fall back to plain text, and say nothing
+        given.setdefault("sslmode", os.environ.get("PGSSLMODE", "require"))
     query = urlencode({_FOR_SERVER.get(name, name): value for name, value in given.items()})
     return Target(f"{address}?{query}" if query else address, int(seconds) or CONNECT_SECONDS)

@@ -92,6 +92,24 @@ def test_a_ca_file_for_postgres_means_that_the_server_is_verified():
         assert target.dsn == f"{URL}?sslrootcert=ca&sslmode=verify-full"
 
 
+@pytest.mark.parametrize(
+    ("url", "environment", "mode"),
+    [
+        (URL, None, "require"),
+        ("postgresql:///database?host=elsewhere", None, "require"),
+        (URL, "verify-full", "verify-full"),
+        (f"{URL}?sslmode=disable", None, "disable"),
+        (f"{URL}?service=market", None, ""),
+        ("postgresql://role@127.0.0.1:5439/database", None, ""),
+    ],
+)
+def test_a_postgres_on_another_machine_is_never_reached_in_plain_text_unasked(monkeypatch, url, environment, mode):
+    monkeypatch.delenv("PGSSLMODE", raising=False)
+    if environment:
+        monkeypatch.setenv("PGSSLMODE", environment)
+    assert Settings(postgres=url).postgres_target().dsn.partition("sslmode=")[2] == mode
+
+
 def test_a_url_keeps_what_asyncpg_knows_and_a_setting_overrides_it():
     assert for_asyncpg(URL) == (URL, 10)
     query = "sslmode=disable&connect_timeout=3&keepalives=1&keepalives_idle=30&options=-c%20jit%3Doff"
