@@ -39,11 +39,15 @@ def _not_invoiced(ctx: Context, to_bill: MonthToBill) -> list[Unbilled]:
     return [row for row in ctx.rows(UNBILLED, *to_bill).all() if after < row.position < ctx.position]
 
 
-def _gaps(ctx: Context, request: BillingRequested, *, is_first: bool) -> tuple[int, list[str]]:
-    """How many there are, and the first in words. The first close leaves earlier months to the invoices."""
+def _left_unbilled(ctx: Context, request: BillingRequested) -> list[str]:
+    """A ledger's first close leaves the charges of earlier months to the invoices."""
     earlier = [one for one in ctx.rows(MONTHS_TO_BILL, request.ledger).all() if one.month < request.month]
-    months = {one.month for one in earlier if is_first and request.ledger == "balancing" and _not_invoiced(ctx, one)}
-    named = [f"{month} has charges that are on no invoice" for month in sorted(months)]
+    return sorted({one.month for one in earlier if _not_invoiced(ctx, one)})
+
+
+def _gaps(ctx: Context, ledger: str, left_unbilled: list[str]) -> tuple[int, list[str]]:
+    """How many there are, and the first in words. Only invoices for balancing are known, so only they can lack."""
+    named = [f"{month} has charges that are on no invoice" for month in left_unbilled if ledger == "balancing"]
     told = ctx.heard(Gaps)
     return len(named) + sum(one.total for one in told), named + [gap for one in told for gap in one.first]
 
@@ -113,10 +117,13 @@ def _issue(ctx: Context, request: BillingRequested, number: int, rows: list[Unbi
 
 
 def _announce(
-    ctx: Context, request: BillingRequested, bills: list[BillIssued], gap_count: int, gaps: list[str]
+    ctx: Context, request: BillingRequested, bills: list[BillIssued], gap_count: int, gaps: list[str], left: list[str]
 ) -> None:
     amount_gbp = sum((bill.amount_gbp for bill in bills), NO_GBP)
     basis = [step(PARAGRAPH, "{bills} bill(s) come to {amount_gbp}.", bills=len(bills), amount_gbp=amount_gbp)]
+    if left:
+        text = "As this is the ledger's first close, what has been charged for {months} will never be on a bill."
+        basis.append(step(PARAGRAPH, text, months=left))
     figures = {}
     for balancing in ctx.heard(BalancingMonth):
         cost_gbp, *charges = balancing
@@ -137,7 +144,8 @@ def close(ctx: Context, request: BillingRequested) -> None:
     not_before(ctx, ctx.calendar.end(last_of(month)), PARAGRAPH, "This month can be closed")
     if before := ctx.rows(CLOSED).get(request.ledger):
         _require_in_order(before, month)
-    gap_count, gaps = _gaps(ctx, request, is_first=before is None)
+    left_unbilled = [] if before else _left_unbilled(ctx, request)
+    gap_count, gaps = _gaps(ctx, request.ledger, left_unbilled)
     if gap_count and not request.waiver:
         text = "{month} has {count:,} gap(s). Fill them, or give a waiver. {gaps}."
         raise Rejected("missing_data", PARAGRAPH, text, month=month, count=gap_count, gaps=". ".join(gaps))
@@ -148,4 +156,4 @@ def close(ctx: Context, request: BillingRequested) -> None:
     bills = [_issue(ctx, request, number, rows, is_again=is_again) for number, (_, rows) in numbered]
     closed = closed._replace(last_month=max(month, closed.last_month), last_position=ctx.position)
     ctx.put(CLOSED, closed._replace(bills_issued=closed.bills_issued + len(bills)))
-    _announce(ctx, request, bills, gap_count, gaps)
+    _announce(ctx, request, bills, gap_count, gaps, left_unbilled)

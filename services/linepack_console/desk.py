@@ -3,13 +3,13 @@
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 
-from linepack_console.proposals import Listed, Proposal, Proposals
+from linepack_console.proposals import Decision, Listed, Proposal, Proposals
 from linepack_contracts import topics
 from linepack_contracts.base import Inbound
 from linepack_contracts.catalogue import INBOUND
@@ -82,6 +82,8 @@ class StaffDesk(Desk):
             "point": [one.point for one in await views.held(IpPoint)],
         }
         _offer(form.asked, {name: known for name, known in names.items() if _NAMED_BY[name] != form.type})
+        if "reference" in form.fields:
+            form.fields["reference"].required = True
         if form.type == ParametersSet.type:
             if is_new and (only := visit.request.query_params.get("only")):
                 form.load(views.parameters.model_dump(mode="json", include={only}))
@@ -90,6 +92,8 @@ class StaffDesk(Desk):
         return {}
 
     async def review(self, visit: Visit, lines: list[Line]) -> dict[str, Any]:
+        for line in (line for line in lines if getattr(line.message, "reference", "") is None):
+            line.fault = "It adds to a sum, so it needs a reference, such as a bank's, under which it counts once."
         sound = [line for line in lines if line.message and not line.fault]
         messages = [line.message for line in sound if line.message]
         effect = await self.proposals.effect_of(messages)
@@ -148,14 +152,14 @@ async def propose(request: Request) -> Proposal:
 
 
 @router.post("/api/proposals/{proposal_id}/{decision}")
-async def decide(request: Request, proposal_id: Id, decision: Literal["approve", "reject"]) -> Proposal:
-    """For an approver who did not propose it. It gives 409 if it is not pending, or if its effect has changed."""
+async def decide(request: Request, proposal_id: Id, decision: Decision) -> Proposal:
+    """Its proposer can withdraw it, and an approver decide. It gives 409 if it is not pending, or has changed."""
     proposals: Proposals = request.app.state.desk.proposals
-    return await proposals.decide(Visit(request).caller, proposal_id, approve=decision == "approve")
+    return await proposals.decide(Visit(request).caller, proposal_id, decision)
 
 
 @router.post("/proposals/{proposal_id}/{decision}", include_in_schema=False)
-async def decide_on_page(request: Request, proposal_id: Id, decision: Literal["approve", "reject"]) -> Response:
+async def decide_on_page(request: Request, proposal_id: Id, decision: Decision) -> Response:
     """The proposal's page says what became of it, after a second click too."""
     await posted(Visit(request))
     try:

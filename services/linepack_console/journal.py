@@ -22,7 +22,8 @@ _WITH_ANSWERS = """
 _SEARCH = """SELECT * FROM entries
     WHERE ($1::text IS NULL
         OR authid ~ '^(staff|login)/' AND lower($1) = ANY ((string_to_array(lower(authid), '/'))[2:]))
-    AND ($2::text IS NULL OR type = $2) AND ($3::text IS NULL OR "user" = $3)
+    AND ($2::text IS NULL OR type = $2) AND ($3::text IS NULL OR "user" = $3
+        OR type = 'constraint.declared' AND $3 IN (SELECT json_array_elements(data::json -> 'users') ->> 'user'))
     AND ($4::date IS NULL OR last_day >= $4 AND first_day <= $4) AND ($5::bigint IS NULL OR position = $5)
     ORDER BY position DESC"""
 _BY_IDENTITY = _WITH_ANSWERS.format("SELECT * FROM entries WHERE identity = ANY ($1)")

@@ -3,7 +3,7 @@
 import json
 from dataclasses import replace
 from datetime import date, datetime
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import BaseModel
 
@@ -14,7 +14,7 @@ from linepack_console.timetable import read_timetable
 from linepack_console.today import KINDS, Today, wanting_attention
 from linepack_contracts.parameters import Parameters
 from linepack_views import credit, register, results
-from linepack_views.parameters import AnyDay, Id, Name
+from linepack_views.parameters import AnyDay, Id, Name, one_of
 from linepack_views.projections import identity
 from linepack_views.views import UNREJECTED, Page, Paged, Views
 from linepack_web.common_pages import COMMON_ROUTES
@@ -34,7 +34,7 @@ def _proposals(visit: Visit) -> Proposals:
     return proposals
 
 
-async def read_today(visit: Visit, views: Views, kind: Name = None) -> Today:
+async def read_today(visit: Visit, views: Views, kind: Annotated[str, one_of(KINDS.keys)] | None = None) -> Today:
     """What wants an operator's attention, of one kind or of all, the most urgent first."""
     most = None if visit.is_api else MAX_ITEMS if kind else FIRST_OF_EACH_KIND
     return await wanting_attention(views, await _proposals(visit).unfinished(), [kind] if kind else KINDS, most)

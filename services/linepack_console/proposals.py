@@ -30,6 +30,7 @@ from linepack_web.sender import UNCONFIRMED, Sender
 from linepack_web.wording import MESSAGES
 
 Status = Literal["pending", "sending", "sent", "rejected", "stopped", "lapsed", "unconfirmed"]
+Decision = Literal["approve", "reject", "withdraw"]
 
 RETRY_SECONDS = 5.0
 ALWAYS_APPROVED = {
@@ -152,12 +153,13 @@ class Proposals:
             raise HTTPException(409, "Nothing was sent, as you have made a different proposal under that id")
         return await self._send(proposal)
 
-    async def decide(self, caller: Caller, proposal_id: str, *, approve: bool) -> Proposal:
+    async def decide(self, caller: Caller, proposal_id: str, decision: Decision) -> Proposal:
         proposal = await self.find(proposal_id)
-        if caller.role != "approver" or caller.user.casefold() == proposal.proposed_by.casefold():
-            raise HTTPException(403, "Only an approver who did not propose it can decide on it")
+        is_own = caller.user.casefold() == proposal.proposed_by.casefold() and not caller.read_only
+        if not (is_own if decision == "withdraw" else caller.role == "approver" and not is_own):
+            raise HTTPException(403, "Only its proposer can withdraw it, and only an approver who is not can decide")
         status = "rejected"
-        if approve and proposal.status == "pending":
+        if decision == "approve" and proposal.status == "pending":
             is_same = (await self.effect_of(proposal.inbound, proposal_id)).digest == proposal.effect.digest
             status = "sending" if is_same else "stopped"
         if not await self.pool.fetchval(_DECIDE, proposal_id, status, caller.user):

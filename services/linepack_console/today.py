@@ -26,6 +26,7 @@ _FIRST_MONTH = """SELECT coalesce(
     (SELECT to_char(max(time) - interval '1 month', 'YYYY-MM') FROM entries
         WHERE type = 'parameters.set' AND source = 'linepack/upgrade'),
     (SELECT min(month) FROM user_months))"""
+_ACTIVE_MONTHS = "SELECT ARRAY(SELECT DISTINCT month FROM user_months WHERE month >= $1)"
 _FORECASTS = "SELECT max(last_day) FROM entries WHERE type = 'demand.published' AND last_day BETWEEN $1 AND $2"
 # Each kind's heading and the form that settles it, the most urgent first.
 KINDS = {
@@ -41,11 +42,11 @@ KINDS = {
     "needless_cash_call": ("Cash calls whose debt has gone", "cash_call.withdrawn"),
     "standing_constraint": ("Constraints that stand", "constraint.cancelled"),
     "no_prices": ("Prices that are missing", "prices.published"),
-    "unsettled": ("Days that should have been settled", "settlement.requested"),
+    "unsettled": ("Days that are not settled on their latest figures", "settlement.requested"),
     "overruns_not_run": ("Overruns that should have been charged", "overrun.requested"),
     "points_not_charged": ("Months to charge at interconnection points", "ip_charges.requested"),
     "month_ready": ("Months that are ready to close", "billing.requested"),
-    "month_blocked": ("Months that gaps keep open", "billing.requested"),
+    "month_blocked": ("Months that cannot be closed yet", "billing.requested"),
     "no_flows": ("Flows that are missing", "flows.reported"),
     "no_delivery": ("Deliveries that are missing", "delivery.reported"),
     "no_balancing_report": ("Balancing costs that are missing", "balancing.reported"),
@@ -127,24 +128,35 @@ def _is_due(gap: Gap, views: Views) -> bool:
     return not is_run or gates.settlement_time(gap.gas_day, views.parameters, views.calendar) < views.now
 
 
+async def _to_close(views: Views, ledger: str, first: date, gaps: Counter[tuple[str, str]]) -> AsyncIterator[Item]:
+    """Only the earliest is offered, as a first close of a later month would leave it unbilled for good."""
+    active = await views.pool.fetchval(_ACTIVE_MONTHS, earliest := month_of(first))
+    for month in (one for one in months(first, views.today) if one == earliest or one in active):
+        if views.calendar.business_day(last_of(month), CLOSING_DAYS[ledger]) > views.today:
+            return
+        subject = f"The {ledger} ledger for {units.period(month)}"
+        states = [f"has {count:,} gap(s) to fill or waive"] if (count := gaps[ledger, month]) else []
+        states += [f"waits for {units.period(earliest)} to be closed"] if month != earliest else []
+        detail = f"{subject} {', and '.join(states) or 'is ready to close'}"
+        link = f"/send/billing.requested?ledger={ledger}&month={earliest}"
+        yield _item("month_blocked" if states else "month_ready", detail, month=month, link=link)
+
+
 async def _of_months(views: Views) -> AsyncIterator[Item | Gap]:
-    """An input that was missing when its month was closed has been waived."""
+    """An input that was missing when its month was closed has been waived, unless a Day cannot be settled for it."""
     closed: dict[str, str] = {one.ledger: one.last_month for one in await views.held(ClosedLedger)}
-    counts = Counter[tuple[str, str]]()
-    for ledger, gap in await missing(views, views.today - DAY):
-        month = month_of(gap.gas_day)
-        counts[ledger, month] += gap.kind != "no_prices"
-        if _is_due(gap, views) and not (gap.kind.startswith("no_") and month <= closed.get(ledger, "")):
+    gaps = await missing(views, views.today - DAY)
+    unsettled = {gap.gas_day for _, gap in gaps if gap.kind == "unsettled"}
+    for ledger, gap in gaps:
+        is_waived = gap.kind.startswith("no_") and month_of(gap.gas_day) <= closed.get(ledger, "")
+        if _is_due(gap, views) and (not is_waived or (gap.kind == "no_prices" and gap.gas_day in unsettled)):
             yield gap
+    counts = Counter((ledger, month_of(gap.gas_day)) for ledger, gap in gaps if gap.kind != "no_prices")
     first_month = await views.pool.fetchval(_FIRST_MONTH) or views.this_month
-    for ledger, business_days in CLOSING_DAYS.items():
+    for ledger in CLOSING_DAYS:
         first = last_of(closed[ledger]) + DAY if ledger in closed else first_of(first_month)
-        for month in months(first, views.today):
-            if views.calendar.business_day(last_of(month), business_days) <= views.today:
-                gaps = counts[ledger, month]
-                state = f"has {gaps:,} gap(s) to fill or waive" if gaps else "is ready to close"
-                detail = f"The {ledger} ledger for {units.period(month)} {state}"
-                yield _item("month_blocked" if gaps else "month_ready", detail, ledger=ledger, month=month)
+        async for item in _to_close(views, ledger, first, counts):
+            yield item
 
 
 def _listed(one: Item | Gap) -> Item:

@@ -117,7 +117,9 @@ def test_an_earlier_months_charge_is_billed_only_if_it_was_raised_after_the_firs
     rate(market, "0.05")
     deliver(market, "cedar", 1)
     overruns(market)
-    assert not bills(close(market.at("2001-03-02"), "capacity", "2001-02"))
+    first = close(market.at("2001-03-02"), "capacity", "2001-02")
+    assert not bills(first)
+    assert "charged for 2001-01 will never be on a bill" in first.one("month.closed")["basis"][1]["text"]
     deliver(market, "cedar", 3)
     overruns(market)
     assert lines(close(market, "capacity", "2001-02"), "cedar") == [("2001-01", "entry_overrun", "8000.00", True)]

@@ -251,3 +251,34 @@ def test_the_console_can_read_the_services_schemas_and_write_none_and_counts_wha
     with pytest.raises(asyncpg.InsufficientPrivilegeError):
         sql(console, f"DELETE FROM {table}")
     eventually(lambda: ("linepack_today_items", "pending_proposal") in metrics(desk.stack, "console"))
+
+
+def test_the_sum_counts_a_settlement_that_comes_between_new_prices_and_the_flows_sent_after_them(desk):
+    prices = a_day_short_by(desk, 50, "hazel")
+    mended = message("flows.reported", user="hazel", gas_day=prices["data"]["gas_day"], input_kwh=0, output_kwh=1000)
+    proposal = propose(desk, prices, mended).json()
+    assert (proposal["status"], proposal["effect"]["moved_gbp"]) == ("pending", "999990.00")
+    assert propose(desk, mended, prices).json()["effect"]["moved_gbp"] == "10.00"
+
+
+def test_only_its_proposer_can_withdraw_a_proposal(desk):
+    proposal = propose(desk, message("parameters.set", overrun_multiplier="70")).json()
+    assert "What it would do" in text_of(desk.web("Clerk").get(f"/proposals/{proposal['id']}"))
+    assert [decide(desk, proposal, "withdraw", name).status_code for name in ("Manager", "Clerk")] == [403, 200]
+    assert (decide(desk, proposal).status_code, entries_of(desk, proposal)) == (409, [])
+    assert "It was withdrawn" in text_of(desk.web("Clerk").get(f"/proposals/{proposal['id']}"))
+
+
+def test_a_payment_from_a_table_needs_its_reference_and_so_counts_once(desk):
+    propose(desk, message("user.registered", user="larch"))
+    web = httpx.Client(base_url=desk.web("Clerk").base_url, follow_redirects=True, timeout=60)
+    submit(web, web.get("/sign-in"), key=desk.keys["Clerk"])
+    assert "Reference (optional)" not in text_of(web.get("/send/payment.received"))
+
+    def review(table):
+        chosen = hidden(web.get("/upload")) | {"type": "payment.received"}
+        return web.post("/upload", data=chosen, files={"file": ("paid.csv", table)})
+
+    assert "so it needs a reference" in text_of(review("user,amount_gbp\nlarch,50\n"))
+    assert "It has been sent." in text_of(submit(web, review("user,amount_gbp,reference\nlarch,50,R1\n")))
+    assert "duplicate_id" in text_of(review("user,amount_gbp,reference\nlarch,50,R1\n"))

@@ -75,6 +75,36 @@ async def test_a_month_is_offered_from_its_business_day_with_as_many_gaps_as_its
     assert await today(servers, market, *kinds, "no_flows") == []
 
 
+async def test_only_the_earliest_month_is_offered_and_a_later_one_is_listed_only_if_it_has_results(servers):
+    market = Market("2001-08-01", aseps=["Bacton"])
+    for month in ("2001-01", "2001-03"):
+        market.send("holding.registered", user="alder", asep="Bacton", month=month, quantity_kwh=GWH)
+    async with console_of(servers, records_of(market.journal)) as web:
+        items = [one for one in (await web.get("/api/today")).json()["items"] if "capacity ledger" in one["detail"]]
+        assert (await web.get("/", params={"kind": "nonsense"})).status_code == 422
+    assert [(one["kind"], one["month"]) for one in items] == [("month_ready", "2001-01"), ("month_blocked", "2001-03")]
+    assert {one["link"] for one in items} == {"/send/billing.requested?ledger=capacity&month=2001-01"}
+
+
+async def test_a_closed_months_prices_are_asked_for_if_a_day_cannot_be_settled_without_them(servers):
+    market = Market("2001-04-02")
+    market.send("billing.requested", ledger="balancing", month="2001-01")
+    tolerance.flows(market, "alder", 0, GWH, "2001-01-29")
+    found = await today(servers, market, "no_prices", "unsettled", "no_flows")
+    assert found == ["no_prices 2001-01-29", "unsettled 2001-01-29"]
+
+
+async def test_a_constraint_is_found_in_the_journal_by_any_of_its_users(servers):
+    market = Market(EVE, aseps=["Bacton"])
+    capacity.hold(market, "alder", 10)
+    capacity.rate(market, "0.05")
+    capacity.constrain(market.at(DAY), alder=1)
+    async with console_of(servers, records_of(market.journal)) as web:
+        for name, count in (("alder", 1), ("birch", 0)):
+            found = await web.get("/api/journal", params={"name": name, "type": "constraint.declared"})
+            assert len(found.json()["items"]) == count
+
+
 async def test_a_cash_call_is_listed_until_it_is_paid_and_as_needless_once_its_debt_has_gone(servers):
     market = Market("2002-04-02")
     for day in days(date(2002, 2, 1), date(2002, 4, 4)):

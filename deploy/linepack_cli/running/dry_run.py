@@ -91,20 +91,22 @@ class _Snapshot:
         self._sequencer.timetable.observe(Entry(0, now, event.source, event.id, event.data))
         self._state.keep()
 
-    def consequences(self, now: datetime) -> Iterator[tuple[Event, list[Record]]]:
-        """The commands that the messages have brought about, up to a revised settlement and the close after that."""
-        until = now + 2 * terms.in_force(self._state).parameters.resettlement_minutes * MINUTE
+    def consequences(self, now: datetime, revisions: int = 2) -> Iterator[tuple[Event, list[Record]]]:
+        """The commands that the messages have brought about. Two `revisions` reach a settlement and the close after."""
+        until = now + revisions * terms.in_force(self._state).parameters.resettlement_minutes * MINUTE
         while command := self._sequencer.timetable.due_before(until + timedelta.resolution):
             assert command.time
             yield command, self.send(command, command.time)
 
 
-def _in_words(kind: str, data: dict[str, Any]) -> str | None:
+def _in_words(kind: str, data: dict[str, Any], *, of_timetable: bool) -> str | None:
     if kind == "charge.raised":
         gbp = Decimal(data["amount_gbp"])
         verb = "pays" if gbp < 0 else "charges"
         what = f"{words(data['kind'])} ({period_of(data)}, {data['reference']})"
         return f"{verb} {data['user']} {show_gbp(abs(gbp))} for {what}"
+    if kind == "instruction.rejected" and of_timetable:
+        return f"{data['detail']} What it will charge then is not in the sums."
     if kind == "instruction.rejected":
         return f"would be rejected, {data['reason']} [{data['paragraph']}]: {data['detail']}"
     if kind.startswith("instruction."):
@@ -124,7 +126,8 @@ def _add_results(effect: Effect, number: int | None, label: str, records: list[R
     verdict = "taken"
     for result in (json.loads(record.value) for record in records):
         kind, data = result["type"], result["data"]
-        _remark(effect, number, label, _in_words(kind, data), is_fault=kind == "instruction.rejected")
+        text = _in_words(kind, data, of_timetable=not number)
+        _remark(effect, number, label, text, is_fault=kind == "instruction.rejected")
         if material := [str(data[name]) for name in _MATERIAL if name in data]:
             effect.digest = fingerprint(effect.digest, kind, data.get("user") or "", *material)
         if kind == "instruction.rejected":
@@ -137,6 +140,12 @@ def _add_results(effect: Effect, number: int | None, label: str, records: list[R
         elif kind in ("bill.issued", "month.closed"):
             (effect.bills if kind == "bill.issued" else effect.closes).append(data)
     return verdict
+
+
+def _add_commands(effect: Effect, commands: Iterable[tuple[Event, list[Record]]]) -> None:
+    for event, records in commands:
+        period = period_of(event.data.model_dump(exclude_none=True))
+        _add_results(effect, None, f"Then the timetable ({event.data.type}, {period})", records)
 
 
 def revisions_to_come(settings: Settings, sent: Iterable[Event]) -> dict[str, Decimal]:
@@ -160,11 +169,14 @@ def try_out(settings: Settings, events: Sequence[Event], patience_seconds: float
             client.settle({}, without=(lacking := client.absent()))
             if services.BILLING not in lacking:
                 client.await_service(services.BILLING, client.ends([topics.CHARGES]))
-    effect, seen = Effect(), Seen()
+    effect, seen, topic = Effect(), Seen(), ""
     with Database(settings) as database:
         snapshot = _Snapshot(database, patience_seconds)
         now = next((one.time for one in events[:1] if settings.replay and one.time), datetime.now(UTC))
         for number, (event, marks) in enumerate(marked(database, events, seen), start=1):
+            # A sender waits at each change of topic, so what is due at once is run before the next message arrives.
+            if topic != (topic := event.data.topic) and not settings.replay:
+                _add_commands(effect, snapshot.consequences(now, revisions=0))
             label = f"{event.id} ({event.data.type})"
             try:
                 require_admissible(event)
@@ -181,7 +193,5 @@ def try_out(settings: Settings, events: Sequence[Event], patience_seconds: float
                 verdict = "refused"
             effect.verdicts[verdict] = effect.verdicts.get(verdict, 0) + 1
             effect.digest = fingerprint(effect.digest, verdict)
-        for event, records in snapshot.consequences(now):
-            period = period_of(event.data.model_dump(exclude_none=True))
-            _add_results(effect, None, f"Then the timetable ({event.data.type}, {period})", records)
+        _add_commands(effect, snapshot.consequences(now))
     return effect
