@@ -19,7 +19,7 @@ from linepack_contracts.products import DAILY_CAPACITY, INTERRUPTIBLE_CAPACITY
 from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
 from linepack_machine.state import tables_in
-from linepack_market import constraints, due, endings, holdings, limits, registry
+from linepack_market import constraints, documents, due, endings, holdings, limits, registry
 from linepack_market import transfers as shared_transfers
 from linepack_market.book import BIDS, SINGLE_RUNS
 from linepack_market.charges import STANDING_CHARGES
@@ -38,7 +38,7 @@ SERVICE = Service(
         SINGLE_RUNS,
         PERIODS,
         STANDING_CHARGES,
-        *tables_in(holdings, constraints, shared_transfers, limits, tables),
+        *tables_in(holdings, constraints, documents, shared_transfers, limits, tables),
     ),
     handlers=due.noting_changes(
         jobs.OVERRUNS,

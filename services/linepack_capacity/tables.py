@@ -27,16 +27,6 @@ class Nomination(NamedTuple):
     document: str | None
 
 
-class Document(NamedTuple):
-    """A nomination that the latest version of a document made."""
-
-    user: str
-    document: str
-    gas_day: date
-    asep: str
-    version: int
-
-
 class Delivery(NamedTuple):
     gas_day: date
     asep: str
@@ -126,7 +116,6 @@ NOMINATIONS = Table("nominations", Nomination, scope=("gas_day",), key=("asep", 
 INTERRUPTIBLE = Table(
     "interruptible_holdings", InterruptibleHolding, scope=("gas_day",), key=("asep", "user"), group=("asep",)
 )
-DOCUMENTS = Table("documents", Document, scope=("user", "document"), key=("gas_day", "asep"))
 DELIVERIES = Table("deliveries", Delivery, scope=("gas_day",), key=("asep", "user"))
 INTERRUPTIBLE_RUNS = Table("interruptible_runs", InterruptibleRun, scope=("gas_day",), key=("asep",))
 FACTORS = Table("curtailment_factors", Factor, scope=("gas_day",), key=("asep", "position"), group=("asep",))

@@ -168,6 +168,8 @@ async def send_nomint(request: Request) -> Response:
     if nomint.events and any(one.discontinuance_day for one in await users(views, user)):
         text = f"{user} is terminated, so this is not taken. Nominations that were accepted before stand."
         nomint.turn_down(Reason(Code.unregistered, text))
+    if len(nomint.events) > (most := desk.limiter.rate.amount):
+        nomint.turn_down(Reason(Code.other, f"The document makes more than {most:,} nominations. Split its Days."))
     answers: dict[str, Any] = {}
     for event, outcome in zip(nomint.events, await desk.send(visit, nomint.events), strict=True):
         if outcome.status in (403, 429, 503):
@@ -184,7 +186,7 @@ async def read_nomres(request: Request, point: Text, gas_day: Day) -> Response:
     views = await Visit(request).views()
     where = "type = 'ip_nomination.confirmed' AND (place, gas_day) = ($1, $2) ORDER BY sequence"
     if not (found := await views.select(where, point, gas_day)):
-        raise NotFound("No cycle has confirmed anything of yours for that point and Day.")
+        raise NotFound("No cycle has confirmed anything of yours for that Day, at a point of that name (not code).")
     try:
         reply = nomres([one.data for one in found], views.now, request.app.state.directory, views.parameters)
     except LookupError as error:

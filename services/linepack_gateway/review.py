@@ -83,13 +83,16 @@ class Review:
         names = [vars(one)[name] for one in messages for name in _NAMES if name in vars(one)]
         used = await views.pool.fetch(_USED, user, {one.type for one in messages} - CHANGES, names, views.today)
         self.used = {subject_of(message_type, json.loads(data)) for message_type, data in used}
-        days = [one.gas_day for one in messages if isinstance(one, IpNominationSubmitted)]
+        nominations = [one for one in messages if isinstance(one, IpNominationSubmitted)]
+        days = [one.gas_day for one in nominations]
         positions = await ip_holdings(views, user, min(days), max(days)) if days else []
         self.entitlements = {(one.point, one.gas_day): one.entitlement_kwh for one in positions}
         self.nominated = {
             (one.point, one.gas_day): {flow.counterparty: flow.nominated_kwh or 0 for flow in one.flows}
             for one in positions
         }
+        for new in nominations:
+            self.nominated.setdefault((new.point, new.gas_day), {})[new.counterparty] = new.quantity_kwh
 
     def annotate(self, line: Line) -> None:
         """A row of a table that is sure to be rejected is not sent. A single form is only warned."""
@@ -122,6 +125,9 @@ class Review:
             return f"No entry point {asep} is registered"
         if (point := line.data.get("point")) and point not in self.points:
             return f"No interconnection point {point} is registered"
+        if isinstance(message, IpNominationSubmitted):
+            is_open = self.views.at_points.nomination_window(message.gas_day).includes(self.views.now)
+            return None if is_open else f"Nominations for {units.period(str(message.gas_day))} are not taken now"
         if isinstance(message, Priced):
             return self._of_bid(message, self._asep(line, message))
         return self._at_point(message) if isinstance(message, ForAuction) else None
@@ -176,9 +182,8 @@ class Review:
         return None
 
     def _overrun(self, nomination: IpNominationSubmitted) -> str | None:
-        """A table's earlier rows count too."""
+        """A table's other rows count too."""
         key = nomination.point, nomination.gas_day
-        self.nominated.setdefault(key, {})[nomination.counterparty] = nomination.quantity_kwh
         total_kwh, held_kwh = sum(self.nominated[key].values()), self.entitlements.get(key, 0)
         if total_kwh <= max(0, held_kwh):
             return None

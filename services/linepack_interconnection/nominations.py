@@ -1,6 +1,5 @@
 """Nominations at a point, and the hourly cycles that match them with the other operator's figures (EID C)."""
 
-from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from fractions import Fraction
 from math import ceil
@@ -8,28 +7,22 @@ from math import ceil
 from linepack_contracts.interconnection import IpAdjacentNominated, IpNominationSubmitted
 from linepack_contracts.interconnection_results import IpNominationConfirmed
 from linepack_domain.basis import Rejected, Step, own, public, step
-from linepack_domain.calendar import DAY, MINUTE, Window, on_date
+from linepack_domain.calendar import DAY, MINUTE, on_date
 from linepack_interconnection.points import calendar_of, known_point, note_supplied, note_use
 from linepack_interconnection.tables import FLOWS, OPEN_DAYS, WAITING, Flow, OpenDay, Point, WaitingNomination
 from linepack_machine.context import Context
+from linepack_market.documents import Document, take_version
 from linepack_market.registry import active_user, known_user, terminated_users
 from linepack_market.windows import within
 
 LESSER_RULE = "assumed: lesser rule"
 
 
-def _window(ctx: Context, day: date) -> Window:
-    """EID C1.7.5: until 02:00 on the Day, which is on the next calendar date."""
-    calendar = calendar_of(ctx)
-    opens = calendar.start(day - ctx.parameters.ip_nomination_days * DAY)
-    return Window(opens, calendar.at(day, ctx.parameters.ip_nomination_close))
-
-
-def _deadline_from(ctx: Context, day: date, time: datetime) -> datetime:
+def deadline_from(ctx: Context, day: date, time: datetime) -> datetime:
     """EID C1.7.1, EID C1.7.5: a Day's first deadline at or after a time. The last is when nominations close."""
     first = on_date(day - DAY, ctx.parameters.ip_first_cycle)
     deadline = max(first, time + (first - time) % (ctx.parameters.ip_cycle_minutes * MINUTE))
-    return min(deadline, _window(ctx, day).closes)
+    return min(deadline, calendar_of(ctx).nomination_window(day).closes)
 
 
 def _flow(ctx: Context, message: IpNominationSubmitted | IpAdjacentNominated) -> Flow:
@@ -37,16 +30,15 @@ def _flow(ctx: Context, message: IpNominationSubmitted | IpAdjacentNominated) ->
     return ctx.rows(FLOWS, message.point, message.gas_day).get(*pair) or Flow(message.point, message.gas_day, *pair)
 
 
-def _of_older_versions(message: IpNominationSubmitted, flows: Iterable[Flow]) -> Iterator[Flow]:
-    """Assumed: a newer version of a document takes back what older ones nominated, and an older one is rejected."""
-    for flow in (flow for flow in flows if message.document and flow.latest_document == message.document):
-        version, latest = message.version or 0, flow.latest_version or 0
-        if latest > version:
-            text = "This is version {version} of {document}, and version {latest} has been taken."
-            figures = own(version=version, document=message.document, latest=latest)
-            raise Rejected("superseded", "assumed: corrections", text, figures)
-        if latest < version and flow.latest_kwh:
-            yield flow
+def _enter(ctx: Context, flow: Flow, quantity_kwh: int, message: IpNominationSubmitted) -> datetime:
+    """Makes this the flow's latest nomination, and gives the deadline of the cycle that will take it."""
+    point, day, pair = flow.point, flow.gas_day, (flow.user, flow.counterparty)
+    deadline = deadline_from(ctx, day, ctx.now)
+    ctx.put(FLOWS, flow._replace(latest_kwh=quantity_kwh, latest_document=message.document))
+    ctx.put(WAITING, WaitingNomination(point, day, deadline, *pair, quantity_kwh, message.document, message.version))
+    if not ctx.rows(OPEN_DAYS, point).get(day):
+        ctx.put(OPEN_DAYS, OpenDay(point, day, deadline))
+    return deadline
 
 
 def nominate(ctx: Context, message: IpNominationSubmitted) -> Step:
@@ -54,20 +46,20 @@ def nominate(ctx: Context, message: IpNominationSubmitted) -> Step:
     user = active_user(ctx, message.user).user
     point = known_point(ctx, message.point)
     day = message.gas_day
-    within(ctx, _window(ctx, day), "EID C1.7.5", "For this Day, nominations are taken")
+    calendar = calendar_of(ctx)
+    within(ctx, calendar.nomination_window(day), "EID C1.7.5", "For this Day, nominations are taken")
     flow = _flow(ctx, message)
     flows = ctx.rows(FLOWS, point.point, day).unordered(user)
     others = sum(one.latest_kwh is not None for one in flows)
     if flow.latest_kwh is None and others >= (limit := ctx.parameters.ip_counterparty_limit):
         text = "The User has nominated with {limit} counterparties for this point and Day, which is the most."
         raise Rejected("too_many_bids", "assumed: limits", text, public(limit=limit))
-    deadline = _deadline_from(ctx, day, ctx.now)
-    document, version = message.document, message.version
-    for one, kwh in [*((older, 0) for older in _of_older_versions(message, flows)), (flow, message.quantity_kwh)]:
-        ctx.put(FLOWS, one._replace(latest_kwh=kwh, latest_document=document, latest_version=version))
-        ctx.put(WAITING, WaitingNomination(point.point, day, deadline, user, one.counterparty, kwh, document, version))
-    if not ctx.rows(OPEN_DAYS, point.point).get(day):
-        ctx.put(OPEN_DAYS, OpenDay(point.point, day, deadline))
+    document, version = message.document, message.version or 0
+    for older in take_version(ctx, Document(user, document, day, point.point, version)) if document else ():
+        for one in ctx.rows(FLOWS, older.asep, older.gas_day).group(user):
+            if one.latest_document == document and ctx.now <= calendar.nomination_window(one.gas_day).closes:
+                _enter(ctx, one, 0, message)
+    deadline = _enter(ctx, flow, message.quantity_kwh, message)
     note_use(ctx, point)
     text = "{quantity_kwh} will be matched in the cycle whose deadline is {deadline}."
     return step("EID C1.7.5", text, own(quantity_kwh=message.quantity_kwh, deadline=deadline))
@@ -109,11 +101,14 @@ def _explained(flow: Flow, matched_kwh: int, *, is_terminated: bool) -> list[Ste
     return [matched, step(LESSER_RULE, text, own(confirmed_kwh=flow.confirmed_kwh, effective=flow.since))]
 
 
+def effective_from(ctx: Context, day: date, deadline: datetime) -> datetime:
+    """EID C2.4.2: a cycle takes effect 2 hours after its deadline, or when the Day starts if that is later."""
+    after_lead = deadline + ctx.parameters.ip_cycle_lead_minutes * MINUTE
+    return min(max(after_lead, calendar_of(ctx).start(day)), calendar_of(ctx).end(day))
+
+
 def _run_cycle(ctx: Context, point: str, day: date, deadline: datetime) -> None:
-    """EID C2.4.2: it takes effect 2 hours after its deadline, or when the Day starts if that is later."""
-    calendar = calendar_of(ctx)
-    day_end = calendar.end(day)
-    effective = min(max(deadline + ctx.parameters.ip_cycle_lead_minutes * MINUTE, calendar.start(day)), day_end)
+    effective, day_end = effective_from(ctx, day, deadline), calendar_of(ctx).end(day)
     terminated = terminated_users(ctx)
     new = {}
     for waiting in ctx.rows(WAITING, point, day).all():
@@ -143,8 +138,8 @@ def run_cycles(ctx: Context, point: Point) -> None:
         _, day, deadline = open_day
         while deadline <= last_to_run:
             _run_cycle(ctx, point.point, day, deadline)
-            if deadline >= _window(ctx, day).closes:
+            if deadline >= calendar_of(ctx).nomination_window(day).closes:
                 ctx.delete(OPEN_DAYS, open_day)
                 break
-            deadline = _deadline_from(ctx, day, deadline + MINUTE)
+            deadline = deadline_from(ctx, day, deadline + MINUTE)
             ctx.put(OPEN_DAYS, open_day._replace(deadline=deadline))

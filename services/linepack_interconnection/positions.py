@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import date
-from fractions import Fraction
 from math import ceil
 from typing import Any
 
@@ -12,28 +11,31 @@ from linepack_domain.calendar import DAY, date_of, days
 from linepack_domain.jobs import REVISED_DAYS
 from linepack_domain.money import pounds
 from linepack_interconnection import overruns, tables
-from linepack_interconnection.points import known_point
+from linepack_interconnection.nominations import deadline_from, effective_from, flowed_by
+from linepack_interconnection.points import calendar_of, known_point
 from linepack_interconnection.tables import ALLOCATIONS, FLOWS, OPEN_DAYS, Flow, OpenDay
 from linepack_machine.context import Context
 from linepack_machine.showing import Shows, by
 from linepack_machine.state import Key
 
 
-def _heading_for(flow: Flow) -> int:
-    """While cycles are to come, the other operator is expected to agree if it has given no figure."""
-    figures = [kwh for kwh in (flow.latest_kwh or 0, flow.adjacent_kwh) if kwh is not None]
-    return max(min(figures), ceil(Fraction(flow.flowed)))
+def _heading_for(ctx: Context, day: date, flows: list[Flow]) -> Iterator[int]:
+    """The other operator is expected to agree if it has given no figure. Gas flows on until a cut can take effect."""
+    effective = effective_from(ctx, day, deadline_from(ctx, day, ctx.now))
+    for flow in flows:
+        figures = [kwh for kwh in (flow.latest_kwh or 0, flow.adjacent_kwh) if kwh is not None]
+        yield max(min(figures), ceil(flowed_by(flow, effective, calendar_of(ctx).end(day))))
 
 
 def _position(ctx: Context, name: str, day: date, user: str) -> IpPosition | None:
     flows = ctx.rows(FLOWS, name, day).group(user)
     reported = ctx.rows(ALLOCATIONS, name, day).get(user)
-    if not (flows or reported):
-        return None
     point = known_point(ctx, name)
     is_open = not reported and ctx.rows(OPEN_DAYS, name).get(day)
-    expected_kwh = sum(map(_heading_for, flows)) if is_open else overruns.allocation_kwh(ctx, name, day, user)
+    expected_kwh = sum(_heading_for(ctx, day, flows)) if is_open else overruns.allocation_kwh(ctx, name, day, user)
     position = overruns.Position(expected_kwh, overruns.entitlement_kwh(ctx, point, day, user))
+    if not (flows or reported or position.overrun_kwh):
+        return None
     price = ctx.once(f"{day} {name}", lambda: overruns.highest_possible_price(ctx, point, day))
     return IpPosition(
         user=user,
@@ -52,11 +54,8 @@ def _with_figures(ctx: Context, point: str, first: date, last: date, user: str |
     """The positions on those of these Days that can be nominated for or are revised, for one User or for all."""
     today = date_of(ctx.now)
     for day in days(max(first, today - REVISED_DAYS * DAY), min(last, today + ctx.parameters.ip_nomination_days * DAY)):
-        flows, reported = ctx.rows(FLOWS, point, day), ctx.rows(ALLOCATIONS, point, day)
-        if user is None:
-            yield from sorted({(point, day, row.user) for rows in (flows.values(), reported.values()) for row in rows})
-        elif flows.unordered(user) or reported.get(user):
-            yield point, day, user
+        both = ctx.rows(FLOWS, point, day).values(), ctx.rows(ALLOCATIONS, point, day).values()
+        yield from [(point, day, user)] if user else sorted({(point, day, row.user) for rows in both for row in rows})
 
 
 def _over_its_days(ctx: Context, row: Any) -> Iterator[Key]:

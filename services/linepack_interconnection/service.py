@@ -20,14 +20,14 @@ from linepack_interconnection import (
 from linepack_machine.handlers import following, on, reporting
 from linepack_machine.service import Service
 from linepack_machine.state import tables_in
-from linepack_market import due, endings, limits, registry
+from linepack_market import documents, due, endings, limits, registry
 from linepack_market.charges import STANDING_CHARGES
 from linepack_market.transfers import AWAITED, TRANSFERS
 
 SERVICE = Service(
     name="interconnection",
     publishes=(topics.ALLOCATIONS, topics.CHARGES, topics.NOTICES),
-    tables=(*registry.TABLES, *due.TABLES, STANDING_CHARGES, limits.LIMITS, TRANSFERS, AWAITED, *tables_in(tables)),
+    tables=(*registry.TABLES, *due.TABLES, STANDING_CHARGES, TRANSFERS, AWAITED, *tables_in(documents, limits, tables)),
     handlers=due.noting_changes(
         jobs.CHARGES_AGAIN,
         # It waits for no peer, so it takes a reinstatement without tolerance's verdict.

@@ -269,8 +269,8 @@ class Transferred(NamedTuple):
 class Flow(NamedTuple):
     """A User's Day with one counterparty.
 
-    `latest_kwh` is its latest nomination, and `nominated_kwh` the latest that a cycle has taken, each with any document
-    and version. `flowed` is exactly what will have flowed by `since`, such as `5/3`. The rest of what is confirmed
+    `latest_kwh` is its latest nomination, and `nominated_kwh` the latest that a cycle has taken, each with any
+    document. `flowed` is exactly what will have flowed by `since`, such as `5/3`. The rest of what is confirmed
     flows evenly from then.
     """
 
@@ -285,7 +285,6 @@ class Flow(NamedTuple):
     flowed: str = "0"
     since: datetime | None = None
     latest_document: str | None = None
-    latest_version: int | None = None
     document: str | None = None
     version: int | None = None
 

@@ -274,7 +274,7 @@ class IpQuantity(AtPoint):
 class IpNominationSubmitted(IpQuantity):
     """What a User means to flow at a point on a Day with one `counterparty`, its partner on the other side.
 
-    A later `version` of its `document` takes the place of all that earlier ones nominated for that point and Day.
+    A later `version` of its `document` takes the place of all that earlier ones nominated and can still be changed.
     """
 
     type = "ip_nomination.submitted"

@@ -229,10 +229,10 @@ class IpFlow(Open):
 
 
 class IpPosition(Held):
-    """A User's Day at a point, once anything has been nominated or reported for it.
+    """A User's Day at a point, if anything has been nominated or reported for it, or it holds less than nothing.
 
-    `expected_kwh` is the allocation that it is heading for. Its overrun would cost up to `overrun_gbp`. It can be less,
-    as the transporter's share of a premium is not public, and at an exit point others' unused capacity counts.
+    `expected_kwh` is the allocation that it is heading for. At the prices so far, its overrun would cost up to
+    `overrun_gbp`: the transporter's share of a premium is not public, and at an exit others' unused capacity counts.
     """
 
     user: str

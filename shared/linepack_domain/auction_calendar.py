@@ -87,6 +87,11 @@ class AuctionCalendar(Calendar):
         years = parameters.ip_years if month.month == parameters.ip_yearly_month else 0
         return [gas_year_days(month.year + count)[0] for count in range(years)]
 
+    def nomination_window(self, day: date) -> Window:
+        """EID C1.7.5: until 02:00 on the Day, which is on the next calendar date."""
+        opens = self.start(day - self._parameters.ip_nomination_days * DAY)
+        return Window(opens, self.at(day, self._parameters.ip_nomination_close))
+
     def auction_date(self, monday: date) -> date:
         """EID B4.4.6: the Monday, even on a bank holiday, unless the Auction Calendar gives another date."""
         return self._parameters.ip_moved_dates.get(monday, monday)

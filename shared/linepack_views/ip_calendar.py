@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from pydantic import BaseModel
 
-from linepack_contracts.interconnection import CLOCK_PRODUCTS, IP_PRODUCTS
+from linepack_contracts.interconnection import CLOCK_PRODUCTS, INTERRUPTIBLE, IP_PRODUCTS
 from linepack_domain.auction_calendar import DailyWindow, Sitting, last_day_of, months_after
 from linepack_domain.calendar import DAY, Window, date_of, days
 from linepack_views.views import Views
@@ -52,8 +52,9 @@ def _next_of(views: Views, product: str) -> IpWindow | None:
 
 
 def next_for_day(views: Views, day: date) -> IpWindow | None:
-    """The first of a Day's own auctions that is open or still to come."""
-    return next((one for one in _in_order(views.at_points.daily_windows(day)) if one.closes > views.now), None)
+    """The first of a Day's own firm auctions that is open or still to come. An interruptible one may not be held."""
+    windows = [one for one in views.at_points.daily_windows(day) if one.product != INTERRUPTIBLE]
+    return next((one for one in _in_order(windows) if one.closes > views.now), None)
 
 
 def windows_to_come(views: Views) -> list[IpWindow]:

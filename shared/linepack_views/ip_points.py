@@ -31,8 +31,8 @@ class IpHolding(IpPosition):
     plus what it had `transferred` to it, net. Capacity that was bought within the Day counts whole there, and in
     `entitlement_kwh` only for the hours that it runs.
 
-    `expected_kwh` is the allocation that it is heading for. What that overruns by would cost up to `overrun_gbp`, and
-    can be covered in the `next_auction`, if the Day has one left.
+    `expected_kwh` is the allocation that it is heading for. What that overruns by would cost up to `overrun_gbp` at
+    the prices so far. It can be covered in the `next_auction`, if the Day has one left, which can also raise that cost.
     """
 
     unit: str

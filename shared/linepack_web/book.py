@@ -26,12 +26,17 @@ _AT_POINTS = {
     "plans": "ip_plan.submitted",
     "offers": "ip_surrender.offered",
 }
+# A later version can withdraw a document's nomination with no message of its own, so its service must still hold it.
 _LATEST = f"""
-    SELECT DISTINCT ON (subject, "user") data, time FROM (
+    SELECT data, time FROM (SELECT DISTINCT ON (subject, "user") *, data::jsonb sent FROM (
         SELECT *, ARRAY(SELECT data::jsonb ->> name FROM unnest($2::text[]) name) subject FROM entries e
         WHERE type = $1 AND ($3::text IS NULL OR "user" = $3) AND last_day BETWEEN $4 AND $5
-        AND ($6::text IS NULL OR place = $6) AND {NOT_REJECTED}) taken
-    ORDER BY subject, "user", position DESC LIMIT $7"""
+        AND ($6::text IS NULL OR place = $6) AND {NOT_REJECTED}) taken ORDER BY subject, "user", position DESC) e
+    WHERE NOT sent ? 'document' OR EXISTS (SELECT FROM states WHERE kind IN ('DailyCapacity', 'IpPosition')
+        AND ("user", last_day, place) = (e."user", e.last_day, e.place) AND data IS NOT NULL
+        AND coalesce(data::jsonb -> 'flows', jsonb_build_array(data::jsonb)) @> jsonb_strip_nulls(jsonb_build_array(
+            jsonb_build_object('counterparty', sent -> 'counterparty', 'nominated_kwh', sent -> 'quantity_kwh'))))
+    ORDER BY subject, "user" LIMIT $7"""
 
 
 def subject_of(message_type: str, data: Data) -> str:

@@ -48,7 +48,8 @@ async def read_holdings(
     first, last = days_asked_for(visit, views, gas_day, month)
     is_whole = views.page == 1 and not asep
     at_aseps = await holdings(views, name, first, last, asep)
-    at_points = await ip_holdings(views, name, first, last) if is_whole else []
+    ip_today = views.at_points.day_of(views.now) if first == last and not gas_day else None
+    at_points = await ip_holdings(views, name, ip_today or first, ip_today or last) if is_whole else []
     held = await tolerance(views, name, first, last) if is_whole and name else []
     return Position.starting(at_aseps, views, first_day=first, last_day=last, at_points=at_points, tolerance=held)
 

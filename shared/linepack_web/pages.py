@@ -42,7 +42,7 @@ class Route(NamedTuple):
     The view can take the `visit`, the `views` that are open to the caller, and the parameters of its address. One
     called `name` is a User's: in the portal it is always the caller's own, and in the console it must be registered.
     If the model has a `page`, or the route a `size`, the address takes `page` too. JSON `items` take a `limit`.
-    A view that returns a `Response`, such as a download, is served as it is at its own path.
+    A view that returns a `Response`, such as a download, is served as it is, at its own path and the API's.
     """
 
     path: str
@@ -90,7 +90,8 @@ class Route(NamedTuple):
             return visit.render(str(self.template), beside=site.beside and await site.beside(visit, view), **context)
 
         page.__signature__ = self.taking(site)  # type: ignore[attr-defined]
-        router.add_api_route(self.path, page, include_in_schema=False)
+        for prefix in ("", site.api) if self.model is Response else ("",):
+            router.add_api_route(prefix + self.path, page, include_in_schema=False)
 
     def add_json(self, router: APIRouter, site: Site, path: str) -> None:
         name = self.view.__name__

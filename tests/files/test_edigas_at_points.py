@@ -53,7 +53,7 @@ def require_valid(document, tmp_path):
         (read(way("A", 10), way("B", 2, "Z03")), {(POINT, "A"): 240, (f"{POINT} out", "B"): 48}),
         (read(way("A", 10), way("A", 1, code="A01")), {(POINT, "A"): 264}),
         (read(way("A", 10, interval=AUTUMN), validity=AUTUMN), {(POINT, "A"): 250}),
-        (read(way("A", 10, "Z03"), version=2, unit="KW2"), {(POINT, "A"): 0, (f"{POINT} out", "A"): 10}),
+        (read(way("A", 10, "Z03"), version=2, unit="KW2"), {(f"{POINT} out", "A"): 10}),
         (read(way("A", 10), way("B", 0, "Z03"), point="IN"), {("One way", "A"): 240}),
     ],
 )

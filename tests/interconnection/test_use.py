@@ -152,3 +152,28 @@ def test_hourly_capacity_counts_for_the_hours_that_the_day_has(day, gbp):
     market.hold("alder", 1_000)
     allocate(market, "alder", 25_000, day)
     assert overruns(market.at("2026-04-02"), "2026-03") == {"alder": gbp}
+
+
+def test_a_newer_version_withdraws_only_what_its_document_still_has_at_any_point_and_on_any_day(market):
+    market.send("ip.registered", point="Exit", direction="exit", unit="kWh/d", technical=1000, adjacent=[])
+
+    def send(counterparty, kwh, point=POINT, day=DAY, **document):
+        flow = {"user": "alder", "point": point, "gas_day": day, "counterparty": counterparty, "quantity_kwh": kwh}
+        return market.send("ip_nomination.submitted", **flow, **document).verdict
+
+    for place in ({}, {"point": "Exit"}, {"day": NEXT_DATE}):
+        send("A", 1, document="N", version=1, **place)
+    send("B", 2, document="N", version=1)
+    send("B", 3)
+    send("C", 4, "Exit", document="X", version=1)
+    send("A", 5, document="N", version=2)
+    send("A", 6)
+    assert send("A", 7, document="N", version=1) == "superseded"
+    told = market.tick(DAY, "14:30").of("ip_nomination.confirmed")
+    assert {(one["point"], one["gas_day"], one["counterparty"]): one["nominated_kwh"] for one in told} == {
+        (POINT, DAY, "A"): 6,
+        (POINT, DAY, "B"): 3,
+        (POINT, NEXT_DATE, "A"): 0,
+        ("Exit", DAY, "A"): 0,
+        ("Exit", DAY, "C"): 4,
+    }

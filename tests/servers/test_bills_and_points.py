@@ -37,11 +37,12 @@ async def test_a_user_has_its_own_bills_with_the_adjustments_apart_and_no_close(
             ("20000.00", "False"),
             ("-2500.00", "True"),
         ]
+        assert (await portal.get("/v1/bills/BAL-000003.csv")).text == (await portal.get("/bills/BAL-000003.csv")).text
         on_bills = [("10000.00", "BAL-000001"), ("-2500.00", "BAL-000003")]
         assert lines_of(await portal.get("/statement.csv", month="2001-01"), "amount_gbp", "bill_id") == on_bills
         lines = (await portal.get("/v1/statement", month="2001-01")).json()["items"]
         assert [(line["amount_gbp"], line["bill_id"]) for line in lines] == on_bills
-        for path in ("/bills/{}", "/bills/{}.csv", "/v1/bills/{}"):
+        for path in ("/bills/{}", "/bills/{}.csv", "/v1/bills/{}", "/v1/bills/{}.csv"):
             theirs, unused = [await portal.get(path.format(name)) for name in ("BAL-000002", "BAL-000009")]
             assert (theirs.status_code, theirs.text) == (404, unused.text)
         assert await portal.pool.fetchval("SELECT count(*) FROM results WHERE type = 'month.closed'") == 0
@@ -114,7 +115,10 @@ async def test_a_user_confirms_a_transfer_nominates_beyond_it_and_sees_where_tha
         names = "transferred", "nominated_kwh", "confirmed_kwh", "overrun_kwh", "overrun_gbp"
         assert [position[name] for name in names] == [10 * GWH, 12 * GWH, 5 * GWH, GWH, "3000.00"]
         assert position["next_auction"]["opens"] == f"{EVE}T15:30:00Z"
-        assert "costing up to £3,000.00. Cover it in the day-ahead auction" in text_of(await portal.get("/holdings"))
+        assert (
+            "up to £3,000.00 at the prices so far, which a later auction can raise. Cover it in the day-ahead"
+            in text_of(await portal.get("/holdings"))
+        )
 
 
 async def test_a_nomint_is_answered_by_an_acknow_and_after_a_cycle_by_a_nomres(servers):
@@ -187,4 +191,80 @@ async def test_todays_position_at_a_point_is_that_of_the_points_own_day(servers)
     market.hold("alder", 50)
     async with portal_of(servers, market.at(DAY, "05:30")) as portal:
         (position,) = (await portal.get("/v1/interconnection/holdings")).json()["items"]
+        assert (await portal.get("/v1/holdings")).json()["at_points"] == [position]
     assert position["gas_day"] == DAY
+
+
+async def test_a_bill_that_is_overpaid_is_not_called_unpaid(servers):
+    market = close_two_months(Market())
+    market.send("payment.received", user="alder", invoice_id="BAL-000001", amount_gbp=12_000)
+    async with portal_of(servers, market) as portal:
+        assert "overpaid by £2,000.00" in text_of(await portal.get("/bills/BAL-000001"))
+
+
+async def position_of(servers, market):
+    async with portal_of(servers, market) as portal:
+        (position,) = (await portal.get("/v1/holdings", gas_day=DAY)).json()["at_points"]
+    return position
+
+
+async def test_a_cut_within_the_day_still_heads_for_the_gas_that_flows_before_it_takes_effect(servers):
+    market, flow = (
+        PointMarket().at(EVE, "11:00"),
+        {"user": "alder", "point": POINT, "gas_day": DAY, "counterparty": "A"},
+    )
+    for message_type in ("ip_nomination.submitted", "ip_adjacent.nominated"):
+        market.send(message_type, quantity_kwh=24 * GWH, **flow)
+    market.tick(DAY, "15:00")
+    market.send("ip_nomination.submitted", quantity_kwh=0, **flow)
+    before = await position_of(servers, market.at(DAY, "16:10"))
+    assert market.tick(DAY, "16:30").one("ip_nomination.confirmed")["confirmed_kwh"] == 12 * GWH
+    assert [one["overrun_kwh"] for one in (before, await position_of(servers, market))] == [12 * GWH] * 2
+
+
+async def test_a_user_that_holds_less_than_nothing_heads_for_an_overrun_with_no_nomination(servers):
+    market = PointMarket().at(EVE, "16:10")
+    market.hold("alder", 50)
+    for message_type in ("ip_transfer.notified", "ip_transfer.confirmed"):
+        market.for_days(message_type, 50, DAY, DAY, transfer_id="t", transferor="alder", transferee="birch")
+    market.hold("alder", 10)
+    position = await position_of(servers, market)
+    assert (position["overrun_kwh"], position["next_auction"]["product"]) == (40, "ip_within_day")
+
+
+async def test_the_book_has_no_nomination_that_a_later_version_has_withdrawn(servers):
+    market = PointMarket(aseps=["Bacton", "Barrow"]).at(EVE, "11:00")
+    for version, counterparty_name, asep in ((1, "A", "Bacton"), (1, "B", "Barrow"), (2, "A", "Bacton")):
+        fields = {"user": "alder", "gas_day": DAY, "quantity_kwh": 100 * version, "document": "N", "version": version}
+        market.send("ip_nomination.submitted", point=POINT, counterparty=counterparty_name, **fields)
+        market.send("nomination.submitted", asep=asep, **fields)
+    async with portal_of(servers, market) as portal:
+        live = [one["data"] for one in (await portal.get("/v1/bids")).json()["others"]]
+    assert [(one.get("asep") or one["counterparty"], one["quantity_kwh"]) for one in live] == [
+        ("Bacton", 200),
+        ("A", 200),
+    ]
+
+
+async def test_a_review_judges_a_table_of_nominations_as_a_whole_and_by_its_days(servers):
+    market, flow = PointMarket().at(EVE, "11:00"), {"user": "alder", "point": POINT, "gas_day": DAY}
+    market.hold("alder", 50)
+    market.send("ip_nomination.submitted", counterparty="Old", quantity_kwh=50, **flow)
+    rows = f"{POINT},{DAY},New,50", f"{POINT},{DAY},Old,0", f"{POINT},2026-03-20,New,1"
+    async with portal_of(servers, market) as portal:
+        review = text_of(
+            await portal.upload("point,gas_day,counterparty,quantity_kwh", *rows, type="ip_nomination.submitted")
+        )
+    assert "1 of its 3 rows cannot be sent" in review and "are not taken now" in review and "overrun" not in review
+
+
+async def test_a_nomint_of_more_than_a_user_may_send_at_once_gets_an_acknow_that_says_so(servers):
+    span = f"{DAY}T05:00Z/2026-02-07T05:00Z"
+    parts = (counterparty(period(1, span), account=number) for number in range(100))
+    async with portal_of(servers, PointMarket().at(EVE, "11:00")) as portal:
+        portal.app.state.directory = directory(account={"ALDER-1": "alder"}, ip_entry={"EW": POINT})
+        portal.app.state.desk.limiter.rate.amount = 1000
+        reply = await portal.web.post(
+            "/v1/edigas", content=nomint(*parts, account="ALDER-1", point="EW", validity=span)
+        )
+    assert "more than 1,000 nominations" in fromstring(reply.text).findtext(".//{*}text")

@@ -46,7 +46,6 @@ CREATE TABLE flows (
     flowed text NOT NULL,
     since timestamptz,
     latest_document text,
-    latest_version bigint,
     document text,
     version bigint,
     PRIMARY KEY (point, gas_day, "user", counterparty)
@@ -62,6 +61,15 @@ CREATE TABLE waiting_nominations (
     document text,
     version bigint,
     PRIMARY KEY (point, gas_day, deadline, "user", counterparty)
+);
+
+CREATE TABLE documents (
+    "user" text COLLATE "C" NOT NULL,
+    document text COLLATE "C" NOT NULL,
+    gas_day date NOT NULL,
+    asep text COLLATE "C" NOT NULL,
+    version bigint NOT NULL,
+    PRIMARY KEY ("user", document, gas_day, asep)
 );
 
 CREATE TABLE open_days (

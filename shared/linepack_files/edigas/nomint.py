@@ -224,8 +224,8 @@ def _nominations(
     if (unit := text_of(point, "measureUnit.unitOfMeasureCode")) not in (document.HOURLY, document.DAILY):
         raise Unusable(Code.unit, f"The unit {unit!r} is neither KW1 (kWh/h) nor KW2 (kWh/d).")
     flows = _flows(_by_party(point, notes), code, directory, validity, notes)
-    # A later version that has nothing for a flow takes back what the one before had.
-    if not (flows := {flow: periods for flow, periods in flows.items() if periods or version > 1}):
+    # A later version that has only exits at an ASEP takes back what the one before had.
+    if not (flows := {flow: some for flow, some in flows.items() if some or (version > 1 and flow[0] == "point")}):
         raise Unusable(Code.other, "The document has no quantity that can be used.")
     if len(flows) * len(covered) > MAX_NOMINATIONS:
         raise Unusable(Code.other, f"The document makes more than {MAX_NOMINATIONS:,} nominations. Split its Days.")
