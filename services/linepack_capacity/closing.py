@@ -37,23 +37,13 @@ def report(ctx: Context, request: BillingRequested) -> None:
         gaps.tell(ctx, gaps_of_month(ctx, request.month))
 
 
-def _missing_for_day(ctx: Context, day: date) -> MissingForCapacity | None:
-    return gaps.missing(MissingForCapacity, "capacity", gaps_of_day(ctx, day))
+def _missing(ctx: Context, day: date, asep: str = "", user: str | None = None) -> MissingForCapacity | None:
+    found = gaps_of_nomination(ctx, day, asep, user) if user else gaps_of_day(ctx, day)
+    return gaps.missing(MissingForCapacity, "capacity", found, user)
 
 
-def _missing_for_nomination(ctx: Context, day: date, asep: str, user: str) -> MissingForCapacity | None:
-    return gaps.missing(MissingForCapacity, "capacity", gaps_of_nomination(ctx, day, asep, user), user)
-
-
+_OF_DAY = by("day")
 SHOWS = (
-    Shows(
-        MissingForCapacity,
-        _missing_for_day,
-        {DELIVERIES: by("gas_day"), due.CHANGED: by("day"), terms.FIRST_TERMS: by("day")},
-    ),
-    Shows(
-        MissingForCapacity,
-        _missing_for_nomination,
-        dict.fromkeys((NOMINATIONS, DELIVERIES), by("gas_day", "asep", "user")),
-    ),
+    Shows(MissingForCapacity, _missing, {DELIVERIES: by("gas_day"), due.CHANGED: _OF_DAY, terms.FIRST_TERMS: _OF_DAY}),
+    Shows(MissingForCapacity, _missing, dict.fromkeys((NOMINATIONS, DELIVERIES), by("gas_day", "asep", "user"))),
 )

@@ -24,7 +24,6 @@ from linepack_runtime import host
 from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.layout import JOURNAL, REPLAY
 from linepack_runtime.monitor import Monitor
-from linepack_runtime.schema import migrations
 from linepack_runtime.settings import Settings
 from linepack_runtime.tasks import race
 from linepack_views import store, units
@@ -41,7 +40,6 @@ from linepack_web.site import Site, Visit
 
 NAME = "console"
 GATEWAY = "gateway"
-MIGRATIONS = store.MIGRATIONS | migrations("linepack_console") | migrations("linepack_web")
 ANSWER_SECONDS = 5.0
 COUNT_SECONDS = 15.0
 BEHIND = timedelta(seconds=10)
@@ -145,7 +143,7 @@ async def serve(settings: Settings, engine: Engine) -> None:
     watched: dict[str, Sequence[str]] = dict.fromkeys(engine.names, (JOURNAL,))
     watched |= {engine.names[0]: topics.INBOUND, GATEWAY: (JOURNAL, *topics.RESULTS)}
     stored = store.Store(pool, settings.qualified(""))
-    projector = Projector(NAME, settings, monitor, MIGRATIONS, stored, watched=watched)
+    projector = Projector(NAME, settings, monitor, stored, watched=watched)
     credentials = Credentials(pool, settings.console_token.get_secret_value())
     async with KafkaLog(settings, NAME) as kafka, web_client(settings) as web:
 

@@ -1,11 +1,11 @@
 """What the timetable will run next, from the sequencer's own plan, and what it has had rejected."""
 
 import asyncio
-from datetime import date, datetime
+from datetime import datetime
 
-from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
+from linepack_contracts.states import PlannedCommand
 from linepack_machine.failures import Unavailable
 from linepack_views.projections import NOT_REJECTED
 from linepack_views.views import Paged, Result, Views
@@ -21,18 +21,7 @@ _REJECTED = f"""id = ANY (ARRAY(
 _RUN_AGAIN = ["settlement.requested", "overrun.requested", "assessment.requested", "incentive.year_closed"]
 
 
-class Command(BaseModel):
-    """`day` is its Day, or the invitation date of a round for `month`. Without what it `lacks`, it will be rejected."""
-
-    kind: str
-    title: str
-    day: date
-    month: str
-    due: datetime
-    lacks: list[str]
-
-
-class Plan(Paged[Command]):
+class Plan(Paged[PlannedCommand]):
     now: datetime
     rejected: list[Result]
 
@@ -40,7 +29,7 @@ class Plan(Paged[Command]):
 async def read_timetable(visit: Visit, views: Views) -> Plan:
     """The commands to come, the earliest first, each with what it still lacks; and those rejected for lack of it."""
     try:
-        planned = [Command(**one._asdict()) for one in await asyncio.to_thread(visit.request.app.state.engine.plan)]
+        planned = await asyncio.to_thread(visit.request.app.state.engine.plan)
     except Unavailable as error:
         raise HTTPException(503, f"The sequencer's plan cannot be read. {getattr(error, 'cause', error)}") from None
     return Plan.of(planned, views, now=views.now, rejected=await views.select(_REJECTED, _RUN_AGAIN))

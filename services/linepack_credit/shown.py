@@ -17,7 +17,7 @@ def _unpaid(ctx: Context, invoice: Invoice) -> UnpaidBill | None:
     unpaid_gbp = invoice.amount_gbp - invoice.paid_gbp
     if not (unpaid_gbp and is_bill(ctx, invoice.invoice_id)):
         return None
-    return UnpaidBill(**invoice._asdict(), bill_id=invoice.invoice_id, unpaid_gbp=unpaid_gbp)
+    return UnpaidBill(user=invoice.user, bill_id=invoice.invoice_id, unpaid_gbp=unpaid_gbp)
 
 
 SHOWS = (

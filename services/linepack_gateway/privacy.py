@@ -1,7 +1,4 @@
-"""What a User may see of a result. Results are written for the transporter, so whatever is not marked is withheld.
-
-What a User is shown follows from its own messages, its own outcome and the public results.
-"""
+"""What a User may see of a result. Results are written for the transporter, so whatever is not marked is withheld."""
 
 import json
 from collections.abc import Iterator

@@ -21,10 +21,9 @@ from linepack_runtime import host
 from linepack_runtime.kafka import KafkaLog
 from linepack_runtime.layout import JOURNAL, STATE
 from linepack_runtime.monitor import Monitor
-from linepack_runtime.schema import migrations
 from linepack_runtime.settings import Settings
 from linepack_runtime.tasks import race
-from linepack_views import store, units
+from linepack_views import units
 from linepack_views.projector import Projector
 from linepack_views.views import MarketState
 from linepack_web import revocations
@@ -37,7 +36,6 @@ from linepack_web.sender import Sender
 from linepack_web.site import Site, Visit
 
 NAME = "gateway"
-MIGRATIONS = store.MIGRATIONS | migrations("linepack_gateway") | migrations("linepack_web")
 TIMEOUT_SECONDS = 5.0
 BEHIND = timedelta(seconds=30)
 
@@ -88,7 +86,7 @@ async def serve(settings: Settings) -> None:
     monitor = Monitor(time.time)
     mailbox = Mailbox(page_pool)
     screening = ScreeningStore(send_pool, settings.qualified(""), mailbox)
-    projector = Projector(NAME, settings, monitor, MIGRATIONS, screening, topics=(JOURNAL, STATE, *topics.RESULTS))
+    projector = Projector(NAME, settings, monitor, screening, topics=(JOURNAL, STATE, *topics.RESULTS))
     credentials = Credentials(send_pool)
     async with KafkaLog(settings, NAME) as kafka, web_client(settings) as web:
         publish = partial(kafka.publish, seconds=TIMEOUT_SECONDS)

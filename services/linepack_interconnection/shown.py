@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from linepack_contracts import states
-from linepack_contracts.interconnection import INTERRUPTIBLE
+from linepack_contracts.interconnection import INTERRUPTIBLE, PlanStep
 from linepack_contracts.states import IpCapacityPart
 from linepack_domain.auction_calendar import last_day_of
 from linepack_domain.calendar import DAY, date_of, last_of, month_of
@@ -28,8 +28,8 @@ def _point(ctx: Context, name: str) -> states.IpPoint:
     return states.IpPoint(**known_point(ctx, name)._asdict(), operators=operators)
 
 
-def _registered(ctx: Context, holding: tables.RegisteredHolding) -> IpCapacityPart:
-    return IpCapacityPart(**holding._asdict(), part="registered")
+def _not_sold_here(ctx: Context, row: tables.RegisteredHolding | tables.Transferred) -> IpCapacityPart:
+    return IpCapacityPart(**row._asdict(), part="transferred" if type(row) is tables.Transferred else "registered")
 
 
 def _term_sale(ctx: Context, sale: tables.TermSale) -> IpCapacityPart:
@@ -40,10 +40,6 @@ def _term_sale(ctx: Context, sale: tables.TermSale) -> IpCapacityPart:
 def _daily_sale(ctx: Context, sale: tables.DailySale) -> IpCapacityPart:
     fields = sale._asdict() | {"first_day": sale.gas_day, "last_day": sale.gas_day}
     return IpCapacityPart(**fields, part="interruptible" if sale.product == INTERRUPTIBLE else "bought")
-
-
-def _transferred(ctx: Context, moved: tables.Transferred) -> IpCapacityPart:
-    return IpCapacityPart(**moved._asdict(), part="transferred")
 
 
 def _transfer(ctx: Context, transferor: str, transfer_id: str, party: str) -> states.IpTransferNow | None:
@@ -73,7 +69,7 @@ def _demand(ctx: Context, bidder: tables.Bidder) -> states.LiveIpDemand | None:
 
 def _plan(ctx: Context, plan: tables.Plan) -> states.LiveIpPlan | None:
     pairs = zip(plan.premiums, plan.quantities, strict=True)
-    steps = [states.IpPlanStep(up_to_premium=premium, quantity=quantity) for premium, quantity in pairs]
+    steps = [PlanStep(up_to_premium=premium, quantity=quantity) for premium, quantity in pairs]
     return states.LiveIpPlan(**_fields(ctx, plan), steps=steps) if steps else None
 
 
@@ -105,10 +101,10 @@ SHOWS = (
         states.MissingAtPoints, _missing, dict.fromkeys((POINTS, due.CHANGED, terms.FIRST_TERMS), _this_month_and_next)
     ),
     Shows(states.IpPoint, _point, dict.fromkeys((POINTS, OPERATORS), by("point"))),
-    each_row(IpCapacityPart, _registered, tables.REGISTERED),
+    each_row(IpCapacityPart, _not_sold_here, tables.REGISTERED),
     each_row(IpCapacityPart, _term_sale, tables.TERM_SALES),
     each_row(IpCapacityPart, _daily_sale, tables.DAILY_SALES),
-    each_row(IpCapacityPart, _transferred, tables.TRANSFERRED),
+    each_row(IpCapacityPart, _not_sold_here, tables.TRANSFERRED),
     Shows(states.IpTransferNow, _transfer, {TRANSFERS: for_each_party}),
     positions.SHOWS,
     each_row(states.AwaitingAdjacent, _awaiting, tables.FLOWS),

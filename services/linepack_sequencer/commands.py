@@ -20,17 +20,6 @@ class Command(NamedTuple):
     kind: str
 
 
-class Listed(NamedTuple):
-    """A command to come, in words, with the inputs without which it would be rejected."""
-
-    kind: str
-    title: str
-    day: date
-    month: str
-    due: datetime
-    lacks: list[str]
-
-
 @lru_cache(maxsize=256)
 def command_id(command: Command) -> str:
     return f"{command.kind}/{command.day}/{command.month}/{write_instant(command.due)}".replace("//", "/")

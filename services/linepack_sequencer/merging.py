@@ -1,15 +1,4 @@
-"""Merging the inbound partitions by append time.
-
-An idle partition looks just like a late one, so a record is released only when every other partition has been shown
-to hold nothing earlier. There are two ways to show it.
-
-To ask where a partition ends costs no write, and finds all that has been acknowledged. It can miss a record that has
-its time and is still being replicated, which is then overtaken and takes the later time.
-
-A marker, once read back, has all that was appended before it. That is needed wherever being overtaken could make a
-message late: at each whole minute, on which every gate falls, at a command of the timetable, and at each message of
-the transporter's, which may be a command too.
-"""
+"""Merging the inbound partitions by append time. docs/architecture.md says when it asks, and when it marks."""
 
 import asyncio
 from collections import deque

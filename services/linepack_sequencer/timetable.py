@@ -1,8 +1,4 @@
-"""The timetable: a loop over the jobs that the services declare. It knows only the journal, and says what is next.
-
-A command's time follows from the parameters and the clock alone. A job that has run, or has no time left, rests for a
-while and is planned afresh whenever the parameters change. So one that is changed back leaves the same plan.
-"""
+"""The timetable: a loop over the jobs that the services declare. It knows only the journal, and says what is next."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -12,6 +8,7 @@ from operator import attrgetter
 
 from linepack_contracts.envelope import Event
 from linepack_contracts.parameters import ParametersSet
+from linepack_contracts.states import PlannedCommand
 from linepack_contracts.values import FIRST_YEAR, LAST_YEAR
 from linepack_domain.basis import Rejected
 from linepack_domain.calendar import DAY, MINUTE
@@ -19,7 +16,7 @@ from linepack_domain.jobs import ONGOING, Job, Subject, Trigger
 from linepack_machine import editions, terms
 from linepack_machine.records import Entry
 from linepack_machine.state import Rows, State
-from linepack_sequencer.commands import SOURCE, Command, Listed, command_id, read_command_id
+from linepack_sequencer.commands import SOURCE, Command, command_id, read_command_id
 from linepack_sequencer.editions import services_note_changes
 from linepack_sequencer.facts import JournalFacts, remember
 from linepack_sequencer.tables import ASKED, PLAN, RESTING, Asked, Planned
@@ -54,11 +51,11 @@ class Timetable:
             message = message.model_copy(update={"if_due": None})
         return Event(SOURCE, command_id(command), message, command.due)
 
-    def plan(self) -> list[Listed]:
+    def plan(self) -> list[PlannedCommand]:
         listed = []
         for due, _, day, month, kind in sorted(map(self._command, self._known(self._state.rows(PLAN)))):
-            job = self._jobs[kind]
-            listed.append(Listed(kind, job.title, day, month, due, job.lacks(JournalFacts(self._state, due), day)))
+            title, lacks = self._jobs[kind].title, self._jobs[kind].lacks(JournalFacts(self._state, due), day)
+            listed.append(PlannedCommand(kind=kind, title=title, day=day, month=month, due=due, lacks=lacks))
         return listed
 
     def clear(self) -> None:

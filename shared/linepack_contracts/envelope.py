@@ -50,6 +50,9 @@ class ContractError(ValueError):
         self.reason = reason
         self.field = field
         self.problem = cause
+        # The field or attribute. A check of the envelope, or of a product's fields, only says which in its cause.
+        named = re.match(r"data: (\w+) is |(specversion|source|id|type|time|data): ", cause)
+        self.at_fault = field or (named[1] or named[2] if named else None)
         whole = f"data.{field}: {cause}" if field else cause
         # The cause may quote anything that a sender wrote, and must itself be storable.
         super().__init__(whole[:600].encode(errors="backslashreplace").decode().replace("\0", "\\0"))

@@ -130,7 +130,20 @@ class AuctionAbandoned(PublicNotice):
     month: str
 
 
-class TransferUpdated(Result):
+class TransferTerms(Open):
+    user: str
+    stage: str
+    transfer_id: str
+    transferor: str
+    transferee: str
+    asep: str | None = None
+    direction: str | None = None
+    quantity_kwh: int
+    first_day: date
+    last_day: date
+
+
+class TransferUpdated(TransferTerms, Result):
     """Tells `user`, one of its two parties, of a step in a transfer: of capacity if it has an `asep`, else tolerance.
 
     `stage` is notified, confirmed, cancelled, expired, lapsed, elected or restored. The quantity and Days are those of
@@ -142,16 +155,6 @@ class TransferUpdated(Result):
     topic = topics.NOTICES
     identity = ("user", "transferor", "transfer_id")
 
-    user: str
-    stage: str
-    transfer_id: str
-    transferor: str
-    transferee: str
-    asep: str | None = None
-    direction: str | None = None
-    quantity_kwh: int
-    first_day: date
-    last_day: date
     confirm_by: datetime | None = None
 
 

@@ -9,7 +9,9 @@ from decimal import Decimal
 from typing import ClassVar, Literal
 
 from linepack_contracts.base import Open
+from linepack_contracts.interconnection import PlanStep
 from linepack_contracts.interconnection_results import PlainDecimal
+from linepack_contracts.notices import TransferTerms
 from linepack_contracts.results import PoolFigures
 from linepack_contracts.values import Ledger
 
@@ -60,22 +62,12 @@ class StandingConstraint(Held):
     users: dict[str, int]
 
 
-class TransferNow(Held):
+class TransferNow(TransferTerms, Held):
     """A transfer as its party `user` has it. `stage` is notified, confirmed, cancelled, lapsed or elected.
 
     A notice can be confirmed until `confirm_by`, and a transfer that has lapsed can be elected until `elect_until`.
     """
 
-    user: str
-    transfer_id: str
-    transferor: str
-    transferee: str
-    asep: str | None = None
-    direction: str | None = None
-    quantity_kwh: int
-    first_day: date
-    last_day: date
-    stage: str
     confirm_by: datetime
     lapses_from: date | None = None
     elect_until: datetime | None = None
@@ -122,9 +114,6 @@ class CreditAccount(Held):
 
     user: str
     secured_limit_gbp: Decimal
-    allowance_gbp: Decimal
-    uninvoiced_gbp: Decimal
-    unpaid_invoices_gbp: Decimal
     cash_held_gbp: Decimal
     cash_calls: list[UnpaidCall]
 
@@ -134,17 +123,25 @@ class UnpaidBill(Held):
 
     user: str
     bill_id: str
-    month: str
-    amount_gbp: Decimal
     unpaid_gbp: Decimal
 
 
 class ClosedLedger(Held):
-    """The first and the latest month for which a ledger has been closed."""
+    """The latest month for which a ledger has been closed."""
 
     ledger: Ledger
-    first_month: str
     last_month: str
+
+
+class PlannedCommand(Open):
+    """`day` is its Day, or the invitation date of a round for `month`. Without what it `lacks`, it will be rejected."""
+
+    kind: str
+    title: str
+    day: date
+    month: str
+    due: datetime
+    lacks: list[str]
 
 
 class Gap(Open):
@@ -284,14 +281,9 @@ class LiveIpDemand(LiveAtPoint):
     quantity: int
 
 
-class IpPlanStep(Open):
-    up_to_premium: PlainDecimal
-    quantity: int
-
-
 class LiveIpPlan(LiveAtPoint):
     bundled_with: str | None = None
-    steps: list[IpPlanStep]
+    steps: list[PlanStep]
 
 
 class LiveIpOffer(LiveAtPoint):

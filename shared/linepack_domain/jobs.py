@@ -1,9 +1,4 @@
-"""How a service tells the timetable what to ask of it, and when.
-
-The timetable cannot see that a message was rejected, so it plans for every message. Its commands are therefore only
-offers: a service does nothing with one unless messages that it accepted have made the work due. And a command's time
-never depends on an earlier message's, so a rejected one cannot even bring work forward.
-"""
+"""How a service tells the timetable what to ask of it, and when. A rejected message must bring nothing about."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass

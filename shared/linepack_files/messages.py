@@ -14,7 +14,6 @@ from linepack_files.sources import XLS, XLSX, decode, read_bytes
 from linepack_machine.records import CALENDAR, MAX_ENTRY_BYTES
 
 _ORDINAL = re.compile("[1-9][0-9]{0,9}")
-_NAMED = re.compile(r"data: (\w+) is |(specversion|source|id|type|time|data): ")
 _UNNAMED = "unnamed"
 _NOT_LINES = ". Each line must be one whole message. `linepack convert TYPE FILE` turns a table into messages."
 
@@ -65,11 +64,6 @@ class TableMessages(Sequence[Event]):
         return map(template.__mod__, enumerate(self._data, start=1))
 
 
-def field_of(error: ContractError) -> str | None:
-    """The field or attribute that is at fault. A check of the envelope, or of a product's fields, only says which."""
-    return error.field or (found[1] or found[2] if (found := _NAMED.match(str(error))) else None)
-
-
 def read_text(path: Path, encoding: str | None = None) -> str:
     raw = read_bytes(path)
     if raw.startswith((XLS, XLSX)):
@@ -112,7 +106,7 @@ def parse_messages(path: Path | str, text: str, *, timed: bool, unit: str = "lin
                 raise ContractError("id_reused", f"id: {event.id!r} has already been used for a different message")
         except ContractError as error:
             hint = "" if events or (line[0] == "{" and line[-1] == "}") else _NOT_LINES
-            raise BadFile.at(f"{path}, {unit} {number}", f"{error}{hint}", field=field_of(error)) from None
+            raise BadFile.at(f"{path}, {unit} {number}", f"{error}{hint}", field=error.at_fault) from None
         if not events and event.source == CALENDAR:  # it is an export
             max_bytes = MAX_ENTRY_BYTES
         events.append(event)

@@ -80,7 +80,8 @@ class Unit(NamedTuple):
         money = _POWERS[self.money or ("p" if measure == "price" else "£")]
         energy = _POWERS[self.energy or "kWh"]
         needs_hours = self.rate == "h" and measure != "capacity"
-        if not self.is_of(measure) or money is None or energy is None or needs_hours or len(self.scales) > 1:
+        is_vague = len(self.scales) > 1 or (self.scales and OWN_UNITS.get(measure) == "kWh" and not self.energy)
+        if not self.is_of(measure) or money is None or energy is None or needs_hours or is_vague:
             return None
         if measure == "price":
             return Scale(money + 2 - energy, self.energy == "therm")
@@ -123,17 +124,17 @@ def _named(texts: Iterable[str]) -> list[Unit]:
 def units_in(title: str) -> list[Unit]:
     """Those named in a sentence such as "All figures in £k" or "Prices per therm"."""
     text = re.sub(r"\b([kmg])(?:ilo|ega|iga)watt[- ]hours?", r"\1Wh", title[:500], flags=re.IGNORECASE)
-    text = re.sub(r"\b(thousand|million)s? (?:of )?(?=therm|pound|[kmg]wh)", r"\1", text, flags=re.IGNORECASE)
+    text = re.sub(r"\b(thousand|million|x)s? (?:of )?(?=therm|pound|[kmg]wh|1,?000)", r"\1", text, flags=re.IGNORECASE)
     words = (word.strip("().,:;[]") for word in re.sub(r" ?(/|\bper\b) ?", "/", text).replace("_", " ").split())
     parts = (word if read_unit(word) else word.partition("/")[2] for word in words)
     return _named(part for part in parts if not re.fullmatch(r"[a-zA-Z]{1,2}|[0-9,./]+", part))
 
 
 def unit_in_heading(title: str) -> Unit | None:
-    """In a heading of any wording: in brackets, as its last words, or anywhere: `Vol (th)`, `rate_gbp_mwh`, `£ due`."""
+    """In a heading of any wording: as its last words, in brackets, or anywhere: `Vol (th)`, `rate_gbp_mwh`, `£ due`."""
     words = re.split(r"[\s_]+", re.sub(r"(?<=[a-z])(?=[kKMGT]W[hH]|Therm|GBP)", " ", title[:200]))[-6:]
     endings = (" ".join(words[at:]) for at in range(len(words)))
     # A letter or a number at the end is as likely to be a name, such as Site M.
     worded = (ending for ending in endings if not re.fullmatch("[a-zA-Z]|[0-9]+", ending))
-    found = _named(re.findall(r"[(\[]([^)\]]*)", title[:200])) or _named(worded) or units_in(title)
+    found = _named(worded) or _named(re.findall(r"[(\[]([^)\]]*)", title[:200])) or units_in(title)
     return found[0] if found else None

@@ -1,8 +1,4 @@
-"""How the rules of an earlier edition take the place of the current ones.
-
-A current rule mentions no edition. Each old reading is a whole function or handler in a module named for its edition,
-which lists them in an `Edition`, and a service's manifest lists its editions.
-"""
+"""How the rules of an earlier edition take the place of the current ones. See "Changing a rule" in the manual."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace

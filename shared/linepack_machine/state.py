@@ -1,8 +1,4 @@
-"""A service's tables, as its handlers see them.
-
-Rows are held a scope at a time: one Day's bids, one month's holdings. A scope is read from storage on first use and
-dropped once idle, so neither memory nor start-up grows with history.
-"""
+"""A service's tables, as its handlers see them. Rows are held a scope at a time, such as one Day's bids."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Container, Iterable, Iterator

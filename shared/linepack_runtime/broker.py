@@ -1,8 +1,4 @@
-"""The FastStream broker, through whose subscribers a service reads. Commands do without it, as it is slow to load.
-
-The subscribers have no handlers, because FastStream's own loop only logs an offset that is out of range, and cannot be
-made to wait for a peer or to read a record again.
-"""
+"""The FastStream broker, through whose subscribers a service reads. Commands do without it, as it is slow to load."""
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from faststream import AckPolicy, kafka

@@ -7,11 +7,8 @@ from structlog.typing import Processor
 
 
 def configure(service: str, level: str) -> None:
-    def name_service(_: object, __: str, event: structlog.typing.EventDict) -> structlog.typing.EventDict:
-        return {"service": service, **event}
-
     shared: list[Processor] = [
-        name_service,
+        lambda _logger, _level, event: {"service": service, **event},
         structlog.processors.add_log_level,
         structlog.processors.TimeStamper("iso"),
     ]

@@ -1,8 +1,6 @@
 """The tables that pages read. Each is a projection: typed rows made from single journal entries or results.
 
-Rows are only ever added, or for `State` replaced by later ones, so events can be stored in any order and more than
-once. To add a projection, declare it here, list it in `PROJECTIONS`, and create its table in a migration. It is then
-filled from the start of the topics.
+To add one, declare it here, list it in `PROJECTIONS`, and create its table in a migration.
 """
 
 from collections.abc import Collection

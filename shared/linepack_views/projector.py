@@ -19,7 +19,7 @@ from linepack_runtime.schema import migrate
 from linepack_runtime.settings import Settings
 from linepack_runtime.tasks import deadline, race
 from linepack_runtime.topics import prepare_topics
-from linepack_views.store import WENT_BACK, Move, Store
+from linepack_views.store import WENT_BACK, Move, Store, site_migrations
 
 TOPICS = (JOURNAL, STATE, *RESULTS, REFUSED)
 WATCH_SECONDS = 2.0
@@ -58,7 +58,6 @@ class Projector:
     name: str
     settings: Settings
     monitor: Monitor
-    migrations: Mapping[str, str]
     store: Store
     topics: Sequence[str] = TOPICS
     watched: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -73,7 +72,7 @@ class Projector:
     async def follow(self, log: KafkaLog) -> None:
         """A session, for a `Host` to run."""
         async with deadline("Postgres", MIGRATION_SECONDS), self.store.pool.acquire() as connection:
-            await migrate(connection, self.settings.schema_of(self.name), self.migrations)
+            await migrate(connection, self.settings.schema_of(self.name), site_migrations(self.name))
             stored = await self.store.cursors()
         only_checking = self.settings.model_copy(update={"create_topics": False})
         await log.administer(lambda admin: prepare_topics(admin, only_checking, (), has_run=bool(stored)))

@@ -23,8 +23,6 @@ from linepack_runtime.postgres import SQL_TYPES
 from linepack_runtime.schema import migrations, quoted
 from linepack_views.projections import ANSWERS, EVERY_ENTRY, EVERY_RESULT, PROJECTIONS, Projection, State, identity
 
-# Schemas record these under the console's name, as its first release did.
-MIGRATIONS = {name.replace("_views/", "_console/"): sql for name, sql in migrations("linepack_views").items()}
 WENT_BACK = "Postgres: a cursor has gone back, so rows that were stored may have been lost"
 NAME_FIELDS = ("bid_id", "offer_id", "reference", "transfer_id", "bill_id")
 
@@ -42,6 +40,12 @@ _START = """
 
 Event = dict[str, Any]
 Projections = tuple[type[Projection], ...]
+
+
+def site_migrations(site: str) -> dict[str, str]:
+    """Schemas record those of the views under the console's name, as its first release did."""
+    views = {name.replace("_views/", "_console/"): sql for name, sql in migrations("linepack_views").items()}
+    return views | migrations(f"linepack_{site}") | migrations("linepack_web")
 
 
 class Move(NamedTuple):

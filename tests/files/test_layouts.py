@@ -18,9 +18,10 @@ from linepack_files.faults import BadFile
 from linepack_files.layout import Layout
 from linepack_files.limits import Limits
 from linepack_files.sources import Frame, Upload
-from linepack_files.tables import read_rows, read_table
+from linepack_files.tables import read_table
 from linepack_files.tables.reading import Reading
-from linepack_files.tables.wanted import Wanted
+from linepack_files.tables.wanted import Wanted, messages_of
+from linepack_web.table_process import read_rows
 from tests.files.books import workbook
 
 PAY, FLOW, PRICE, COST = "payment.received", "flows.reported", "prices.published", "balancing.reported"
@@ -190,16 +191,13 @@ def test_the_limits_hold_with_any_layout_and_a_caller_can_tighten_them(source, l
     layout = layout.settled(units={"amount_gbp": "£"})
     assert read_table(source, PAY, layout)
     with pytest.raises(BadFile, match=said):
-        read_rows(source, PAY, layout, limits, {})
+        list(Reading(messages_of(PAY), [(source, layout)], limits))
 
 
 def test_every_rows_message_or_fault_can_be_had_with_the_fields_that_the_caller_gives(capsys):
     content = "invoice_id,amount_gbp\né,1\nb,lots\nc,\nd,1,2\ne,5\n".encode("cp1252")
-    rows, receipt = read_rows(Upload("bids.csv", content), PAY, Layout(), Limits(), {"user": "rowan"})
-    assert [
-        (row.number, row.data and (row.data.user, row.data.invoice_id), row.fault and str(row.fault)[:40])
-        for row in rows
-    ] == [
+    rows, receipt = read_rows(Upload("bids.csv", content), PAY, "", {"user": "rowan"}).values()
+    assert [(number, data and (data.user, data.invoice_id), fault and fault[:40]) for data, number, fault in rows] == [
         (2, ("rowan", "é"), None),
         (3, None, "bids.csv, row 3, column amount_gbp: 'lot"),
         (4, None, "bids.csv, row 4, column amount_gbp: is e"),
@@ -210,10 +208,8 @@ def test_every_rows_message_or_fault_can_be_had_with_the_fields_that_the_caller_
 
 
 def test_no_sum_is_given_if_a_row_that_may_belong_to_it_has_a_fault():
-    with pytest.raises(BadFile, match="row 3, column cost_gbp: 'lots' is not a number"):
-        read_rows(
-            upload("gas_day,cost_gbp\n2031-01-01,1\n2031-01-01,lots\n"), COST, Layout(repeats="add"), Limits(), {}
-        )
+    read = read_rows(upload("gas_day,cost_gbp\n2031-01-01,1\n2031-01-01,lots\n"), COST, 'repeats = "add"', {})
+    assert "row 3, column cost_gbp: 'lots' is not a number" in read["problem"]
 
 
 class Capacity(Inbound):

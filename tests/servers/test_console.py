@@ -247,7 +247,7 @@ def test_a_lost_schema_is_filled_again_from_kafka(console):
 def test_a_schema_of_the_first_release_opens_and_comes_to_equal_one_filled_from_kafka(console):
     stack = console[1]
     settings, child = provision.as_service(stack.settings, "console"), stack.children["console"]
-    schema, ((first, tables), *_) = settings.schema_of("console"), store.MIGRATIONS.items()
+    schema, ((first, tables), *_) = settings.schema_of("console"), store.site_migrations("console").items()
     child.kill()
     script = f"""ALTER SCHEMA {schema} RENAME TO {schema}_filled; CREATE SCHEMA {schema}; SET search_path = {schema};
         {tables} CREATE TABLE migrations (name text PRIMARY KEY); INSERT INTO migrations VALUES ('{first}');

@@ -94,8 +94,8 @@ def create_own_roles(admin: Settings, names: Iterable[str]) -> None:
 
 def migrations_of(name: str) -> dict[str, str]:
     if name in (services.CONSOLE, services.GATEWAY):
-        from linepack_views.store import MIGRATIONS
+        from linepack_views.store import site_migrations
 
-        return MIGRATIONS | migrations(services.PACKAGES[name]) | migrations("linepack_web")
+        return site_migrations(name)
     tables = {services.SEQUENCER: TABLES} | {one.name: one.all_tables for one in services.RULE_SERVICES.values()}
     return migrations(services.PACKAGES[name], tables.get(name, ()))

@@ -12,13 +12,13 @@ from linepack.errors import BadInput
 from linepack_cli.admin.provision import migrations_of
 from linepack_cli.embedded.ports import require_free
 from linepack_cli.running.database import Database
+from linepack_contracts.states import PlannedCommand
 from linepack_machine.state import State
 from linepack_runtime import host, logs
 from linepack_runtime.monitor import Monitor
 from linepack_runtime.node import Node, Ports
 from linepack_runtime.service_node import ServiceNode
 from linepack_runtime.settings import Settings
-from linepack_sequencer.commands import Listed
 from linepack_sequencer.node import FileSequencer, LiveSequencer
 from linepack_sequencer.tables import TABLES
 from linepack_sequencer.timetable import Timetable
@@ -38,7 +38,7 @@ async def _serve_node(name: str, settings: Settings) -> None:
 MIN_TOKEN_LENGTH = 16
 
 
-def _plan(settings: Settings) -> list[Listed]:
+def _plan(settings: Settings) -> list[PlannedCommand]:
     """The commands to come, as the sequencer last stored them."""
     with Database(settings) as database:
         database.take_snapshot()

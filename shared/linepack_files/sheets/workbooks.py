@@ -40,13 +40,14 @@ def _is_hidden(element: Element, size: str) -> bool:
 
 
 def _text(item: Element) -> str:
-    """A string may be made of runs, each with a format of its own."""
+    """A string may be made of runs, each with a format of its own. As a heading, it is read without any struck out."""
     if len(item) == 1 and item[0].tag.endswith("}t"):
         return visible(item[0].text or "").strip()
     text = visible("".join(part.text or "" for part in (*item.iterfind("{*}t"), *item.iterfind("{*}r/{*}t")))).strip()
     runs = [run for run in item.iterfind("{*}r") if run.findtext("{*}t", "").strip()]
     formats = {tuple((one.tag, *one.attrib.values()) for one in run.iterfind("{*}rPr/*")) for run in runs}
-    return Unreadable(text) if len(formats) > 1 or any(map(_strikes, runs)) else text
+    left = "".join(run.findtext("{*}t", "") for run in item.iterfind("{*}r") if not _strikes(run)).strip()
+    return Unreadable(visible(left) or text) if len(formats) > 1 or any(map(_strikes, runs)) else text
 
 
 class _Package:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Any
 
@@ -16,8 +16,8 @@ from linepack_files.sheets.cells import StoredDate, bare, plain, quoted
 from linepack_files.tables.table import Table
 
 _SIGNS = {
-    "month-first": re.compile(r"\bmm?[-/.]dd?\b|(?<![\d/.-])(0?[1-9]|1[0-2])/(1[3-9]|[23]\d)/\d\d|:\d\d ?[ap]m", re.I),
-    "year-first": re.compile(r"\byy[-/.]mm[-/.]dd\b", re.IGNORECASE),
+    "month-first": r"\b(mm?[-/.]dd?\b|us date)|(?<![\d/.-])(0?[1-9]|1[0-2])/(1[3-9]|[23]\d)/\d\d|/\d+ [\d:]+ ?[ap]m",
+    "year-first": r"\byy[-/.]mm[-/.]dd\b",
 }
 _ZONE_NAMES = {"UTC": r"UTC|GMT|Zulu", "CET": r"CES?T|MES?Z|Central European"}
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
@@ -25,6 +25,8 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false"
 _NO_NAME = re.compile(
     r"""["\u3003]|''|ditto|'\d+|=(\d+|[a-z]+\(.*)|\d([.,]\d+)?e\+\d\d|.*[\0-\x1f\x7f-\x9f].*""", re.I | re.S
 )
+# Between digits it tells 1-12 from 11-2.
+_PUNCTUATION = re.compile(r"(?<!\d)\W|\W(?!\d)")
 # An export writes ="007" to make Excel keep the zeros, and pandas writes 4417 as 4417.0 if any id is missing.
 _DRESSED = re.compile(r'="([^"]+)"|([0-9]+)\.0')
 
@@ -35,7 +37,7 @@ def _is_closer(these: Collection[date], those: Collection[date]) -> bool:
     return 2 * one < other
 
 
-def _vet_order(table: Table, at: int, cells: Collection[str]) -> None:
+def vet_order(table: Table, at: int, cells: Collection[str]) -> None:
     """Dates are day first unless the file says otherwise. Of many times on one date, one is enough to look at."""
     texts = {found[0]: cell for cell in cells if (found := IN_FIGURES.search(cell[:100]))}
     ours = {cell: moment_or_none(cell) for cell in texts.values()}
@@ -49,7 +51,11 @@ def _vet_order(table: Table, at: int, cells: Collection[str]) -> None:
             # One such date among many may be a slip.
             is_clear = len(only) > 1 or len(ours) == 1
             return table.doubt(None, at, f"{quoted(only[0])} is a date only if {words}.", choice, suggested=is_clear)
-        if (why := table.said(sign, at)) or _is_closer(theirs.values(), [*filter(None, ours.values())]):
+        # Or it names the one month that they are all in, which they are not if they are day first.
+        months = [{f"{day:%b|%B}" for day in days.values() if day} for days in (theirs, ours)]
+        named = rf"|\b({min(months[0])})\b[- ]*[0-9]" if len(months[0]) == 1 and months[0] != months[1] else ""
+        why = table.said(re.compile(sign + named, re.IGNORECASE), at)
+        if why or _is_closer(theirs.values(), [*filter(None, ours.values())]):
             example = next(cell for cell in ours if ours[cell] != theirs[cell])
             cause = f"{quoted(example)} may be {words}, as {why or 'the dates would then be much closer together'}."
             return table.doubt(None, at, cause, choice, setting("dates", value="day-first"))
@@ -81,8 +87,9 @@ def _time_reader(table: Table, at: int | None, cells: Collection[str]) -> Callab
     style = table.layout.date_style
     if at is not None and cells:
         if all(re.fullmatch(r"[0-9]{1,2}(:[0-9]{2}){0,2}", cell) for cell in cells):
-            table.doubt(None, at, "has times with no date.", setting("ignore", value=[table.reference(at)]))
-        _vet_order(table, at, cells)
+            cause = "has times with no date. If they decide the Day, join them to the dates."
+            table.doubt(None, at, cause, setting("ignore", value=[table.reference(at)]))
+        vet_order(table, at, cells)
         _doubts_zone(table, at, [moment_or_none(cell, style) for cell in cells if not cell.endswith("Z")])
     return partial(dates.read_time, style=style)
 
@@ -105,9 +112,12 @@ def _day_reader(table: Table, at: int | None, cells: Collection[str]) -> Callabl
     moments = {cell: moment for cell in cells if (moment := moment_or_none(cell, style))}
     are_dates = all(dates.day_at_midnight(moment, style) for moment in moments.values())
     if at is not None:
-        _vet_order(table, at, cells)
-        timed = [cell for cell, moment in moments.items() if not day_named_by(moment, style)]
-        if not are_dates and not _doubts_zone(table, at, moments.values()) and timed and not start:
+        vet_order(table, at, cells)
+        midnights = [cell for cell, one in moments.items() if isinstance(one, datetime) and one.time() == time(0)]
+        timed = [cell for cell, moment in moments.items() if not day_named_by(moment, style)] or midnights
+        if not are_dates and (2 * len(midnights) > len(moments) or re.search(r"(?i)\bend(ing)?\b", table.title(at))):
+            table.doubt(None, at, "has times that may not be when each row's gas starts. Give those, or plain Days.")
+        elif not are_dates and not _doubts_zone(table, at, moments.values()) and timed and not start:
             cause = f"{quoted(timed[0])} has a time of day, so its Day depends on when Days start."
             table.doubt(None, at, cause, *(setting("day_start", value=clock) for clock in ("05:00", "06:00")))
 
@@ -166,11 +176,12 @@ def label_reader(table: Table, field: str, at: int | None, cells: Collection[str
 
 
 def require_one_spelling(tables: Sequence[Table]) -> None:
-    """Names that differ only in case or spacing would be two Users, or two invoices."""
+    """Names that differ only in case, spacing or punctuation would be two Users, or two invoices."""
     spellings: dict[tuple[str, str], str] = {}
     for table, (at, field, *_) in ((one, column) for one in tables for column in one.columns):
-        for name in (name for name in dict.fromkeys(table.values.get(field, ())) if type(name) is str):
-            first = spellings.setdefault((field, plain(name).replace(" ", "").rstrip(".")), name)
+        values = (one if type(one) is tuple else [one] for one in dict.fromkeys(table.values.get(field, ())))
+        for name in (name for names in values for name in names if type(name) is str):
+            first = spellings.setdefault((field, _PUNCTUATION.sub("", plain(name).replace(" ", "")) or name), name)
             if first != name and table.layout.names.keys().isdisjoint((first, name)):
                 choices = (setting("names", one, value=to) for one, to in ((name, first), (first, name), (name, name)))
                 table.doubt(None, at, f"{quoted(name)} and {quoted(first)} are all but the same name.", *choices)
