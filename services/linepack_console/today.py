@@ -148,7 +148,7 @@ async def _of_months(views: Views) -> AsyncIterator[Item | Gap]:
     gaps = await missing(views, views.today - DAY)
     unsettled = {gap.gas_day for _, gap in gaps if gap.kind == "unsettled"}
     for ledger, gap in gaps:
-        is_waived = gap.kind.startswith("no_") and month_of(gap.gas_day) <= closed.get(ledger, "")
+        is_waived = ledger in closed and gap.kind.startswith("no_") and month_of(gap.gas_day) <= closed[ledger]
         if _is_due(gap, views) and (not is_waived or (gap.kind == "no_prices" and gap.gas_day in unsettled)):
             yield gap
     counts = Counter((ledger, month_of(gap.gas_day)) for ledger, gap in gaps if gap.kind != "no_prices")

@@ -4,6 +4,7 @@ These are no results, and no part of the public contract. They travel on a priva
 about the same subject. A User may see those that name it, and those that are `public`.
 """
 
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from typing import ClassVar, Literal
@@ -144,7 +145,8 @@ class PlannedCommand(Open):
     lacks: list[str]
 
 
-class Gap(Open):
+@dataclass(frozen=True)  # quicker than a model, as they come by the thousand
+class Gap:
     """Something that a month's charges lack. A close names each, but for prices, without which a Day is unsettled."""
 
     kind: str

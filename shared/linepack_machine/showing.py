@@ -1,7 +1,6 @@
 """How a service says what it holds, so that no page has to work a rule out again.
 
-It tells of each subject whose rows have changed, once for a batch of entries. That is no result, and gets no edition:
-the current rules describe whatever the tables hold.
+That is no result, and gets no edition: the current rules describe each subject whose rows a batch has changed.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping

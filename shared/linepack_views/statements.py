@@ -89,7 +89,7 @@ async def missing(
 ) -> list[tuple[str, Gap]]:
     """The gaps that the services have found on some Days, each with its ledger. A User is given only its own."""
     found = [one for kind in Missing.__subclasses__() for one in await views.held(kind, user, None, first, last)]
-    gaps = [(one.ledger, gap) for one in found for gap in one.gaps if gap.gas_day <= last]
+    gaps = ((one.ledger, gap) for one in found for gap in one.gaps if gap.gas_day <= last)
     # A User is told of its own Days that are unsettled, which staff already have among the whole market's.
     return [(ledger, gap) for ledger, gap in gaps if views.reader or not (gap.user and gap.kind == "unsettled")]
 
