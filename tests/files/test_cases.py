@@ -135,6 +135,7 @@ def test_a_unit_or_a_sign_counts_wherever_it_is_shown(convert, heading, cell, va
         ("user,amount\n,£k\nrowan,2\n", ["2000.00"], ""),
         ("All figures in £k\nuser,amount\nrowan,2\n", [], 'units = "£k"'),
         ("All figures in £k\nuser,amount_gbp\nrowan,2\n", [], 'units.amount_gbp = "£k"'),
+        ("Payments in pounds, 2000\nuser,amount_gbp\nrowan,2\n", [], "header_row = 2"),
         ("Payments in pounds for 2000\nuser,amount_gbp\nrowan,2\n", ["2.00"], ""),
         ("user,amount,currency\nrowan,2,GBP\nhazel,2,EUR\n", [], "is in another currency, which cannot be turne"),
         ("user,amount,unit\nrowan,2,GBP\nhazel,2,£k\n", ["2.00", "2000.00"], ""),
