@@ -112,3 +112,9 @@ def test_a_unit_that_is_struck_out_does_not_count(convert):
     book = workbook(Sheet=[["gas_day", ""], [DAY, 5]])
     book["Sheet"]["B1"] = CellRichText("Forecast ", TextBlock(InlineFont(strike=True), "(kWh)"), "(MWh)")
     check(convert(book, DEMAND), "forecast_kwh", [5000], "")
+
+
+@pytest.mark.parametrize(("title", "values"), [("All times are EST", []), ("In PDT", []), ("Est. sums", ["5.00"])])
+def test_times_in_an_american_zone_are_not_taken_for_uk_time(convert, title, values):
+    done = convert(f"{title}\ntime,user,amount_gbp\n15/01/2001 12:30,rowan,5\n", PAY)
+    check(done, "amount_gbp", values, "" if values else "may not be in UK time")

@@ -19,7 +19,7 @@ _SIGNS = {
     "month-first": r"\b(mm?[-/.]dd?\b|us date)|(?<![\d/.-])(0?[1-9]|1[0-2])/(1[3-9]|[23]\d)/\d\d|/\d+ [\d:]+ ?[ap]m",
     "year-first": r"\byy[-/.]mm[-/.]dd\b",
 }
-_ZONE_NAMES = {"UTC": r"UTC|GMT|Zulu", "CET": r"CES?T|MES?Z|Central European"}
+_ZONE_NAMES = {"UTC": r"UTC|GMT|Zulu|(?-i:[EP][SD]T)", "CET": r"CES?T|MES?Z|Central European"}
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 # A ditto mark, a formula, a long number that a spreadsheet has cut short, or text with a control character.
 _NO_NAME = re.compile(
